@@ -1,0 +1,1 @@
+"""The one input layer: whatever users pass is checked and converted here."""

@@ -1,0 +1,51 @@
+"""Matching the columns of one table to those of another."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .tables import Table
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that later tables must have."""
+
+    count: int
+    names: list[Any] | None
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        return cls(table.n_columns, table.column_names)
+
+    def match(self, table: Table, owner: str) -> Table:
+        """The table with its columns in this order: by name if both sides have names."""
+        given = table.column_names
+        if self.names is None or given is None:
+            if table.n_columns != self.count:
+                raise ValueError(
+                    f"{table.name} has {table.n_columns} features, but {owner} is expecting "
+                    f"{self.count} features as input. Both must have the same columns."
+                )
+            return table
+        if given == self.names:
+            return table
+        positions, expected = {name: j for j, name in enumerate(given)}, set(self.names)
+        faults = {
+            "lacks": [name for name in self.names if name not in positions],
+            "has the extra": [name for name in given if name not in expected],
+        }
+        found = [f"{verb} {', '.join(map(repr, names))}" for verb, names in faults.items() if names]
+        if found:
+            raise ValueError(
+                f"{table.name} must have the same columns as {owner}, in any order, "
+                f"but it {' and '.join(found)}."
+            )
+        return table.select([positions[name] for name in self.names])
+
+    def publish(self, estimator: Any) -> None:
+        """Set the attributes by which scikit-learn knows an estimator's input."""
+        estimator.n_features_in_ = self.count
+        if self.names and all(isinstance(name, str) for name in self.names):
+            estimator.feature_names_in_ = np.array(self.names, dtype=object)

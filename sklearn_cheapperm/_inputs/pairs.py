@@ -1,0 +1,71 @@
+"""Paired rows, for tests of independence."""
+
+from typing import Any
+
+import numpy as np
+
+from .limits import MAX_VARIABLES, check_count
+from .parameters import is_integer, is_sequence, is_word, require
+from .samples import looks_like_values_and_labels, refuse_reordered_index
+from .tables import Table, check_length
+
+#: The bias-corrected effect size divides by n - 3.
+LEAST_ROWS = 4
+
+
+def check_paired(first: Table, second: Table) -> None:
+    """Refuse variables whose rows do not pair up."""
+    if len(first) != len(second):
+        raise ValueError(
+            f"An independence test takes paired rows, but {first.name} has {len(first)} and "
+            f"{second.name} has {len(second)}. To compare two samples, use CheapMMDTest."
+        )
+    check_length(first, LEAST_ROWS)
+    refuse_reordered_index(first, second)
+
+
+def refuse_flat_features(first: Table, second: Table) -> None:
+    """Follow scikit-learn, which refuses a flat array of features beside class labels."""
+    if first.is_frame or not looks_like_values_and_labels(first, second):
+        return
+    labels = np.unique(second.column(0))
+    if np.array_equal(labels, np.arange(len(labels))) and len(labels) <= 3:
+        raise ValueError(
+            "Got a flat array with what look like class labels 0, 1, ... As everywhere in "
+            "scikit-learn, reshape one feature to a column: fit(x.reshape(-1, 1), labels)."
+        )
+
+
+def find_blocks(table: Table, blocks: Any) -> list[list[int]]:
+    """The positions of each block's columns. None makes each column a block."""
+    blocks = list(range(table.n_columns)) if blocks is None else blocks
+    require(is_sequence(blocks), "blocks", blocks, "None or a list of columns or lists of columns")
+    if len(blocks) < 2:
+        raise ValueError(
+            f"Joint independence needs two or more variables, but X has {table.n_columns} "
+            f"feature(s) in {len(blocks)} block(s)."
+        )
+    check_count(len(blocks), MAX_VARIABLES, "The number of variables", "Group columns with blocks")
+    positions = [_positions(table, block) for block in blocks]
+    used = [position for block in positions for position in block]
+    valid = all(positions) and len(set(used)) == len(used)
+    require(valid, "blocks", blocks, "non-empty, and have no column in common")
+    return positions
+
+
+def _positions(table: Table, block: Any) -> list[int]:
+    if isinstance(block, slice):
+        return list(range(table.n_columns)[block])
+    columns = block if is_sequence(block) or isinstance(block, range) else [block]
+    return [find_column(table, column, "blocks") for column in columns]
+
+
+def find_column(table: Table, column: Any, parameter: str) -> int:
+    """The position of a column that a parameter gives by name or by position."""
+    if is_integer(column) and -table.n_columns <= column < table.n_columns:
+        return int(column % table.n_columns)
+    for position, name in enumerate(table.column_names or []):
+        if is_word(column, name):
+            return position
+    known = table.column_names or f"0 to {table.n_columns - 1}"
+    raise ValueError(f"{parameter} names the column {column!r}, but {table.name} has {known}.")

@@ -1,0 +1,97 @@
+"""Checks of single parameters."""
+
+import math
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from .._typing import Array
+
+
+def is_integer(value: object) -> TypeGuard[int]:
+    """Whether the value is an integer other than a bool."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_real(value: object) -> TypeGuard[float]:
+    """Whether the value is a finite number other than a bool."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_word(value: object, word: str) -> bool:
+    """`value == word`, for a value that may be an array."""
+    return isinstance(value, str) and value == word
+
+
+def is_sequence(value: object) -> bool:
+    """Whether the value is a list, a tuple or an array of values."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def require(holds: object, name: str, value: object, expected: str) -> None:
+    """Raise the standard error for a bad parameter unless `holds`."""
+    if not holds:
+        raise ValueError(f"{name} must be {expected}; got {value!r}.")
+
+
+def check_integer(value: Any, name: str, *, least: int = 1) -> int:
+    """An integer of at least `least`."""
+    require(is_integer(value) and value >= least, name, value, f"an integer of at least {least}")
+    return int(value)
+
+
+def check_positive(value: Any, name: str) -> float:
+    """A finite number above zero."""
+    require(is_real(value) and value > 0, name, value, "a positive number")
+    return float(value)
+
+
+def check_fraction(value: Any, name: str) -> float:
+    """A number strictly between 0 and 1."""
+    require(is_real(value) and 0 < value < 1, name, value, "a number between 0 and 1")
+    return float(value)
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """True or False."""
+    require(isinstance(value, bool | np.bool_), name, value, "True or False")
+    return bool(value)
+
+
+def check_choice(value: Any, name: str, choices: Collection[Any]) -> Any:
+    """One of a few strings, integers or None."""
+    is_simple = value is None or isinstance(value, str) or is_integer(value)
+    require(is_simple and value in choices, name, value, f"one of {', '.join(map(repr, choices))}")
+    return value
+
+
+def check_alternative(value: Any) -> str:
+    """The tail of the null distribution that counts as evidence."""
+    return str(check_choice(value, "alternative", ("two-sided", "less", "greater")))
+
+
+def check_positives(values: Any, name: str) -> tuple[float, ...]:
+    """A sequence of one or more positive numbers."""
+    valid = is_sequence(values) and len(values) and all(is_real(v) and v > 0 for v in values)
+    require(valid, name, values, "a sequence of positive numbers")
+    return tuple(map(float, values))
+
+
+def check_weights(weights: Any, names: Sequence[str]) -> Array | None:
+    """None, or one positive weight for each of the named statistics."""
+    if weights is None:
+        return None
+    checked = check_positives(weights, "weights")
+    expected = f"{len(names)} numbers, one for each of {list(names)}"
+    require(len(checked) == len(names), "weights", weights, expected)
+    return np.array(checked)
+
+
+def spread(value: Any, name: str, count: int, things: str = "variables") -> list[Any]:
+    """A parameter that is either one value for all, or one for each of `count` things."""
+    if not is_sequence(value):
+        return [value] * count
+    require(len(value) == count, name, value, f"one value, or one for each of the {count} {things}")
+    return list(value)

@@ -1,0 +1,210 @@
+"""The two forms in which samples arrive: side by side, or pooled with labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._typing import Array, Rows
+from .categories import as_codes
+from .columns import Columns
+from .limits import MAX_SAMPLES, check_count
+from .tables import Table, as_table, check_length, concatenate
+from .values import as_numbers, has_text, refuse_gaps, stack_rows
+
+BOTH_FORMS = (
+    "Pass either two samples with the same number of dimensions, fit(Y, Z), or 2-D pooled "
+    "rows and the 1-D label of each row's sample, fit(X, labels)."
+)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The rows of all samples, which `tables` hold one after the other."""
+
+    tables: Sequence[Table]
+    labels: Array  # of each pooled row: 0, 1, ...
+    classes: Array  # what the user calls those labels
+
+    @property
+    def sizes(self) -> Array:
+        return np.bincount(self.labels, minlength=len(self.classes))
+
+    def numbers(self) -> Rows:
+        """The pooled rows as floats."""
+        return stack_rows([as_numbers(table) for table in self.tables])
+
+    def codes(self) -> Array:
+        """The pooled rows as categories."""
+        return as_codes(self.tables)
+
+    def pooled(self) -> Table:
+        """The pooled rows as they came."""
+        return concatenate(self.tables, "the pooled samples")
+
+    def take(self, rows: Array) -> Self:
+        """Some of the pooled rows."""
+        return replace(self, tables=[self.pooled().take(rows)], labels=self.labels[rows])
+
+
+def read_target(y: Any, name: str) -> Table:
+    """The second argument of `fit`, which these tests cannot do without."""
+    if y is None:
+        raise ValueError(
+            "This test requires y to be passed, but the target y is None. "
+            "Give fit its second sample, labels or variable."
+        )
+    return as_table(y, name)
+
+
+def is_pooled_form(first: Table, second: Table) -> bool:
+    """Whether two arguments are rows and their labels, rather than two samples."""
+    return second.is_1d and not first.is_1d
+
+
+def read_samples(first: Table, second: Table, classes: Array | None = None) -> Samples:
+    """Read either form. With known `classes`, any sample may be small or absent."""
+    if is_pooled_form(first, second):
+        return _read_pooled(replace(first, name="X"), replace(second, name="the labels"), classes)
+    if first.is_1d != second.is_1d:
+        raise ValueError(f"Y is 1-D but Z is 2-D. {BOTH_FORMS}")
+    if classes is None:
+        check_length(first, 2)
+        check_length(second, 2)
+        refuse_values_and_labels(first, second)
+    elif len(classes) != 2:
+        raise ValueError(f"Got two samples, but earlier rows had {len(classes)} labels.")
+    return side_by_side([first, second], classes)
+
+
+def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Samples:
+    """Samples from one table each, with their columns matched to the first."""
+    first, *others = tables
+    for other in others:
+        if other.n_columns != first.n_columns and None in (first.column_names, other.column_names):
+            raise ValueError(
+                f"{other.name} has {other.n_columns} column(s) but {first.name} has "
+                f"{first.n_columns}. Samples must have the same columns. {BOTH_FORMS}"
+            )
+    tables = [first, *(Columns.of(first).match(other, first.name) for other in others)]
+    numbers = np.arange(len(tables))
+    labels = np.repeat(numbers.astype(np.int16), [len(table) for table in tables])
+    return Samples(tables, labels, numbers if classes is None else classes)
+
+
+def looks_like_values_and_labels(first: Table, second: Table) -> bool:
+    """Whether 1-D fractional values come with as many labels, of only a few kinds."""
+    if not (first.is_1d and second.is_1d and len(first) == len(second)):
+        return False
+    values, labels = first.column(0), second.column(0)
+    return bool(
+        values.dtype.kind == "f"
+        and labels.dtype.kind in "biu"
+        and np.isfinite(values).all()
+        and (values % 1).any()
+        and len(np.unique(labels)) <= min(10, len(labels) // 2)
+    )
+
+
+def refuse_values_and_labels(first: Table, second: Table) -> None:
+    """Comparing values with their own labels would reject every time."""
+    if looks_like_values_and_labels(first, second):
+        raise ValueError(
+            "Two 1-D arguments are two samples, but the second holds a few distinct integers, "
+            "like labels for the first. If they are labels, reshape the values to one column, "
+            "fit(x.reshape(-1, 1), labels). If they are a sample, pass them as floats."
+        )
+
+
+def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
+    check_length(rows, 4 if known is None else 1)
+    if len(labels) != len(rows):
+        raise ValueError(f"X has {len(rows)} rows but there are {len(labels)} labels. {BOTH_FORMS}")
+    refuse_reordered_index(rows, labels)
+    values = labels.column(0)
+    refuse_gaps(values, labels.name)
+    if values.dtype.kind == "f" and (values % 1).any():
+        raise ValueError(f"The labels are continuous, such as {values[0]}. {BOTH_FORMS}")
+    if values.dtype.kind == "O" and has_text(values):
+        values = values.astype(str)
+    classes, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    if known is not None:
+        if not np.isin(classes, known).all():
+            raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")
+        return Samples([rows], np.searchsorted(known, classes)[codes].astype(np.int16), known)
+    if len(classes) == 1:
+        raise ValueError(
+            f"All rows have the label {classes.tolist()[0]!r}: one class, where a test needs two "
+            "samples. In cross-validation, pass cv=StratifiedKFold(), or build X and the labels "
+            "with stack_samples(Y, Z), which interleaves them."
+        )
+    if sizes.min() < 2:
+        raise ValueError(
+            f"The label {classes.tolist()[sizes.argmin()]!r} has 1 sample row, but each sample "
+            f"needs at least 2. {BOTH_FORMS} In cross-validation, use a StratifiedKFold with "
+            "fewer folds."
+        )
+    remedy = "For a numeric target, use an independence test such as CheapHSICTest"
+    check_count(len(classes), MAX_SAMPLES, "The number of distinct labels", remedy)
+    return Samples([rows], codes.astype(np.int16), classes)
+
+
+def refuse_reordered_index(first: Table, second: Table) -> None:
+    """Rows are paired by position, which is wrong if a pandas index says otherwise."""
+    if not (first.is_frame and second.is_frame):
+        return
+    a, b = (getattr(table.data.to_native(), "index", None) for table in (first, second))
+    if a is None or b is None or a.equals(b) or a.nlevels != b.nlevels:
+        return
+    if a.isin(b).all() and b.isin(a).all():
+        raise ValueError(
+            f"{first.name} and {second.name} have the same index labels in a different order. "
+            "To pair rows by label, pass second.loc[first.index]; to pair them by position, "
+            "pass second.to_numpy()."
+        )
+
+
+def interleave(labels: Array) -> Array:
+    """An order that spreads each label evenly, and keeps the order within each."""
+    sizes = np.bincount(labels)
+    by_label = np.argsort(labels, kind="stable")
+    progress = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
+    return by_label[np.argsort(progress, kind="stable")]
+
+
+def stack_samples(*samples: Any) -> tuple[Any, Array]:
+    """Pool samples into the form that pipelines and searches understand.
+
+    The samples are interleaved and each keeps its order, so every stretch of rows
+    holds all of them in proportion and a plain ``cv=5`` works.
+
+    Parameters
+    ----------
+    *samples : array-like, sparse matrix or data frame
+        Two or more samples with the same columns. Frames are matched by column name.
+
+    Returns
+    -------
+    X : ndarray, sparse array or data frame of shape (n_rows, n_columns)
+        The pooled rows, in the container that they came in.
+    labels : ndarray of shape (n_rows,)
+        0 for the rows of the first sample, 1 for those of the second, and so on.
+
+    Examples
+    --------
+    >>> from sklearn_cheapperm import stack_samples
+    >>> X, labels = stack_samples([1, 2, 3, 4], [10, 20])
+    >>> X.ravel().tolist(), labels.tolist()
+    ([1, 10, 2, 3, 20, 4], [0, 1, 0, 0, 1, 0])
+    """
+    if len(samples) < 2:
+        raise ValueError(f"stack_samples needs two or more samples; got {len(samples)}.")
+    names = "YZ" if len(samples) == 2 else [f"sample {i}" for i in range(len(samples))]
+    tables = [as_table(sample, name) for sample, name in zip(samples, names, strict=True)]
+    for table in tables:
+        check_length(table, 2)
+    together = side_by_side(tables)
+    order = interleave(together.labels)
+    stacked = replace(together.pooled().take(order), is_1d=False)
+    return stacked.native, together.labels[order].astype(np.intp)

@@ -1,0 +1,199 @@
+"""One view of arrays, sparse matrices, data frames and series."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import narwhals.stable.v1 as nw
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows and columns as the user gave them, under the name that errors use."""
+
+    name: str
+    data: Any  # a 2-D ndarray, a CSR array or a narwhals DataFrame
+    is_1d: bool = False
+    positions: Sequence[int] | None = None  # of the columns in the user's data, after `select`
+
+    def __len__(self) -> int:
+        return int(self.data.shape[0])
+
+    @property
+    def n_columns(self) -> int:
+        return int(self.data.shape[1])
+
+    @property
+    def is_frame(self) -> bool:
+        return isinstance(self.data, nw.DataFrame)
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.data))
+
+    @cached_property
+    def column_names(self) -> list[Any] | None:
+        """A data frame's column labels. A series has none: its name need not match."""
+        return list(self.data.columns) if self.is_frame and not self.is_1d else None
+
+    @property
+    def native(self) -> Any:
+        """The rows as a transformer expects them: 2-D, but for a sequence of texts."""
+        if self.is_1d and any(isinstance(value, str) for value in self.column(0)[:100]):
+            return self.column(0)
+        return self.data.to_native() if self.is_frame else self.data
+
+    def label(self, position: int) -> Any:
+        """A column's name, or else its position."""
+        if self.column_names is not None:
+            return self.column_names[position]
+        return position if self.positions is None else self.positions[position]
+
+    def describe(self, position: int) -> str:
+        """How an error message refers to a column."""
+        return self.name if self.is_1d else f"column {self.label(position)!r} of {self.name}"
+
+    def column(self, position: int) -> Array:
+        """One column's values."""
+        if self.is_sparse:
+            return np.asarray(self._by_column[:, [position]].toarray()[:, 0])
+        if self.is_frame:
+            return np.asarray(self._series(position).to_numpy())
+        return np.asarray(self.data[:, position])
+
+    def has_category_dtype(self, position: int) -> bool:
+        """Whether a data frame declares the column categorical."""
+        return self.is_frame and self._series(position).dtype in (nw.Categorical, nw.Enum)
+
+    def take(self, rows: Array) -> Self:
+        """The given rows, in that order, and without a pandas index."""
+        taken = self.data[rows]
+        return replace(self, data=nw.maybe_reset_index(taken) if self.is_frame else taken)
+
+    def select(self, positions: Sequence[int]) -> Self:
+        """The given columns, in that order."""
+        return replace(self, data=self.data[:, list(positions)], positions=positions)
+
+    @cached_property
+    def _by_column(self) -> Any:
+        return self.data.tocsc()
+
+    def _series(self, position: int) -> Any:
+        return self.data.get_column((self.column_names or self.data.columns)[position])
+
+
+def as_table(data: Any, name: str) -> Table:
+    """Wrap the user's data, checking its shape alone."""
+    if sparse.issparse(data):
+        is_1d = data.ndim == 1
+        table = Table(name, _as_csr(data.reshape(-1, 1) if is_1d else data), is_1d)
+    elif (frame := _as_frame(data, name)) is not None:
+        table = frame
+    else:
+        array = _as_array(data, name)
+        table = Table(name, array[:, None] if array.ndim == 1 else array, array.ndim == 1)
+    if table.n_columns == 0:
+        raise ValueError(
+            f"{name} has 0 feature(s) (shape={table.data.shape}) while a minimum of 1 is required."
+        )
+    return table
+
+
+def check_length(table: Table, least: int) -> None:
+    """Refuse a table of fewer than `least` rows."""
+    if len(table) < least:
+        raise ValueError(
+            f"{table.name} has {len(table)} row(s) (n_samples={len(table)}), "
+            f"but at least {least} are needed."
+        )
+
+
+def concatenate(tables: Sequence[Table], name: str) -> Table:
+    """Stack tables that have the same columns. Frames of one library stay frames."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    is_1d = all(table.is_1d for table in tables)
+    if any(table.is_sparse for table in tables):
+        blocks = [sparse.csr_array(t.data.to_numpy() if t.is_frame else t.data) for t in tables]
+        return Table(name, _as_csr(sparse.vstack(blocks)))
+    if not any(table.is_frame for table in tables):
+        arrays = [table.data for table in tables]
+        is_mixed = len({array.dtype.kind in "US" for array in arrays}) > 1
+        return Table(name, np.concatenate(arrays, dtype=object if is_mixed else None), is_1d)
+    template = next((table for table in tables if table.is_frame), first).data
+    frames = [_like(template, table).to_native() for table in tables]
+    library = nw.get_native_namespace(template)
+    if template.implementation.is_polars():
+        return Table(name, nw.from_native(library.concat(frames, how="vertical_relaxed")), is_1d)
+    stacked = nw.concat([nw.from_native(frame, eager_only=True) for frame in frames])
+    return Table(name, stacked, is_1d)
+
+
+def _like(template: Any, table: Table) -> Any:
+    """The table as a frame of the template's library, with the template's column names."""
+    if table.is_frame and table.data.implementation is template.implementation:
+        return table.data.rename(dict(zip(table.data.columns, template.columns, strict=True)))
+    columns = {name: table.column(j) for j, name in enumerate(template.columns)}
+    return nw.from_dict(columns, backend=template.implementation)
+
+
+def _as_csr(matrix: Any) -> Any:
+    # A copy, since SciPy puts a matrix in canonical form in place.
+    rows = sparse.csr_array(matrix, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    if max(rows.nnz, *rows.shape) < 2**31:  # scikit-learn's distances take no wider index
+        rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return rows
+
+
+def _as_frame(data: Any, name: str) -> Table | None:
+    if isinstance(data, np.ndarray | list):
+        return None
+    if (pandas := nw.dependencies.get_pandas()) and isinstance(data, pandas.Categorical):
+        data = pandas.Series(data)
+    try:
+        wrapped = nw.from_native(data, eager_only=True, allow_series=True, pass_through=True)
+    except nw.exceptions.DuplicateError as error:
+        raise ValueError(f"{name} repeats a column name; rename it. {error}") from None
+    if isinstance(wrapped, nw.Series):
+        return Table(name, wrapped.alias("value").to_frame(), is_1d=True)
+    return Table(name, wrapped) if isinstance(wrapped, nw.DataFrame) else None
+
+
+def _as_array(data: Any, name: str) -> Array:
+    if np.ma.is_masked(data):
+        data = np.where(data.mask, np.array(None), data.data.astype(object))
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} must all have one length: {error}") from None
+    if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
+        array = np.asarray(data, dtype=object)  # keeps the numbers beside the strings
+    if array.ndim == 0 or array.dtype.names:
+        raise ValueError(
+            f"{name} must be an array, a sparse matrix, a data frame or a series, with one "
+            f"row per observation; got {type(data).__name__}."
+        )
+    if array.ndim > 2:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but a test takes one flat row per observation. "
+            f"Flatten it with {name}.reshape(len({name}), -1)."
+        )
+    return array
+
+
+def transformed(transform: Callable[[Any], Any], table: Table) -> Table:
+    """What a preprocessor makes of a table."""
+    output = as_table(transform(table.native), "the preprocessor's output")
+    if len(output) != len(table):
+        raise ValueError(
+            f"The preprocessor must keep every row, but made {len(output)} of {len(table)}."
+        )
+    return output

@@ -1,0 +1,111 @@
+"""From a table's cells to finite numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Rows
+from .tables import Table
+
+
+def is_missing(values: Array) -> Array:
+    """Where a column holds NaN, NaT, None or pandas.NA."""
+    if values.dtype.kind in "fmM":
+        return np.isnan(values)
+    if values.dtype.kind != "O":
+        return np.zeros(len(values), dtype=bool)
+    return np.fromiter(map(_is_missing_object, values), dtype=bool, count=len(values))
+
+
+def _is_missing_object(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+    except ValueError:  # an array in a cell, which the conversion that follows refuses
+        return False
+
+
+def has_text(values: Array) -> bool:
+    """Whether any value in a column is a string."""
+    if values.dtype.kind == "O":
+        return any(issubclass(kind, str | bytes) for kind in set(map(type, values)))
+    return values.dtype.kind in "UST"
+
+
+def refuse_gaps(values: Array, where: str) -> None:
+    """Refuse a column that has a missing or an infinite value."""
+    bad = ~np.isfinite(values) if values.dtype.kind == "f" else is_missing(values)
+    if bad.any():
+        row = int(bad.argmax())
+        raise ValueError(
+            f"Found {int(bad.sum())} missing (NaN) or infinite value(s) in {where}, the first "
+            f"being {values[row]} in row {row}. Drop or impute those rows; "
+            "CheapDriftDetector takes missing values as they are."
+        )
+
+
+def as_floats(values: Array, where: str) -> Array:
+    """A column as floats, with NaN for what is missing. Only float32 stays narrow."""
+    if values.dtype.kind in "biuf":
+        return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: split {where} into two real columns.")
+    if values.dtype.kind in "mM":
+        raise ValueError(
+            f"Expected numbers in {where}, but it holds dates or durations such as "
+            f"{values[0]}. Convert them to numbers, such as seconds."
+        )
+    if has_text(values):
+        raise ValueError(
+            f"Expected numbers in {where}, but it holds text such as {_worst_text(values)!r}. "
+            "Convert numbers that arrived as text; encode categories, or give them to a test "
+            "for categories (kernel='delta', CheapL2Test or CheapDriftDetector)."
+        )
+    try:
+        return np.where(is_missing(values), np.nan, values).astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"Expected numbers in {where}: {error}.") from None
+
+
+def _worst_text(values: Array) -> Any:
+    """A string that is no number if there is one, since that is what needs mending."""
+    texts = [value for value in values.tolist() if isinstance(value, str | bytes)]
+    for text in texts:
+        try:
+            float(text)
+        except ValueError:
+            return text
+    return texts[0] if texts else ""
+
+
+def as_numbers(table: Table) -> Rows:
+    """A table as finite floats. The result may share the user's memory: never write to it."""
+    if table.is_sparse:
+        rows = table.data
+        values = as_floats(rows.data, table.name)
+        if not np.isfinite(values).all():
+            _finite_column(table, int(rows.indices[np.isfinite(values).argmin()]))
+        return sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
+    if not table.is_frame and table.data.dtype.kind in "biuf":
+        rows = as_floats(table.data, table.name)
+        if np.isfinite(rows).all():
+            return rows
+    return np.column_stack([_finite_column(table, j) for j in range(table.n_columns)])
+
+
+def _finite_column(table: Table, position: int) -> Array:
+    values = as_floats(table.column(position), table.describe(position))
+    refuse_gaps(values, table.describe(position))
+    return values
+
+
+def stack_rows(blocks: Sequence[Rows]) -> Rows:
+    """Numeric rows on top of each other: sparse if any is, and float32 only if all are."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if any(map(sparse.issparse, blocks)):
+        return sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks]))
+    return np.concatenate(blocks)

@@ -1,0 +1,94 @@
+"""Kernel matrices that are a function of distance, on the compiled and the NumPy routes."""
+
+import math
+
+import numpy as np
+
+from .._typing import Array, Rows
+from . import _routes
+from ._base import Gram
+from ._distances import dot_closeness, manhattan, squared_euclidean
+from ._routes import Metric, Profile, current_route
+
+#: From this many columns on, BLAS beats the fused loop.
+BLAS_COLUMNS = {Metric.DOT: 256, Metric.SQUARED: 256, Metric.MANHATTAN: math.inf}
+
+
+class RadialGram(Gram):
+    """A profile of a metric, at one rate per level."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        metric: Metric,
+        profile: Profile,
+        rates: Array | None = None,
+        *,
+        unit: float = 1.0,
+    ) -> None:
+        self.rows, self.metric, self.profile, self.unit = rows, metric, profile, unit
+        self.rates = np.ones(1) if rates is None else rates
+        self.n_rows, width = rows.shape
+        self.n_levels = len(self.rates)
+        self.precision = float(np.finfo(rows.dtype).eps)
+        self.is_dense = isinstance(rows, np.ndarray)
+        self.route = current_route()
+        self.is_compiled = (
+            self.route != "numpy"
+            and self.is_dense
+            and profile != Profile.POWER
+            and width < BLAS_COLUMNS[metric]
+        )
+        if not self.is_dense:
+            width = 10 * rows.nnz // self.n_rows
+        elif metric == Metric.MANHATTAN and not self.is_compiled:
+            width *= 8
+        self.piece_size = (
+            4096 if self.is_compiled and width <= 64 else 2048 if width <= 1024 else 512
+        )
+        self.tile_size = 256 if self.is_dense and width < 64 else min(1024, self.piece_size)
+
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether this is the Laplacian kernel or the plain distance, on one column."""
+        is_simple = self.metric == Metric.MANHATTAN and self.profile != Profile.POWER
+        return is_simple and self.is_dense and self.rows.shape[1] == 1
+
+    @property
+    def specification(self) -> tuple[int, int, Array]:
+        """The kernel as the compiled loops take it."""
+        return self.metric, self.profile, self.rates
+
+    def diagonal(self) -> Array:
+        is_one = self.profile in (Profile.EXPONENTIAL, Profile.EQUALITY)
+        return np.broadcast_to(float(is_one), (self.n_levels, self.n_rows))
+
+    def tile(self, rows: slice, columns: slice) -> Array:
+        a, b = self.rows[rows], self.rows[columns]
+        if not self.is_compiled:
+            return self._apply_profile(self._closeness(a, b))
+        values = np.empty((self.n_levels, len(a), len(b)), dtype=a.dtype)
+        _routes.native.values(self.route, self.specification, a, b, values)
+        return values
+
+    def _closeness(self, a: Rows, b: Rows) -> Array:
+        if self.metric == Metric.DOT:
+            return dot_closeness(a, b)
+        distances = (squared_euclidean if self.metric == Metric.SQUARED else manhattan)(a, b)
+        return np.negative(distances, out=distances)
+
+    def _apply_profile(self, closeness: Array) -> Array:
+        u = closeness[None]
+        match self.profile:
+            case Profile.EXPONENTIAL:
+                rates = (self.rates * math.log(2)).astype(u.dtype)[:, None, None]
+                with np.errstate(under="ignore", over="ignore"):
+                    u = np.multiply(u, rates, out=u if self.n_levels == 1 else None)
+                    np.exp(u, out=u)
+            case Profile.ROOT:
+                u = -np.sqrt(-u)
+            case Profile.POWER:
+                u = -((-u) ** float(self.rates[0]))
+            case Profile.EQUALITY:
+                u = (u == 0).astype(np.float64)
+        return u

@@ -1,0 +1,9 @@
+// Every loop, for the instruction set of the namespace that includes this file.
+
+#include "vectors.h"
+#include "tiles.h"
+#include "bin_sums.h"
+#include "swap_sums.h"
+
+template <class T>
+constexpr Loops<T> loops = {values<T>, bin_sums<T>, swap_sums<T>, line_sums};
