@@ -1,0 +1,106 @@
+"""MMD squared, and so energy and L2 distance, from sums over pairs of bins."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from .bins import Bins
+from .feature_sums import FeatureSums
+from .pair_sums import PairSums, Sums
+from .permutation import EPSILON, BinnedStatistic
+
+
+@dataclass(kw_only=True, eq=False)
+class Discrepancy(BinnedStatistic):
+    """MMD squared of two samples; of more, its sum over pairs, times n_i n_j / (n_i + n_j)."""
+
+    scheme: Bins
+    sums: Sums
+    unbiased: bool = True
+    #: The relative error of a sum, beyond that of the values in it.
+    rounding: float = 32 * EPSILON
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sums, FeatureSums) and self.sums.is_wide:
+            self.sums = PairSums.stack([self.sums])
+
+    def __call__(self, arrangements: Array) -> Array:
+        return self._combine(self._means(arrangements, self.unbiased)).T
+
+    def tolerance(self) -> Array:
+        sizes = self.scheme.sizes
+        means = np.abs(self._means(self.scheme.observed(), self.unbiased)[:, 0])
+        if isinstance(self.sums, FeatureSums) or self.sums.pairs.min() < 0:
+            # Terms of both signs cancel within a sum, and the diagonal bounds them.
+            means += np.abs(self.sums.diagonal).sum(axis=1)[:, None, None] / sizes.sum()
+        within = means.diagonal(0, 1, 2)[:, :, None]
+        magnitude = ((within + means) * self._weights).sum(axis=(1, 2))
+        # Errors of single values act like one more kernel, whose statistic is O(1/n).
+        return np.asarray(magnitude * (self.rounding + 8 * self.sums.precision / sizes.min()))
+
+    def effect_sizes(self) -> Array:
+        """sqrt(MMD squared / v), with v the pooled variance in feature space."""
+        sizes, observed = self.scheme.sizes, self.scheme.observed()
+        means = self._means(observed, unbiased=True)
+        squared = self._combine(means)[:, 0] / (self._weights.sum() / 2)
+        selves = self._own_totals(observed)[:, 0] / sizes
+        variance = (selves - means[:, 0].diagonal(0, 1, 2)) @ (sizes - 1) / (sizes - 1).sum()
+        is_real = squared > self.tolerance() / (self._weights.sum() / 2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(is_real, np.sqrt(squared / np.maximum(variance, 0.0)), 0.0)
+
+    def footprint(self) -> int:
+        width = self.sums.features.shape[1] if isinstance(self.sums, FeatureSums) else 0
+        return (len(self.scheme.sizes) - 1) * (self.sums.diagonal.size + width)
+
+    def n_twins(self) -> int:
+        return self.scheme.n_mirrors()
+
+    @cached_property
+    def _weights(self) -> Array:
+        """The weight of each pair of samples, in a symmetric matrix with a zero diagonal."""
+        sizes = self.scheme.sizes
+        weights = np.outer(sizes, sizes) / np.add.outer(sizes, sizes) if len(sizes) > 2 else 1.0
+        return np.asarray(weights * (1 - np.eye(len(sizes))))
+
+    @cached_property
+    def _row_totals(self) -> Array:
+        return self.sums.times(np.ones((1, len(self.scheme.lengths))))[:, 0]
+
+    def _combine(self, means: Array) -> Array:
+        within = means.diagonal(0, 2, 3)[..., None]
+        return np.asarray(np.einsum("lbij,ij->lb", within - means, self._weights))
+
+    def _means(self, arrangements: Array, unbiased: bool) -> Array:
+        """The mean kernel between and within samples: (level, arrangement, sample, sample)."""
+        sizes = self.scheme.sizes
+        totals, n_pairs = self._totals(arrangements), np.outer(sizes, sizes)
+        if unbiased:
+            return np.asarray(totals / (n_pairs - np.diag(sizes)))
+        own = self._own_totals(arrangements)[..., None] * np.eye(len(sizes))
+        return np.asarray((totals + own) / n_pairs)
+
+    def _own_totals(self, arrangements: Array) -> Array:
+        samples = range(len(self.scheme.sizes))
+        return np.stack([self.sums.diagonal @ (arrangements == i).T for i in samples], axis=-1)
+
+    def _totals(self, arrangements: Array) -> Array:
+        # The largest sample's sums are what the others leave, which halves the work for two.
+        sizes = self.scheme.sizes
+        last = int(sizes.argmax())
+        others = np.array([i for i in range(len(sizes)) if i != last])
+        members = (arrangements[:, None] == others[:, None]).astype(np.float64)
+        flat = members.reshape(-1, members.shape[2])
+        products = self.sums.times(flat).reshape(-1, *members.shape)
+        among = products @ members.swapaxes(1, 2)
+        with_all = (self._row_totals @ flat.T).reshape(among.shape[:3])
+        with_last = with_all - among.sum(axis=3)
+
+        totals = np.empty((*among.shape[:2], len(sizes), len(sizes)))
+        totals[:, :, others[:, None], others] = among
+        totals[:, :, others, last] = totals[:, :, last, others] = with_last
+        grand = self._row_totals.sum(axis=1, keepdims=True)
+        totals[:, :, last, last] = grand - (with_all + with_last).sum(axis=2)
+        return totals

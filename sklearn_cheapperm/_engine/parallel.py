@@ -1,0 +1,154 @@
+"""Cutting a matrix into pieces, and running them anywhere with the same result.
+
+The pieces and the order in which their sums are added depend on the data's shape alone,
+so `n_jobs` and the backend change no digit.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .._notices import import_extra
+from .._typing import Array
+
+Piece = tuple[slice, slice]  # rows and columns
+T = TypeVar("T")
+
+
+def spans(whole: slice, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `whole`."""
+    return [slice(i, min(i + size, whole.stop)) for i in range(whole.start, whole.stop, size)]
+
+
+def rectangle(rows: slice, columns: slice, size: int) -> list[Piece]:
+    """Pieces that cover a rectangle."""
+    return [(r, c) for r in spans(rows, size) for c in spans(columns, size)]
+
+
+def triangle(whole: slice, height: int, width: int) -> list[Piece]:
+    """Squares along the diagonal, and the pieces that cover what lies above them."""
+    return [
+        (rows, columns)
+        for rows in spans(whole, height)
+        for columns in [rows, *spans(slice(rows.stop, whole.stop), width)]
+    ]
+
+
+def cut(edges: Array, span: slice) -> tuple[slice, Array]:
+    """The bins that a span of rows touches, and their edges within the span."""
+    first = int(edges.searchsorted(span.start, side="right")) - 1
+    last = int(edges.searchsorted(span.stop))
+    local = edges[first : last + 1].astype(np.int64) - span.start
+    local[0], local[-1] = 0, span.stop - span.start
+    return slice(first, last), local
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where work runs, and whether it shows a progress bar."""
+
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    def map(
+        self,
+        function: Callable[[Any, Any], T],
+        shared: Any,
+        items: Sequence[Any],
+        *,
+        prefer: str = "threads",
+        unit: str = "piece",
+    ) -> Iterator[T]:
+        """Yield `function(shared, item)` for each item, in order."""
+        results = self._results(function, shared, items, prefer)
+        if self.verbose:
+            tqdm = import_extra("tqdm.auto", extra="progress", purpose="verbose=True").tqdm
+            results = iter(tqdm(results, total=len(items), unit=unit))
+        return results
+
+    def _results(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str
+    ) -> Iterator[T]:
+        backend, _ = get_active_backend(prefer=prefer)
+        client = getattr(backend, "client", None) if self.n_jobs != 1 else None
+        n_jobs = effective_n_jobs(self.n_jobs)
+        if len(items) == 1 or (client is None and n_jobs == 1):
+            return (_run(function, shared, [item])[0] for item in items)
+        if client is not None:
+            return _on_dask(client, function, shared, items)
+        # A process is sent `shared` with each batch, so it gets fewer and larger ones.
+        per_worker = 64 if getattr(backend, "uses_threads", False) else 8
+        return_as = "generator" if backend.supports_return_generator else "list"
+        parallel = Parallel(n_jobs, prefer=prefer, return_as=return_as, batch_size=1)
+        batches = _batches(items, per_worker * n_jobs)
+        return chain.from_iterable(parallel(delayed(_run)(function, shared, b) for b in batches))
+
+
+def _batches(items: Sequence[Any], count: int) -> list[Sequence[Any]]:
+    return [items[span] for span in spans(slice(0, len(items)), -(-len(items) // count))]
+
+
+def _run(function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> list[T]:
+    with one_blas_thread():
+        return [function(shared, item) for item in items]
+
+
+def _on_dask(
+    client: Any, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]
+) -> Iterator[T]:
+    # joblib would scatter to one worker, whose loss cancels every task. With a copy on each,
+    # the scheduler reruns what a lost worker held. The list keeps `shared` in one piece.
+    [copy] = client.scatter([_Parcel(shared)], broadcast=True, hash=False)
+    batches = _batches(items, 16 * max(1, sum(client.nthreads().values())))
+    futures = [client.submit(_open, copy, _Parcel((function, b)), pure=False) for b in batches]
+    try:
+        while futures:
+            yield from futures[0].result()
+            del futures[0]
+    finally:
+        client.cancel([*futures, copy])
+
+
+class _Parcel:
+    """Hides its content from Dask, which searches lists and tuples for keys and tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _open(shared: _Parcel, task: _Parcel) -> list[Any]:
+    function, items = task.content
+    return _run(function, shared.content, items)
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []  # one entry for each thread inside `one_blas_thread`
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS from competing with `n_jobs`, and its rounding from depending on it.
+
+    The setting is process-wide, so the first thread in sets it and the last one out restores it.
+    """
+    with _blas_lock:
+        _blas_limits.append(nullcontext() if _blas_limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock, _blas_limits.pop():
+            pass
