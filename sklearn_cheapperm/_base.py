@@ -1,0 +1,186 @@
+"""The base classes of all tests."""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ._engine.parallel import Runner
+from ._engine.permutation import BinnedStatistic, permuted_values
+from ._engine.ranking import judge, standard_score
+from ._engine.result import PermutationResult
+from ._estimator import drafting, estimator
+from ._inputs.callers import find_leak
+from ._inputs.columns import Columns
+from ._inputs.parameters import (
+    check_flag,
+    check_fraction,
+    check_integer,
+    is_integer,
+    is_word,
+    require,
+)
+from ._inputs.seeds import draw_seed, stream
+from ._inputs.tables import Table, as_table
+from ._typing import Array, RandomStateLike
+
+
+@estimator
+class Settings(BaseEstimator):
+    """The parameters that every test and detector has."""
+
+    _: KW_ONLY
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    def _start(self) -> None:
+        """Check the shared parameters, and fix every random choice to come."""
+        self._level(None)
+        check_flag(self.shuffle, "shuffle")
+        is_valid = self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)
+        require(is_valid, "n_jobs", self.n_jobs, "None or an integer other than 0")
+        self._seed = draw_seed(self.random_state)
+
+    def _level(self, alpha: float | None) -> float:
+        return check_fraction(self.alpha if alpha is None else alpha, "alpha")
+
+    def _rng(self, purpose: str, index: int = 0) -> np.random.Generator:
+        return stream(self._seed, purpose, index)
+
+    def _shuffler(self, index: int = 0) -> np.random.Generator | None:
+        return self._rng("shuffle", index) if self.shuffle else None
+
+    def _runner(self) -> Runner:
+        return Runner(self.n_jobs, bool(self.verbose))
+
+
+@estimator
+class PermutationSettings(Settings):
+    """The parameters of whatever permutes bins."""
+
+    _: KW_ONLY
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+
+    def _start(self) -> None:
+        n_bins = self.n_bins
+        is_valid = n_bins is None or is_word(n_bins, "auto") or (is_integer(n_bins) and n_bins >= 2)
+        require(is_valid, "n_bins", n_bins, "'auto', None or an integer of at least 2")
+        check_integer(self.n_permutations, "n_permutations")
+        super()._start()
+
+    def _permute(self, statistic: BinnedStatistic, n_permutations: int | None = None) -> Array:
+        count = self.n_permutations if n_permutations is None else n_permutations
+        count = check_integer(count, "n_permutations")
+        return permuted_values(statistic, count, self._rng("permutations"))
+
+
+class BaseTest(Settings, ABC):
+    """A test that reduces its rows to a summary in `fit`, and keeps only that."""
+
+    # Without this, Pipeline.score fails when metadata routing is on.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Compute the sums that the test needs. The rows are not kept.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame
+            The first sample or variable. For a test of homogeneity, it may instead be the
+            2-D pooled rows of all samples.
+        y : array-like, sparse matrix or data frame
+            The second sample or variable; or the 1-D labels of the pooled rows, whose
+            sorted order decides which sample is first.
+
+        Returns
+        -------
+        self
+        """
+        with drafting(self) as draft:
+            draft._start()
+            draft._leak = find_leak(self)
+            draft._summary = draft._summarize(X, y, learn=True)
+        return self
+
+    @abstractmethod
+    def _summarize(self, X: Any, y: Any, *, learn: bool) -> Any:
+        """Reduce the rows; first learn the columns and the kernel from them, if `learn`."""
+
+    def _on(self, X: Any, y: Any) -> Self:
+        """A copy that summarizes other rows, under what this one has learned."""
+        check_is_fitted(self)
+        other = copy.copy(self)
+        other._summary, other._leak = other._summarize(X, y, learn=False), None
+        return other
+
+    def _valid_summary(self) -> Any:
+        check_is_fitted(self)
+        if self._leak:
+            raise ValueError(self._leak)
+        return self._summary
+
+    def _read_features(self, X: Any, *, learn: bool) -> Table:
+        table = as_table(X, "X")
+        if learn:
+            self._columns = Columns.of(table)
+            self._columns.publish(self)
+        return self._columns.match(table, type(self).__name__)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        return tags
+
+
+@estimator
+class CheapTest(BaseTest, PermutationSettings):
+    """A permutation test whose summary is a `BinnedStatistic`."""
+
+    def test(
+        self, *, alpha: float | None = None, n_permutations: int | None = None
+    ) -> PermutationResult:
+        """Permute the bins and return the verdict.
+
+        This takes the same time for any number of rows, changes nothing on the estimator,
+        and gives the same answer when called again.
+
+        Parameters
+        ----------
+        alpha : float, default=None
+            The level for this call, in place of the estimator's.
+        n_permutations : int, default=None
+            The number of permutations for this call, in place of the estimator's.
+
+        Returns
+        -------
+        PermutationResult
+            An `AggregatedResult` if the test combines several statistics.
+        """
+        statistic, level = self._valid_summary(), self._level(alpha)
+        return judge(statistic, self._permute(statistic, n_permutations), level)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.
+
+        Parameters
+        ----------
+        X, y : array-like, sparse matrix or data frame
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            The statistic minus its permutation mean, over its permutation standard
+            deviation. Of several statistics, the largest such score.
+        """
+        statistic = self._on(X, y)._summary
+        return standard_score(statistic, self._permute(statistic))

@@ -1,0 +1,47 @@
+"""What the asymptotic tests share."""
+
+import math
+from typing import Any
+
+from scipy.special import ndtr, ndtri
+
+from .._base import BaseTest
+from .._engine.result import Result
+
+
+class AsymptoticTest(BaseTest):
+    """A test whose summary is one statistic, standard normal under the null hypothesis."""
+
+    def test(self, *, alpha: float | None = None) -> Result:
+        """Compare the statistic with the upper tail of the standard normal distribution.
+
+        Parameters
+        ----------
+        alpha : float, default=None
+            The level for this call, in place of the estimator's.
+
+        Returns
+        -------
+        Result
+        """
+        statistic, level = self._valid_summary(), self._level(alpha)
+        pvalue = 1.0 if statistic is None else float(ndtr(-statistic))
+        return Result(
+            statistic=statistic or 0.0,
+            pvalue=pvalue,
+            reject=pvalue <= level,
+            threshold=float(-ndtri(level)),
+            alpha=level,
+        )
+
+    def score(self, X: Any, y: Any) -> float:
+        """Return the statistic of other rows, under the fitted kernel."""
+        return float(self._on(X, y)._summary or 0.0)
+
+
+def studentize(estimate: float, variance: float, noise: float) -> float | None:
+    """The estimate over its standard error, or None if rounding `noise` hides both."""
+    error = math.sqrt(variance)
+    if max(abs(estimate), error) <= noise:
+        return None
+    return estimate / max(error, noise)

@@ -1,0 +1,84 @@
+"""The cross-HSIC test."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._engine.parallel import Piece, rectangle
+from .._engine.permutation import EPSILON
+from .._engine.swap_sums import find_offsets, offset_tiles
+from .._estimator import estimator
+from .._typing import Array
+from ..independence._input import KernelPerVariable
+from ..kernels._base import Gram
+from ._base import AsymptoticTest, studentize
+
+
+@estimator
+class CrossHSICTest(KernelPerVariable, AsymptoticTest):
+    """The asymptotic independence test of Shekhar, Kim and Ramdas (2023).
+
+    It takes the inner product of the cross-covariance operators of two halves of the rows,
+    and studentizes it. Its level holds only in the limit of many rows. An odd last row is
+    left out. The kernel parameters are as in :class:`~sklearn_cheapperm.CheapHSICTest`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cheapperm.baselines import CrossHSICTest
+    >>> Y, noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> CrossHSICTest(random_state=0).fit(Y, Y**2 + noise).test().reject
+    True
+    """
+
+    kernel: Any = "rbf"
+    bandwidth: Any = "median"
+    bandwidth_scale: Any = 1.0
+    kernel_params: Any = None
+
+    def _summarize(self, X: Any, y: Any, *, learn: bool) -> float | None:
+        variables = self._encode(X, y, learn=learn)
+        n, rng = variables[0].shape[0], self._shuffler()
+        if n < 6:
+            raise ValueError(f"There are {n} rows, but CrossHSICTest needs at least 6.")
+        order, m = np.arange(n) if rng is None else rng.permutation(n), n // 2
+        grams = [k.bind(rows, order) for k, rows in zip(self._kernels, variables, strict=True)]
+        size = min(max(gram.tile_size for gram in grams), 256)
+        pieces = rectangle(slice(0, m), slice(m, 2 * m), size)
+        job, runner = (grams, find_offsets(grams)), self._runner()
+
+        # With K and L the kernels between the halves, P = K H L' / (m - 1) is never formed.
+        products, row_sums, column_sums = np.zeros(m), np.zeros((2, m)), np.zeros((2, n))
+        for (rows, columns), part in zip(pieces, runner.map(_sums, job, pieces), strict=True):
+            products[rows] += part[0]
+            row_sums[:, rows] += part[1]
+            column_sums[:, columns] += part[2]
+        column_sums -= column_sums.sum(axis=1, keepdims=True) / m
+        margins = np.zeros(m)  # the row sums of P plus its column sums
+        results = runner.map(_weighted_sums, (*job, column_sums[::-1]), pieces)
+        for (rows, _), sums in zip(pieces, results, strict=True):
+            margins[rows] += sums / (m - 1)
+        diagonal = (products - row_sums.prod(axis=0) / m) / (m - 1)
+
+        means = (m * diagonal + diagonal.sum() - margins) / (2 * (m - 1))
+        variance = 4 * (m - 1) / (m - 2) ** 2 * means.var()
+        precision = max(EPSILON, *(gram.precision / n for gram in grams))
+        return studentize(
+            float(means.mean()), variance, 32 * precision * np.abs(products).mean() / m
+        )
+
+
+def _sums(job: tuple[Sequence[Gram], Array], piece: Piece) -> tuple[Array, Array, Array]:
+    tiles = offset_tiles(*job, *piece)[:, 0]
+    return np.einsum("ij,ij->i", *tiles), tiles.sum(axis=2), tiles.sum(axis=1)
+
+
+def _weighted_sums(job: tuple[Sequence[Gram], Array, Array], piece: Piece) -> Array:
+    grams, offsets, weights = job
+    tiles = offset_tiles(grams, offsets, *piece)[:, 0]
+    return np.asarray((tiles @ weights[:, piece[1], None]).sum(axis=0)[:, 0])

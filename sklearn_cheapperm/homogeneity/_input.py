@@ -1,0 +1,84 @@
+"""How a test of homogeneity reads its samples."""
+
+from dataclasses import KW_ONLY, replace
+from typing import Any, ClassVar
+
+from sklearn.utils import ClassifierTags
+
+from .._base import BaseTest
+from .._estimator import estimator
+from .._inputs.callers import refuse_half_transformed
+from .._inputs.samples import Samples, is_pooled_form, read_samples, read_target
+from .._inputs.seeds import seeded_clone
+from .._inputs.tables import Table, transformed
+from .._typing import Array, Rows
+
+
+@estimator
+class SamplesInput(BaseTest):
+    """From either form of `fit`'s arguments to pooled, preprocessed rows."""
+
+    _: KW_ONLY
+    preprocessor: Any = None
+
+    _takes_many_samples: ClassVar[bool] = True
+    _takes_sparse: ClassVar[bool] = True
+
+    def _reads_categories(self) -> bool:
+        """Whether rows only need to be told equal or not."""
+        return False
+
+    def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
+        first, second = self._read_features(X, learn=learn), read_target(y, "Z")
+        if not is_pooled_form(first, second):
+            refuse_half_transformed(self)
+        samples = read_samples(replace(first, name="Y"), second, classes)
+        if len(samples.classes) > 2 and not self._takes_many_samples:
+            raise ValueError(
+                f"{type(self).__name__} compares two samples, but there are "
+                f"{len(samples.classes)} labels. CheapMMDTest and CheapEnergyTest take more."
+            )
+        if learn:
+            self.classes_ = samples.classes
+        return samples
+
+    def _encode(self, samples: Samples, *, learn: bool) -> Rows:
+        if learn:
+            self.preprocessor_ = (
+                None
+                if self.preprocessor is None
+                else self._fit_blind(self.preprocessor, samples.pooled())
+            )
+        if self.preprocessor_ is not None:
+            samples = replace(
+                samples, tables=[transformed(self.preprocessor_.transform, samples.pooled())]
+            )
+        if self._reads_categories():
+            return samples.codes()
+        if not self._takes_sparse and any(table.is_sparse for table in samples.tables):
+            raise TypeError(f"{type(self).__name__} takes no sparse rows. Use .toarray().")
+        return samples.numbers()
+
+    def _fit_blind(self, transformer: Any, pooled: Table) -> Any:
+        """A fitted clone. It sees the rows in random order, so not even that tells their labels."""
+        rng = self._rng("transformer")
+        fitted = seeded_clone(check_transformer(transformer), rng)
+        fitted.fit(pooled.take(rng.permutation(len(pooled))).native, None)
+        return fitted
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self._takes_sparse
+        # scikit-learn's checks have too few rows for more than two samples.
+        tags.classifier_tags = ClassifierTags(multi_class=False)
+        return tags
+
+
+def check_transformer(transformer: Any) -> Any:
+    """Refuse what cannot be fitted and applied."""
+    if not (hasattr(transformer, "fit") and hasattr(transformer, "transform")):
+        raise TypeError(
+            f"Expected a transformer, with fit and transform; got {transformer!r}. "
+            "Wrap a plain function in sklearn.preprocessing.FunctionTransformer."
+        )
+    return transformer

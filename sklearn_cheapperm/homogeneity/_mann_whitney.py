@@ -1,0 +1,46 @@
+"""The Wilcoxon-Mann-Whitney test."""
+
+from typing import ClassVar
+
+from .._engine.bins import Bins
+from .._engine.location import RankSum
+from .._engine.permutation import BinnedStatistic
+from .._estimator import estimator
+from .._typing import Array, Rows
+from ._base import HomogeneityTest
+
+
+@estimator
+class CheapMannWhitneyTest(HomogeneityTest):
+    """Test whether one sample tends to be larger than another, from ranks.
+
+    The statistic is ``P(Y < Z) + P(Y = Z) / 2 - 1/2``, and the effect size, twice that, is
+    the rank-biserial correlation. The test is exact with ties too. Several columns are
+    each tested, and combined into one :class:`AggregatedResult`.
+
+    Parameters
+    ----------
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        As in SciPy: "less" looks for Y below Z, where the statistic is positive.
+    {parameters}
+
+    Examples
+    --------
+    >>> from sklearn_cheapperm import CheapMannWhitneyTest
+    >>> result = CheapMannWhitneyTest().fit([19, 22, 16, 29, 24], [20, 11, 17, 12]).test()
+    >>> result.statistic, result.pvalue == 1 / 9
+    (-0.35, True)
+    """
+
+    alternative: str = "two-sided"
+
+    _takes_many_samples: ClassVar[bool] = False
+    _takes_sparse: ClassVar[bool] = False
+
+    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        statistic = self._by_column(RankSum.of(rows[order], bins), rows.shape[1], self.alternative)
+        # The statistic grows as Y falls, so its tails are the other way round.
+        statistic.alternative = {"less": "greater", "greater": "less"}.get(
+            self.alternative, "two-sided"
+        )
+        return statistic

@@ -1,0 +1,43 @@
+"""The studentized difference of means."""
+
+from typing import ClassVar
+
+from .._engine.bins import Bins
+from .._engine.location import Welch
+from .._engine.permutation import BinnedStatistic
+from .._estimator import estimator
+from .._typing import Array, Rows
+from ._base import HomogeneityTest
+
+
+@estimator
+class CheapWelchTest(HomogeneityTest):
+    """Test whether two samples have the same mean, even if their variances differ.
+
+    The statistic is Welch's t, and the effect size is Cohen's d. The test is exact if the
+    distributions are equal, and approximately valid in large samples if only the means
+    are. Several columns are each tested, and combined into one :class:`AggregatedResult`.
+
+    Parameters
+    ----------
+    alternative : {"two-sided", "less", "greater"}, default="two-sided"
+        As in SciPy: "less" looks for a mean of Y below that of Z.
+    {parameters}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cheapperm import CheapWelchTest
+    >>> rng = np.random.default_rng(0)
+    >>> Y, Z = rng.normal(0, 1, 2000), rng.normal(1, 4, 400)
+    >>> CheapWelchTest("less", random_state=0).fit(Y, Z).test().reject
+    True
+    """
+
+    alternative: str = "two-sided"
+
+    _takes_many_samples: ClassVar[bool] = False
+    _takes_sparse: ClassVar[bool] = False
+
+    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        return self._by_column(Welch.of(rows[order], bins), rows.shape[1], self.alternative)

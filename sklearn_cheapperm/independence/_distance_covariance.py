@@ -1,0 +1,54 @@
+"""Distance covariance."""
+
+from typing import Any
+
+from .._estimator import estimator
+from .._inputs.parameters import spread
+from .._inputs.tables import Table
+from .._typing import Rows
+from ..kernels._base import Kernel
+from ..kernels._choose import choose_distance
+from ..kernels._radial import DeltaKernel
+from ._base import IndependenceTest
+from ._input import find_categories
+
+
+@estimator
+class CheapDistanceCovarianceTest(IndependenceTest):
+    """Test whether two variables are independent, by their distance covariance.
+
+    The statistic is the squared distance covariance (the V-statistic), which is HSIC for
+    the kernels ``-|y - y'|`` and ``-|z - z'|``. The effect size is the bias-corrected
+    squared distance correlation.
+
+    `metric` and `exponent` each take one value or a pair. One column of strings, or of a
+    categorical dtype, gets the metric "delta": 0 between equal rows and 1 otherwise.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_cheapperm import CheapDistanceCovarianceTest
+    >>> X = load_iris().data
+    >>> result = CheapDistanceCovarianceTest().fit(X[:50], X[50:100]).test()
+    >>> round(result.statistic**0.5, 7)
+    0.1025087
+    """
+
+    metric: Any = "euclidean"
+    exponent: Any = 1.0
+
+    def _find_categories(self, tables: list[Table]) -> list[bool]:
+        return find_categories(self.metric, "metric", tables)
+
+    def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
+        metrics, exponents = spread(self.metric, "metric", 2), spread(self.exponent, "exponent", 2)
+        return [
+            DeltaKernel() if is_coded else choose_distance(metric, exponent)
+            for is_coded, metric, exponent in zip(
+                self._categorical, metrics, exponents, strict=True
+            )
+        ]

@@ -1,0 +1,107 @@
+"""How a test of independence reads its variables, and picks their kernels."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base import BaseTest
+from .._inputs.categories import as_codes, is_categorical
+from .._inputs.columns import Columns
+from .._inputs.pairs import check_paired, refuse_flat_features
+from .._inputs.parameters import check_positive, is_sequence, is_word, spread
+from .._inputs.samples import read_target
+from .._inputs.tables import Table
+from .._inputs.values import as_numbers
+from .._typing import Rows
+from ..kernels._base import Kernel
+from ..kernels._choose import bandwidths_of, choose_kernel
+from ..kernels._radial import DeltaKernel
+
+
+class VariablesInput(BaseTest):
+    """From `fit`'s arguments to the rows and the kernel of each variable."""
+
+    @abstractmethod
+    def _find_categories(self, tables: list[Table]) -> list[bool]:
+        """For each variable, whether its rows only need to be told equal or not."""
+
+    @abstractmethod
+    def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
+        """A kernel for each variable, learned from that variable alone."""
+
+    def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
+        first = replace(self._read_features(X, learn=learn), name="Y")
+        second = read_target(y, "Z")
+        if learn:
+            self._target_columns = Columns.of(second)
+        check_paired(first, second)
+        return [first, self._target_columns.match(second, type(self).__name__)]
+
+    def _encode(self, X: Any, y: Any, *, learn: bool) -> list[Rows]:
+        tables = self._read(X, y, learn=learn)
+        if learn:
+            self._categorical = self._find_categories(tables)
+            if not self._categorical[1]:
+                refuse_flat_features(tables[0], tables[1])
+        pairs = list(zip(tables, self._categorical, strict=True))
+        variables = [
+            as_codes([table]) if is_coded else as_numbers(table) for table, is_coded in pairs
+        ]
+        numeric = [
+            rows for rows, (_, is_coded) in zip(variables, pairs, strict=True) if not is_coded
+        ]
+        if any(rows.dtype != np.float32 for rows in numeric):
+            variables = [rows.astype(np.float64, copy=False) for rows in variables]
+        if learn:
+            self._kernels = self._choose_kernels(variables)
+        return variables
+
+
+def find_categories(choice: Any, name: str, tables: list[Table]) -> list[bool]:
+    """Where "delta" is asked for, or one choice for all variables meets a column of labels."""
+    return [
+        is_word(own, "delta") or (not is_sequence(choice) and is_categorical(table))
+        for own, table in zip(spread(choice, name, len(tables)), tables, strict=True)
+    ]
+
+
+class KernelPerVariable(VariablesInput):
+    """For tests with `kernel`, `bandwidth` and `kernel_params`, each one or one per variable."""
+
+    kernel: Any
+    bandwidth: Any
+    bandwidth_scale: Any
+    kernel_params: Any
+
+    def _scales(self, n_variables: int) -> list[Sequence[float]]:
+        """The factors on each variable's bandwidth, one for each level."""
+        scales = spread(self.bandwidth_scale, "bandwidth_scale", n_variables)
+        return [[check_positive(scale, "bandwidth_scale")] for scale in scales]
+
+    def _find_categories(self, tables: list[Table]) -> list[bool]:
+        return find_categories(self.kernel, "kernel", tables)
+
+    def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
+        count = len(variables)
+        kernels = spread(self.kernel, "kernel", count)
+        bandwidths = spread(self.bandwidth, "bandwidth", count)
+        parameters = spread(self.kernel_params, "kernel_params", count)
+        scales = self._scales(count)
+        chosen = [
+            DeltaKernel()
+            if self._categorical[v]
+            else choose_kernel(
+                kernels[v],
+                rows,
+                self._rng("bandwidth", v),  # Shared draws would tie the bandwidths to the pairing.
+                bandwidth=bandwidths[v],
+                scales=scales[v],
+                parameters=parameters[v],
+            )
+            for v, rows in enumerate(variables)
+        ]
+        self.bandwidth_ = tuple(bandwidths_of(kernel)[0] for kernel in chosen)
+        return chosen

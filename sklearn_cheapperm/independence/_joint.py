@@ -1,0 +1,87 @@
+"""Joint independence of several variables."""
+
+from typing import Any, Self
+
+from .._estimator import estimator
+from .._inputs.pairs import LEAST_ROWS, find_blocks
+from .._inputs.tables import Table, as_table, check_length
+from ._base import IndependenceTest
+from ._input import KernelPerVariable
+
+
+@estimator
+class CheapJointIndependenceTest(KernelPerVariable, IndependenceTest):
+    """Test whether several variables are jointly independent, by their dHSIC.
+
+    The statistic is MMD squared between the joint distribution and the product of its
+    margins (Pfister et al., 2018), so it also sees dependence that no two variables show.
+    For three or more variables, the effect size is that distance as a share of the two
+    embeddings' squared norms, between 0 and 1; for two, that of :class:`CheapHSICTest`.
+
+    The kernel parameters each take one value, or one per variable. One column of strings,
+    or of a categorical dtype, gets the delta kernel by itself.
+
+    Parameters
+    ----------
+    blocks : list, default=None
+        The variables, at most 32: each a column, a list of columns or a slice, by name or
+        by position. None makes each column a variable.
+    {parameters}
+
+    Attributes
+    ----------
+    bandwidth_ : tuple
+        Each variable's bandwidth, scale included, or None where its kernel has none.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cheapperm import CheapJointIndependenceTest
+    >>> a, b = np.random.default_rng(0).integers(2, size=(2, 300))
+    >>> X = np.column_stack([a, b, a ^ b])
+    >>> CheapJointIndependenceTest(random_state=0).fit(X).test().pvalue
+    0.001
+    """
+
+    blocks: Any = None
+    kernel: Any = "rbf"
+    bandwidth: Any = "median"
+    bandwidth_scale: Any = 1.0
+    kernel_params: Any = None
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Compute the sums that the test needs.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame
+            The columns of all variables.
+        y : None
+            A 1-D target is ignored, as elsewhere in scikit-learn. To test it, add it to `X`.
+
+        Returns
+        -------
+        self
+        """
+        return super().fit(X, y)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Measure the evidence in other rows, as :meth:`CheapHSICTest.score` does."""
+        return super().score(X, y)
+
+    def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
+        if y is not None and not as_table(y, "y").is_1d:
+            raise ValueError(
+                "CheapJointIndependenceTest finds all its variables in X, and would ignore the "
+                "second argument. Put them side by side, and name their columns with blocks."
+            )
+        table = self._read_features(X, learn=learn)
+        if learn:
+            self._blocks = find_blocks(table, self.blocks)
+        check_length(table, LEAST_ROWS)
+        return [table.select(block) for block in self._blocks]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        return tags

@@ -1,0 +1,77 @@
+"""The L2 distance between a joint distribution and the product of its margins."""
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.dependence import Dependence
+from .._estimator import estimator
+from .._inputs.categories import is_categorical
+from .._inputs.parameters import is_sequence, spread
+from .._inputs.tables import Table
+from .._typing import Rows
+from ..kernels._base import Kernel
+from ..kernels._histogram import Histogram, cells_per_column
+from ..kernels._radial import DeltaKernel
+from ._base import IndependenceTest
+
+
+@estimator
+class CheapL2IndependenceTest(IndependenceTest):
+    """Test whether two variables are independent, from counts.
+
+    The statistic estimates ``sum((p_yz - p_y p_z) ** 2)`` over categories or histogram
+    cells. As in the paper, it is HSIC for delta kernels that are 0 for a row with itself.
+    The effect size is that of :class:`CheapHSICTest`. It takes O(n log n) time.
+
+    Parameters
+    ----------
+    smoothness : float or None, or a pair of them, default=None
+        None makes each distinct row a category, of any dtype. A number is the Hölder order
+        tau of the density: each of the d numeric columns of both variables is cut into
+        ``n ** (2 / (4 tau + d))`` cells over its range.
+    {parameters}
+
+    Examples
+    --------
+    >>> from sklearn_cheapperm import CheapL2IndependenceTest
+    >>> weather = ["sun"] * 100 + ["rain"] * 100
+    >>> travel = ["bike"] * 70 + ["bus"] * 100 + ["bike"] * 30
+    >>> CheapL2IndependenceTest(random_state=0).fit(weather, travel).test().reject
+    True
+    """
+
+    smoothness: Any = None
+
+    def _find_categories(self, tables: list[Table]) -> list[bool]:
+        return [
+            order is None or (not is_sequence(self.smoothness) and is_categorical(table))
+            for order, table in zip(spread(self.smoothness, "smoothness", 2), tables, strict=True)
+        ]
+
+    def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
+        numeric = {v: rows for v, rows in enumerate(variables) if not self._categorical[v]}
+        n_columns = sum(rows.shape[1] for rows in numeric.values())
+        orders = spread(self.smoothness, "smoothness", 2)
+        self._histograms = {
+            v: Histogram.over(rows, cells_per_column(rows.shape[0], n_columns, orders[v]))
+            for v, rows in numeric.items()
+        }
+        return [DeltaKernel(), DeltaKernel()]
+
+    def _statistic(self, variables: list[Rows]) -> Dependence:
+        codes = [
+            self._histograms[v].codes(rows) if v in self._histograms else rows
+            for v, rows in enumerate(variables)
+        ]
+        statistic = super()._statistic(codes)
+        # Zeroing both diagonals adds n - 1 - tr(KH) - tr(LH), whatever the permutation.
+        n = len(codes[0])
+        traces = sum(n - (np.bincount(c[:, 0].astype(int)) ** 2.0).sum() / n for c in codes)
+        statistic.constant = statistic.constant + (n - 1 - traces) / n**2
+        return statistic
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = self.smoothness is None
+        return tags

@@ -1,0 +1,35 @@
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+from sklearn_cheapperm.kernels._routes import ROUTE_VARIABLE, available_routes
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """The suite already runs on every core."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(params=available_routes())
+def route(request, monkeypatch):
+    """Each instruction set that this machine can run, and the NumPy fallback."""
+    monkeypatch.setenv(ROUTE_VARIABLE, request.param)
+    return request.param
+
+
+@pytest.fixture(params=["pandas", "polars"])
+def frames(request):
+    """A data frame library."""
+    return pytest.importorskip(request.param)
