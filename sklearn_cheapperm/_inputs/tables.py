@@ -48,6 +48,13 @@ class Table:
             return self.column(0)
         return self.data.to_native() if self.is_frame else self.data
 
+    @property
+    def original(self) -> Any:
+        """The rows in the container and the number of dimensions that they came in."""
+        if not self.is_1d:
+            return self.native
+        return self._series(0).to_native() if self.is_frame else self.column(0)
+
     def label(self, position: int) -> Any:
         """A column's name, or else its position."""
         if self.column_names is not None:
@@ -65,6 +72,12 @@ class Table:
         if self.is_frame:
             return np.asarray(self._series(position).to_numpy())
         return np.asarray(self.data[:, position])
+
+    def single(self, position: int) -> Self:
+        """A table of one column, which is never sparse."""
+        if self.is_sparse:
+            return replace(self, data=self.column(position)[:, None], positions=[position])
+        return self.select([position])
 
     def has_category_dtype(self, position: int) -> bool:
         """Whether a data frame declares the column categorical."""
@@ -89,7 +102,9 @@ class Table:
 
 def as_table(data: Any, name: str) -> Table:
     """Wrap the user's data, checking its shape alone."""
-    if sparse.issparse(data):
+    if isinstance(data, Table):
+        table = replace(data, name=name)
+    elif sparse.issparse(data):
         is_1d = data.ndim == 1
         table = Table(name, _as_csr(data.reshape(-1, 1) if is_1d else data), is_1d)
     elif (frame := _as_frame(data, name)) is not None:

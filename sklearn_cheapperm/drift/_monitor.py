@@ -1,0 +1,106 @@
+"""A pipeline step that watches for drift."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimator import drafting, estimator
+from .._inputs.parameters import check_choice
+from .._inputs.tables import as_table
+from .._notices import warn
+from ._detector import CheapDriftDetector
+from ._results import DriftResult
+
+
+class DriftWarning(UserWarning):
+    """A :class:`DriftMonitor` saw a drifted batch."""
+
+
+class DriftError(ValueError):
+    """A :class:`DriftMonitor` refused a drifted batch. Its `result` is the verdict."""
+
+    def __init__(self, message: str, result: DriftResult | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@estimator
+class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Pass rows through unchanged, and raise the alarm when a batch drifts.
+
+    `fit` makes the training rows the reference, and `transform` tests what it is given.
+    Batches too small to test, such as single rows, just pass.
+
+    Parameters
+    ----------
+    detector : CheapDriftDetector, default=None
+        A copy of it is fitted. None is a detector with the default settings. To keep a
+        fitted one, wrap it in `sklearn.frozen.FrozenEstimator`.
+    on_drift : "warn", "raise" or callable, default="warn"
+        Issue a :class:`DriftWarning`, raise a :class:`DriftError`, or call
+        ``on_drift(result)`` with the :class:`DriftResult`.
+
+    Attributes
+    ----------
+    detector_ : CheapDriftDetector
+        The fitted detector, whose ``explain`` tells what drifted.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_cheapperm import DriftMonitor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> alarms = []
+    >>> model = make_pipeline(DriftMonitor(on_drift=lambda r: alarms.append(r)), Ridge())
+    >>> predictions = model.fit(X[:350], y[:350]).predict(X[350:] + 0.05)
+    >>> len(alarms)
+    1
+    """
+
+    detector: Any = None
+    on_drift: str | Callable[[DriftResult], Any] = "warn"
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the detector, with `X` as its reference."""
+        if not callable(self.on_drift):
+            check_choice(self.on_drift, "on_drift, unless it is callable,", ("warn", "raise"))
+        with drafting(self) as draft:
+            # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
+            draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
+            draft.detector_._schema.columns.publish(draft)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and return `X` untested: the reference is no batch."""
+        self.fit(X, y)
+        return X
+
+    def transform(self, X: Any) -> Any:
+        """Test `X` as one batch, and return it unchanged."""
+        check_is_fitted(self)
+        table = as_table(X, "X")
+        self.detector_._schema.select(table, type(self).__name__)
+        if self.detector_._can_reject(len(table)) and (result := self.detector_.test(X)).is_drift:
+            message = f"This batch has drifted from the training data: {result}."
+            if callable(self.on_drift):
+                self.on_drift(result)
+            elif self.on_drift == "raise":
+                raise DriftError(message, result)
+            else:
+                warn(message, DriftWarning)
+        return X
+
+    def _template(self) -> Any:
+        return CheapDriftDetector() if self.detector is None else self.detector
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self._template()).input_tags
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

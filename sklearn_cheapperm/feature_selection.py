@@ -1,0 +1,113 @@
+"""Score functions for `SelectKBest`, `SelectFpr`, `SelectFdr` and `SelectFwe`.
+
+To set their options, wrap them: ``SelectFdr(partial(hsic_scores, n_permutations=9999))``.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._base import CheapTest
+from ._engine.parallel import Runner
+from ._engine.ranking import judge, standard_score
+from ._inputs.parameters import check_fraction, check_integer
+from ._inputs.samples import is_pooled_form, read_target
+from ._inputs.seeds import draw_seed
+from ._inputs.tables import Table, as_table
+from ._notices import warn
+from ._typing import Array
+from .homogeneity import CheapMMDTest
+from .independence import CheapHSICTest
+
+__all__ = ["hsic_scores", "mmd_scores"]
+
+
+def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
+    """Score each feature by its dependence on the target, linear or not.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
+        The features. Each is tested alone.
+    y : array-like
+        The target: numbers, several columns of them, or class labels as strings. For class
+        labels that are integers, use :func:`mmd_scores` or ``kernel=("rbf", "delta")``.
+    **parameters
+        Those of :class:`~sklearn_cheapperm.CheapHSICTest`. `n_jobs` spreads the features.
+        A warning is given if `n_permutations` cannot reach ``alpha / n_features``.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        Each statistic's distance from its permutation mean, in standard deviations. Scores
+        still rank the features whose p-values tie at the smallest possible value.
+    pvalues : ndarray of shape (n_features,)
+        Each feature's p-value, with no correction for their number.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.feature_selection import SelectKBest
+    >>> from sklearn_cheapperm.feature_selection import hsic_scores
+    >>> X = np.random.default_rng(0).normal(size=(500, 8))
+    >>> SelectKBest(hsic_scores, k=1).fit(X, X[:, 3] ** 2).get_support(indices=True)
+    array([3])
+    """
+    return _score_each_column(CheapHSICTest(**parameters), as_table(X, "X"), y)
+
+
+def mmd_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
+    """Score each feature by how much its distribution differs between classes.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix or data frame of shape (n_rows, n_features)
+        The features. Each is tested alone.
+    y : array-like of shape (n_rows,)
+        The class labels.
+    **parameters
+        Those of :class:`~sklearn_cheapperm.CheapMMDTest`, used as in :func:`hsic_scores`.
+
+    Returns
+    -------
+    scores, pvalues : ndarray of shape (n_features,)
+        As in :func:`hsic_scores`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_cheapperm.feature_selection import mmd_scores
+    >>> scores, pvalues = mmd_scores(*load_iris(return_X_y=True))
+    >>> pvalues
+    array([0.001, 0.001, 0.001, 0.001])
+    """
+    features = as_table(X, "X")
+    if not is_pooled_form(features, read_target(y, "y")):
+        raise ValueError("mmd_scores takes 2-D features and 1-D labels; see stack_samples.")
+    return _score_each_column(CheapMMDTest(**parameters), features, y)
+
+
+def _score_each_column(test: CheapTest, features: Table, y: Any) -> tuple[Array, Array]:
+    level = check_fraction(test.alpha, "alpha") / features.n_columns
+    if 1 / (check_integer(test.n_permutations, "n_permutations") + 1) > level:
+        warn(
+            f"With {test.n_permutations} permutations no p-value can reach {level:.3g}, which is "
+            f"alpha={test.alpha:g} corrected for {features.n_columns} features. The scores still "
+            "rank them, but SelectFdr and SelectFwe may miss real ones. Use functools.partial "
+            f"to set n_permutations to {math.ceil(1 / level)} or more."
+        )
+    runner = Runner(test.n_jobs, test.verbose)
+    test.set_params(random_state=draw_seed(test.random_state), n_jobs=1, verbose=False)
+    columns = range(features.n_columns)
+    results = runner.map(_score_column, (test, features, y), columns, unit="feature")
+    scores, pvalues = np.array(list(results)).T
+    return scores, pvalues
+
+
+def _score_column(job: tuple[CheapTest, Table, Any], position: int) -> tuple[float, float]:
+    template, features, y = job
+    test = type(template)(**template.get_params(deep=False))
+    statistic = test.fit(features.single(position), y)._summary
+    values = test._permute(statistic)
+    return standard_score(statistic, values), judge(statistic, values, test.alpha).pvalue
