@@ -14,7 +14,7 @@ from ._engine.parallel import Runner
 from ._inputs.callers import unwrap
 from ._inputs.parameters import check_fraction, check_integer
 from ._inputs.samples import is_pooled_form, stack_samples
-from ._inputs.seeds import draw_seed, stream
+from ._inputs.seeds import draw_seed, nested_parameters, stream
 from ._inputs.tables import as_table
 from ._typing import RandomStateLike
 from .drift import CheapDriftDetector
@@ -141,9 +141,10 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
     data = sampler(stream(seed, "data", index))
     data = data if isinstance(data, tuple) else (data,)
     test, rng = copy.deepcopy(template), stream(seed, "test", index)  # clone would unfit parts
-    settings = {"random_state": lambda: int(rng.integers(2**31)), "n_jobs": lambda: 1}
-    names = {name: name.rpartition("__")[2] for name in test.get_params()}
-    test.set_params(**{name: settings[last]() for name, last in names.items() if last in settings})
+    test.set_params(
+        **{name: int(rng.integers(2**31)) for name in nested_parameters(test, "random_state")},
+        **dict.fromkeys(nested_parameters(test, "n_jobs"), 1),
+    )
     steps, final = unwrap(test)
     compares_samples = steps and isinstance(
         unwrap(getattr(final, "search", final))[1], SamplesInput

@@ -1,4 +1,4 @@
-"""scikit-learn's own checks, on every public estimator."""
+"""scikit-learn's own checks, on every public estimator, with no exemption."""
 
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -12,13 +12,9 @@ def instance(cls):
     return cls(cp.CheapHSICTest()) if cls is cp.TunedTest else cls()
 
 
-def exemptions(estimator):
-    return {}
-
-
-# The checks use a handful of rows, of continuous values.
+# The checks use a handful of rows, of continuous values, and sometimes sorted.
 @pytest.mark.filterwarnings("ignore:This test cannot reject", "ignore:Nearly every value")
-@pytest.mark.filterwarnings("ignore::sklearn_cheapperm.DriftWarning")
-@parametrize_with_checks(list(map(instance, ESTIMATORS)), expected_failed_checks=exemptions)
+@pytest.mark.filterwarnings("ignore::sklearn_cheapperm.DriftWarning", "ignore:.*autocorrelated")
+@parametrize_with_checks(list(map(instance, ESTIMATORS)))
 def test_estimator_checks(estimator, check):
     check(estimator)

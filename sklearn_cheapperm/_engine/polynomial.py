@@ -49,7 +49,7 @@ class Polynomial(BinnedStatistic):
         return np.asarray(self(self.scheme.observed())[0])
 
     def footprint(self) -> int:
-        return max(sums[0].size for terms in self.polynomials for _, _, sums in terms)
+        return max(int(sums[0].size) for terms in self.polynomials for _, _, sums in terms)
 
     def _values(self, arrangements: Array, *, absolute: bool = False) -> Array:
         shares = [(arrangements == i) / size for i, size in enumerate(self.scheme.sizes)]

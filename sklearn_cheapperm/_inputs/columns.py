@@ -27,6 +27,7 @@ class Columns:
                 raise ValueError(
                     f"{table.name} has {table.n_columns} features, but {owner} is expecting "
                     f"{self.count} features as input. Both must have the same columns."
+                    + (" Reshape your data to rows and columns." if table.is_1d else "")
                 )
             return table
         if given == self.names:

@@ -36,8 +36,11 @@ def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
     if copy is estimator or not hasattr(copy, "get_params"):  # frozen, or not an estimator
         return copy
     unseeded = [
-        name
-        for name, value in copy.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
+        name for name, seed in nested_parameters(copy, "random_state").items() if seed is None
     ]
     return copy.set_params(**{name: int(rng.integers(2**31)) for name in unseeded})
+
+
+def nested_parameters(estimator: Any, name: str) -> dict[str, Any]:
+    """Every parameter of this name, at any depth."""
+    return {k: v for k, v in estimator.get_params().items() if k.rpartition("__")[2] == name}

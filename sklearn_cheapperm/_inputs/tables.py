@@ -196,6 +196,8 @@ def _as_array(data: Any, name: str) -> Array:
             f"{name} must be an array, a sparse matrix, a data frame or a series, with one "
             f"row per observation; got {type(data).__name__}."
         )
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: split {name} into real columns.")
     if array.ndim > 2:
         raise ValueError(
             f"{name} has shape {array.shape}, but a test takes one flat row per observation. "

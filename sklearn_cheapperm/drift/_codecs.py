@@ -38,7 +38,7 @@ def infer_type(values: Array) -> str:
     types = set(map(type, present))
     if all(issubclass(kind, datetime.date | datetime.timedelta) for kind in types):
         return "datetime"
-    is_numeric = all(issubclass(kind, Number) and kind is not bool for kind in types)
+    is_numeric = bool not in types and all(issubclass(kind, Number) for kind in types)
     return "numeric" if is_numeric else "categorical"
 
 

@@ -9,13 +9,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import PermutationSettings
-from .._engine.bins import Bins
 from .._engine.discrepancy import Discrepancy
-from .._engine.ranking import adjusted_pvalues, aggregate, judge, standardize
+from .._engine.ranking import judge, standardize
 from .._engine.runs import run_length, warn_of_few_runs
 from .._estimator import drafting, estimator
 from .._inputs.columns import Columns
-from .._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
+from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import (
     check_choice,
     check_fraction,
@@ -35,7 +34,7 @@ from ..kernels._pairwise import PrecomputedKernel
 from ..kernels._radial import ExponentialKernel
 from ._advice import find_identifiers, warn_if_autocorrelated
 from ._encoding import ColumnEncoder, Schema, learn_encoder
-from ._explain import column_statistic, witness
+from ._explain import column_statistic, rank_columns, witness
 from ._interval import effect_interval
 from ._preprocessor import method_of, settle_preprocessor
 from ._reference import ReferenceSums
@@ -211,17 +210,25 @@ class CheapDriftDetector(PermutationSettings):
         grams = self._grams(self._encode(table, order))
         statistic = self._statistic(grams)
         values = self._permute(statistic, n_permutations)
-        features = self._rank_columns(table, order, statistic.scheme, n_permutations)
+        encoder, reference = self._original
+        parts = [reference, encoder.encode(table, order)]
+        features = rank_columns(
+            self._schema.labels,
+            lambda j: column_statistic(encoder.column(parts, j), statistic.scheme),
+            lambda column: self._permute(column, n_permutations),
+        )
 
         levels = [(gram, level) for gram in grams for level in range(gram.n_levels)]
-        clearest = levels[standardize(values, statistic.tolerance())[0].argmax()]
+        gram, level = levels[standardize(values, statistic.tolerance())[0].argmax()]
         scores = np.empty(len(order))
-        scores[order] = witness(*clearest, self.n_reference_, self._runner())
+        scores[order] = witness(gram, level, self.n_reference_, self._runner())
         return DriftExplanation(features, scores, self._judge(statistic, values, None))
 
     def _fit(self, table: Table, y: Any) -> None:
         self._checked_min_effect()
         check_length(table, 4)
+        if y is not None and table.is_1d:
+            refuse_flat_features(table, as_table(y, "y"))
         self._schema = Schema.of(table, self.column_types)
         self._schema.columns.publish(self)
         table = self._schema.select(table, type(self).__name__)
@@ -342,26 +349,6 @@ class CheapDriftDetector(PermutationSettings):
             n_rows=int(statistic.scheme.sizes[1]),
             uncorrected_pvalue=result.pvalue,
         )
-
-    def _rank_columns(
-        self, table: Table, order: Array, bins: Bins, n_permutations: int | None
-    ) -> np.recarray[Any, Any]:
-        remedy = "Explain a detector that was fitted on fewer columns"
-        check_count(table.n_columns, MAX_EXPLAINED_COLUMNS, "The number of columns", remedy)
-        n_values = 3 * table.n_columns * (n_permutations or self.n_permutations)
-        check_memory(n_values, "The permutations of every column", "Lower n_permutations")
-        encoder, reference = self._original
-        parts = [reference, encoder.encode(table, order)]
-        values, tolerances, effects = [], [], []
-        for j in range(table.n_columns):  # One seed gives every column the same permutations.
-            statistic = column_statistic(encoder.column(parts, j), bins)
-            values.append(self._permute(statistic, n_permutations))
-            tolerances.append(statistic.tolerance()[0])
-            effects.append(statistic.effect_sizes()[0])
-        pvalues = adjusted_pvalues(aggregate(np.hstack(values), np.array(tolerances), None)[1])
-        labels = np.fromiter(self._schema.labels, dtype=object)
-        records = np.rec.fromarrays([labels, effects, pvalues], names="feature,effect_size,pvalue")
-        return records[np.lexsort([-records.effect_size, pvalues])].view(np.recarray)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,8 @@
 """Where a batch differs: a statistic for each column, and a score for each row."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from .._engine.bins import Bins
@@ -7,6 +10,8 @@ from .._engine.discrepancy import Discrepancy
 from .._engine.feature_sums import sum_counts
 from .._engine.pair_sums import PairSums, cross_sums, sum_pairs
 from .._engine.parallel import Runner
+from .._engine.ranking import adjusted_pvalues, aggregate
+from .._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
 from .._typing import Array
 from ..kernels._base import Gram
 from ..kernels._radial import DistanceKernel
@@ -26,6 +31,27 @@ def column_statistic(codes: Array, bins: Bins) -> Discrepancy:
         pairs = sums.pairs - MISSING_DISTANCE / gram.unit * (mixed + mixed.T)
         sums = PairSums(pairs, sums.diagonal, sums.precision)
     return Discrepancy(scheme=bins, sums=sums)
+
+
+def rank_columns(
+    labels: list[Any],
+    statistic_of: Callable[[int], Discrepancy],
+    permute: Callable[[Discrepancy], Array],
+) -> np.recarray[Any, Any]:
+    """Test each column. `permute` must give all of them the same permutations."""
+    remedy = "Explain a detector that was fitted on fewer columns"
+    check_count(len(labels), MAX_EXPLAINED_COLUMNS, "The number of columns to explain", remedy)
+    records = np.zeros(len(labels), [("feature", "O"), ("effect_size", "f8"), ("pvalue", "f8")])
+    values, tolerances = [], np.empty(len(labels))
+    for j, label in enumerate(labels):
+        statistic = statistic_of(j)
+        values.append(permute(statistic))
+        what = "The permutations of every column"
+        check_memory(3 * len(labels) * len(values[0]), what, "Lower n_permutations")
+        tolerances[j] = statistic.tolerance()[0]
+        records[j] = label, statistic.effect_sizes()[0], np.nan
+    records["pvalue"] = adjusted_pvalues(aggregate(np.hstack(values), tolerances, None)[1])
+    return records[np.lexsort([-records["effect_size"], records["pvalue"]])].view(np.recarray)
 
 
 def witness(gram: Gram, level: int, n_reference: int, runner: Runner) -> Array:

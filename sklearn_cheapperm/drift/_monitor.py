@@ -79,7 +79,7 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and return `X` untested: the reference is no batch."""
         self.fit(X, y)
-        return X
+        return _unchanged(X)
 
     def transform(self, X: Any) -> Any:
         """Test `X` as one batch, and return it unchanged."""
@@ -94,7 +94,7 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 raise DriftError(message, result)
             else:
                 warn(message, DriftWarning)
-        return X
+        return _unchanged(X)
 
     def _template(self) -> Any:
         return CheapDriftDetector() if self.detector is None else self.detector
@@ -104,3 +104,8 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags = get_tags(self._template()).input_tags
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _unchanged(X: Any) -> Any:
+    """The very same object, except that a list becomes an array, as from any transformer."""
+    return X if hasattr(X, "shape") else as_table(X, "X").original

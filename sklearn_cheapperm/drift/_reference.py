@@ -39,10 +39,10 @@ class ReferenceSums:
         sums = _own_sums(grams, fine, runner)
 
         by_length = {}
-        for length in [1] if n_bins is None else 2 ** np.arange(n.bit_length() + 1):
+        for length in [1] if n_bins is None else [2**j for j in range(n.bit_length() + 1)]:
             if length >= shortest:
                 edges = Bins.cut([n], length, [min(n // length, most_bins)]).edges
-                by_length[int(length)] = _merged(sums, fine, edges)
+                by_length[length] = _merged(sums, fine, edges)
         return cls(n, n_bins, most_bins, shortest, by_length)
 
     def plan(self, n_batch: int) -> Bins:

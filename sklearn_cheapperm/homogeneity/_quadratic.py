@@ -9,6 +9,7 @@ from .._engine.polynomial import Polynomial
 from .._estimator import estimator
 from .._inputs.parameters import check_alternative, is_sequence, require
 from .._typing import Array, Rows
+from ..kernels._base import Kernel
 from ..kernels._choose import choose_base_function
 from ..kernels._radial import DistanceKernel
 from ._base import HomogeneityTest
@@ -64,9 +65,10 @@ class CheapQuadraticTest(HomogeneityTest):
         kernels = {key: choose_base_function(f) for key, f in functions.items()}
         check_table(max(1, len(kernels)), len(bins.lengths))
 
-        def bin_sums(kernel: Any) -> Array:
+        def bin_sums(kernel: Kernel) -> Array:
             gram = kernel.bind(rows, order)
-            return cross_sums(gram, bins.edges, bins.edges, self._runner())[0] * gram.unit
+            sums: Array = cross_sums(gram, bins.edges, bins.edges, self._runner())[0]
+            return sums * gram.unit
 
         if triples:
             sums = {key: bin_sums(kernel) for key, kernel in kernels.items()}

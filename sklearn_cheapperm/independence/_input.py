@@ -44,7 +44,7 @@ class VariablesInput(BaseTest):
         tables = self._read(X, y, learn=learn)
         if learn:
             self._categorical = self._find_categories(tables)
-            if not self._categorical[1]:
+            if self._categorical != [False, True]:  # which says outright that they are labels
                 refuse_flat_features(tables[0], tables[1])
         pairs = list(zip(tables, self._categorical, strict=True))
         variables = [

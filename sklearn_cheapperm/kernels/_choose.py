@@ -38,7 +38,11 @@ HALVINGS = (1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 
 _KERNEL_NORMS = {"rbf": 2, "laplacian": 1}
 _METRIC_NORMS = {"euclidean": 2, "l2": 2, "minkowski": 2, "manhattan": 1, "cityblock": 1, "l1": 1}
-_PLAIN_KERNELS = {"linear": LinearKernel, "delta": DeltaKernel, "precomputed": PrecomputedKernel}
+_PLAIN_KERNELS: dict[str, Callable[[], Kernel]] = {
+    "linear": LinearKernel,
+    "delta": DeltaKernel,
+    "precomputed": PrecomputedKernel,
+}
 
 
 def choose_kernel(

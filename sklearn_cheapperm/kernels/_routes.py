@@ -8,8 +8,9 @@ ROUTE_VARIABLE = "SKLEARN_CHEAPPERM_ROUTE"
 
 _INSTRUCTION_SETS: list[str] = []
 with suppress(ImportError):  # The extension is an optional part of the build.
-    from . import _native as native
+    from . import _native
 
+    native = _native
     _INSTRUCTION_SETS = list(filter(native.supports, ("avx512", "avx2", "baseline")))
 
 
