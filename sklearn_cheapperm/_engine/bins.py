@@ -8,7 +8,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Self
 
@@ -82,7 +81,7 @@ class Bins(Scheme):
         lengths, samples, is_movable = np.array(bins, dtype=np.int64).T.copy()
         return cls(lengths, samples, is_movable.astype(bool))
 
-    @cached_property
+    @property
     def edges(self) -> Array:
         """Bin i holds the rows from `edges[i]` up to `edges[i + 1]`."""
         return np.concatenate([[0], self.lengths.cumsum()])

@@ -1,7 +1,6 @@
 """MMD squared, and so energy and L2 distance, from sums over pairs of bins."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -25,16 +24,23 @@ class Discrepancy(BinnedStatistic):
     def __post_init__(self) -> None:
         if isinstance(self.sums, FeatureSums) and self.sums.is_wide:
             self.sums = PairSums.stack([self.sums])
+        sizes = self.scheme.sizes
+        weights = np.outer(sizes, sizes) / np.add.outer(sizes, sizes) if len(sizes) > 2 else 1.0
+        self._weights = weights * (1 - np.eye(len(sizes)))  # of each ordered pair of samples
+        self._row_totals = self.sums.times(np.ones((1, len(self.scheme.lengths))))[:, 0]
+        self._observed = self._means(self.scheme.observed(), unbiased=True)
+        self._selves = self._own_totals(self.scheme.observed())[:, 0] / sizes  # mean k(x, x)
+        self._is_signed = isinstance(self.sums, FeatureSums) or self.sums.pairs.min() < 0
 
     def __call__(self, arrangements: Array) -> Array:
         return self._combine(self._means(arrangements, self.unbiased)).T
 
     def tolerance(self) -> Array:
-        sizes = self.scheme.sizes
-        means = np.abs(self._means(self.scheme.observed(), self.unbiased)[:, 0])
-        if isinstance(self.sums, FeatureSums) or self.sums.pairs.min() < 0:
-            # Terms of both signs cancel within a sum, and the diagonal bounds them.
-            means += np.abs(self.sums.diagonal).sum(axis=1)[:, None, None] / sizes.sum()
+        sizes, means = self.scheme.sizes, np.abs(self._observed[:, 0])
+        if self._is_signed:  # Terms cancel within each sum, and the diagonal bounds them.
+            means += np.abs(self._selves)[:, :, None]
+        elif not self.unbiased:
+            means += np.abs(self._selves / sizes)[:, :, None]
         within = means.diagonal(0, 1, 2)[:, :, None]
         magnitude = ((within + means) * self._weights).sum(axis=(1, 2))
         # Errors of single values act like one more kernel, whose statistic is O(1/n).
@@ -42,14 +48,11 @@ class Discrepancy(BinnedStatistic):
 
     def effect_sizes(self) -> Array:
         """sqrt(MMD squared / v), with v the pooled variance in feature space."""
-        sizes, observed = self.scheme.sizes, self.scheme.observed()
-        means = self._means(observed, unbiased=True)
-        squared = self._combine(means)[:, 0] / (self._weights.sum() / 2)
-        selves = self._own_totals(observed)[:, 0] / sizes
-        variance = (selves - means[:, 0].diagonal(0, 1, 2)) @ (sizes - 1) / (sizes - 1).sum()
-        is_real = squared > self.tolerance() / (self._weights.sum() / 2)
+        degrees, total = self.scheme.sizes - 1, self._combine(self._observed)[:, 0]
+        variance = (self._selves - self._observed[:, 0].diagonal(0, 1, 2)) @ degrees / degrees.sum()
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(is_real, np.sqrt(squared / np.maximum(variance, 0.0)), 0.0)
+            squared = total / (self._weights.sum() / 2) / np.maximum(variance, 0.0)
+            return np.where(total > self.tolerance(), np.sqrt(squared), 0.0)
 
     def footprint(self) -> int:
         width = self.sums.features.shape[1] if isinstance(self.sums, FeatureSums) else 0
@@ -57,17 +60,6 @@ class Discrepancy(BinnedStatistic):
 
     def n_twins(self) -> int:
         return self.scheme.n_mirrors()
-
-    @cached_property
-    def _weights(self) -> Array:
-        """The weight of each pair of samples, in a symmetric matrix with a zero diagonal."""
-        sizes = self.scheme.sizes
-        weights = np.outer(sizes, sizes) / np.add.outer(sizes, sizes) if len(sizes) > 2 else 1.0
-        return np.asarray(weights * (1 - np.eye(len(sizes))))
-
-    @cached_property
-    def _row_totals(self) -> Array:
-        return self.sums.times(np.ones((1, len(self.scheme.lengths))))[:, 0]
 
     def _combine(self, means: Array) -> Array:
         within = means.diagonal(0, 2, 3)[..., None]

@@ -6,14 +6,15 @@ so `n_jobs` and the backend change no digit.
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -78,18 +79,19 @@ class Runner:
     def _results(
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str
     ) -> Iterator[T]:
-        backend, _ = get_active_backend(prefer=prefer)
+        backend, default_n_jobs = get_active_backend(prefer=prefer)
         client = getattr(backend, "client", None) if self.n_jobs != 1 else None
-        n_jobs = effective_n_jobs(self.n_jobs)
+        n_jobs = 1 if client else backend.effective_n_jobs(self.n_jobs or default_n_jobs or 1)
         if len(items) == 1 or (client is None and n_jobs == 1):
             return (_run(function, shared, [item])[0] for item in items)
         if client is not None:
             return _on_dask(client, function, shared, items)
-        # A process is sent `shared` with each batch, so it gets fewer and larger ones.
-        per_worker = 64 if getattr(backend, "uses_threads", False) else 8
+        if getattr(backend, "uses_threads", False):
+            return _on_threads(n_jobs, function, shared, items)
+        # A process is sent `shared` with each batch, so it gets a few large ones.
         return_as = "generator" if backend.supports_return_generator else "list"
         parallel = Parallel(n_jobs, prefer=prefer, return_as=return_as, batch_size=1)
-        batches = _batches(items, per_worker * n_jobs)
+        batches = _batches(items, 16 * n_jobs)
         return chain.from_iterable(parallel(delayed(_run)(function, shared, b) for b in batches))
 
 
@@ -100,6 +102,14 @@ def _batches(items: Sequence[Any], count: int) -> list[Sequence[Any]]:
 def _run(function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> list[T]:
     with one_blas_thread():
         return [function(shared, item) for item in items]
+
+
+def _on_threads(
+    n_threads: int, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]
+) -> Iterator[T]:
+    # joblib's own pool polls for results every 10 ms, which is a large part of a quick fit.
+    with one_blas_thread(), ThreadPoolExecutor(n_threads) as pool:
+        yield from pool.map(partial(function, shared), items)
 
 
 def _on_dask(

@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.limits import check_memory
 from .._typing import Array, Rows
 from . import _routes
-from ._radial_gram import BLAS_COLUMNS
+from ._radial_gram import is_fused
 from ._routes import Metric, Profile, current_route
 from ._scaling import centre_of
 
@@ -48,8 +48,10 @@ class FourierFeatures:
 
     def is_compiled_for(self, rows: Rows) -> bool:
         """Whether `bin_sums` can serve."""
-        is_narrow = isinstance(rows, np.ndarray) and rows.shape[1] < 4 * BLAS_COLUMNS[Metric.DOT]
-        return is_narrow and current_route() != "numpy"
+        # NumPy's cosine is so slow that the fused loop wins on wider rows than for other kernels.
+        return isinstance(rows, np.ndarray) and is_fused(
+            current_route(), Metric.DOT, rows.shape[1] // 4
+        )
 
     def bin_sums(self, rows: Array, edges: Array) -> tuple[Array, Array]:
         """Each bin's sum of features and of squared norms, with no matrix of features."""

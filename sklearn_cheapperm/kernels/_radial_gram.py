@@ -10,8 +10,16 @@ from ._base import Gram
 from ._distances import dot_closeness, manhattan, squared_euclidean
 from ._routes import Metric, Profile, current_route
 
-#: From this many columns on, BLAS beats the fused loop.
-BLAS_COLUMNS = {Metric.DOT: 256, Metric.SQUARED: 256, Metric.MANHATTAN: math.inf}
+#: From this many columns on, a BLAS product beats the fused loop.
+_BLAS_COLUMNS = {"avx512": 1600, "avx2": 256, "baseline": 32, "numpy": 0}
+
+
+def is_fused(route: str, metric: Metric, n_columns: int) -> bool:
+    """Whether the compiled loop is the faster way for dense rows this wide."""
+    if metric == Metric.MANHATTAN:  # which is no matrix product
+        return route != "numpy"
+    # Exact differences take twice the arithmetic of a product.
+    return n_columns < min(_BLAS_COLUMNS[route], 256 if metric == Metric.SQUARED else math.inf)
 
 
 class RadialGram(Gram):
@@ -34,18 +42,13 @@ class RadialGram(Gram):
         self.is_dense = isinstance(rows, np.ndarray)
         self.route = current_route()
         self.is_compiled = (
-            self.route != "numpy"
-            and self.is_dense
-            and profile != Profile.POWER
-            and width < BLAS_COLUMNS[metric]
+            self.is_dense and profile != Profile.POWER and is_fused(self.route, metric, width)
         )
-        if not self.is_dense:
-            width = 10 * rows.nnz // self.n_rows
-        elif metric == Metric.MANHATTAN and not self.is_compiled:
-            width *= 8
-        self.piece_size = (
-            4096 if self.is_compiled and width <= 64 else 2048 if width <= 1024 else 512
-        )
+        cost = width if self.is_dense else 10 * rows.nnz // self.n_rows  # of one pair
+        if metric == Metric.MANHATTAN:
+            cost *= 4 if self.is_compiled else 16
+        is_cheap = self.is_compiled and cost <= 256
+        self.piece_size = 4096 if is_cheap else 2048 if cost <= 2048 else 512
         self.tile_size = 256 if self.is_dense and width < 64 else min(1024, self.piece_size)
 
     @property

@@ -20,10 +20,10 @@ INLINE void add_to_bins(const Total<T>& total, Index column, Bins bins, Index& b
 
 // out[level][row bin][column bin] += the kernel over their pairs. With `upper`, the rows and
 // the columns are the same, and only the pairs with row < column count.
-template <class T>
-void bin_sums(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
+template <class T, int CHUNK, int WIDTH>
+void bin_sums_by(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
               bool upper, double* out) {
-    constexpr int CHUNK = 16, WIDTH = BLOCK_VECTORS, PANEL = WIDTH * LANES<T>;
+    constexpr int PANEL = WIDTH * LANES<T>;
     Tile<T, CHUNK, WIDTH> tile(kernel, rows, columns);
     const Scratch memory(sizeof(Total<T>) * WIDTH * kernel.n_levels);
     Index first_column_bin = 0;
@@ -66,6 +66,14 @@ void bin_sums(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins 
             }
         }
     }
+}
+
+template <class T>
+void bin_sums(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
+              bool upper, double* out) {
+    // Wide rows do not stay in the cache from one panel to the next, so they get a wider panel.
+    const auto loop = rows.d < 96 ? bin_sums_by<T, 16, BLOCK_VECTORS> : bin_sums_by<T, 16, 3 * BLOCK_VECTORS>;
+    loop(kernel, rows, columns, row_bins, column_bins, upper, out);
 }
 
 // For points in order on a line: out[bin of i][b] += the kernel between point i and the earlier

@@ -1,9 +1,10 @@
 // Kernel values between a few rows and a panel of columns, in two steps that meet in the L1
 // cache: `measure` finds the closeness of each pair, and `with_profile` turns it into a value.
 
-// Rows and vectors whose sums are kept in registers: AVX-512 has 32 registers, the others 16.
-constexpr int BLOCK_ROWS = 4;
+// AVX-512 has 32 registers, and the others 16.
 constexpr int BLOCK_VECTORS = VECTOR_BYTES == 64 ? 4 : 2;
+
+INLINE Index clamp(Index x, Index low, Index high) { return x < low ? low : x > high ? high : x; }
 
 // CHUNK rows against WIDTH vectors of columns.
 template <class T, int CHUNK, int WIDTH>
@@ -17,12 +18,16 @@ public:
 
     // Lane l of vector v becomes column first + l * lane_step + v * vector_step.
     void load_panel(Index first, Index lane_step, Index vector_step) {
-        for (int v = 0; v < WIDTH; ++v)
-            for (int lane = 0; lane < LANES<T>; ++lane) {
-                const T* column = columns_[first + lane * lane_step + v * vector_step];
-                T* slot = reinterpret_cast<T*>(panel_ + v) + lane;
-                for (Index f = 0; f < columns_.d; ++f) slot[f * WIDTH * LANES<T>] = column[f];
-            }
+        // A few features at a time, so that the part being written stays in the L1 cache.
+        for (Index begin = 0; begin < columns_.d; begin += 32) {
+            const Index end = clamp(begin + 32, 0, columns_.d);
+            for (int v = 0; v < WIDTH; ++v)
+                for (int lane = 0; lane < LANES<T>; ++lane) {
+                    const T* column = columns_[first + lane * lane_step + v * vector_step];
+                    T* slot = reinterpret_cast<T*>(block(v) + v % V) + lane;
+                    for (Index f = begin; f < end; ++f) slot[f * V * LANES<T>] = column[f];
+                }
+        }
     }
 
     void measure(Index first_row, int n_rows) {
@@ -69,6 +74,13 @@ public:
     }
 
 private:
+    // The sums of R rows by V vectors are kept in registers.
+    static constexpr int R = 4, V = WIDTH < BLOCK_VECTORS ? WIDTH : BLOCK_VECTORS;
+    static_assert(CHUNK % R == 0 && WIDTH % V == 0);
+
+    // The part of the panel that holds vector v: [feature][V].
+    INLINE Vec<T>* block(int v) const { return panel_ + v / V * V * columns_.d; }
+
     // Doubling a rate squares the kernel. Each squaring doubles the relative error too, so a
     // level more than 256 times as steep as the first gets an exponential of its own.
     INLINE int squarings_at(Index level) const {
@@ -81,24 +93,22 @@ private:
 
     template <Metric METRIC>
     void measure(Index first_row, int n_rows) {
-        constexpr int R = BLOCK_ROWS, V = WIDTH < BLOCK_VECTORS ? WIDTH : BLOCK_VECTORS;
-        static_assert(CHUNK % R == 0 && WIDTH % V == 0);
         const Index d = rows_.d - (METRIC == DOT);
         for (int i = 0; i < n_rows; i += R) {
             const T* x[R];
             UNROLLED for (int r = 0; r < R; ++r) x[r] = rows_[first_row + i + r];
             for (int j = 0; j < WIDTH; j += V) {
-                const Vec<T>* y = panel_ + j;
+                const Vec<T>* y = block(j);
                 Vec<T> u[R][V];
                 UNROLLED for (int r = 0; r < R; ++r)
                     UNROLLED for (int v = 0; v < V; ++v)
-                        u[r][v] = METRIC == DOT ? y[d * WIDTH + v] + x[r][d] : Vec<T>{};
+                        u[r][v] = METRIC == DOT ? y[d * V + v] + x[r][d] : Vec<T>{};
                 Index f = 0;
                 do {
                     UNROLLED for (int r = 0; r < R; ++r) {
                         const Vec<T> a = splat<T>(x[r][f]);
                         UNROLLED for (int v = 0; v < V; ++v) {
-                            const Vec<T> b = y[f * WIDTH + v];
+                            const Vec<T> b = y[f * V + v];
                             if constexpr (METRIC == DOT) u[r][v] += a * b;
                             else if constexpr (METRIC == SQUARED) u[r][v] -= (a - b) * (a - b);
                             else u[r][v] -= absolute<T>(a - b);
@@ -115,10 +125,8 @@ private:
     const Kernel kernel_;
     const Rows<T> rows_, columns_;
     const Scratch memory_;
-    Vec<T>* const panel_;  // [feature][vector]
+    Vec<T>* const panel_;
 };
-
-INLINE Index clamp(Index x, Index low, Index high) { return x < low ? low : x > high ? high : x; }
 
 // out[level][row][column] = the kernel's value.
 template <class T>
