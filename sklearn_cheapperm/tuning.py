@@ -1,6 +1,6 @@
 """Tune a test on some rows, and run it on the others."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -143,7 +143,7 @@ class TunedTest(BaseEstimator):
 
     def _read(self, features: Table, y: Any) -> tuple[Table, Table | None, Array]:
         """The rows, their targets, and the stratum of each."""
-        final = unwrap(self.search)[1]
+        steps, final = unwrap(self.search)
         if y is None and not get_tags(final).target_tags.required:
             check_length(features, 8)
             return features, None, np.zeros(len(features), dtype=np.intp)
@@ -151,7 +151,9 @@ class TunedTest(BaseEstimator):
         if isinstance(final, SamplesInput):
             if not is_pooled_form(features, targets):
                 refuse_half_transformed(self)
-            samples = read_samples(features, targets)
+            samples = read_samples(replace(features, name="Y"), replace(targets, name="Z"))
+            if not steps and final.preprocessor is None and not final._reads_categories():
+                samples.numbers()  # Checked here, an error can still name the sample and the row.
             return samples.pooled(), as_table(samples.classes[samples.labels], "y"), samples.labels
         check_paired(features, targets)
         refuse_flat_features(features, targets)

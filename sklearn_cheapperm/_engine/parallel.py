@@ -4,6 +4,7 @@ The pieces and the order in which their sums are added depend on the data's shap
 so `n_jobs` and the backend change no digit.
 """
 
+import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -116,7 +117,7 @@ def _on_dask(
     client: Any, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]
 ) -> Iterator[T]:
     # joblib would scatter to one worker, whose loss cancels every task. With a copy on each,
-    # the scheduler reruns what a lost worker held. The list keeps `shared` in one piece.
+    # the scheduler reruns what a lost worker held.
     [copy] = client.scatter([_Parcel(shared)], broadcast=True, hash=False)
     batches = _batches(items, 16 * max(1, sum(client.nthreads().values())))
     futures = [client.submit(_open, copy, _Parcel((function, b)), pure=False) for b in batches]
@@ -129,10 +130,17 @@ def _on_dask(
 
 
 class _Parcel:
-    """Hides its content from Dask, which searches lists and tuples for keys and tasks."""
+    """Hides its content from Dask, which would search it for keys and misalign its arrays."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+    def __getstate__(self) -> Any:
+        cloudpickle = import_extra("cloudpickle", extra="dask", purpose="The Dask backend")
+        return cloudpickle.dumps(self.content, protocol=4)
+
+    def __setstate__(self, state: bytes) -> None:
+        self.content = pickle.loads(state)
 
 
 def _open(shared: _Parcel, task: _Parcel) -> list[Any]:

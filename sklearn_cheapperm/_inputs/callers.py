@@ -75,4 +75,6 @@ def _learns_from_targets(step: Any) -> bool:
     if not isinstance(step, BaseEstimator) or isinstance(step, FrozenEstimator):
         return False
     parts = list(step.get_params(deep=False).values())
-    return get_tags(step).target_tags.required or _learns_from_targets(parts)
+    # SelectKBest and its kin do not declare that they need targets.
+    is_supervised = get_tags(step).target_tags.required or hasattr(step, "score_func")
+    return is_supervised or _learns_from_targets(parts)

@@ -35,7 +35,7 @@ def find_identifiers(
 
 
 def _identifies_rows(values: Array, codec: Codec, where: str) -> bool:
-    values = values[~is_missing(values)][:10_000]
+    values = values[~is_missing(values)]
     if len(values) < 30:
         return False
     if not isinstance(codec, Numbers):
@@ -45,13 +45,15 @@ def _identifies_rows(values: Array, codec: Codec, where: str) -> bool:
         return False
     steps = np.diff(numbers)
     is_sorted = bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
-    if not (is_sorted or codec.is_datetime or values.dtype.kind in "iu"):
-        return False
     is_unique = is_mostly_unique(len(np.unique(numbers)), len(numbers))
     if codec.is_datetime:
         return is_sorted or is_unique
+    is_epoch, is_whole = bool(numbers.min() > 1e9 and is_sorted), not (numbers % 1).any()
     # Amounts that so rarely repeat would be spread far more thinly than a counter is.
-    return is_unique and (is_sorted or np.ptp(numbers) < 5 * len(numbers) or numbers.min() > 1e8)
+    is_counter = is_whole and (
+        is_sorted or np.ptp(numbers) < 5 * len(numbers) or numbers.min() > 1e8
+    )
+    return is_unique and bool(is_epoch or is_counter)
 
 
 def warn_if_autocorrelated(rows: Rows) -> None:

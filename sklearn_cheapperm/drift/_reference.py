@@ -38,11 +38,13 @@ class ReferenceSums:
         check_table(2 * sum(gram.n_levels for gram in grams), len(fine))
         sums = _own_sums(grams, fine, runner)
 
-        by_length = {}
-        for length in [1] if n_bins is None else [2**j for j in range(n.bit_length() + 1)]:
-            if length >= shortest:
-                edges = Bins.cut([n], length, [min(n // length, most_bins)]).edges
-                by_length[length] = _merged(sums, fine, edges)
+        by_length, length = {}, shortest
+        while length <= (1 if n_bins is None else 2 * n):
+            coarser = ladder_edges(n, min(most_bins, n), length)
+            sums, fine = _merged(sums, fine, coarser), coarser
+            edges = Bins.cut([n], length, [min(n // length, most_bins)]).edges
+            by_length[length] = _merged(sums, fine, edges)
+            length *= 2
         return cls(n, n_bins, most_bins, shortest, by_length)
 
     def plan(self, n_batch: int) -> Bins:

@@ -38,7 +38,8 @@ class Histogram:
 
     def codes(self, rows: Rows) -> Array:
         """Each row's cell, as one float column. Only occupied cells get a number."""
-        cells = np.floor((_dense(rows) - self.low) / self.width * self.n_cells)
+        # The nudge keeps a value on a border in its cell, whatever the unit of measurement.
+        cells = np.floor((_dense(rows) - self.low) / self.width * self.n_cells + 1e-9)
         return row_codes(np.clip(cells, 0, self.n_cells - 1)).astype(np.float64)[:, None]
 
 

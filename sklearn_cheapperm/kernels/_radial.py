@@ -10,14 +10,18 @@ from .._typing import Array, Rows
 from ._base import Kernel
 from ._radial_gram import RadialGram
 from ._routes import Metric, Profile
-from ._scaling import centre_of, largest, power_of_two_near, take, typical_spread
+from ._scaling import centre_of, largest, power_of_two_near, probe, take, typical_spread
 
 _LOG2_E = math.log2(math.e)
 
 
 def _float32_suffices(rows: Rows, scale: float | None = None) -> bool:
-    """Whether float32 resolves these rows: no far outlier, and no nearly flat kernel."""
+    """Whether float32 resolves these rows: few repeats, no far outlier, no nearly flat kernel."""
     if rows.dtype != np.float32 or not isinstance(rows, np.ndarray):
+        return False
+    # Repeated rows make permuted statistics tie, and float32 would round such ties apart.
+    some = probe(rows)
+    if len({row.tobytes() for row in some}) < 0.75 * len(some):
         return False
     spread = typical_spread(rows)
     if not 1e-15 < spread < 1e15:

@@ -1,0 +1,46 @@
+"""The displays draw what the results hold."""
+
+import numpy as np
+import pytest
+
+import sklearn_cheapperm as cp
+
+from .estimators import TESTS, make, run
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+Y, Z = np.random.default_rng(0).normal(size=(2, 60, 2))
+
+
+@pytest.fixture
+def ax():
+    figure = Figure()
+    yield figure.subplots()
+    figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("scale", [1, 0])
+@pytest.mark.parametrize("cls", [*TESTS, cp.CheapDriftDetector])
+def test_null_distribution_of_any_result(cls, scale, ax):
+    result = run(make(cls), scale * Y, scale * Z)
+    display = cp.NullDistributionDisplay.from_result(result, ax=ax)
+    assert display.ax_.lines[-1].get_xdata()[0] == result.statistic
+    assert sum(bar.get_height() for bar in ax.patches) == len(
+        getattr(result, "null_distribution", [])
+    )
+
+
+def test_ranked_columns(ax, frames):
+    reference, batch = (
+        frames.DataFrame({"a": A[:, 0], r"$\price$": A[:, 1]}) for A in (Y, Z + np.array([0, 2]))
+    )
+    explanation = make(cp.CheapDriftDetector).fit(reference).explain(batch)
+    cp.FeatureDriftDisplay.from_explanation(explanation, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == [r"$\price$", "a"]
+    assert [bar.get_width() for bar in ax.patches] == explanation.features.effect_size.tolist()
+
+
+def test_history(ax):
+    results = make(cp.CheapDriftDetector, min_effect=0.6).fit(Y).test_batches([Z, Z[:2], Z + 3])
+    cp.DriftHistoryDisplay.from_results(results, ["Mon", "Tue", "Wed"], ax=ax)
+    assert ax.lines[0].get_ydata().tolist() == [result.effect_size for result in results]
+    assert list(ax.lines[1].get_xdata()) == ["Wed"]
