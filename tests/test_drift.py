@@ -197,6 +197,12 @@ def test_identifiers_are_named_and_can_be_left_out(frames, values):
     assert fitted.test(frame[:50]) == fitted.test(frame[["x"]][:50]) == expected
 
 
+def test_numbers_that_arrived_as_text_warn():
+    ages = np.random.default_rng(0).integers(18, 80, 300).astype(str)
+    with pytest.warns(UserWarning, match="numbers as text"):
+        detector().fit(ages)
+
+
 def test_types_can_be_overridden():
     codes = np.random.default_rng(0).choice([10, 11, 5000], (2, 400))
     batch = np.where(codes[1] == 11, 12, codes[1])

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -63,10 +62,17 @@ def test_fits_from_several_threads_at_once():
         assert tuple(actual) == pytest.approx(tuple(result(cls)))
 
 
+@pytest.fixture
+def _interruptible():
+    """A background job starts with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("_interruptible")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_leaves_the_remaining_pieces_undone(n_jobs):
-    if threading.current_thread() is not threading.main_thread():
-        pytest.skip("only the main thread gets signals")
     calls = []
 
     def kernel(A, B):
@@ -126,7 +132,6 @@ def dying_kernel(A, B, client_id, marker):
     return dense.rbf(A, B, 1)
 
 
-@pytest.mark.xdist_group("dask")
 class TestDask:
     def test_fits_and_power(self, client):
         tests = [make(cp.CheapMMDTest), make(cp.CheapHSICTest)]

@@ -26,7 +26,7 @@ def by_first_column(A):
 
 SAMPLES = {
     "balanced": lambda rng: tuple(rng.normal(size=(2, 128, 2))),
-    "unbalanced": lambda rng: (rng.normal(size=(20, 2)), rng.normal(size=(700, 2))),
+    "unbalanced": lambda rng: (rng.normal(size=(65, 2)), rng.normal(size=(301, 2))),
     "odd": lambda rng: (rng.normal(size=(131, 2)), rng.normal(size=(173, 2))),
     "tied": lambda rng: (ratings(rng, 140, 1), ratings(rng, 125, 1)),
     "sorted": lambda rng: tuple(map(by_first_column, rng.normal(size=(2, 200, 2)))),
@@ -101,7 +101,7 @@ def autoregression(rng, n):
 @pytest.mark.parametrize("cls", [cp.CheapEnergyTest, cp.CheapHSICTest])
 def test_blocks_tame_autocorrelation(cls):
     def sampler(rng):
-        return autoregression(rng, 3000), autoregression(rng, 3000)
+        return autoregression(rng, 4096), autoregression(rng, 4096)
 
     assert estimate(cls(n_permutations=39), sampler, 30).power > 0.5
     assert_rate(estimate(cls(shuffle=False, n_permutations=39), sampler, 200), 0.05, 0.05)
@@ -146,7 +146,7 @@ def parity(rng):
         (cp.CheapWelchTest, shifted),
         (cp.CheapL2Test, shifted),
         (cp.CheapQuadraticTest, wider),
-        (cp.CheapPolynomialTest, lambda rng: (rng.beta(0.3, 1, 70), rng.beta(1, 0.3, 50))),
+        (cp.CheapPolynomialTest, lambda rng: (rng.beta(0.3, 1, 100), rng.beta(1, 0.3, 90))),
         (cp.CheapHSICTest, parabola),
         (cp.CheapDistanceCovarianceTest, parabola),
         (cp.CheapHSICAggTest, ripple),

@@ -30,14 +30,14 @@ DATA = {
 }
 
 
-def two_samples(kind, rng, d=2, sizes=(150, 150), unbalanced=(41, 607)):
+def two_samples(kind, rng, d=2, sizes=(150, 150), unbalanced=(41, 307)):
     sizes = {"unbalanced": unbalanced, "tiny": (5, 6)}.get(kind, sizes)
     samples = [DATA[kind](rng, (size, d)) for size in sizes]
     return tuple(A[A[:, 0].argsort()] if kind == "sorted" else A for A in samples)
 
 
 def reference_and_batch(kind, rng):
-    return two_samples(kind, rng, unbalanced=(607, 41))
+    return two_samples(kind, rng, unbalanced=(307, 41))
 
 
 def columns(kind, rng, n=203):
@@ -93,7 +93,7 @@ def main():
     for row, (cls, sampler) in enumerate(SAMPLERS.items()):
         table.append([cls.__name__.removeprefix("Cheap").removesuffix("Test")])
         for column, kind in enumerate(DATA):
-            test = cls(n_permutations=199)
+            test = cls(n_bins=32, n_permutations=99)  # so that even small data has real bins
             if "smoothness" in test.get_params() and kind != "tied":
                 test.set_params(smoothness=1.0)
             draw = partial(quietly, sampler, kind)

@@ -1,21 +1,24 @@
 """Each library's two-sample or independence test, as its users would call it.
 
-`peers.py` runs this file in the library's own environment, once per measurement:
-
-    python peer_cases.py measure CASE N D MEMORY_GB
-
-It prints the time and the peak memory as JSON. Permutation tests get 999 permutations.
+`peers.py` runs this file in each library's own environment, and reads the JSON that it
+prints. Permutation tests get 999 permutations. It needs Linux, for its caps and its counts.
 """
 
 import json
+import multiprocessing
+import os
 import resource
+import signal
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
 B = 999
+SIZES, WIDTHS = (500, 2048, 20_000, 200_000), (1, 10, 64, 768)
+HEADLINE = (2048, 10)  # This size and width gets four times the time cap.
 
 
 def ours(Y, Z, name="CheapMMDTest", **parameters):
@@ -62,8 +65,6 @@ def dcor_covariance(Y, Z):
 
 
 def frouros(Y, Z):
-    from functools import partial
-
     from frouros.callbacks.batch import PermutationTestDistanceBased
     from frouros.detectors.data_drift import MMD
     from frouros.utils.kernels import rbf_kernel
@@ -124,13 +125,7 @@ def peak_megabytes():
     return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e6
 
 
-def measure(name, n, d, memory_gb):
-    _, is_paired, function = CASES[name]
-    rng = np.random.default_rng(0)
-    function(*rng.standard_normal((2, 64, d)))  # Imports and compilation are not timed.
-    resource.setrlimit(resource.RLIMIT_DATA, (int(memory_gb * 1e9),) * 2)
-    Y, Z = rng.standard_normal((2, n if is_paired else n // 2, d))
-    print("started", flush=True)
+def measure(function, Y, Z):
     times = []
     while sum(times) < 1:
         start = time.perf_counter()
@@ -139,10 +134,52 @@ def measure(name, n, d, memory_gb):
     return {"seconds": min(times), "megabytes": peak_megabytes()}
 
 
+def capped(task, seconds, gigabytes):
+    """Run a task in a process of its own, which inherits what was imported and compiled."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def child():
+        os.setpgrp()
+        resource.setrlimit(resource.RLIMIT_DATA, (gigabytes * 10**9,) * 2)
+        try:
+            sender.send(task())
+        except Exception as error:
+            is_memory = isinstance(error, MemoryError) or "allocate" in str(error)
+            sender.send({"failure": "memory" if is_memory else type(error).__name__})
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    outcome = receiver.recv() if receiver.poll(seconds) else {"failure": f"> {seconds} s"}
+    os.killpg(process.pid, signal.SIGKILL)
+    process.join()
+    return outcome
+
+
+def grid(name, seconds, gigabytes):
+    """Every size and width. What would far outlast the cap is extrapolated as n squared."""
+    _, is_paired, function = CASES[name]
+    rng, cells = np.random.default_rng(0), []
+    for d in WIDTHS:
+        function(*rng.standard_normal((2, 32, d)))  # Imports and compilation are not timed.
+        last = None
+        for n in SIZES:
+            cap = 4 * seconds if (n, d) == HEADLINE else seconds
+            if last and "failure" in last:
+                outcome = {"failure": last["failure"]}
+            elif last and (expected := last["seconds"] * (n / last["n"]) ** 2) > 1.5 * cap:
+                outcome = {"seconds": expected, "extrapolated": True}
+            else:
+                shape = (2, n if is_paired else n // 2, d)
+                outcome = capped(
+                    lambda s=shape: measure(function, *rng.standard_normal(s)), cap, gigabytes
+                )
+            cells.append(last := {"n": n, "d": d, **outcome})
+    return cells
+
+
 def power(name, n, n_replications):
     """In the paper's MMD setting. Every case meets the same data sets."""
     rejections, seconds = 0.0, 0.0
-    print("started", flush=True)
     for seed in range(n_replications):
         Y, Z = np.random.default_rng(seed).standard_normal((2, n // 2, 10))
         Z[:, 0] += 0.06
@@ -155,4 +192,4 @@ def power(name, n, n_replications):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     task, name, *numbers = sys.argv[1:]
-    print(json.dumps({"measure": measure, "power": power}[task](name, *map(int, numbers))))
+    print(json.dumps({"grid": grid, "power": power}[task](name, *map(int, numbers))))

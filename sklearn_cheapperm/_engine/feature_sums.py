@@ -48,12 +48,19 @@ def bin_of_each_row(edges: Array) -> Array:
     return np.repeat(np.arange(len(edges) - 1, dtype=np.int64), np.diff(edges))
 
 
+def membership(edges: Array) -> Any:
+    """The sparse matrix that adds up the rows of each bin."""
+    n = edges[-1]
+    return sparse.csr_array((np.ones(n), np.arange(n), edges), shape=(len(edges) - 1, n))
+
+
 def sum_features(features: Rows, edges: Array) -> FeatureSums:
     """The sums of a matrix of features over bins of its rows."""
-    n = features.shape[0]
-    membership = sparse.csr_array((np.ones(n), np.arange(n), edges), shape=(len(edges) - 1, n))
-    norms = row_norms(features.astype(np.float64, copy=False), squared=True)
-    return FeatureSums(membership @ features, (membership @ norms)[None])
+    bins, norms = (
+        membership(edges),
+        row_norms(features.astype(np.float64, copy=False), squared=True),
+    )
+    return FeatureSums(bins @ features, (bins @ norms)[None])
 
 
 def sum_counts(codes: Array, edges: Array) -> FeatureSums:

@@ -5,9 +5,12 @@ length. Sums add, so for any length of 2^j units its rungs merge into the first 
 of that length. It takes O(base log n) rungs to serve every length.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._typing import Array
+from .feature_sums import membership
 
 
 def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
@@ -21,9 +24,9 @@ def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
     return np.append(edges[edges < n_rows], n_rows)
 
 
-def merge(sums: Array, fine_edges: Array, coarse_edges: Array, axis: int = 0) -> Array:
-    """Sums over fine bins, added up into coarse bins whose edges are among theirs."""
-    return np.add.reduceat(sums, fine_edges.searchsorted(coarse_edges[:-1]), axis=axis)
+def merger(fine_edges: Array, coarse_edges: Array) -> Any:
+    """The matrix that adds sums over fine bins into coarse bins, whose edges are among theirs."""
+    return membership(fine_edges.searchsorted(coarse_edges))
 
 
 def rung_length(wanted: int, least: int = 1, unit: int = 1) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array, Rows
 from .bins import Bins, plan_bins, share_bins
 from .feature_sums import FeatureSums, sum_mapped
-from .ladder import ladder_edges, merge, rung_length
+from .ladder import ladder_edges, merger, rung_length
 from .parallel import Runner, cut
 
 LEAST_BASE = 256
@@ -95,7 +95,7 @@ class FeatureStream:
             fine = ladder_edges(sample.n_movable, self.base, self.unit)
             used = int(fine.searchsorted(count * length))
             if count:
-                parts.append(merge(sample.rungs[:used], fine, np.arange(count + 1) * length))
+                parts.append(merger(fine, np.arange(count + 1) * length) @ sample.rungs[:used])
             if sample.n_anchored or used < len(sample.rungs):
                 parts.append(sample.rungs[used:].sum(axis=0) + sample.anchored)
         sums = np.vstack(parts)

@@ -1,6 +1,7 @@
 """Warnings about a reference that would make every batch look drifted."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,38 +16,50 @@ from .._typing import Array, Rows
 from ._codecs import Codec, Numbers, distinct_keys
 
 
-def find_identifiers(
-    table: Table, codecs: Sequence[Codec], declared: Sequence[str | None]
-) -> list[int]:
-    """Warn of columns that look like IDs or timestamps, unless their type was declared."""
-    found = [
-        j
-        for j, codec in enumerate(codecs)
-        if declared[j] is None and _identifies_rows(table.column(j), codec, table.describe(j))
-    ]
-    if found:
-        labels = [table.label(j) for j in found]
+def review_columns(table: Table, codecs: Sequence[Codec], declared: Sequence[str | None]) -> bool:
+    """Warn of columns whose type was guessed and looks wrong. Tell whether any is an ID."""
+    identifiers, numerals = [], []
+    for j, codec in enumerate(codecs):
+        values = table.column(j)
+        values = values[~is_missing(values)]
+        if declared[j] is not None or len(values) < 30:
+            continue
+        if isinstance(codec, Numbers):
+            if _is_counter_or_clock(codec.read(values, table.describe(j)), codec.is_datetime):
+                identifiers.append(table.label(j))
+            continue
+        keys, _ = distinct_keys(values)
+        if is_mostly_unique(len(keys), len(values)):
+            identifiers.append(table.label(j))
+        elif not table.has_category_dtype(j) and _are_numerals(keys):
+            numerals.append(table.label(j))
+    if identifiers:
         warn(
-            f"The column(s) {', '.join(map(repr, labels))} look like IDs or timestamps, which "
-            "differ in every new batch and so always drift. Leave them out with "
-            f"column_types={dict.fromkeys(labels, 'ignore')}, or declare their type to keep them."
+            f"The column(s) {identifiers} look like IDs or timestamps, which differ in every new "
+            "batch and so always drift. Leave them out with "
+            f"column_types={dict.fromkeys(identifiers, 'ignore')}, or declare their type."
         )
-    return found
+    if numerals:
+        warn(
+            f"The column(s) {numerals} hold numbers as text, and are compared as unordered "
+            "categories. Convert them to numbers, or declare them 'categorical' in column_types."
+        )
+    return bool(identifiers)
 
 
-def _identifies_rows(values: Array, codec: Codec, where: str) -> bool:
-    values = values[~is_missing(values)]
-    if len(values) < 30:
-        return False
-    if not isinstance(codec, Numbers):
-        return is_mostly_unique(len(distinct_keys(values)[0]), len(values))
-    numbers = codec.read(values, where)
+def _are_numerals(keys: list[str]) -> bool:
+    """Whether there are many distinct values, and nearly all of them spell a number."""
+    n_numerals = sum(bool(re.fullmatch(r"\s*[-+]?\d[\d.,]*\s*", key)) for key in keys)
+    return n_numerals >= max(20, 0.9 * len(keys))
+
+
+def _is_counter_or_clock(numbers: Array, is_datetime: bool) -> bool:
     if not np.isfinite(numbers).all():
         return False
     steps = np.diff(numbers)
     is_sorted = bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
     is_unique = is_mostly_unique(len(np.unique(numbers)), len(numbers))
-    if codec.is_datetime:
+    if is_datetime:
         return is_sorted or is_unique
     is_epoch, is_whole = bool(numbers.min() > 1e9 and is_sorted), not (numbers % 1).any()
     # Amounts that so rarely repeat would be spread far more thinly than a counter is.

@@ -32,7 +32,7 @@ from ..kernels._choose import HALVINGS, bandwidths_of, choose_kernels
 from ..kernels._linear import LinearKernel
 from ..kernels._pairwise import PrecomputedKernel
 from ..kernels._radial import ExponentialKernel
-from ._advice import find_identifiers, warn_if_autocorrelated
+from ._advice import review_columns, warn_if_autocorrelated
 from ._encoding import ColumnEncoder, Schema, learn_encoder
 from ._explain import column_statistic, rank_columns, witness
 from ._interval import effect_interval
@@ -238,7 +238,7 @@ class CheapDriftDetector(PermutationSettings):
         self._encoder = learn_encoder(table, holdout, self._schema.declared)
         self._reference = self._encoder.encode(table, tested)
         self._original = self._encoder, self._reference  # `explain` looks past a preprocessor.
-        self.preprocessor_, identifiers = None, []
+        self.preprocessor_, has_identifier = None, False
         if self.preprocessor is not None:
             rng = self._rng("transformer")
             self.preprocessor_ = settle_preprocessor(self.preprocessor, table, y, holdout, rng)
@@ -246,10 +246,10 @@ class CheapDriftDetector(PermutationSettings):
             self._encoder = learn_encoder(table, holdout)
             self._reference = self._encoder.encode(table, tested)
         elif isinstance(self._encoder, ColumnEncoder):
-            identifiers = find_identifiers(table, self._encoder.codecs, self._schema.declared)
+            has_identifier = review_columns(table, self._encoder.codecs, self._schema.declared)
 
         self._choose_kernels(self._encoder.encode(table, holdout))
-        length = self._study_order(table, tested, is_warned=bool(identifiers))
+        length = self._study_order(table, tested, is_warned=has_identifier)
         self._sums = ReferenceSums.of(self._grams(), self.n_bins, length, self._runner())
 
     def _split(self, n: int) -> tuple[Array, Array]:

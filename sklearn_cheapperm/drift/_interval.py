@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._engine.discrepancy import Discrepancy
+from .._typing import Array
 
 
 def effect_interval(statistic: Discrepancy, level: int, alpha: float) -> tuple[float, float]:
@@ -19,14 +20,24 @@ def effect_interval(statistic: Discrepancy, level: int, alpha: float) -> tuple[f
     if counts.min() < 2 or bins.sizes.min() - bins.lengths[bins.is_movable][0] < 2:
         return 0.0, math.inf
 
-    # Row 0 keeps every bin, and each further row lacks one movable bin.
-    kept = np.vstack([np.ones(len(pairs)), 1 - np.eye(len(pairs))[bins.is_movable]])
-    y, z = kept * (bins.samples == 0), kept * (bins.samples == 1)
-    n, m, from_y = y @ bins.lengths, z @ bins.lengths, y @ pairs
-    within_y = (from_y * y).sum(axis=1) / (n * (n - 1))
-    within_z = (z @ pairs * z).sum(axis=1) / (m * (m - 1))
-    squared = within_y + within_z - 2 * (from_y * z).sum(axis=1) / (n * m)
-    scatter = (n - 1) * (y @ diagonal / n - within_y) + (m - 1) * (z @ diagonal / m - within_z)
+    # Entry 0 keeps every bin, and each further entry lacks one movable bin.
+    y, z = 1.0 * (bins.samples == 0), 1.0 * (bins.samples == 1)
+
+    def without_each(whole: Array, share: Array) -> Array:
+        return np.asarray(whole - np.append(0, share[bins.is_movable]))
+
+    def total(members: Array, values: Array) -> Array:
+        return without_each(members @ values, members * values)
+
+    def between(a: Array, b: Array) -> Array:
+        to_a, to_b = pairs @ a, pairs @ b
+        return without_each(a @ to_b, a * to_b + b * to_a - a * b * pairs.diagonal())
+
+    n, m = total(y, bins.lengths), total(z, bins.lengths)
+    within_y, within_z = between(y, y) / (n * (n - 1)), between(z, z) / (m * (m - 1))
+    squared = within_y + within_z - 2 * between(y, z) / (n * m)
+    scatter = (n - 1) * (total(y, diagonal) / n - within_y)
+    scatter += (m - 1) * (total(z, diagonal) / m - within_z)
     if scatter.min() <= 0:
         return 0.0, math.inf
     effects = squared * (n + m - 2) / scatter

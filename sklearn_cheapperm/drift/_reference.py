@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from .._engine.bins import MOST_AUTO_BINS, Bins, plan_bins, share_bins
-from .._engine.ladder import ladder_edges, merge, rung_length
+from .._engine.ladder import ladder_edges, merger, rung_length
 from .._engine.pair_sums import PairSums, check_table, cross_sums, diagonal_sums, within_sums
 from .._engine.parallel import Runner
 from .._typing import Array
@@ -89,5 +89,6 @@ def _own_sums(grams: Sequence[Gram], edges: Array, runner: Runner) -> PairSums:
 def _merged(sums: PairSums, fine: Array, coarse: Array) -> PairSums:
     if len(fine) == len(coarse):
         return sums
-    pairs = merge(merge(sums.pairs, fine, coarse, axis=2), fine, coarse, axis=1)
-    return PairSums(pairs, merge(sums.diagonal, fine, coarse, axis=1), sums.precision)
+    adds = merger(fine, coarse)
+    pairs = np.array([adds @ (adds @ level).T for level in sums.pairs])
+    return PairSums(pairs, (adds @ sums.diagonal.T).T, sums.precision)
