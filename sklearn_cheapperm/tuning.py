@@ -131,7 +131,7 @@ class TunedTest(BaseEstimator):
         train, held_out = self._split(strata, stream(seed, "split") if final.shuffle else None)
 
         search = seeded_clone(self.search, stream(seed, "search"))
-        search.fit(rows.take(train).native, targets and targets.take(train).original)
+        search.fit(self._as_features(rows.take(train)), targets and targets.take(train).original)
         if np.isnan(getattr(search, "best_score_", 0.0)):
             raise ValueError(
                 "The search could not score any candidate; its warnings say why. If a fold is "
@@ -150,7 +150,7 @@ class TunedTest(BaseEstimator):
         targets = read_target(y, "y")
         if isinstance(final, SamplesInput):
             if not is_pooled_form(features, targets):
-                refuse_half_transformed(self)
+                refuse_half_transformed()
             samples = read_samples(replace(features, name="Y"), replace(targets, name="Z"))
             if not steps and final.preprocessor is None and not final._reads_categories():
                 samples.numbers()  # Checked here, an error can still name the sample and the row.
@@ -178,8 +178,12 @@ class TunedTest(BaseEstimator):
         held_out = np.concatenate([part[n:] for part, n in zip(parts, n_train, strict=True)])
         return train[interleave(strata[train])], np.sort(held_out)
 
+    def _as_features(self, rows: Table) -> Any:
+        """Texts stay 1-D for a vectorizer, but a test itself needs pooled rows to be 2-D."""
+        return (rows if unwrap(self.search)[0] else replace(rows, is_1d=False)).native
+
     def _transform(self, rows: Table) -> Any:
-        data = rows.native
+        data = self._as_features(rows)
         for step in unwrap(self.search_)[0]:
             data = step.transform(data)
         return data

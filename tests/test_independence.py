@@ -84,6 +84,15 @@ def test_a_kernel_per_variable(route, n):
     dense.assert_independence(test, grams([Y, Z], test.bandwidth_))
 
 
+@pytest.mark.parametrize("widths", [(3, 2), (130, 1)])
+def test_linear_kernels(widths):
+    Y, Z = draw(301, *widths)
+    test = cp.CheapHSICTest("linear").fit(Y + 100, Z)
+    dense.assert_independence(test, [Y @ Y.T, Z @ Z.T])
+    standard = cp.CheapHSICTest("linear", swap_size="all").fit(Y, Z).test(n_permutations=19)
+    assert test.test().effect_size == pytest.approx(standard.effect_size)
+
+
 def test_a_nearly_flat_kernel_keeps_its_digits(route):
     variables = draw(301, 2, 2)
     test = cp.CheapHSICTest(bandwidth=100.0).fit(*variables)

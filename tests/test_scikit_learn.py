@@ -19,7 +19,7 @@ from sklearn.gaussian_process.kernels import RBF
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.feature_selection import hsic_scores, mmd_scores
@@ -93,6 +93,19 @@ def test_a_pipeline_refuses_two_samples(cls):
 def test_nested_pipelines_refuse_two_samples_too(wrapped):
     with pytest.raises(ValueError, match="stack_samples"):
         wrapped.fit(Y, Z)
+
+
+def test_a_step_may_run_tests_of_its_own():
+    def checked(rows):
+        assert cp.CheapMMDTest().fit(rows, rows + 9).test().reject
+        return rows
+
+    assert (
+        make_pipeline(FunctionTransformer(checked), cp.CheapMMDTest())
+        .fit(X, LABELS)[-1]
+        .test()
+        .reject
+    )
 
 
 def test_harmless_pipelines_are_let_through():
@@ -211,6 +224,14 @@ def test_tuned_test_stratifies_and_freezes():
     assert tuned.test_._summary.scheme.sizes.tolist() == [15, 10]
     assert tuned.test_.bandwidth_ == tuned.search_.best_estimator_.bandwidth_
     assert tuned.test(alpha=0.2).alpha == 0.2
+
+
+@pytest.mark.parametrize(
+    "search", [cp.CheapL2Test(), make_pipeline(TfidfVectorizer(), cp.CheapMMDTest())]
+)
+def test_tuned_test_of_two_samples_of_text(search):
+    tuned = cp.TunedTest(search, random_state=0)
+    assert tuned.fit(["good film", "fine film"] * 20, ["bad film"] * 30).test().reject
 
 
 def test_tuned_test_of_independence(frames):

@@ -17,7 +17,8 @@ from .._typing import Array
 from ..kernels._base import Gram
 from .parallel import Runner, rectangle
 from .permutation import EPSILON, BinnedStatistic
-from .swap_sums import Margins, count_levels, find_offsets, offset_tiles, sum_shifted, sum_swaps
+from .swap_features import Margins
+from .swap_sums import count_levels, find_offsets, offset_tiles, sum_shifted, sum_swaps
 from .swaps import RowShuffles, Swaps
 
 

@@ -10,28 +10,16 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import hadamard
 
 from .._typing import Array
 from ..kernels import _routes
 from ..kernels._base import Gram
-from ..kernels._radial import DeltaGram
 from ..kernels._radial_gram import RadialGram
-from .feature_sums import bin_of_each_row
 from .pair_sums import check_table
 from .parallel import Piece, Runner, cut, rectangle, spans, triangle
+from .swap_features import Margins, sum_without_pairs
 from .swaps import Swaps
-
-
-@dataclass(frozen=True, eq=False)
-class Margins:
-    """What each kernel matrix gives alone, after `offsets` are subtracted from it."""
-
-    row_sums: Array  # (variable, level, row)
-    diagonals: Array  # (variable, level, row)
-    squares: Array  # (variable, level): the sum of all squared entries
-    precision: float
 
 
 def count_levels(grams: Sequence[Gram]) -> int:
@@ -63,9 +51,8 @@ def sum_swaps(grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> tuple[Arra
     n_levels, n, k = count_levels(grams), grams[0].n_rows, swaps.swap_size
     n_slots = swaps.n_groups * k
     check_table(3 * n_levels, n_slots)  # with two working copies
-    deltas = [gram for gram in grams if isinstance(gram, DeltaGram)]
-    if len(deltas) == len(grams) == 2:
-        return _sum_counts(deltas[0].codes, deltas[1].codes, swaps)
+    if (shortcut := sum_without_pairs(grams, swaps)) is not None:
+        return shortcut
 
     offsets = find_offsets(grams)
     blocks = np.zeros((n_levels, swaps.n_groups, swaps.n_groups, k, k))
@@ -232,20 +219,3 @@ def _add_anchored(
     table[:, -1, -1] += corner.prod(axis=0).sum(axis=(1, 2)) / 2
     row_sums[..., anchored] += corner.sum(axis=3)
     squares += (corner**2).sum(axis=(2, 3))
-
-
-def _sum_counts(y: Array, z: Array, swaps: Swaps) -> tuple[Array, Margins]:
-    """Two delta kernels need no pairs: each slot counts its cells (y, z)."""
-    k, sources = swaps.swap_size, swaps.sources(1)
-    n_moving, n_slots = sources.shape[1], swaps.n_groups * k
-    slots = bin_of_each_row(swaps.edges * k) * k + np.arange(k)[:, None]
-    slots = np.append(slots, np.full(len(y) - n_moving, n_slots))
-    rows = y * (z.max() + 1)
-    cells = np.append(rows[:n_moving] + z[sources], (rows + z)[n_moving:])
-    if cells.max() > len(cells):
-        cells = np.unique(cells, return_inverse=True)[1]
-    shape = (n_slots + 1, cells.max() + 1)
-    counts = sparse.csr_array((np.ones(len(cells)), (slots, cells)), shape=shape)
-    row_sums = np.array([np.bincount(codes)[codes][None] for codes in (y, z)], dtype=np.float64)
-    margins = Margins(row_sums, np.ones_like(row_sums), row_sums.sum(axis=2), 0.0)
-    return (counts @ counts.T).toarray()[None], margins

@@ -36,20 +36,26 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     return [step for step in before if step not in (None, "passthrough")] + inner, final
 
 
-def _callers(test: Any) -> Iterator[Any]:
-    """The pipelines and searches now at work that end in a test of this type."""
+def _callers() -> Iterator[Any]:
+    """The pipelines and searches that are now fitting or scoring a test."""
     frame: FrameType | None = sys._getframe()
+    inner: list[Any] = []
     while frame := frame and frame.f_back:
-        if frame.f_code.co_name in ("fit", "score") and frame.f_code.co_varnames[:1] == ("self",):
-            caller = frame.f_locals.get("self")
-            wraps = isinstance(caller, Pipeline) or is_search(caller)
-            if wraps and type(unwrap(caller)[1]) is type(test):
-                yield caller
+        if frame.f_code.co_name not in ("fit", "score") or "self" not in frame.f_code.co_varnames:
+            continue
+        caller = frame.f_locals.get("self")
+        # An earlier step may run tests of its own, which the pipeline does not feed.
+        if isinstance(caller, Pipeline) and not any(caller.steps[-1][1] is each for each in inner):
+            return
+        inner.append(caller)
+        wraps = isinstance(caller, Pipeline) or is_search(caller)
+        if wraps and hasattr(unwrap(caller)[1], "test"):
+            yield caller
 
 
-def refuse_half_transformed(test: Any) -> None:
+def refuse_half_transformed() -> None:
     """Call this on two samples: a pipeline transforms the first and not the second."""
-    if any(unwrap(caller)[0] for caller in _callers(test)):
+    if any(unwrap(caller)[0] for caller in _callers()):
         raise ValueError(
             "A Pipeline transforms only its first argument, so with pipeline.fit(Y, Z) the "
             "samples would always differ. Pool them first:\n\n"
@@ -60,7 +66,7 @@ def refuse_half_transformed(test: Any) -> None:
 
 def find_leak(test: Any) -> str | None:
     """Why the rows now being fitted cannot also be tested, if their targets were used."""
-    for caller in _callers(test):
+    for caller in _callers():
         steps, final = unwrap(caller)
         if hasattr(caller, "best_estimator_") and final is test:
             return f"{type(caller).__name__} chose this test for these rows, {_USE_TUNED_TEST}"

@@ -31,7 +31,7 @@ class SamplesInput(BaseTest):
     def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
         first, second = self._read_features(X, learn=learn), read_target(y, "Z")
         if not is_pooled_form(first, second):
-            refuse_half_transformed(self)
+            refuse_half_transformed()
         samples = read_samples(replace(first, name="Y"), second, classes)
         if len(samples.classes) > 2 and not self._takes_many_samples:
             raise ValueError(
