@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import binomtest
+from sklearn.utils import get_tags
 
 from ._engine.parallel import Runner
 from ._inputs.callers import unwrap
@@ -139,13 +140,15 @@ def estimate_power(
 def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, float]:
     template, sampler, seed = job
     data = sampler(stream(seed, "data", index))
-    data = data if isinstance(data, tuple) else (data,)
     test, rng = copy.deepcopy(template), stream(seed, "test", index)  # clone would unfit parts
     test.set_params(
         **{name: int(rng.integers(2**31)) for name in nested_parameters(test, "random_state")},
         **dict.fromkeys(nested_parameters(test, "n_jobs"), 1),
     )
     steps, final = unwrap(test)
+    is_detector = isinstance(test, CheapDriftDetector)
+    takes_two = is_detector or get_tags(final).target_tags.required
+    data = tuple(data) if takes_two or isinstance(data, tuple) else (data,)
     compares_samples = steps and isinstance(
         unwrap(getattr(final, "search", final))[1], SamplesInput
     )
@@ -153,7 +156,7 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
         data = stack_samples(*data)
 
     start = time.perf_counter()
-    if isinstance(test, CheapDriftDetector):
+    if is_detector:
         result = test.fit(data[0]).test(*data[1:])
     else:
         result = unwrap(test.fit(*data))[1].test()

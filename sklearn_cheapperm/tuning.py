@@ -132,11 +132,6 @@ class TunedTest(BaseEstimator):
 
         search = seeded_clone(self.search, stream(seed, "search"))
         search.fit(self._as_features(rows.take(train)), targets and targets.take(train).original)
-        if np.isnan(getattr(search, "best_score_", 0.0)):
-            raise ValueError(
-                "The search could not score any candidate; its warnings say why. If a fold is "
-                "short of one sample's rows, use fewer folds."
-            )
         self.search_, self.best_params_ = search, getattr(search, "best_params_", {})
         frozen = self._transform(rows.take(held_out))
         self.test_ = unwrap(search)[1]._on(frozen, targets and targets.take(held_out).original)

@@ -179,6 +179,15 @@ def test_an_outlier_does_not_hide_a_difference(cls):
     assert run(make(cls), Y, Z + 1).pvalue == 0.001
 
 
+@pytest.mark.parametrize("n", [300, 700])
+def test_a_sentinel_near_the_largest_float(route, n):
+    Y, Z = draw(n)
+    Y[0] = 1e300
+    assert run(make(cp.CheapMMDTest), Y, Z + 1).pvalue == 0.001
+    with pytest.warns(UserWarning, match="drowns the distances"):
+        make(cp.CheapEnergyTest).fit(Y, Z)
+
+
 @pytest.mark.parametrize("n", [0, 1])
 @pytest.mark.parametrize("cls", EVERY)
 def test_too_few_rows(cls, n):

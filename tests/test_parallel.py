@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -41,6 +42,12 @@ def test_processes(backend):
     expected = [run(test, Y, Z) for test in tests]
     with joblib.parallel_config(backend, n_jobs=2):
         assert [run(test, Y, Z) for test in tests] == expected
+
+
+def test_joblibs_configured_n_jobs_is_used():
+    both = threading.Barrier(2, timeout=30)
+    with joblib.parallel_config(n_jobs=2):
+        assert sorted(Runner().map(lambda shared, item: shared.wait(), both, range(2))) == [0, 1]
 
 
 def test_estimate_power_in_processes():

@@ -155,6 +155,12 @@ def test_searches():
 def test_a_fold_of_one_sample_names_the_way_out():
     with pytest.raises(ValueError, match="StratifiedKFold"):
         cross_val_score(cp.CheapMMDTest(), X, np.sort(LABELS), error_score="raise")
+    search = GridSearchCV(cp.CheapMMDTest(), {"bandwidth": [1, 2]})
+    with (
+        pytest.warns(UserWarning, match="Scoring failed|non-finite"),
+        pytest.raises(ValueError, match="StratifiedKFold"),
+    ):
+        search.fit(X, np.sort(LABELS))
 
 
 def test_stack_samples_keeps_containers_and_order(frames):

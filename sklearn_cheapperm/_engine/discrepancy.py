@@ -50,8 +50,9 @@ class Discrepancy(BinnedStatistic):
         """sqrt(MMD squared / v), with v the pooled variance in feature space."""
         degrees, total = self.scheme.sizes - 1, self._combine(self._observed)[:, 0]
         variance = (self._selves - self._observed[:, 0].diagonal(0, 1, 2)) @ degrees / degrees.sum()
+        variance[variance <= self.rounding * np.abs(self._selves).max(axis=1)] = 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
-            squared = total / (self._weights.sum() / 2) / np.maximum(variance, 0.0)
+            squared = total / (self._weights.sum() / 2) / variance
             return np.where(total > self.tolerance(), np.sqrt(squared), 0.0)
 
     def footprint(self) -> int:

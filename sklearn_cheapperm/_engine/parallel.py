@@ -80,9 +80,10 @@ class Runner:
     def _results(
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str
     ) -> Iterator[T]:
-        backend, default_n_jobs = get_active_backend(prefer=prefer)
+        backend, _ = get_active_backend(prefer=prefer)
         client = getattr(backend, "client", None) if self.n_jobs != 1 else None
-        n_jobs = 1 if client else backend.effective_n_jobs(self.n_jobs or default_n_jobs or 1)
+        _, configured = get_active_backend()  # Asking for threads would reset this to 1.
+        n_jobs = 1 if client else backend.effective_n_jobs(self.n_jobs or configured or 1)
         if len(items) == 1 or (client is None and n_jobs == 1):
             return (_run(function, shared, [item])[0] for item in items)
         if client is not None:

@@ -4,6 +4,7 @@ A step of a `Pipeline` or a search is told nothing of what surrounds it, so this
 finds the enclosing estimators on the call stack. It reads only their public attributes.
 """
 
+import math
 import sys
 from collections.abc import Iterator
 from types import FrameType
@@ -69,10 +70,21 @@ def find_leak(test: Any) -> str | None:
     for caller in _callers():
         steps, final = unwrap(caller)
         if hasattr(caller, "best_estimator_") and final is test:
+            _refuse_unscored(caller)
             return f"{type(caller).__name__} chose this test for these rows, {_USE_TUNED_TEST}"
         for step in filter(_learns_from_targets, steps):
             return f"{type(step).__name__} learned from these rows' targets, {_USE_TUNED_TEST}"
     return None
+
+
+def _refuse_unscored(search: Any) -> None:
+    """scikit-learn turns errors in `score` into warnings, and then picks the first candidate."""
+    if math.isnan(getattr(search, "best_score_", 0.0)):
+        raise ValueError(
+            f"{type(search).__name__} could not score any candidate; its warnings say why. If a "
+            "fold lacks one of the samples, pass cv=StratifiedKFold(), use fewer folds, or build "
+            "X and the labels with stack_samples(Y, Z)."
+        )
 
 
 def _learns_from_targets(step: Any) -> bool:

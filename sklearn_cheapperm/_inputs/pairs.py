@@ -29,7 +29,7 @@ def refuse_flat_features(first: Table, second: Table) -> None:
     if first.is_frame or not looks_like_values_and_labels(first, second):
         return
     labels = np.unique(second.column(0))
-    if np.array_equal(labels, np.arange(len(labels))) and len(labels) <= 3:
+    if labels.dtype != bool and np.array_equal(labels, np.arange(len(labels))) and len(labels) <= 3:
         raise ValueError(
             "Got a flat array with what look like class labels 0, 1, ... As everywhere in "
             "scikit-learn, reshape one feature to a column: fit(x.reshape(-1, 1), labels)."

@@ -5,7 +5,7 @@ from sklearn.utils.extmath import row_norms
 
 from .._typing import Array, Rows
 from ._radial import DistanceKernel
-from ._scaling import largest, power_of_two_near, take
+from ._scaling import power_of_two_near, probe, take
 
 EXACT_ROWS = 1000
 N_RANDOM_PAIRS = 4096
@@ -28,9 +28,20 @@ def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
     return _median_of_positive(distances, unit)
 
 
+def _typical_size(rows: Rows) -> float:
+    """The median absolute value of some non-zero entries."""
+    some = probe(rows) if rows.shape[0] > EXACT_ROWS else rows
+    sizes = np.abs(some[some != 0] if isinstance(some, np.ndarray) else some.data)
+    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
+
+
 def _all_distances(rows: Rows, norm: int) -> tuple[Array, float]:
     n = rows.shape[0]
-    gram = DistanceKernel(norm).bind(rows.astype(np.float64, copy=False), np.arange(n))
+    rows = take(rows, np.arange(n)).astype(np.float64, copy=False)
+    if isinstance(rows, np.ndarray):  # Scaled to a far outlier, other squares would underflow.
+        reach = 1e100 * _typical_size(rows)
+        np.clip(rows, -reach, reach, out=rows)
+    gram = DistanceKernel(norm).gram(rows)
     step = 64 if gram.is_compiled else 256
     parts = []
     for start in range(0, n, step):
@@ -42,7 +53,7 @@ def _all_distances(rows: Rows, norm: int) -> tuple[Array, float]:
 
 
 def _paired_distances(rows: Rows, first: Array, second: Array, norm: int) -> tuple[Array, float]:
-    scale = power_of_two_near(largest(rows[:: -(-rows.shape[0] // N_RANDOM_PAIRS)]))
+    scale = power_of_two_near(_typical_size(rows))
     step = max(1, 2**16 // rows.shape[1]) if isinstance(rows, np.ndarray) else N_RANDOM_PAIRS
     parts = []
     for start in range(0, len(first), step):

@@ -6,11 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._inputs.categories import row_codes
+from .._notices import warn
 from .._typing import Array, Rows
 from ._base import Kernel
 from ._radial_gram import RadialGram
 from ._routes import Metric, Profile
-from ._scaling import centre_of, largest, power_of_two_near, probe, take, typical_spread
+from ._scaling import (
+    centre_of,
+    has_outlier,
+    largest,
+    power_of_two_near,
+    probe,
+    take,
+    typical_spread,
+)
 
 _LOG2_E = math.log2(math.e)
 
@@ -28,7 +37,7 @@ def _float32_suffices(rows: Rows, scale: float | None = None) -> bool:
         return False
     if scale is not None:
         return 0.05 < spread * math.sqrt(rows.shape[1]) / scale < 1e4
-    return largest(rows - centre_of(rows)) < 1e3 * spread
+    return not has_outlier(rows, 1e3)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,16 @@ class DistanceKernel(Kernel):
     exponent: float = 1.0
 
     def bind(self, rows: Rows, order: Array) -> RadialGram:
-        rows = take(rows, order)
+        if isinstance(rows, np.ndarray) and has_outlier(rows, 1e13):
+            warn(
+                f"A value as large as {largest(rows):.3g} drowns the distances between the "
+                "other rows in rounding, so this test may miss anything. Remove the outlier, "
+                "or use a bounded kernel such as 'rbf'."
+            )
+        return self.gram(take(rows, order))
+
+    def gram(self, rows: Rows) -> RadialGram:
+        """The kernel matrix of rows that may be overwritten."""
         norm = 1 if rows.shape[1] == 1 else self.norm
         if rows.shape[1] == 1 or not _float32_suffices(rows):
             rows = rows.astype(np.float64, copy=False)

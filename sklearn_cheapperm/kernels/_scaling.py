@@ -35,6 +35,12 @@ def largest(rows: Rows) -> float:
     return max(float(rows.max()), -float(rows.min()))
 
 
+def has_outlier(rows: Array, factor: float) -> bool:
+    """Whether some value lies `factor` times as far from the centre as a typical row."""
+    reach = factor * typical_spread(rows)
+    return 0 < reach < 2 * largest(rows) and largest(rows - centre_of(rows)) > reach
+
+
 def power_of_two_near(size: float) -> float:
     """A divisor that brings `size` near 1 and changes no digit."""
     return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1000))
