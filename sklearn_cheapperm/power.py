@@ -156,10 +156,8 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
         data = stack_samples(*data)
 
     start = time.perf_counter()
-    if is_detector:
-        result = test.fit(data[0]).test(*data[1:])
-    else:
-        result = unwrap(test.fit(*data))[1].test()
+    n_fitted = 1 if is_detector else len(data)  # A detector's `test` takes the batch.
+    result = unwrap(test.fit(*data[:n_fitted]))[1].test(*data[n_fitted:])
     seconds = time.perf_counter() - start
     rejects = getattr(result, "is_drift", result.reject)
     return rejects, getattr(result, "rejection_probability", rejects), seconds
