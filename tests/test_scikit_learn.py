@@ -149,7 +149,7 @@ def test_searches():
     lengths = {"kernel__length_scale": loguniform(0.01, 10)}
     search = RandomizedSearchCV(make(cp.CheapMMDTest, kernel=RBF()), lengths, random_state=0)
     assert search.fit(X, LABELS).best_params_["kernel__length_scale"] > 0.5
-    assert cross_val_score(make(cp.CheapHSICTest), Y, Y + 0.1 * Z, cv=3).min() > 3
+    assert cross_val_score(make(cp.CheapHSICTest), Y, Y + 0.1 * Z, cv=3, params={}).min() > 3
 
 
 def test_a_fold_of_one_sample_names_the_way_out():

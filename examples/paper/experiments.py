@@ -75,10 +75,10 @@ def over_n(panel, make, sampler, sizes, bin_counts):
             yield Point(panel, label(n_bins), n, make(n_bins=n_bins), sampler, n, n_bins == 128)
 
 
-def over_s(panel, make, sampler, n, bin_counts, curve="cheap"):
+def over_s(panel, make, sampler, n, bin_counts, curve="cheap", headline=(32, 128)):
     for n_bins in bin_counts:
         name = curve if n_bins else "standard"
-        yield Point(panel, name, n_bins or n, make(n_bins=n_bins), sampler, n, n_bins in (32, 128))
+        yield Point(panel, name, n_bins or n, make(n_bins=n_bins), sampler, n, n_bins in headline)
 
 
 def mmd():
@@ -108,7 +108,9 @@ def mann_whitney():
     make = partial(cp.CheapMannWhitneyTest, n_permutations=B)
     yield from over_n("Mann-Whitney, over n", make, scalars, SIZES, (64, 128, None))
     panel = "Mann-Whitney, over s (n = 16,384)"
-    yield from over_s(panel, make, scalars, 16384, (8, 16, 32, 64, 128, 512, 2048, None))
+    yield from over_s(
+        panel, make, scalars, 16384, (8, 16, 32, 64, 128, 512, 2048, None), headline=(128, None)
+    )
 
 
 def higgs(path):
@@ -135,7 +137,13 @@ def hsic():
         bin_counts = (32, 64, 128, 256, 512, *([None] if k == 2 else []))
         swapping = partial(make, swap_size=k)
         yield from over_s(
-            "HSIC, over s (n = 2,048)", swapping, correlated, 2048, bin_counts, f"swaps of {k}"
+            "HSIC, over s (n = 2,048)",
+            swapping,
+            correlated,
+            2048,
+            bin_counts,
+            f"swaps of {k}",
+            (128, None),
         )
 
 

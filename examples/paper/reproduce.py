@@ -34,7 +34,9 @@ def run(point, options):
     if point.is_headline and not options.quick:
         affordable = options.replications
     count = min(options.replications, affordable)
-    return asdict(pilot if count == 1 else estimate(count, options.n_jobs))
+    if count < min(options.replications, 5 if options.quick else 40):
+        return {"time_per_test": pilot.time_per_test, "n_replications": 0}  # too few for a power
+    return asdict(estimate(count, options.n_jobs))
 
 
 def write_table(points, results, path):
@@ -42,15 +44,15 @@ def write_table(points, results, path):
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["panel", "curve", "at", "power", "95% interval", "replications", "ms"])
         for point in points:
-            row = results[point.key]
-            interval = "{:.3f}-{:.3f}".format(*row["interval"])
-            figures = (
-                f"{row['power']:.3f}",
-                interval,
-                row["n_replications"],
-                f"{1e3 * row['time_per_test']:.1f}",
-            )
-            table.writerow([point.panel, point.curve, point.x, *figures])
+            table.writerow([point.panel, point.curve, point.x, *describe(results[point.key])])
+
+
+def describe(row):
+    milliseconds = f"{1e3 * row['time_per_test']:.1f}"
+    if not row["n_replications"]:
+        return "", "", "timed once", milliseconds
+    interval = "{:.3f}-{:.3f}".format(*row["interval"])
+    return f"{row['power']:.3f}", interval, row["n_replications"], milliseconds
 
 
 def parse_options():
@@ -59,14 +61,14 @@ def parse_options():
     )
     parser.add_argument("names", nargs="*", help="experiments to run; all by default")
     parser.add_argument("--higgs", help="a CSV with the columns label, jet_1_phi and jet_2_phi")
-    parser.add_argument("--quick", action="store_true", help="a rough run, in about two minutes")
+    parser.add_argument("--quick", action="store_true", help="a rough run, in a minute or two")
     parser.add_argument("--replications", type=int, help="per point (1000; quick: 20)")
-    parser.add_argument("--seconds", type=float, help="the budget of a slow point (90; quick: 0.5)")
+    parser.add_argument("--seconds", type=float, help="the budget of a slow point (60; quick: 0.5)")
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--output", type=Path, default=Path("results/paper"))
     options = parser.parse_args()
     options.replications = options.replications or (20 if options.quick else 1000)
-    options.seconds = options.seconds or (0.5 if options.quick else 90)
+    options.seconds = options.seconds or (0.5 if options.quick else 60)
     if options.higgs and not Path(options.higgs).is_file():
         parser.error(f"there is no file {options.higgs}")
     available = experiments(options.higgs)
@@ -93,10 +95,7 @@ def main():
                 results[point.key] = row = run(point, options)
                 store.with_suffix(".part").write_text(json.dumps(results, indent=1))
                 store.with_suffix(".part").replace(store)
-                print(
-                    f"{point.key}: {row['power']:.3f} in {row['n_replications']} replications",
-                    flush=True,
-                )
+                print(point.key, *describe(row), flush=True)
         draw(points, results, options.output / f"{name}.png")
         write_table(points, results, options.output / f"{name}.csv")
     print(f"The figures and tables are in {options.output}.")
