@@ -45,15 +45,16 @@ void bin_sums_by(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bi
 
             for (Index level = 0; level < kernel.n_levels; ++level) {
                 Total<T>* totals = static_cast<Total<T>*>(memory.get()) + level * WIDTH;
-                for (Index r = 0, row_bin = first_row_bin; r < n_rows; ++row_bin) {
+                for (Index start = 0, row_bin = first_row_bin; start < n_rows; ++row_bin) {
                     const int stop = clamp(row_bins.end(row_bin) - i, 0, n_rows);
                     // At most CHUNK values are added in T before they join a double.
                     Vec<T> run[WIDTH] = {};
                     tile.with_profile(level, [&](auto value) LAMBDA {
-                        for (; r < stop; ++r)
+                        for (int r = start; r < stop; ++r)
                             UNROLLED for (int v = 0; v < WIDTH; ++v) run[v] += value(r * WIDTH + v);
                     });
                     UNROLLED for (int v = 0; v < WIDTH; ++v) totals[v].add(run[v]);
+                    start = stop;
                     if (i + stop < row_bins.end(row_bin) && i + stop < last_row) continue;
 
                     double* target = out + (level * row_bins.n + row_bin) * column_bins.n;

@@ -28,10 +28,10 @@ template <class T> INLINE Vec<T> absolute(Vec<T> x) {
     return (Vec<T>)((Bits)x & ~(Bits)splat<T>(-0.0));
 }
 
-template <class T> INLINE Vec<T> polynomial(Vec<T>, double c) { return splat<T>(c); }
-
+// The coefficients come in rising order.
 template <class T, class... Rest> INLINE Vec<T> polynomial(Vec<T> x, double c, Rest... rest) {
-    return polynomial<T>(x, rest...) * x + T(c);
+    if constexpr (sizeof...(rest) == 0) return splat<T>(c);
+    else return polynomial<T>(x, rest...) * x + T(c);
 }
 
 // The coefficients below interpolate each function near the Chebyshev nodes of its reduced
