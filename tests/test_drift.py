@@ -91,6 +91,11 @@ def test_time_series_warn_and_then_hold_their_level_in_blocks():
     assert_rate(cp.estimate_power(test, series, 200, random_state=0), 0.05, 0.05)
 
 
+def test_two_rare_neighbours_are_no_autocorrelation():
+    flags = np.isin(np.arange(500), [70, 71])
+    assert not detector().fit(flags).test(flags[::-1]).is_drift
+
+
 def test_a_batch_shorter_than_a_block_cannot_alarm():
     reference, batch = series(np.random.default_rng(0))
     with pytest.warns(UserWarning, match="cannot reject"):

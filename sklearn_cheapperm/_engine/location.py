@@ -58,7 +58,7 @@ class Welch(_Location):
 
     @classmethod
     def of(cls, rows: Array, bins: Bins) -> Self:
-        rows, _ = standardized(rows)
+        rows = standardized(rows)
         means = np.add.reduceat(rows, bins.edges[:-1]) / bins.lengths[:, None]
         deviations = rows - means.repeat(bins.lengths, axis=0)
         return cls(

@@ -70,7 +70,10 @@ class Runner:
         prefer: str = "threads",
         unit: str = "piece",
     ) -> Iterator[T]:
-        """Yield `function(shared, item)` for each item, in order."""
+        """Yield `function(shared, item)` for each item, in order.
+
+        Loop over the iterator without naming it: Ctrl-C then drops it, which cancels the rest.
+        """
         results = self._results(function, shared, items, prefer)
         if self.verbose:
             tqdm = import_extra("tqdm.auto", extra="progress", purpose="verbose=True").tqdm

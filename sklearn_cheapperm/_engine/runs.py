@@ -12,18 +12,32 @@ from ..kernels._scaling import standardized
 
 #: A bin spans this many correlation times. On AR(1) data, fewer gives excess false alarms.
 _CORRELATION_TIMES = 4
-_MOST_ROWS, _MOST_COLUMNS = 2**16, 64
+#: How much of a series is looked at.
+MOST_ROWS, _MOST_COLUMNS = 2**16, 64
 
 
-def autocorrelations(rows: Rows) -> Array:
-    """The autocorrelation at each lag, for columns and for their distances from the centre."""
-    rows = rows[:_MOST_ROWS, :: -(-rows.shape[1] // _MOST_COLUMNS)]
-    series, _ = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
-    series = np.hstack([series, np.abs(series)])  # The second half shows clustered volatility.
-    series -= series.mean(axis=0)
-    size = fft.next_fast_len(2 * len(series), real=True)
-    sums = fft.irfft(np.abs(fft.rfft(series, size, axis=0)) ** 2, size, axis=0)[: len(series)]
-    return np.asarray(sums / np.where(sums[0] > 0, sums[0], np.inf))
+def _series(rows: Rows) -> Array:
+    """Centred columns, and their distances from the centre, which show clustered volatility."""
+    rows = rows[:MOST_ROWS, :: -(-rows.shape[1] // _MOST_COLUMNS)]
+    series = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
+    series = np.hstack([series, np.abs(series)])
+    return np.asarray(series - series.mean(axis=0))
+
+
+def _lag_one(series: Array, least_z: float) -> Array:
+    """Each column's autocorrelation at lag 1, or 0 if chance could explain it.
+
+    The products set their own scale, so two rare values that happen to meet prove nothing.
+    """
+    products = series[1:] * series[:-1]
+    sums = products.sum(axis=0)
+    is_clear = sums > least_z * np.linalg.norm(products, axis=0)
+    return np.asarray(sums / np.where(is_clear, (series**2).sum(axis=0), np.inf))
+
+
+def clear_autocorrelation(rows: Rows) -> float:
+    """The strongest autocorrelation at lag 1 that is beyond doubt."""
+    return float(_lag_one(_series(rows), least_z=5).max())
 
 
 def run_length(series: Iterable[Rows]) -> int:
@@ -34,10 +48,14 @@ def run_length(series: Iterable[Rows]) -> int:
 
 def _excess_correlation_time(rows: Rows) -> float:
     """Twice the sum of the autocorrelations, up to where they sink into the noise."""
-    correlations = autocorrelations(rows)[1:]
-    noise = 1 / math.sqrt(max(1, len(correlations)))
-    stands_out = np.logical_and.accumulate(correlations > noise, axis=0)
-    stands_out &= correlations[:1] > 3 * noise
+    series = _series(rows)
+    series = series[:, _lag_one(series, least_z=3) > 0]
+    if series.size == 0:
+        return 0.0
+    size = fft.next_fast_len(2 * len(series), real=True)
+    sums = fft.irfft(np.abs(fft.rfft(series, size, axis=0)) ** 2, size, axis=0)[: len(series)]
+    correlations = sums[1:] / sums[0]
+    stands_out = np.logical_and.accumulate(correlations > 1 / math.sqrt(len(series)), axis=0)
     return float(2 * (correlations * stands_out).sum(axis=0).max())
 
 

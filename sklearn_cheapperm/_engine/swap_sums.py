@@ -59,8 +59,8 @@ def sum_swaps(grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> tuple[Arra
     row_sums, squares = np.zeros((*offsets.shape, n)), np.zeros(offsets.shape)
     moving = slice(0, swaps.n_tuples * swaps.width)
     pieces = _pieces(grams, swaps, moving)
-    results = runner.map(_piece_sums, (grams, offsets, swaps), pieces)
-    for (rows, columns), part in zip(pieces, results, strict=True):
+    job = (grams, offsets, swaps)
+    for (rows, columns), part in zip(pieces, runner.map(_piece_sums, job, pieces), strict=True):
         is_mirrored = rows != columns
         blocks[:, part.row_groups, part.column_groups] += part.blocks * (1 if is_mirrored else 0.5)
         row_sums[..., rows] += part.row_sums

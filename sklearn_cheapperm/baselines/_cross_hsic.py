@@ -60,8 +60,10 @@ class CrossHSICTest(KernelPerVariable, AsymptoticTest):
             column_sums[:, columns] += part[2]
         column_sums -= column_sums.sum(axis=1, keepdims=True) / m
         margins = np.zeros(m)  # the row sums of P plus its column sums
-        results = runner.map(_weighted_sums, (*job, column_sums[::-1]), pieces)
-        for (rows, _), sums in zip(pieces, results, strict=True):
+        weighted = (*job, column_sums[::-1])
+        for (rows, _), sums in zip(
+            pieces, runner.map(_weighted_sums, weighted, pieces), strict=True
+        ):
             margins[rows] += sums / (m - 1)
         diagonal = (products - row_sums.prod(axis=0) / m) / (m - 1)
 

@@ -1,13 +1,12 @@
 """Warnings about a reference that would make every batch look drifted."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._engine.runs import autocorrelations
+from .._engine.runs import clear_autocorrelation
 from .._inputs.categories import is_mostly_unique
 from .._inputs.tables import Table
 from .._inputs.values import is_missing
@@ -71,8 +70,7 @@ def _is_counter_or_clock(numbers: Array, is_datetime: bool) -> bool:
 
 def warn_if_autocorrelated(rows: Rows) -> None:
     """Warn if consecutive rows of the reference clearly resemble each other."""
-    strongest = float(autocorrelations(rows[:10_000])[1].max())
-    if strongest > max(0.2, 6 / math.sqrt(min(rows.shape[0], 10_000))):
+    if (strongest := clear_autocorrelation(rows)) > 0.2:
         warn(
             f"The reference's rows are autocorrelated ({strongest:.2f} at lag 1). If they are a "
             "time series, shuffling them gives far too many false alarms: pass shuffle=False for "

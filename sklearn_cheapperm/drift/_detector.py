@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import PermutationSettings
 from .._engine.discrepancy import Discrepancy
 from .._engine.ranking import judge, standardize
-from .._engine.runs import run_length, warn_of_few_runs
+from .._engine.runs import MOST_ROWS, run_length, warn_of_few_runs
 from .._estimator import drafting, estimator
 from .._inputs.columns import Columns
 from .._inputs.pairs import refuse_flat_features
@@ -288,7 +288,7 @@ class CheapDriftDetector(PermutationSettings):
 
     def _study_order(self, table: Table, tested: Array, *, is_warned: bool) -> int:
         """The least bin length. If rows are to be shuffled, warn where that is unwise."""
-        first_rows = np.arange(min(len(table), 2**16))
+        first_rows = np.arange(min(len(table), 10_000 if self.shuffle else MOST_ROWS))
         series = self._encoder.matrix([self._encoder.encode(table, first_rows)], compact=True)
         if self.shuffle and not is_warned:
             warn_if_autocorrelated(series)
@@ -336,10 +336,8 @@ class CheapDriftDetector(PermutationSettings):
         return float(self.min_effect)
 
     def _judge(self, statistic: Discrepancy, values: Array, alpha: float | None) -> DriftResult:
-        result, min_effect = (
-            judge(statistic, values, self._level(alpha)),
-            self._checked_min_effect(),
-        )
+        min_effect = self._checked_min_effect()
+        result = judge(statistic, values, self._level(alpha))
         largest = int(statistic.effect_sizes().argmax())
         return DriftResult(
             **vars(result),

@@ -46,8 +46,7 @@ def power_of_two_near(size: float) -> float:
     return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1000))
 
 
-def standardized(rows: Array) -> tuple[Array, Array]:
-    """Dense rows in float64 with each column centred and at most 4 in size; and its scale."""
-    scales = np.array([power_of_two_near(largest(column)) for column in rows.T])
-    scaled = rows / scales
-    return scaled - centre_of(scaled), scales
+def standardized(rows: Array) -> Array:
+    """Dense rows in float64, with each column centred and at most 4 in size."""
+    scaled = rows / np.array([power_of_two_near(largest(column)) for column in rows.T])
+    return np.asarray(scaled - centre_of(scaled))

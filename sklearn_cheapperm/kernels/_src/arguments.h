@@ -26,9 +26,12 @@ void unpack(PyObject* tuple, const char* format, Targets... targets) {
 }
 
 // The buffer protocol's codes for each type.
-template <class T> constexpr const char* CODES = "lq";
-template <> constexpr const char* CODES<double> = "d";
-template <> constexpr const char* CODES<float> = "f";
+template <class T>
+constexpr const char* CODES = "lq";
+template <>
+constexpr const char* CODES<double> = "d";
+template <>
+constexpr const char* CODES<float> = "f";
 
 // Holds the buffers of one call until it returns.
 class Arguments {
@@ -83,7 +86,8 @@ public:
 private:
     const Py_buffer& open(PyObject* object, int flags) {
         Py_buffer& view = views_.emplace_back();
-        if (PyObject_GetBuffer(object, &view, flags | PyBUF_STRIDES | PyBUF_FORMAT)) throw PythonError();
+        if (PyObject_GetBuffer(object, &view, flags | PyBUF_STRIDES | PyBUF_FORMAT))
+            throw PythonError();
         return view;
     }
 
@@ -92,12 +96,15 @@ private:
                              int flags) {
         const Py_buffer& view = open(object, flags);
         const char* code = view.format ? view.format : "B";
-        require(view.itemsize == sizeof(T) && std::strlen(code) == 1 && std::strchr(CODES<T>, *code),
-                "%s has the wrong dtype", name);
-        require(view.ndim == int(shape.size()), "%s must have %d dimensions", name, int(shape.size()));
+        require(
+            view.itemsize == sizeof(T) && std::strlen(code) == 1 && std::strchr(CODES<T>, *code),
+            "%s has the wrong dtype", name);
+        require(view.ndim == int(shape.size()), "%s must have %d dimensions", name,
+                int(shape.size()));
         const Py_ssize_t* length = view.shape;
         for (const Index expected : shape) {
-            require(*length > 0 && (expected == ANY || *length == expected), "%s has the wrong shape", name);
+            require(*length > 0 && (expected == ANY || *length == expected),
+                    "%s has the wrong shape", name);
             ++length;
         }
         require(PyBuffer_IsContiguous(&view, 'C') && std::uintptr_t(view.buf) % sizeof(T) == 0,

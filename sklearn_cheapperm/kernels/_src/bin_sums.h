@@ -20,10 +20,10 @@ INLINE void add_to_bins(const Total<T>& total, Index column, Bins bins, Index& b
 
 // out[level][row bin][column bin] += the kernel over their pairs. With `upper`, the rows and
 // the columns are the same, and only the pairs with row < column count.
-template <class T, int CHUNK, int WIDTH>
+template <class T, int WIDTH>
 void bin_sums_by(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
-              bool upper, double* out) {
-    constexpr int PANEL = WIDTH * LANES<T>;
+                 bool upper, double* out) {
+    constexpr int CHUNK = 16, PANEL = WIDTH * LANES<T>;
     Tile<T, CHUNK, WIDTH> tile(kernel, rows, columns);
     const Scratch memory(sizeof(Total<T>) * WIDTH * kernel.n_levels);
     Index first_column_bin = 0;
@@ -39,8 +39,10 @@ void bin_sums_by(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bi
             tile.measure(i, n_rows);
             if (upper && i + n_rows > j)
                 for (int r = 0; r < n_rows; ++r)
-                    for (int v = 0; v < WIDTH; ++v)
-                        tile.blank(r * WIDTH + v, 0, clamp(i + r + 1 - j - v * LANES<T>, 0, LANES<T>));
+                    for (int v = 0; v < WIDTH; ++v) {
+                        const Index n_not_above = i + r + 1 - (j + v * LANES<T>);
+                        tile.blank(r * WIDTH + v, 0, clamp(n_not_above, 0, LANES<T>));
+                    }
             while (row_bins.end(first_row_bin) <= i) ++first_row_bin;
 
             for (Index level = 0; level < kernel.n_levels; ++level) {
@@ -73,7 +75,8 @@ template <class T>
 void bin_sums(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
               bool upper, double* out) {
     // Wide rows do not stay in the cache from one panel to the next, so they get a wider panel.
-    const auto loop = rows.d < 96 ? bin_sums_by<T, 16, BLOCK_VECTORS> : bin_sums_by<T, 16, 3 * BLOCK_VECTORS>;
+    const auto loop =
+        rows.d < 96 ? bin_sums_by<T, BLOCK_VECTORS> : bin_sums_by<T, 3 * BLOCK_VECTORS>;
     loop(kernel, rows, columns, row_bins, column_bins, upper, out);
 }
 

@@ -52,7 +52,8 @@ const Loops<T>* find_loops(const char* name) {
 #ifdef __x86_64__
     const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
     const bool has_avx512 = has_avx2 && __builtin_cpu_supports("avx512f") &&
-                            __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+                            __builtin_cpu_supports("avx512dq") &&
+                            __builtin_cpu_supports("avx512vl");
     if (has_avx512 && !std::strcmp(name, "avx512")) return &avx512::loops<T>;
     if (has_avx2 && !std::strcmp(name, "avx2")) return &avx2::loops<T>;
 #endif

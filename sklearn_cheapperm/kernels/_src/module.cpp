@@ -28,8 +28,10 @@ const Loops<T>& loops_for(const char* instruction_set) {
 // Calls body(T()) with the floating-point type of `array`.
 template <class Body>
 void with_dtype(Arguments& read, PyObject* array, Body body) {
-    if (read.is_float32(array)) body(float());
-    else body(double());
+    if (read.is_float32(array))
+        body(float());
+    else
+        body(double());
 }
 
 void values(Arguments& read, PyObject* args) {
@@ -59,10 +61,12 @@ void bin_sums(Arguments& read, PyObject* args) {
         const Loops<T>& loops = loops_for<T>(instruction_set);
         const Kernel kernel = read.kernel(kernel_in);
         const Rows<T> rows = read.rows<T>(rows_in, "rows");
-        const Rows<T> columns = read.rows<T>(columns_in, "columns", upper ? rows.n : read.ANY, rows.d);
+        const Rows<T> columns =
+            read.rows<T>(columns_in, "columns", upper ? rows.n : read.ANY, rows.d);
         const Bins row_bins = read.bins(row_edges, "row_edges", rows.n);
         const Bins column_bins = read.bins(column_edges, "column_edges", columns.n);
-        double* out = read.output<double>(out_in, "out", {kernel.n_levels, row_bins.n, column_bins.n});
+        double* out =
+            read.output<double>(out_in, "out", {kernel.n_levels, row_bins.n, column_bins.n});
         const Computing computing;
         loops.bin_sums(kernel, rows, columns, row_bins, column_bins, upper, out);
     });
@@ -72,10 +76,12 @@ void bin_sums(Arguments& read, PyObject* args) {
 template <class T>
 Variable<T> read_variable(Arguments& read, PyObject* tuple, const Variable<T>* like) {
     PyObject *kernel_in, *rows_in, *columns_in, *shifts, *row_sums, *column_sums, *squares;
-    unpack(tuple, "OOOOOOO", &kernel_in, &rows_in, &columns_in, &shifts, &row_sums, &column_sums, &squares);
+    unpack(tuple, "OOOOOOO", &kernel_in, &rows_in, &columns_in, &shifts, &row_sums, &column_sums,
+           &squares);
     const Kernel kernel = read.kernel(kernel_in, like ? like->kernel.n_levels : read.ANY);
     const Rows<T> rows = read.rows<T>(rows_in, "rows", like ? like->rows.n : read.ANY);
-    const Rows<T> columns = read.rows<T>(columns_in, "columns", like ? like->columns.n : read.ANY, rows.d);
+    const Rows<T> columns =
+        read.rows<T>(columns_in, "columns", like ? like->columns.n : read.ANY, rows.d);
     Index n_levels = kernel.n_levels;
     return {kernel,
             rows,
@@ -99,11 +105,12 @@ void swap_sums(Arguments& read, PyObject* args) {
         const Loops<T>& loops = loops_for<T>(instruction_set);
         const Variable<T> first = read_variable<T>(read, first_in, nullptr);
         const Variable<T> second = read_variable<T>(read, second_in, &first);
-        require(first.rows.n % k == 0 && first.columns.n % k == 0, "rows must come in whole tuples");
+        require(first.rows.n % k == 0 && first.columns.n % k == 0,
+                "rows must come in whole tuples");
         const Bins row_groups = read.bins(row_edges, "row_edges", first.rows.n / k);
         const Bins column_groups = read.bins(column_edges, "column_edges", first.columns.n / k);
-        double* out = read.output<double>(out_in, "out",
-                                          {first.kernel.n_levels, row_groups.n, column_groups.n, k, k});
+        double* out = read.output<double>(
+            out_in, "out", {first.kernel.n_levels, row_groups.n, column_groups.n, k, k});
         const Computing computing;
         loops.swap_sums(k, first, second, row_groups, column_groups, out);
     });
@@ -120,7 +127,8 @@ void line_sums(Arguments& read, PyObject* args) {
     const std::int64_t* bins = read.input<std::int64_t>(bins_in, "bins", n);
     const Index n_bins = read.rows<double>(out_in, "out").n;
     double* out = read.output<double>(out_in, "out", {n_bins, n_bins});
-    for (Index i = 0; i < n; ++i) require(0 <= bins[i] && bins[i] < n_bins, "a bin is out of range");
+    for (Index i = 0; i < n; ++i)
+        require(0 <= bins[i] && bins[i] < n_bins, "a bin is out of range");
     const Computing computing;
     loops.line_sums(steps, bins, n, n_bins, decay, out);
 }

@@ -136,10 +136,11 @@ void swap_sums_of(const Variable<T>& first, const Variable<T>& second, Bins row_
                     }
                     if (!group_ends) continue;
 
-                    double* target = out + (level * row_groups.n + row_group) * column_groups.n * K * K;
+                    const Index line = level * row_groups.n + row_group;
                     for (Index lane = 0, group = first_column_group; lane < n_live; ++lane) {
                         group += column_groups.end(group) <= tuple + lane;
-                        for (int f = 0; f < K * K; ++f) target[group * K * K + f] += totals[f][lane];
+                        double* target = out + (line * column_groups.n + group) * K * K;
+                        for (int f = 0; f < K * K; ++f) target[f] += totals[f][lane];
                     }
                     for (int f = 0; f < K * K; ++f) totals[f] = Total<T>{};
                 }

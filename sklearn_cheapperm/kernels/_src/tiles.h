@@ -88,7 +88,8 @@ private:
         if (kernel_.profile == COSINE) return 1;
         const double* rates = kernel_.rates;
         if (kernel_.profile != EXPONENTIAL || rates[level] > 256 * rates[0]) return 0;
-        return rates[level] == 2 * rates[level - 1] ? 1 : rates[level] == 4 * rates[level - 1] ? 2 : 0;
+        const double ratio = rates[level] / rates[level - 1];
+        return ratio == 2 ? 1 : ratio == 4 ? 2 : 0;
     }
 
     template <Metric METRIC>
@@ -116,7 +117,8 @@ private:
                     }
                 } while (++f < d);
                 UNROLLED for (int r = 0; r < R; ++r)
-                    UNROLLED for (int v = 0; v < V; ++v) closeness_[(i + r) * WIDTH + j + v] = u[r][v];
+                    UNROLLED for (int v = 0; v < V; ++v)
+                        closeness_[(i + r) * WIDTH + j + v] = u[r][v];
             }
         }
     }
