@@ -11,7 +11,7 @@ from ._distances import dot_closeness, manhattan, squared_euclidean
 from ._routes import Metric, Profile, current_route
 
 #: From this many columns on, a BLAS product beats the fused loop.
-_BLAS_COLUMNS = {"avx512": 1600, "avx2": 256, "baseline": 32, "numpy": 0}
+_BLAS_COLUMNS = {"avx512": 1600, "avx2": 1600, "baseline": 32, "numpy": 0}
 
 
 def is_fused(route: str, metric: Metric, n_columns: int) -> bool:
