@@ -79,6 +79,15 @@ def test_work_cut_into_many_pieces(route, d):
     dense.assert_close(dense.all_values(test, 1), expected, 1e-10)
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-10), ("float32", 1e-4)])
+@pytest.mark.parametrize("scales", [[1], [1, 0.5]])
+def test_rows_wide_enough_for_blas(route, dtype, tolerance, scales):
+    samples = [sample.astype(dtype) for sample in draw(37, 24, d=1700)]
+    test = cp.CheapMMDAggTest(bandwidth_scales=scales).fit(*samples)
+    expected = [dense.mmd(dense.named("rbf", b), *samples) for b in test.bandwidths_]
+    dense.assert_close(test.test().statistics, expected, tolerance)
+
+
 @pytest.mark.parametrize("kernel", ["rbf", "laplacian", "energy"])
 def test_float32_is_computed_in_float32_and_stays_close(route, kernel):
     samples = [sample.astype(np.float32) for sample in draw(400, 311, d=10)]

@@ -92,6 +92,8 @@ def test_the_other_loops_check_their_arguments():
         swap_sums(4, ROWS[:7], ROWS[:7])
     with pytest.raises(ValueError, match="out has the wrong shape"):
         _native.values("baseline", KERNEL, ROWS, ROWS, np.zeros((1, 8, 7)))
+    with pytest.raises(ValueError, match="out has the wrong shape"):
+        _native.exponentials("baseline", 1.0, ROWS, np.zeros((8, 2)))
     with pytest.raises(ValueError, match="out of range"):
         _native.line_sums("baseline", np.ones(2), np.array([0, 2]), True, np.zeros((2, 2)))
 
@@ -115,6 +117,9 @@ def test_elementary_functions(instruction_set, dtype, tolerance):
     u = -np.append(np.geomspace(1e-9, 100, 5000), [0, 1, 64]).astype(dtype)
     exact = u.astype(float)
     np.testing.assert_allclose(compute(Profile.EXPONENTIAL, u), np.exp2(exact), rtol=tolerance)
+    in_place = u[None] / 2
+    _native.exponentials(instruction_set, 2.0, in_place, in_place)
+    np.testing.assert_allclose(in_place[0], np.exp2(exact), rtol=tolerance)
     np.testing.assert_allclose(compute(Profile.ROOT, u), -np.sqrt(-exact), rtol=tolerance)
     np.testing.assert_allclose(
         compute(Profile.COSINE, u), np.cos(2 * np.pi * (exact % 1)), atol=2 * tolerance, rtol=0

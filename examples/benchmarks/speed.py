@@ -37,7 +37,7 @@ def whole(test, *data):
 
 
 def race(*functions, rounds=5):
-    """The best seconds of each function. In each round, a quick one runs for 0.3 s."""
+    """The best seconds of each function. In each round, a quick one repeats for 0.3 s."""
     best = np.full(len(functions), np.inf)
     for _ in range(rounds):
         for i, function in enumerate(functions):
@@ -79,6 +79,7 @@ def relatives():
         whole(cp.CheapHSICTest(), *draw(N, N, 10)),
         whole(cp.CheapMMDAggTest(), *halves),
         whole(cp.CheapEnergyTest(), *halves),
+        rounds=15,
     )
     report("time per pair, 16,001 + 3,777 rows / 8,192 + 8,192", uneven * (N / 19_778) ** 2, mmd)
     report("HSIC, 10 + 10 columns / MMD", hsic, mmd)
@@ -90,9 +91,7 @@ def wide():
     Y, Z = draw(N // 2, N // 2, 768)
     X, out = np.concatenate([Y, Z]).T, np.zeros((N, N), order="F")
     ours, blas = race(
-        whole(cp.CheapMMDTest(), Y, Z),
-        lambda: dsyrk(1.0, X, trans=1, c=out, overwrite_c=1),
-        rounds=3,
+        whole(cp.CheapMMDTest(), Y, Z), lambda: dsyrk(1.0, X, trans=1, c=out, overwrite_c=1)
     )
     report("MMD at d = 768 / the BLAS product of the same triangle (dsyrk)", ours, blas)
 
@@ -148,7 +147,7 @@ def threads():
         (cp.CheapHSICTest, 2 * N, 1),
     ]:
         data = draw(n // parts, n // parts, 10)
-        times = race(whole(cls(n_jobs=1), *data), whole(cls(n_jobs=2), *data))
+        times = race(whole(cls(n_jobs=1), *data), whole(cls(n_jobs=2), *data), rounds=10)
         report(f"{cls.__name__}, n = {n:,}, one thread / two", *times)
 
 

@@ -11,7 +11,7 @@ from ._distances import dot_closeness, manhattan, squared_euclidean
 from ._routes import Metric, Profile, current_route
 
 #: From this many columns on, a BLAS product beats the fused loop.
-_BLAS_COLUMNS = {"avx512": 1600, "avx2": 1600, "baseline": 32, "numpy": 0}
+_BLAS_COLUMNS = {"avx512": 1600, "avx2": 512, "baseline": 32, "numpy": 0}
 
 
 def is_fused(route: str, metric: Metric, n_columns: int) -> bool:
@@ -84,10 +84,7 @@ class RadialGram(Gram):
         u = closeness[None]
         match self.profile:
             case Profile.EXPONENTIAL:
-                rates = (self.rates * math.log(2)).astype(u.dtype)[:, None, None]
-                with np.errstate(under="ignore", over="ignore"):
-                    u = np.multiply(u, rates, out=u if self.n_levels == 1 else None)
-                    np.exp(u, out=u)
+                u = self._exponentials(np.ascontiguousarray(closeness))
             case Profile.ROOT:
                 u = -np.sqrt(-u)
             case Profile.POWER:
@@ -95,3 +92,14 @@ class RadialGram(Gram):
             case Profile.EQUALITY:
                 u = (u == 0).astype(np.float64)
         return u
+
+    def _exponentials(self, u: Array) -> Array:
+        """2^(rate u) at each level. One level overwrites `u`."""
+        values = u[None] if self.n_levels == 1 else np.empty((self.n_levels, *u.shape), u.dtype)
+        for rate, out in zip(self.rates.tolist(), values, strict=True):
+            if self.route == "numpy":
+                with np.errstate(under="ignore", over="ignore"):
+                    np.exp(np.multiply(u, rate * math.log(2), out=out), out=out)
+            else:  # NumPy's float64 exponential is vectorized only for AVX-512.
+                _routes.native.exponentials(self.route, rate, u, out)
+        return values

@@ -34,6 +34,21 @@ void with_dtype(Arguments& read, PyObject* array, Body body) {
         body(double());
 }
 
+void exponentials(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *closeness_in, *out_in;
+    double rate;
+    unpack(args, "sdOO", &instruction_set, &rate, &closeness_in, &out_in);
+    with_dtype(read, closeness_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        const Rows<T> closeness = read.rows<T>(closeness_in, "closeness");
+        T* out = read.output<T>(out_in, "out", {closeness.n, closeness.d});
+        const Computing computing;
+        loops.exponentials(T(rate), closeness.data, closeness.n * closeness.d, out);
+    });
+}
+
 void values(Arguments& read, PyObject* args) {
     const char* instruction_set;
     PyObject *kernel_in, *rows_in, *columns_in, *out_in;
@@ -154,6 +169,7 @@ PyObject* supports(PyObject*, PyObject* args) {
 
 PyMethodDef methods[] = {
     {"supports", supports, METH_VARARGS, nullptr},
+    {"exponentials", exported<exponentials>, METH_VARARGS, nullptr},
     {"values", exported<values>, METH_VARARGS, nullptr},
     {"bin_sums", exported<bin_sums>, METH_VARARGS, nullptr},
     {"swap_sums", exported<swap_sums>, METH_VARARGS, nullptr},

@@ -81,6 +81,7 @@ private:
 // The entry points of one instruction set.
 template <class T>
 struct Loops {
+    void (*exponentials)(T, const T*, Index, T*);
     void (*values)(Kernel, Rows<T>, Rows<T>, T*);
     void (*bin_sums)(Kernel, Rows<T>, Rows<T>, Bins, Bins, bool, double*);
     void (*swap_sums)(int, const Variable<T>&, const Variable<T>&, Bins, Bins, double*);

@@ -160,3 +160,17 @@ template <class T> struct Total {
 #endif
     }
 };
+
+// out[i] = 2^(rate u[i]), for closenesses that BLAS or SciPy found. `out` may be `u`.
+template <class T>
+void exponentials(T rate, const T* u, Index n, T* out) {
+    const auto step = [=](Index i, std::size_t bytes) LAMBDA {
+        Vec<T> x = {};
+        __builtin_memcpy(&x, u + i, bytes);
+        x = power_of_two<T>(rate * x);
+        __builtin_memcpy(out + i, &x, bytes);
+    };
+    Index i = 0;
+    for (; i + LANES<T> <= n; i += LANES<T>) step(i, VECTOR_BYTES);
+    if (i < n) step(i, (n - i) * sizeof(T));
+}
