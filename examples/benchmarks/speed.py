@@ -13,6 +13,8 @@ import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from timeit import timeit
 from unittest import mock
 
 import numpy as np
@@ -126,17 +128,19 @@ def drift():
 
 
 def scaling():
+    """A short run can slip between bursts of noise, so it is repeated to last as long."""
     cases = [
-        (cp.CheapMMDTest, 2, 10),
-        (cp.CheapHSICTest, 1, 10),
-        (cp.CheapRFFTest, 2, 10),
-        (cp.CheapMannWhitneyTest, 2, 1),
+        (cp.CheapMMDTest, 2, 10, 100),
+        (cp.CheapHSICTest, 1, 10, 100),
+        (cp.CheapRFFTest, 2, 10, 10),
+        (cp.CheapMannWhitneyTest, 2, 1, 10),
     ]
-    for cls, parts, d in cases:
+    for cls, parts, d, repeats in cases:
         large, small = cls(), cls()
         data = [draw(n // parts, n // parts, d) for n in (200_000, 20_000)]
-        times = race(whole(large, *data[0]), whole(small, *data[1]), rounds=2)
-        report(f"{cls.__name__}, n = 200,000 / n = 20,000", *times)
+        repeated = partial(timeit, whole(small, *data[1]), number=repeats)
+        once, many = race(whole(large, *data[0]), repeated, rounds=2)
+        report(f"{cls.__name__}, n = 200,000 / n = 20,000", once, many / repeats)
         report("    test() alone", *race(large.test, small.test))
 
 
