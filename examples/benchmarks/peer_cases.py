@@ -155,24 +155,31 @@ def capped(task, seconds, gigabytes):
     return outcome
 
 
+def foresee(last, n, cap, is_quadratic):
+    """The outcome at n, if the size before it shows that a run would not finish."""
+    if "failure" in last:
+        return {"failure": last["failure"]}
+    expected = last["seconds"] * (n / last["n"]) ** 2
+    if is_quadratic and expected > 1.5 * cap:
+        return {"seconds": expected, "extrapolated": True}
+    return None
+
+
 def grid(name, seconds, gigabytes):
-    """Every size and width. What would far outlast the cap is extrapolated as n squared."""
+    """Every size and width."""
     _, is_paired, function = CASES[name]
     rng, cells = np.random.default_rng(0), []
+
+    def run(n, d):
+        return measure(function, *rng.standard_normal((2, n if is_paired else n // 2, d)))
+
     for d in WIDTHS:
         function(*rng.standard_normal((2, 32, d)))  # Imports and compilation are not timed.
         last = None
         for n in SIZES:
             cap = 4 * seconds if (n, d) == HEADLINE else seconds
-            if last and "failure" in last:
-                outcome = {"failure": last["failure"]}
-            elif last and (expected := last["seconds"] * (n / last["n"]) ** 2) > 1.5 * cap:
-                outcome = {"seconds": expected, "extrapolated": True}
-            else:
-                shape = (2, n if is_paired else n // 2, d)
-                outcome = capped(
-                    lambda s=shape: measure(function, *rng.standard_normal(s)), cap, gigabytes
-                )
+            foreseen = last and foresee(last, n, cap, is_quadratic=function is not goodpoints_ctt)
+            outcome = foreseen or capped(partial(run, n, d), cap, gigabytes)
             cells.append(last := {"n": n, "d": d, **outcome})
     return cells
 

@@ -91,18 +91,12 @@ def compare_times(pythons, options):
 
     print("\n[Brackets] mark extrapolations. At n = {:,} and d = {}:".format(*HEADLINE))
     for name, (_, is_paired, _) in CASES.items():
-        ours = (
-            "CheapHSICTest"
-            if is_paired
-            else "CheapEnergyTest"
-            if "energy" in name
-            else "CheapMMDTest"
-        )
+        two_sample = "CheapEnergyTest" if "energy" in name else "CheapMMDTest"
+        ours = "CheapHSICTest" if is_paired else two_sample
         theirs = cells[name, *HEADLINE]
         if name != ours and "megabytes" in theirs:
-            print(
-                f"  {name} / {ours}: {theirs['seconds'] / cells[ours, *HEADLINE]['seconds']:,.1f}"
-            )
+            ratio = theirs["seconds"] / cells[ours, *HEADLINE]["seconds"]
+            print(f"  {name} / {ours}: {ratio:,.1f}")
 
 
 def compare_power(pythons, options):
