@@ -92,8 +92,9 @@ private:
         return ratio == 2 ? 1 : ratio == 4 ? 2 : 0;
     }
 
+    // Inlined, this would share its registers with the caller's constants, and spill its sums.
     template <Metric METRIC>
-    void measure(Index first_row, int n_rows) {
+    __attribute__((noinline)) void measure(Index first_row, int n_rows) {
         const Index d = rows_.d - (METRIC == DOT);
         for (int i = 0; i < n_rows; i += R) {
             const T* x[R];
