@@ -4,7 +4,7 @@
     python examples/benchmarks/speed.py [SECTION ...]
 
 Times are for the whole `fit` and `test`, on one thread unless a line says otherwise. Rivals
-take turns, so that both meet the same noise, and each keeps its best time.
+take turns, so that both meet the same noise.
 """
 
 import argparse
@@ -13,8 +13,6 @@ import os
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from timeit import timeit
 from unittest import mock
 
 import numpy as np
@@ -38,16 +36,20 @@ def whole(test, *data):
     return lambda: test.fit(*data).test()
 
 
-def race(*functions, rounds=5):
-    """The best seconds of each function. In each round, a quick one repeats for 0.3 s."""
-    best = np.full(len(functions), np.inf)
-    for _ in range(rounds):
-        for i, function in enumerate(functions):
-            until = time.perf_counter() + 0.3
-            while (start := time.perf_counter()) < until:
-                function()
-                best[i] = min(best[i], time.perf_counter() - start)
-    return best
+def mean_time(function, at_least=0.3):
+    start, count = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < at_least:
+        function()
+        count += 1
+    return elapsed / count
+
+
+def race(*functions, rounds=7):
+    """The median seconds of each function, over rounds in which they take turns.
+
+    The best time would flatter the quicker one, which can slip between bursts of noise.
+    """
+    return np.median([[mean_time(function) for function in functions] for _ in range(rounds)], 0)
 
 
 def report(what, numerator, denominator):
@@ -128,19 +130,17 @@ def drift():
 
 
 def scaling():
-    """A short run can slip between bursts of noise, so it is repeated to last as long."""
     cases = [
-        (cp.CheapMMDTest, 2, 10, 100),
-        (cp.CheapHSICTest, 1, 10, 100),
-        (cp.CheapRFFTest, 2, 10, 10),
-        (cp.CheapMannWhitneyTest, 2, 1, 10),
+        (cp.CheapMMDTest, 2, 10),
+        (cp.CheapHSICTest, 1, 10),
+        (cp.CheapRFFTest, 2, 10),
+        (cp.CheapMannWhitneyTest, 2, 1),
     ]
-    for cls, parts, d, repeats in cases:
+    for cls, parts, d in cases:
         large, small = cls(), cls()
         data = [draw(n // parts, n // parts, d) for n in (200_000, 20_000)]
-        repeated = partial(timeit, whole(small, *data[1]), number=repeats)
-        once, many = race(whole(large, *data[0]), repeated, rounds=2)
-        report(f"{cls.__name__}, n = 200,000 / n = 20,000", once, many / repeats)
+        times = race(whole(large, *data[0]), whole(small, *data[1]), rounds=3)
+        report(f"{cls.__name__}, n = 200,000 / n = 20,000", *times)
         report("    test() alone", *race(large.test, small.test))
 
 
