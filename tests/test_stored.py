@@ -17,6 +17,11 @@ from .estimators import ESTIMATORS, make
 
 FOLDER = Path(__file__).with_name("stored")
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+    pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 wrote these pickles"),
+]
+
 
 def fitted_estimators():
     rng = np.random.default_rng(0)
