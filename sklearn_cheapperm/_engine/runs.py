@@ -10,8 +10,8 @@ from .._notices import warn
 from .._typing import Array, Rows
 from ..kernels._scaling import standardized
 
-#: A bin spans this many correlation times. On AR(1) data, fewer gives excess false alarms.
-_CORRELATION_TIMES = 4
+#: A bin spans this many correlation times. Fewer give more false alarms, and more cost power.
+_CORRELATION_TIMES = 6
 #: How much of a series is looked at.
 MOST_ROWS, _MOST_COLUMNS = 2**16, 64
 

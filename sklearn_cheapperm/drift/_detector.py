@@ -295,7 +295,7 @@ class CheapDriftDetector(PermutationSettings):
         if self.shuffle or not is_word(self.n_bins, "auto"):
             return 1
         length = run_length([series])
-        warn_of_few_runs(len(tested), length, least_runs=16)
+        warn_of_few_runs(len(tested), length, least_runs=10)
         return length
 
     def _read_batch(self, batch: Any) -> tuple[Table, Array]:

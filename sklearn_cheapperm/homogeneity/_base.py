@@ -44,7 +44,7 @@ class HomogeneityTest(CheapTest, SamplesInput):
         if self.shuffle or not is_word(self.n_bins, "auto"):
             return 1
         length = run_length(rows[samples.labels == i] for i in range(len(samples.classes)))
-        warn_of_few_runs(int(samples.sizes.min()), length, least_runs=8)
+        warn_of_few_runs(int(samples.sizes.min()), length, least_runs=5)
         return length
 
     def _discrepancy(

@@ -40,7 +40,7 @@ class IndependenceTest(CheapTest, VariablesInput):
         length = 1
         if not self.shuffle and is_word(self.n_bins, "auto"):
             length = run_length(variables)
-            warn_of_few_runs(n, length, least_runs=24)
+            warn_of_few_runs(n, length, least_runs=16)
         n_bins = min(self.n_bins, n) if isinstance(self.n_bins, int | np.integer) else n // length
 
         if self.swap_size == "auto":
