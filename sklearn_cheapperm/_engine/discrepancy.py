@@ -53,7 +53,7 @@ class Discrepancy(BinnedStatistic):
         variance[variance <= self.rounding * np.abs(self._selves).max(axis=1)] = 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             squared = total / (self._weights.sum() / 2) / variance
-            return np.where(total > self.tolerance(), np.sqrt(squared), 0.0)
+            return np.sqrt(np.where(total > self.tolerance(), squared, 0.0))
 
     def footprint(self) -> int:
         width = self.sums.features.shape[1] if isinstance(self.sums, FeatureSums) else 0
