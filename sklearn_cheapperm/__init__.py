@@ -4,11 +4,12 @@ The method is that of Domingo-Enrich, Dwivedi and Mackey, "Cheap Permutation Tes
 (arXiv:2502.07672): permute bins of rows, and keep only sums over bins.
 """
 
-from . import baselines, feature_selection
-from ._engine.result import AggregatedResult, PermutationResult, Result
+from . import _storage, baselines, feature_selection
 from ._inputs.limits import LimitError
 from ._inputs.samples import stack_samples
+from ._results import AggregatedResult, PermutationResult, Result
 from ._show_versions import show_versions
+from ._version import __version__ as __version__
 from .drift import (
     CheapDriftDetector,
     DriftError,
@@ -39,8 +40,6 @@ from .kernels import BlockKernel
 from .plots import DriftHistoryDisplay, FeatureDriftDisplay, NullDistributionDisplay
 from .power import PowerEstimate, SampleSize, estimate_power, required_sample_size
 from .tuning import TunedTest
-
-__version__ = "0.1.0"
 
 __all__ = [
     "AggregatedResult",
@@ -81,3 +80,7 @@ __all__ = [
     "show_versions",
     "stack_samples",
 ]
+
+
+_storage.publish(globals())
+_storage.revive_old_names(globals() | vars(baselines))

@@ -2,7 +2,6 @@
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from ._engine.parallel import Runner
-from ._engine.permutation import BinnedStatistic, permuted_values
-from ._engine.ranking import judge, standard_score
-from ._engine.result import PermutationResult
-from ._estimator import drafting, estimator
+from ._engine.statistics.base import BinnedStatistic
+from ._engine.verdict.permutation import permuted_values
+from ._engine.verdict.ranking import judge, standard_score
+from ._estimator import drafting
 from ._inputs.callers import find_leak
 from ._inputs.columns import Columns
 from ._inputs.parameters import (
@@ -26,22 +25,23 @@ from ._inputs.parameters import (
 )
 from ._inputs.seeds import draw_seed, stream
 from ._inputs.tables import Table, as_table
-from ._typing import Array, RandomStateLike
+from ._results import PermutationResult
+from ._storage import Stored
+from ._typing import Array
 
 
-@estimator
-class Settings(BaseEstimator):
-    """The parameters that every test and detector has."""
-
-    _: KW_ONLY
-    alpha: float = 0.05
-    shuffle: bool = True
-    random_state: RandomStateLike = None
-    n_jobs: int | None = None
-    verbose: bool = False
+class Estimator(Stored, BaseEstimator):
+    """What every test and detector does with the shared parameters, which each declares itself."""
 
     def _start(self) -> None:
         """Check the shared parameters, and fix every random choice to come."""
+        if hasattr(self, "n_bins"):  # which the asymptotic tests lack
+            n_bins = self.n_bins
+            is_valid = (
+                n_bins is None or is_word(n_bins, "auto") or (is_integer(n_bins) and n_bins >= 2)
+            )
+            require(is_valid, "n_bins", n_bins, "'auto', None or an integer of at least 2")
+            check_integer(self.n_permutations, "n_permutations")
         self._level(None)
         check_flag(self.shuffle, "shuffle")
         is_valid = self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)
@@ -60,29 +60,13 @@ class Settings(BaseEstimator):
     def _runner(self) -> Runner:
         return Runner(self.n_jobs, bool(self.verbose))
 
-
-@estimator
-class PermutationSettings(Settings):
-    """The parameters of whatever permutes bins."""
-
-    _: KW_ONLY
-    n_bins: int | str | None = "auto"
-    n_permutations: int = 999
-
-    def _start(self) -> None:
-        n_bins = self.n_bins
-        is_valid = n_bins is None or is_word(n_bins, "auto") or (is_integer(n_bins) and n_bins >= 2)
-        require(is_valid, "n_bins", n_bins, "'auto', None or an integer of at least 2")
-        check_integer(self.n_permutations, "n_permutations")
-        super()._start()
-
     def _permute(self, statistic: BinnedStatistic, n_permutations: int | None = None) -> Array:
         count = self.n_permutations if n_permutations is None else n_permutations
         count = check_integer(count, "n_permutations")
         return permuted_values(statistic, count, self._rng("permutations"))
 
 
-class BaseTest(Settings, ABC):
+class BaseTest(Estimator, ABC):
     """A test that reduces its rows to a summary in `fit`, and keeps only that."""
 
     # Without this, Pipeline.score fails when metadata routing is on.
@@ -141,8 +125,7 @@ class BaseTest(Settings, ABC):
         return tags
 
 
-@estimator
-class CheapTest(BaseTest, PermutationSettings):
+class CheapTest(BaseTest):
     """A permutation test whose summary is a `BinnedStatistic`."""
 
     def test(

@@ -9,37 +9,8 @@ from typing import Any, TypeVar, dataclass_transform
 
 T = TypeVar("T")
 
-#: The entries for parameters that mean the same wherever they appear.
-_PARAMETERS = {
-    "kernel": """\
-kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
-    A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-    "precomputed", a kernel object, or a function of two rows.""",
-    "bandwidth": """\
-bandwidth : "median" or float, default="median"
-    The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
-    distances between rows.""",
-    "bandwidth_scale": """\
-bandwidth_scale : float, default=1.0
-    A factor on `bandwidth`, for searching around the median.""",
-    "bandwidth_scales": """\
-bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
-    The factors on `bandwidth` to aggregate over. Successive halves cost the least.""",
-    "kernel_params": """\
-kernel_params : dict, default=None
-    Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.""",
-    "weights": """\
-weights : sequence of float, default=None
-    Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.""",
-    "metric": """\
-metric : str, BlockKernel or callable, default="euclidean"
-    A name that `sklearn.metrics.pairwise_distances` knows, "precomputed", or your own.""",
-    "exponent": """\
-exponent : float, default=1.0
-    The power of the distance, above 0 and at most 2. At 2 only means matter.""",
-    "unbiased": """\
-unbiased : bool, default=True
-    Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.""",
+#: The entries for the keyword parameters that nearly all estimators have.
+_SHARED = {
     "preprocessor": """\
 preprocessor : transformer, default=None
     Applied first. A clone is fitted on the pooled rows, without their labels.""",
@@ -75,17 +46,16 @@ verbose : bool, default=False
 
 @dataclass_transform(eq_default=False)
 def estimator(cls: type[T]) -> type[T]:
-    """Make the annotated attributes of a class and its bases into constructor parameters.
+    """Make the annotated attributes of a class into its constructor's parameters.
 
-    A line ``{parameters}`` in the docstring becomes the entries of those that it leaves out.
+    A line ``{shared}`` in the docstring becomes the entries of the shared ones.
     A parameter added later is a class attribute too, so older pickles get its default.
     """
     doc = inspect.cleandoc(cls.__doc__ or "")
     cls = dataclass(cls, repr=False, eq=False)
-    in_order = sorted(fields(cls), key=lambda field: bool(field.kw_only))  # type: ignore[arg-type]
-    if "{parameters}" in doc:
-        entries = [_PARAMETERS[f.name] for f in in_order if f"\n{f.name} : " not in doc]
-        cls.__doc__ = doc.replace("{parameters}", "\n".join(entries))
+    if "{shared}" in doc:
+        names = [field.name for field in fields(cls) if f"\n{field.name} : " not in doc]  # type: ignore[arg-type]
+        cls.__doc__ = doc.replace("{shared}", "\n".join(_SHARED[name] for name in names))
     return cls
 
 

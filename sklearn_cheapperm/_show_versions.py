@@ -5,7 +5,7 @@ from importlib import metadata
 
 from threadpoolctl import threadpool_info
 
-from .kernels._routes import available_routes, current_route
+from ._engine.kernels.routes import available_routes, current_route
 
 _PACKAGES = ("sklearn_cheapperm", "scikit-learn", "numpy", "scipy", "joblib", "narwhals")
 _OPTIONAL = ("pandas", "polars", "matplotlib", "tqdm", "distributed")

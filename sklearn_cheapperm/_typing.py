@@ -1,4 +1,4 @@
-"""Type aliases."""
+"""Type aliases, and the rounding error of a float."""
 
 from typing import Any, TypeAlias
 
@@ -11,3 +11,6 @@ Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = Any
 
 RandomStateLike: TypeAlias = int | np.random.RandomState | np.random.Generator | None
+
+
+EPSILON = float(np.finfo(np.float64).eps)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._base import CheapTest
 from ._engine.parallel import Runner
-from ._engine.ranking import judge, standard_score
+from ._engine.verdict.ranking import judge, standard_score
 from ._inputs.parameters import check_fraction, check_integer
 from ._inputs.samples import is_pooled_form, read_target
 from ._inputs.seeds import draw_seed

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import norm
 
-from ._engine.result import PermutationResult, Result
 from ._notices import import_extra
+from ._results import PermutationResult, Result
 from .drift import DriftExplanation, DriftResult
 
 __all__ = ["DriftHistoryDisplay", "FeatureDriftDisplay", "NullDistributionDisplay"]

@@ -17,6 +17,7 @@ from ._inputs.parameters import check_fraction, check_integer
 from ._inputs.samples import is_pooled_form, stack_samples
 from ._inputs.seeds import draw_seed, nested_parameters, stream
 from ._inputs.tables import as_table
+from ._storage import Stored
 from ._typing import RandomStateLike
 from .drift import CheapDriftDetector
 from .homogeneity._input import SamplesInput
@@ -25,7 +26,7 @@ __all__ = ["PowerEstimate", "SampleSize", "estimate_power", "required_sample_siz
 
 
 @dataclass(frozen=True)
-class PowerEstimate:
+class PowerEstimate(Stored):
     """How often a test rejected.
 
     Attributes
@@ -57,7 +58,7 @@ class PowerEstimate:
 
 
 @dataclass(frozen=True)
-class SampleSize:
+class SampleSize(Stored):
     """The outcome of a search for a sample size. ``int(result)`` gives `n`.
 
     Attributes

@@ -9,8 +9,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseTest
-from ._engine.bins import order_rows
-from ._engine.result import Result
+from ._engine.schemes.bins import order_rows
 from ._estimator import drafting, estimator
 from ._inputs.callers import find_leak, is_search, refuse_half_transformed, unwrap
 from ._inputs.categories import factorize, is_categorical
@@ -20,6 +19,8 @@ from ._inputs.parameters import check_fraction
 from ._inputs.samples import interleave, is_pooled_form, read_samples, read_target
 from ._inputs.seeds import draw_seed, seeded_clone, stream
 from ._inputs.tables import Table, as_table, check_length
+from ._results import Result
+from ._storage import Stored
 from ._typing import Array, RandomStateLike
 from .homogeneity._input import SamplesInput
 
@@ -27,7 +28,7 @@ __all__ = ["TunedTest"]
 
 
 @estimator
-class TunedTest(BaseEstimator):
+class TunedTest(Stored, BaseEstimator):
     """Fit a search or a pipeline on one part of the rows, and test on the other part.
 
     Choosing a bandwidth, or learning features from the labels, and then testing on the

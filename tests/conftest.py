@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from sklearn_cheapperm.kernels._routes import ROUTE_VARIABLE, available_routes
+from sklearn_cheapperm._engine.kernels.routes import ROUTE_VARIABLE, available_routes
 
 settings.register_profile(
     "quick",

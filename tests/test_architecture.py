@@ -13,15 +13,24 @@ MODULES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__
 
 #: A part may import only from the layers before its own.
 LAYERS = [
-    {"_typing", "_notices", "_estimator"},
-    {"_inputs"},
-    {"kernels"},
-    {"_engine"},
+    {"_typing", "_notices", "_estimator", "_version"},
+    {"_storage", "kernels"},
+    {"_inputs", "_results"},
+    {"_engine.pieces"},
+    {"_engine.parallel", "_engine.kernels"},
+    {"_engine.features", "_engine.schemes"},
+    {"_engine.sums"},
+    {"_engine.statistics"},
+    {"_engine.verdict"},
     {"_base"},
     {"homogeneity", "independence", "drift"},
     {"baselines", "tuning", "feature_selection", "power", "plots", "_show_versions"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+
+
+def part_of(names):
+    return ".".join(names[: 2 if names[0] == "_engine" else 1])
 
 
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
@@ -34,5 +43,5 @@ def test_imports(path):
                 package, *rest = f"{module}.{alias.name}".split(".")
                 if package == "sklearn":
                     assert not any(name.startswith("_") for name in rest)
-                elif package == "sklearn_cheapperm" and rest[0] != parts[1]:
-                    assert DEPTH[rest[0]] < DEPTH[parts[1]]
+                elif package == "sklearn_cheapperm" and part_of(rest) != part_of(parts[1:]):
+                    assert DEPTH[part_of(rest)] < DEPTH[part_of(parts[1:])]

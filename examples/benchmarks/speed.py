@@ -22,7 +22,7 @@ from sklearn.kernel_approximation import RBFSampler
 from threadpoolctl import threadpool_limits
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm.kernels._routes import ROUTE_VARIABLE, available_routes
+from sklearn_cheapperm._engine.kernels.routes import ROUTE_VARIABLE, available_routes
 
 N = 16_384
 

@@ -1,14 +1,13 @@
 """The numerical engine. It knows nothing of estimators.
 
-Data flows one way::
+Data flows one way, and each folder is one step::
 
-    layout of rows in bins     bins, swaps, ladder, stream, runs
-    sums over bins             pair_sums, line_sums, feature_sums, swap_sums, swap_features
-    a statistic of the sums    discrepancy, location, polynomial, dependence
-    its permuted values        permutation
-    the verdict                ranking, result
+    kernels, features    what is measured of a pair of rows, or of a row
+    sums                 those values, added up over bins
+    schemes              which rows share a bin, and how bins may move
+    statistics           from the sums and an arrangement of the bins, to values
+    verdict              the one permutation loop, and from its values to a p-value
 
-`parallel` runs the pieces of any of those sums.
-Everything up to the statistic happens in `fit` and reads the rows. What follows needs
-only the statistic object, whose size does not depend on the number of rows.
+`pieces` cuts any of the sums into parts, and `parallel` runs them. Only the first two steps
+read rows. What follows needs the statistic alone, whose size does not depend on their number.
 """

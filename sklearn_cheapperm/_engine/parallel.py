@@ -1,4 +1,4 @@
-"""Cutting a matrix into pieces, and running them anywhere with the same result.
+"""Running the pieces of a job anywhere with the same result.
 
 The pieces and the order in which their sums are added depend on the data's shape alone,
 so `n_jobs` and the backend change no digit.
@@ -14,44 +14,14 @@ from functools import cache, partial
 from itertools import chain
 from typing import Any, TypeVar
 
-import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .._notices import import_extra
-from .._typing import Array
+from .pieces import spans
 
-Piece = tuple[slice, slice]  # rows and columns
 T = TypeVar("T")
-
-
-def spans(whole: slice, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` that cover `whole`."""
-    return [slice(i, min(i + size, whole.stop)) for i in range(whole.start, whole.stop, size)]
-
-
-def rectangle(rows: slice, columns: slice, size: int) -> list[Piece]:
-    """Pieces that cover a rectangle."""
-    return [(r, c) for r in spans(rows, size) for c in spans(columns, size)]
-
-
-def triangle(whole: slice, height: int, width: int) -> list[Piece]:
-    """Squares along the diagonal, and the pieces that cover what lies above them."""
-    return [
-        (rows, columns)
-        for rows in spans(whole, height)
-        for columns in [rows, *spans(slice(rows.stop, whole.stop), width)]
-    ]
-
-
-def cut(edges: Array, span: slice) -> tuple[slice, Array]:
-    """The bins that a span of rows touches, and their edges within the span."""
-    first = int(edges.searchsorted(span.start, side="right")) - 1
-    last = int(edges.searchsorted(span.stop))
-    local = edges[first : last + 1].astype(np.int64) - span.start
-    local[0], local[-1] = 0, span.stop - span.start
-    return slice(first, last), local
 
 
 @dataclass(frozen=True)

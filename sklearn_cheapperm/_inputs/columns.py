@@ -5,9 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._storage import storable
 from .tables import Table
 
 
+@storable("Columns")
 @dataclass(frozen=True)
 class Columns:
     """The columns that later tables must have."""

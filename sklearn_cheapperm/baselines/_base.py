@@ -6,7 +6,7 @@ from typing import Any
 from scipy.special import ndtr, ndtri
 
 from .._base import BaseTest
-from .._engine.result import Result
+from .._results import Result
 
 
 class AsymptoticTest(BaseTest):

@@ -1,22 +1,22 @@
 """The cross-HSIC test."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
-from .._engine.parallel import Piece, rectangle
-from .._engine.permutation import EPSILON
-from .._engine.swap_sums import find_offsets, offset_tiles
+from .._engine.kernels.base import Gram
+from .._engine.pieces import Piece, rectangle
+from .._engine.sums.swaps import find_offsets, offset_tiles
 from .._estimator import estimator
-from .._typing import Array
-from ..independence._input import KernelPerVariable
-from ..kernels._base import Gram
+from .._typing import EPSILON, Array, RandomStateLike
+from ..independence._input import VariablesInput
 from ._base import AsymptoticTest, studentize
 
 
 @estimator
-class CrossHSICTest(KernelPerVariable, AsymptoticTest):
+class CrossHSICTest(VariablesInput, AsymptoticTest):
     """The asymptotic independence test of Shekhar, Kim and Ramdas (2023).
 
     It takes the inner product of the cross-covariance operators of two halves of the rows,
@@ -25,7 +25,17 @@ class CrossHSICTest(KernelPerVariable, AsymptoticTest):
 
     Parameters
     ----------
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scale : float, default=1.0
+        A factor on `bandwidth`, for searching around the median.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Examples
     --------
@@ -40,6 +50,12 @@ class CrossHSICTest(KernelPerVariable, AsymptoticTest):
     bandwidth: Any = "median"
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
+    _: KW_ONLY
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _summarize(self, X: Any, y: Any, *, learn: bool) -> float | None:
         variables = self._encode(X, y, learn=learn)

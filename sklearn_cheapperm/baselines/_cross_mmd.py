@@ -1,19 +1,20 @@
 """The cross-MMD test."""
 
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._engine.bins import order_rows
-from .._engine.pair_sums import cross_sums
-from .._engine.permutation import EPSILON
+from .._engine.schemes.bins import order_rows
+from .._engine.sums.pairs import cross_sums
 from .._estimator import estimator
-from ..homogeneity._mmd import OneKernel
+from .._typing import EPSILON, RandomStateLike
+from ..homogeneity._input import SamplesInput
 from ._base import AsymptoticTest, studentize
 
 
 @estimator
-class CrossMMDTest(OneKernel, AsymptoticTest):
+class CrossMMDTest(SamplesInput, AsymptoticTest):
     """The asymptotic two-sample test of Shekhar, Kim and Ramdas (2022).
 
     One half of each sample defines the witness function, and the other halves are compared
@@ -21,7 +22,17 @@ class CrossMMDTest(OneKernel, AsymptoticTest):
 
     Parameters
     ----------
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scale : float, default=1.0
+        A factor on `bandwidth`, for searching around the median.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Examples
     --------
@@ -32,13 +43,25 @@ class CrossMMDTest(OneKernel, AsymptoticTest):
     True
     """
 
+    kernel: Any = "rbf"
+    bandwidth: float | str = "median"
+    bandwidth_scale: float = 1.0
+    kernel_params: dict[str, Any] | None = None
+    _: KW_ONLY
+    preprocessor: Any = None
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
     _takes_many_samples: ClassVar[bool] = False
 
     def _summarize(self, X: Any, y: Any, *, learn: bool) -> float | None:
         samples = self._read(X, y, learn=learn)
         rows = self._encode(samples, learn=learn)
         if learn:
-            self._learn(rows)
+            self._learn_kernel(rows)
         first, second = np.split(order_rows(samples.labels, self._shuffler()), samples.sizes[:1])
         # The larger halves are scored, so that a variance exists from three rows on.
         (y_a, y_b), (z_a, z_b) = np.array_split(first, 2), np.array_split(second, 2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.runs import clear_autocorrelation
+from .._engine.schemes.runs import clear_autocorrelation
 from .._inputs.categories import is_mostly_unique
 from .._inputs.tables import Table
 from .._inputs.values import is_missing

@@ -14,10 +14,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._engine.kernels.scaling import largest
 from .._inputs.categories import factorize
 from .._inputs.values import as_floats, is_missing
+from .._storage import storable
 from .._typing import Array
-from ..kernels._scaling import largest
 
 #: How far a missing value lies from the centre, in standard deviations.
 MISSING_DISTANCE = 2.0
@@ -71,6 +72,7 @@ def squash(scores: Array) -> Array:
     return scores
 
 
+@storable("Numbers")
 @dataclass(frozen=True)
 class Numbers:
     """Codes are standard scores, and NaN where the value is missing."""
@@ -111,6 +113,7 @@ class Numbers:
             yield MISSING_DISTANCE * missing
 
 
+@storable("Categories")
 @dataclass(frozen=True)
 class Categories:
     """Codes number the one-hot coordinates. Code 0 is for missing values."""

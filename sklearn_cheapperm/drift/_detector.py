@@ -8,10 +8,15 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import PermutationSettings
-from .._engine.discrepancy import Discrepancy
-from .._engine.ranking import judge, standardize
-from .._engine.runs import MOST_ROWS, run_length, warn_of_few_runs
+from .._base import Estimator
+from .._engine.kernels.base import Gram
+from .._engine.kernels.choose import HALVINGS, bandwidths_of, choose_kernels
+from .._engine.kernels.linear import LinearKernel
+from .._engine.kernels.pairwise import PrecomputedKernel
+from .._engine.kernels.radial import ExponentialKernel
+from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.verdict.ranking import judge, standardize
 from .._estimator import drafting, estimator
 from .._inputs.columns import Columns
 from .._inputs.pairs import refuse_flat_features
@@ -26,12 +31,7 @@ from .._inputs.parameters import (
 )
 from .._inputs.tables import Table, as_table, check_length, transformed
 from .._notices import warn
-from .._typing import Array
-from ..kernels._base import Gram
-from ..kernels._choose import HALVINGS, bandwidths_of, choose_kernels
-from ..kernels._linear import LinearKernel
-from ..kernels._pairwise import PrecomputedKernel
-from ..kernels._radial import ExponentialKernel
+from .._typing import Array, RandomStateLike
 from ._advice import review_columns, warn_if_autocorrelated
 from ._encoding import ColumnEncoder, Schema, learn_encoder
 from ._explain import column_statistic, rank_columns, witness
@@ -45,7 +45,7 @@ _ROUNDING = 1e-11
 
 
 @estimator
-class CheapDriftDetector(PermutationSettings):
+class CheapDriftDetector(Estimator):
     """Check batches of rows against a reference, with no more false alarms than `alpha`.
 
     Tables are taken as they come: numbers on any scale, strings, categories, booleans,
@@ -74,7 +74,16 @@ class CheapDriftDetector(PermutationSettings):
     kernel : kernel or list of kernels, default="rbf"
         As in :class:`CheapMMDAggTest`. It compares the encoded rows, in which each number
         is a standard score, so that is also the unit of `bandwidth`.
-    {parameters}
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
+        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    weights : sequence of float, default=None
+        Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Attributes
     ----------
@@ -108,6 +117,13 @@ class CheapDriftDetector(PermutationSettings):
     bandwidth_scales: Sequence[float] = HALVINGS
     weights: Sequence[float] | None = None
     kernel_params: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the reference.

@@ -12,6 +12,7 @@ from .._inputs.pairs import find_column
 from .._inputs.parameters import check_choice, require
 from .._inputs.tables import Table
 from .._inputs.values import as_floats
+from .._storage import storable
 from .._typing import Array, Rows
 from ._codecs import MISSING_DISTANCE, Categories, Codec, Numbers, infer_type, squash
 
@@ -19,6 +20,7 @@ from ._codecs import MISSING_DISTANCE, Categories, Codec, Numbers, infer_type, s
 _MOST_DENSE_COLUMNS = 128
 
 
+@storable("Schema")
 @dataclass(frozen=True)
 class Schema:
     """The reference's columns: which of them count, and which types the user declared."""
@@ -59,6 +61,7 @@ class Schema:
         return Columns(len(self.kept), self.labels).match(table, owner)
 
 
+@storable("ColumnEncoder")
 @dataclass(frozen=True, eq=False)
 class ColumnEncoder:
     """One codec for each column. Encoded rows are a list of the columns' codes."""
@@ -111,6 +114,7 @@ class ColumnEncoder:
         return matrix
 
 
+@storable("SparseEncoder")
 @dataclass(frozen=True, eq=False)
 class SparseEncoder:
     """Scales each column of a wide sparse matrix, which stays sparse."""

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.bins import Bins
-from .._engine.discrepancy import Discrepancy
-from .._engine.feature_sums import sum_counts
-from .._engine.pair_sums import PairSums, cross_sums, sum_pairs
+from .._engine.kernels.base import Gram
+from .._engine.kernels.radial import DistanceKernel
 from .._engine.parallel import Runner
-from .._engine.ranking import adjusted_pvalues, aggregate
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.features import sum_counts
+from .._engine.sums.pairs import PairSums, cross_sums, sum_pairs
+from .._engine.verdict.ranking import adjusted_pvalues, aggregate
 from .._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
 from .._typing import Array
-from ..kernels._base import Gram
-from ..kernels._radial import DistanceKernel
 from ._codecs import MISSING_DISTANCE
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from .._engine.discrepancy import Discrepancy
+from .._engine.statistics.discrepancy import Discrepancy
 from .._typing import Array
 
 

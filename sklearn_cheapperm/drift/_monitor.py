@@ -12,6 +12,7 @@ from .._estimator import drafting, estimator
 from .._inputs.parameters import check_choice
 from .._inputs.tables import as_table
 from .._notices import warn
+from .._storage import Stored
 from ._detector import CheapDriftDetector
 from ._results import DriftResult
 
@@ -29,7 +30,7 @@ class DriftError(ValueError):
 
 
 @estimator
-class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator):
     """Pass rows through unchanged, and raise the alarm when a batch drifts.
 
     `fit` makes the training rows the reference, and `transform` tests what it is given.

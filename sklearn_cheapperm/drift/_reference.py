@@ -6,17 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from .._engine.bins import MOST_AUTO_BINS, Bins, plan_bins, share_bins
-from .._engine.ladder import ladder_edges, merger, rung_length
-from .._engine.pair_sums import PairSums, check_table, cross_sums, diagonal_sums, within_sums
+from .._engine.kernels.base import Gram
 from .._engine.parallel import Runner
+from .._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins, share_bins
+from .._engine.sums.ladder import ladder_edges, merger, rung_length
+from .._engine.sums.pairs import PairSums, check_table, cross_sums, diagonal_sums, within_sums
+from .._storage import storable
 from .._typing import Array
-from ..kernels._base import Gram
 
 #: The most bins of the reference that move. The rest of it is anchored.
 _AUTO_BINS = 256
 
 
+@storable("ReferenceSums")
 @dataclass(frozen=True, eq=False)
 class ReferenceSums:
     """The sums over pairs of reference bins, for every bin length that is a power of two."""

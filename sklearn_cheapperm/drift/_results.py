@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .._engine.result import AggregatedResult, to_json
 from .._inputs.parameters import check_choice
 from .._notices import import_extra
+from .._results import AggregatedResult, to_json
+from .._storage import Stored
 from .._typing import Array
 
 CORRECTIONS = (None, "holm", "bonferroni", "fdr")
@@ -67,7 +68,7 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DriftExplanation:
+class DriftExplanation(Stored):
     """Where a batch differs from the reference. It prints as a table.
 
     Attributes

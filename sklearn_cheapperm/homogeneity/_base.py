@@ -4,20 +4,18 @@ from abc import abstractmethod
 from typing import Any
 
 from .._base import CheapTest
-from .._engine.bins import Bins, order_rows, plan_bins
-from .._engine.discrepancy import Discrepancy
-from .._engine.pair_sums import sum_pairs
-from .._engine.permutation import BinnedStatistic
-from .._engine.runs import run_length, warn_of_few_runs
-from .._estimator import estimator
+from .._engine.kernels.base import Kernel
+from .._engine.schemes.bins import Bins, order_rows, plan_bins
+from .._engine.schemes.runs import run_length, warn_of_few_runs
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.pairs import sum_pairs
 from .._inputs.parameters import check_alternative, check_flag, is_word
 from .._inputs.samples import Samples
 from .._typing import Array, Rows
-from ..kernels._base import Kernel
 from ._input import SamplesInput
 
 
-@estimator
 class HomogeneityTest(CheapTest, SamplesInput):
     """Read, learn without the labels, cut bins, and sum. A subclass says what to sum."""
 

@@ -1,12 +1,13 @@
 """Energy distance."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
-from .._engine.bins import Bins
-from .._engine.discrepancy import Discrepancy
+from .._engine.kernels.choose import choose_distance
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.discrepancy import Discrepancy
 from .._estimator import estimator
-from .._typing import Array, Rows
-from ..kernels._choose import choose_distance
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -20,7 +21,13 @@ class CheapEnergyTest(HomogeneityTest):
 
     Parameters
     ----------
-    {parameters}
+    metric : str, BlockKernel or callable, default="euclidean"
+        A name that `sklearn.metrics.pairwise_distances` knows, "precomputed", or your own.
+    exponent : float, default=1.0
+        The power of the distance, above 0 and at most 2. At 2 only means matter.
+    unbiased : bool, default=True
+        Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.
+    {shared}
 
     Examples
     --------
@@ -35,6 +42,15 @@ class CheapEnergyTest(HomogeneityTest):
     metric: Any = "euclidean"
     exponent: float = 1.0
     unbiased: bool = True
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _learn(self, rows: Rows) -> None:
         self._kernel = choose_distance(self.metric, self.exponent)

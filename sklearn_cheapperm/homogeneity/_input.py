@@ -1,32 +1,29 @@
 """How a test of homogeneity reads its samples."""
 
-from dataclasses import KW_ONLY, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from sklearn.utils import ClassifierTags
 
 from .._base import BaseTest
-from .._estimator import estimator
+from .._engine.kernels.choose import bandwidths_of, choose_kernel
 from .._inputs.callers import refuse_half_transformed
+from .._inputs.parameters import check_positive, is_word
 from .._inputs.samples import Samples, is_pooled_form, read_samples, read_target
 from .._inputs.seeds import seeded_clone
 from .._inputs.tables import Table, transformed
 from .._typing import Array, Rows
 
 
-@estimator
 class SamplesInput(BaseTest):
     """From either form of `fit`'s arguments to pooled, preprocessed rows."""
-
-    _: KW_ONLY
-    preprocessor: Any = None
 
     _takes_many_samples: ClassVar[bool] = True
     _takes_sparse: ClassVar[bool] = True
 
     def _reads_categories(self) -> bool:
         """Whether rows only need to be told equal or not."""
-        return False
+        return is_word(getattr(self, "kernel", None), "delta")
 
     def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
         first, second = self._read_features(X, learn=learn), read_target(y, "Z")
@@ -58,6 +55,18 @@ class SamplesInput(BaseTest):
         if not self._takes_sparse and any(table.is_sparse for table in samples.tables):
             raise TypeError(f"{type(self).__name__} takes no sparse rows. Use .toarray().")
         return samples.numbers()
+
+    def _learn_kernel(self, rows: Rows) -> None:
+        """Settle the one kernel that `kernel`, its bandwidth and `kernel_params` describe."""
+        self._kernel = choose_kernel(
+            self.kernel,
+            rows,
+            self._rng("bandwidth"),
+            bandwidth=self.bandwidth,
+            scales=[check_positive(self.bandwidth_scale, "bandwidth_scale")],
+            parameters=self.kernel_params,
+        )
+        [self.bandwidth_] = bandwidths_of(self._kernel)
 
     def _fit_blind(self, transformer: Any, pooled: Table) -> Any:
         """A fitted clone. It sees the rows in random order, so not even that tells their labels."""

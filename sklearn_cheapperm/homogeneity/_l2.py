@@ -1,14 +1,15 @@
 """The L2 distance between two distributions over categories or histogram cells."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
-from .._engine.bins import Bins
-from .._engine.discrepancy import Discrepancy
+from .._engine.features.histogram import Histogram, cells_per_column
+from .._engine.kernels.radial import DeltaKernel
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.discrepancy import Discrepancy
 from .._estimator import estimator
 from .._inputs.samples import Samples
-from .._typing import Array, Rows
-from ..kernels._histogram import Histogram, cells_per_column
-from ..kernels._radial import DeltaKernel
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -26,7 +27,7 @@ class CheapL2Test(HomogeneityTest):
         None makes each distinct row a category, of any dtype. A number is the Hölder order
         tau of the densities: each of the d columns is cut into ``n ** (2 / (4 tau + d))``
         cells over its range, where n is the size of the smallest sample.
-    {parameters}
+    {shared}
 
     Examples
     --------
@@ -37,6 +38,15 @@ class CheapL2Test(HomogeneityTest):
     """
 
     smoothness: float | None = None
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _reads_categories(self) -> bool:
         return self.smoothness is None

@@ -1,12 +1,13 @@
 """The Wilcoxon-Mann-Whitney test."""
 
-from typing import ClassVar
+from dataclasses import KW_ONLY
+from typing import Any, ClassVar
 
-from .._engine.bins import Bins
-from .._engine.location import RankSum
-from .._engine.permutation import BinnedStatistic
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.location import RankSum
 from .._estimator import estimator
-from .._typing import Array, Rows
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -22,7 +23,7 @@ class CheapMannWhitneyTest(HomogeneityTest):
     ----------
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         As in SciPy: "less" looks for Y below Z, where the statistic is positive.
-    {parameters}
+    {shared}
 
     Examples
     --------
@@ -33,6 +34,15 @@ class CheapMannWhitneyTest(HomogeneityTest):
     """
 
     alternative: str = "two-sided"
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     _takes_many_samples: ClassVar[bool] = False
     _takes_sparse: ClassVar[bool] = False

@@ -1,43 +1,17 @@
 """Maximum mean discrepancy."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
-from .._engine.bins import Bins
-from .._engine.discrepancy import Discrepancy
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.discrepancy import Discrepancy
 from .._estimator import estimator
-from .._inputs.parameters import check_positive, is_word
-from .._typing import Array, Rows
-from ..kernels._choose import bandwidths_of, choose_kernel
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
-from ._input import SamplesInput
 
 
 @estimator
-class OneKernel(SamplesInput):
-    """The parameters of one kernel on the pooled rows."""
-
-    kernel: Any = "rbf"
-    bandwidth: float | str = "median"
-    bandwidth_scale: float = 1.0
-    kernel_params: dict[str, Any] | None = None
-
-    def _reads_categories(self) -> bool:
-        return is_word(self.kernel, "delta")
-
-    def _learn(self, rows: Rows) -> None:
-        self._kernel = choose_kernel(
-            self.kernel,
-            rows,
-            self._rng("bandwidth"),
-            bandwidth=self.bandwidth,
-            scales=[check_positive(self.bandwidth_scale, "bandwidth_scale")],
-            parameters=self.kernel_params,
-        )
-        [self.bandwidth_] = bandwidths_of(self._kernel)
-
-
-@estimator
-class CheapMMDTest(OneKernel, HomogeneityTest):
+class CheapMMDTest(HomogeneityTest):
     """Test whether samples come from one distribution, by maximum mean discrepancy.
 
     The statistic is MMD squared, ``E k(y, y') + E k(z, z') - 2 E k(y, z)``. For more than
@@ -47,7 +21,19 @@ class CheapMMDTest(OneKernel, HomogeneityTest):
 
     Parameters
     ----------
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scale : float, default=1.0
+        A factor on `bandwidth`, for searching around the median.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    unbiased : bool, default=True
+        Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.
+    {shared}
 
     Attributes
     ----------
@@ -67,7 +53,23 @@ class CheapMMDTest(OneKernel, HomogeneityTest):
     (0.001, True)
     """
 
+    kernel: Any = "rbf"
+    bandwidth: float | str = "median"
+    bandwidth_scale: float = 1.0
+    kernel_params: dict[str, Any] | None = None
     unbiased: bool = True
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    def _learn(self, rows: Rows) -> None:
+        self._learn_kernel(rows)
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Discrepancy:
         return self._discrepancy(self._kernel, rows, order, bins, self.unbiased)

@@ -1,17 +1,18 @@
 """MMD aggregated over kernels and bandwidths."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
-from .._engine.bins import Bins
-from .._engine.discrepancy import Discrepancy
-from .._engine.pair_sums import PairSums, check_table, sum_pairs
+from .._engine.kernels.choose import HALVINGS, bandwidths_of, choose_kernels
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.pairs import PairSums, check_table, sum_pairs
 from .._estimator import estimator
-from .._inputs.parameters import check_weights, is_word
-from .._typing import Array, Rows
-from ..kernels._choose import HALVINGS, bandwidths_of, choose_kernels
+from .._inputs.parameters import check_weights
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -29,7 +30,16 @@ class CheapMMDAggTest(HomogeneityTest):
     kernel : kernel or list of kernels, default="rbf"
         As in :class:`CheapMMDTest`. With a list, `bandwidth` and `kernel_params` may be
         lists too.
-    {parameters}
+    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
+        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    weights : sequence of float, default=None
+        Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Attributes
     ----------
@@ -51,9 +61,15 @@ class CheapMMDAggTest(HomogeneityTest):
     weights: Sequence[float] | None = None
     bandwidth: Any = "median"
     kernel_params: Any = None
-
-    def _reads_categories(self) -> bool:
-        return is_word(self.kernel, "delta")
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _learn(self, rows: Rows) -> None:
         self._kernels, self._names = choose_kernels(

@@ -1,18 +1,20 @@
 """The user's own statistic of any degree."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY
 from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._engine.bins import Bins, plan_bins
-from .._engine.polynomial import Polynomial, sum_tuples
+from .._engine.kernels.scaling import centre_of, largest, power_of_two_near
+from .._engine.schemes.bins import Bins, plan_bins
+from .._engine.statistics.polynomial import Polynomial
+from .._engine.sums.tuples import sum_tuples
 from .._estimator import estimator
 from .._inputs import limits
 from .._inputs.parameters import check_alternative, check_integer, is_word, require
-from .._typing import Array, Rows
-from ..kernels._scaling import centre_of, largest, power_of_two_near
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -42,7 +44,7 @@ class CheapPolynomialTest(HomogeneityTest):
         How many rows a function takes (the paper's p). The limit is 4.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         Whether large absolute values, large values or small values lead to rejection.
-    {parameters}
+    {shared}
 
     Examples
     --------
@@ -59,6 +61,15 @@ class CheapPolynomialTest(HomogeneityTest):
     base_function: Any = None
     degree: int = 3
     alternative: str = "two-sided"
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     _takes_many_samples: ClassVar[bool] = False
     _takes_sparse: ClassVar[bool] = False

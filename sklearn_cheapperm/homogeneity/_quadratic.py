@@ -1,17 +1,18 @@
 """The user's own quadratic statistics."""
 
 from collections.abc import Callable
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
-from .._engine.bins import Bins
-from .._engine.pair_sums import check_table, cross_sums
-from .._engine.polynomial import Polynomial
+from .._engine.kernels.base import Kernel
+from .._engine.kernels.choose import choose_base_function
+from .._engine.kernels.radial import DistanceKernel
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.polynomial import Polynomial
+from .._engine.sums.pairs import check_table, cross_sums
 from .._estimator import estimator
 from .._inputs.parameters import check_alternative, is_sequence, require
-from .._typing import Array, Rows
-from ..kernels._base import Kernel
-from ..kernels._choose import choose_base_function
-from ..kernels._radial import DistanceKernel
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 _SAMPLES = ((0, 0), (0, 1), (1, 1))
@@ -37,7 +38,7 @@ class CheapQuadraticTest(HomogeneityTest):
         aggregated as in :class:`CheapMMDAggTest`.
     alternative : {"greater", "less", "two-sided"}, default="greater"
         Whether large values, small values or large absolute values lead to rejection.
-    {parameters}
+    {shared}
 
     Examples
     --------
@@ -55,6 +56,15 @@ class CheapQuadraticTest(HomogeneityTest):
     base_functions: Any = None
     combine: Callable[..., Any] | None = None
     alternative: str = "greater"
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     _takes_many_samples: ClassVar[bool] = False
 

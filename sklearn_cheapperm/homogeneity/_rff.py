@@ -1,21 +1,22 @@
 """MMD of explicit features."""
 
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
-from .._engine.bins import Bins, order_rows
-from .._engine.discrepancy import Discrepancy
-from .._engine.feature_sums import count_features, sum_mapped
-from .._engine.stream import FeatureStream
+from .._engine.features.fourier import FourierFeatures
+from .._engine.kernels.choose import choose_bandwidth
+from .._engine.schemes.bins import Bins, order_rows
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.features import count_features, sum_mapped
+from .._engine.sums.stream import FeatureStream
 from .._estimator import drafting, estimator
 from .._inputs.parameters import check_flag, check_integer, is_word, require
 from .._inputs.samples import Samples
 from .._inputs.tables import Table
-from .._typing import Array, Rows
-from ..kernels._choose import choose_bandwidth
-from ..kernels._fourier import FourierFeatures
+from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
@@ -34,7 +35,12 @@ class CheapRFFTest(HomogeneityTest):
     feature_map : transformer, default=None
         Features to use instead, such as `sklearn.kernel_approximation.Nystroem`. A clone
         is fitted on the pooled rows, without their labels.
-    {parameters}
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    unbiased : bool, default=True
+        Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.
+    {shared}
 
     Attributes
     ----------
@@ -59,6 +65,15 @@ class CheapRFFTest(HomogeneityTest):
     bandwidth: float | str = "median"
     feature_map: Any = None
     unbiased: bool = True
+    _: KW_ONLY
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def partial_fit(self, X: Any, y: Any) -> Self:
         """Add a chunk of rows, for data that does not fit in memory.

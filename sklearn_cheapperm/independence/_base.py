@@ -1,26 +1,20 @@
 """The steps that all cheap tests of independence share."""
 
-from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from .._base import CheapTest
-from .._engine.dependence import Dependence, ShuffledDependence, SwappedDependence
-from .._engine.runs import run_length, warn_of_few_runs
-from .._engine.swaps import FEW_TUPLES, Swaps, plan_groups, shift_table, tuple_size
-from .._estimator import estimator
+from .._engine.schemes.runs import run_length, warn_of_few_runs
+from .._engine.schemes.swaps import FEW_TUPLES, Swaps, plan_groups, shift_table, tuple_size
+from .._engine.statistics.dependence import Dependence, ShuffledDependence, SwappedDependence
 from .._inputs.parameters import check_choice, is_word
 from .._typing import Rows
 from ._input import VariablesInput
 
 
-@estimator
 class IndependenceTest(CheapTest, VariablesInput):
-    """Read, pick kernels, lay out tuples, and sum. A subclass says which kernels."""
-
-    _: KW_ONLY
-    swap_size: int | str = "auto"
+    """Read, pick kernels, lay out tuples, and sum. A subclass may choose other kernels."""
 
     def _summarize(self, X: Any, y: Any, *, learn: bool) -> Dependence:
         check_choice(self.swap_size, "swap_size", ("auto", 2, 4, 8, "all"))

@@ -1,14 +1,15 @@
 """Distance covariance."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
+from .._engine.kernels.base import Kernel
+from .._engine.kernels.choose import choose_distance
+from .._engine.kernels.radial import DeltaKernel
 from .._estimator import estimator
 from .._inputs.parameters import spread
 from .._inputs.tables import Table
-from .._typing import Rows
-from ..kernels._base import Kernel
-from ..kernels._choose import choose_distance
-from ..kernels._radial import DeltaKernel
+from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
 from ._input import find_categories
 
@@ -26,7 +27,11 @@ class CheapDistanceCovarianceTest(IndependenceTest):
 
     Parameters
     ----------
-    {parameters}
+    metric : str, BlockKernel or callable, default="euclidean"
+        A name that `sklearn.metrics.pairwise_distances` knows, "precomputed", or your own.
+    exponent : float, default=1.0
+        The power of the distance, above 0 and at most 2. At 2 only means matter.
+    {shared}
 
     Examples
     --------
@@ -40,6 +45,15 @@ class CheapDistanceCovarianceTest(IndependenceTest):
 
     metric: Any = "euclidean"
     exponent: Any = 1.0
+    _: KW_ONLY
+    swap_size: int | str = "auto"
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
         return find_categories(self.metric, "metric", tables)

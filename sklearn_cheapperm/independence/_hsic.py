@@ -1,14 +1,15 @@
 """The Hilbert-Schmidt independence criterion."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
 from .._estimator import estimator
+from .._typing import RandomStateLike
 from ._base import IndependenceTest
-from ._input import KernelPerVariable
 
 
 @estimator
-class CheapHSICTest(KernelPerVariable, IndependenceTest):
+class CheapHSICTest(IndependenceTest):
     """Test whether two variables are independent, by their HSIC.
 
     The statistic is ``trace(K H L H) / n ** 2``, for kernel matrices K and L and the
@@ -21,7 +22,17 @@ class CheapHSICTest(KernelPerVariable, IndependenceTest):
 
     Parameters
     ----------
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scale : float, default=1.0
+        A factor on `bandwidth`, for searching around the median.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Attributes
     ----------
@@ -41,3 +52,12 @@ class CheapHSICTest(KernelPerVariable, IndependenceTest):
     bandwidth: Any = "median"
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
+    _: KW_ONLY
+    swap_size: int | str = "auto"
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False

@@ -1,19 +1,19 @@
 """HSIC aggregated over bandwidths."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY
 from typing import Any
 
-from .._engine.dependence import Dependence
+from .._engine.kernels.choose import HALVINGS
+from .._engine.statistics.dependence import Dependence
 from .._estimator import estimator
 from .._inputs.parameters import check_positives, check_weights
-from .._typing import Rows
-from ..kernels._choose import HALVINGS
+from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
-from ._input import KernelPerVariable
 
 
 @estimator
-class CheapHSICAggTest(KernelPerVariable, IndependenceTest):
+class CheapHSICAggTest(IndependenceTest):
     """Test whether two variables are independent, at several scales at once.
 
     Each scale multiplies the bandwidths of both variables, and all scales take one pass
@@ -23,7 +23,19 @@ class CheapHSICAggTest(KernelPerVariable, IndependenceTest):
 
     Parameters
     ----------
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
+        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    weights : sequence of float, default=None
+        Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Attributes
     ----------
@@ -44,6 +56,15 @@ class CheapHSICAggTest(KernelPerVariable, IndependenceTest):
     weights: Sequence[float] | None = None
     bandwidth: Any = "median"
     kernel_params: Any = None
+    _: KW_ONLY
+    swap_size: int | str = "auto"
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _scales(self, n_variables: int) -> list[Sequence[float]]:
         return [check_positives(self.bandwidth_scales, "bandwidth_scales")] * n_variables

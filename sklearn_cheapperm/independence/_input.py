@@ -1,6 +1,5 @@
 """How a test of independence reads its variables, and picks their kernels."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._base import BaseTest
+from .._engine.kernels.base import Kernel
+from .._engine.kernels.choose import bandwidths_of, choose_kernel
+from .._engine.kernels.radial import DeltaKernel
 from .._inputs.categories import as_codes, is_categorical
 from .._inputs.columns import Columns
 from .._inputs.pairs import check_paired, refuse_flat_features
@@ -16,21 +18,10 @@ from .._inputs.samples import read_target
 from .._inputs.tables import Table
 from .._inputs.values import as_numbers
 from .._typing import Rows
-from ..kernels._base import Kernel
-from ..kernels._choose import bandwidths_of, choose_kernel
-from ..kernels._radial import DeltaKernel
 
 
 class VariablesInput(BaseTest):
     """From `fit`'s arguments to the rows and the kernel of each variable."""
-
-    @abstractmethod
-    def _find_categories(self, tables: list[Table]) -> list[bool]:
-        """For each variable, whether its rows only need to be told equal or not."""
-
-    @abstractmethod
-    def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
-        """A kernel for each variable, learned from that variable alone."""
 
     def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
         first = replace(self._read_features(X, learn=learn), name="Y")
@@ -59,32 +50,17 @@ class VariablesInput(BaseTest):
             self._kernels = self._choose_kernels(variables)
         return variables
 
-
-def find_categories(choice: Any, name: str, tables: list[Table]) -> list[bool]:
-    """Where "delta" is asked for, or one choice for all variables meets a column of labels."""
-    return [
-        is_word(own, "delta") or (not is_sequence(choice) and is_categorical(table))
-        for own, table in zip(spread(choice, name, len(tables)), tables, strict=True)
-    ]
-
-
-class KernelPerVariable(VariablesInput):
-    """For tests with `kernel`, `bandwidth` and `kernel_params`, each one or one per variable."""
-
-    kernel: Any
-    bandwidth: Any
-    bandwidth_scale: Any
-    kernel_params: Any
-
     def _scales(self, n_variables: int) -> list[Sequence[float]]:
         """The factors on each variable's bandwidth, one for each level."""
         scales = spread(self.bandwidth_scale, "bandwidth_scale", n_variables)
         return [[check_positive(scale, "bandwidth_scale")] for scale in scales]
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
+        """For each variable, whether its rows only need to be told equal or not."""
         return find_categories(self.kernel, "kernel", tables)
 
     def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
+        """A kernel for each variable, learned from that variable alone."""
         count = len(variables)
         kernels = spread(self.kernel, "kernel", count)
         bandwidths = spread(self.bandwidth, "bandwidth", count)
@@ -105,3 +81,11 @@ class KernelPerVariable(VariablesInput):
         ]
         self.bandwidth_ = tuple(bandwidths_of(kernel)[0] for kernel in chosen)
         return chosen
+
+
+def find_categories(choice: Any, name: str, tables: list[Table]) -> list[bool]:
+    """Where "delta" is asked for, or one choice for all variables meets a column of labels."""
+    return [
+        is_word(own, "delta") or (not is_sequence(choice) and is_categorical(table))
+        for own, table in zip(spread(choice, name, len(tables)), tables, strict=True)
+    ]

@@ -1,16 +1,17 @@
 """Joint independence of several variables."""
 
+from dataclasses import KW_ONLY
 from typing import Any, Self
 
 from .._estimator import estimator
 from .._inputs.pairs import LEAST_ROWS, find_blocks
 from .._inputs.tables import Table, as_table, check_length
+from .._typing import RandomStateLike
 from ._base import IndependenceTest
-from ._input import KernelPerVariable
 
 
 @estimator
-class CheapJointIndependenceTest(KernelPerVariable, IndependenceTest):
+class CheapJointIndependenceTest(IndependenceTest):
     """Test whether several variables are jointly independent, by their dHSIC.
 
     The statistic is MMD squared between the joint distribution and the product of its
@@ -26,7 +27,17 @@ class CheapJointIndependenceTest(KernelPerVariable, IndependenceTest):
     blocks : list, default=None
         The variables, at most 32: each a column, a list of columns or a slice, by name or
         by position. None makes each column a variable.
-    {parameters}
+    kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
+        A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
+        "precomputed", a kernel object, or a function of two rows.
+    bandwidth : "median" or float, default="median"
+        The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
+        distances between rows.
+    bandwidth_scale : float, default=1.0
+        A factor on `bandwidth`, for searching around the median.
+    kernel_params : dict, default=None
+        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    {shared}
 
     Attributes
     ----------
@@ -48,6 +59,15 @@ class CheapJointIndependenceTest(KernelPerVariable, IndependenceTest):
     bandwidth: Any = "median"
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
+    _: KW_ONLY
+    swap_size: int | str = "auto"
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Compute the sums that the test needs.

@@ -1,18 +1,19 @@
 """The L2 distance between a joint distribution and the product of its margins."""
 
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
-from .._engine.dependence import Dependence
+from .._engine.features.histogram import Histogram, cells_per_column
+from .._engine.kernels.base import Kernel
+from .._engine.kernels.radial import DeltaKernel
+from .._engine.statistics.dependence import Dependence
 from .._estimator import estimator
 from .._inputs.categories import is_categorical
 from .._inputs.parameters import is_sequence, spread
 from .._inputs.tables import Table
-from .._typing import Rows
-from ..kernels._base import Kernel
-from ..kernels._histogram import Histogram, cells_per_column
-from ..kernels._radial import DeltaKernel
+from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
 
 
@@ -30,7 +31,7 @@ class CheapL2IndependenceTest(IndependenceTest):
         None makes each distinct row a category, of any dtype. A number is the Hölder order
         tau of the density: each of the d numeric columns of both variables is cut into
         ``n ** (2 / (4 tau + d))`` cells over its range.
-    {parameters}
+    {shared}
 
     Examples
     --------
@@ -42,6 +43,15 @@ class CheapL2IndependenceTest(IndependenceTest):
     """
 
     smoothness: Any = None
+    _: KW_ONLY
+    swap_size: int | str = "auto"
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
         return [

@@ -1,0 +1,40 @@
+"""The compiled loops. Arrays are C-contiguous; sums are float64 and are added to."""
+
+from typing import TypeAlias
+
+from ..._typing import Array
+
+#: metric, profile, and the rate of each level
+_Kernel: TypeAlias = tuple[int, int, Array]
+#: kernel, rows, columns, shifts; then the outputs: row sums, column sums, sums of squares
+_Variable: TypeAlias = tuple[_Kernel, Array, Array, Array, Array, Array, Array]
+
+def supports(instruction_set: str, /) -> bool: ...
+def exponentials(instruction_set: str, rate: float, closeness: Array, out: Array, /) -> None: ...
+def values(
+    instruction_set: str, kernel: _Kernel, rows: Array, columns: Array, out: Array, /
+) -> None: ...
+def bin_sums(
+    instruction_set: str,
+    kernel: _Kernel,
+    rows: Array,
+    columns: Array,
+    row_edges: Array,
+    column_edges: Array,
+    upper: bool,
+    out: Array,
+    /,
+) -> None: ...
+def swap_sums(
+    instruction_set: str,
+    swap_size: int,
+    first: _Variable,
+    second: _Variable,
+    row_edges: Array,
+    column_edges: Array,
+    out: Array,
+    /,
+) -> None: ...
+def line_sums(
+    instruction_set: str, steps: Array, bins: Array, decay: bool, out: Array, /
+) -> None: ...

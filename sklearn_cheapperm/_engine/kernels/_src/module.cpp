@@ -1,0 +1,186 @@
+// The Python module sklearn_cheapperm._engine.kernels._native, on the stable ABI.
+// Its functions are described in ../_native.pyi.
+
+#define Py_LIMITED_API 0x030B0000
+#include "arguments.h"
+#include "dispatch.h"
+
+namespace {
+
+// While this lives, other Python threads run.
+class Computing {
+public:
+    Computing() : state_(PyEval_SaveThread()) {}
+    ~Computing() { PyEval_RestoreThread(state_); }
+
+private:
+    PyThreadState* state_;
+    [[maybe_unused]] FlushToZero flush_;
+};
+
+template <class T>
+const Loops<T>& loops_for(const char* instruction_set) {
+    const Loops<T>* loops = find_loops<T>(instruction_set);
+    require(loops, "this processor cannot run the instruction set '%s'", instruction_set);
+    return *loops;
+}
+
+// Calls body(T()) with the floating-point type of `array`.
+template <class Body>
+void with_dtype(Arguments& read, PyObject* array, Body body) {
+    if (read.is_float32(array))
+        body(float());
+    else
+        body(double());
+}
+
+void exponentials(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *closeness_in, *out_in;
+    double rate;
+    unpack(args, "sdOO", &instruction_set, &rate, &closeness_in, &out_in);
+    with_dtype(read, closeness_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        const Rows<T> closeness = read.rows<T>(closeness_in, "closeness");
+        T* out = read.output<T>(out_in, "out", {closeness.n, closeness.d});
+        const Computing computing;
+        loops.exponentials(T(rate), closeness.data, closeness.n * closeness.d, out);
+    });
+}
+
+void values(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *kernel_in, *rows_in, *columns_in, *out_in;
+    unpack(args, "sOOOO", &instruction_set, &kernel_in, &rows_in, &columns_in, &out_in);
+    with_dtype(read, rows_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        const Kernel kernel = read.kernel(kernel_in);
+        const Rows<T> rows = read.rows<T>(rows_in, "rows");
+        const Rows<T> columns = read.rows<T>(columns_in, "columns", read.ANY, rows.d);
+        T* out = read.output<T>(out_in, "out", {kernel.n_levels, rows.n, columns.n});
+        const Computing computing;
+        loops.values(kernel, rows, columns, out);
+    });
+}
+
+void bin_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *kernel_in, *rows_in, *columns_in, *row_edges, *column_edges, *out_in;
+    int upper;
+    unpack(args, "sOOOOOpO", &instruction_set, &kernel_in, &rows_in, &columns_in, &row_edges,
+           &column_edges, &upper, &out_in);
+    with_dtype(read, rows_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        const Kernel kernel = read.kernel(kernel_in);
+        const Rows<T> rows = read.rows<T>(rows_in, "rows");
+        const Rows<T> columns =
+            read.rows<T>(columns_in, "columns", upper ? rows.n : read.ANY, rows.d);
+        const Bins row_bins = read.bins(row_edges, "row_edges", rows.n);
+        const Bins column_bins = read.bins(column_edges, "column_edges", columns.n);
+        double* out =
+            read.output<double>(out_in, "out", {kernel.n_levels, row_bins.n, column_bins.n});
+        const Computing computing;
+        loops.bin_sums(kernel, rows, columns, row_bins, column_bins, upper, out);
+    });
+}
+
+// The second variable must be `like` the first in its counts of levels, rows and columns.
+template <class T>
+Variable<T> read_variable(Arguments& read, PyObject* tuple, const Variable<T>* like) {
+    PyObject *kernel_in, *rows_in, *columns_in, *shifts, *row_sums, *column_sums, *squares;
+    unpack(tuple, "OOOOOOO", &kernel_in, &rows_in, &columns_in, &shifts, &row_sums, &column_sums,
+           &squares);
+    const Kernel kernel = read.kernel(kernel_in, like ? like->kernel.n_levels : read.ANY);
+    const Rows<T> rows = read.rows<T>(rows_in, "rows", like ? like->rows.n : read.ANY);
+    const Rows<T> columns =
+        read.rows<T>(columns_in, "columns", like ? like->columns.n : read.ANY, rows.d);
+    Index n_levels = kernel.n_levels;
+    return {kernel,
+            rows,
+            columns,
+            read.input<double>(shifts, "shifts", n_levels),
+            read.output<double>(row_sums, "row_sums", {n_levels, rows.n}),
+            read.output<double>(column_sums, "column_sums", {n_levels, columns.n}),
+            read.output<double>(squares, "squares", {n_levels})};
+}
+
+void swap_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *first_in, *second_in, *row_edges, *column_edges, *out_in;
+    int k;
+    unpack(args, "siO!O!OOO", &instruction_set, &k, &PyTuple_Type, &first_in, &PyTuple_Type,
+           &second_in, &row_edges, &column_edges, &out_in);
+    require(k == 2 || k == 4 || k == 8, "the swap size must be 2, 4 or 8");
+    require(PyTuple_Size(first_in) > 1, "a variable must hold a kernel and its rows");
+    with_dtype(read, PyTuple_GetItem(first_in, 1), [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        const Variable<T> first = read_variable<T>(read, first_in, nullptr);
+        const Variable<T> second = read_variable<T>(read, second_in, &first);
+        require(first.rows.n % k == 0 && first.columns.n % k == 0,
+                "rows must come in whole tuples");
+        const Bins row_groups = read.bins(row_edges, "row_edges", first.rows.n / k);
+        const Bins column_groups = read.bins(column_edges, "column_edges", first.columns.n / k);
+        double* out = read.output<double>(
+            out_in, "out", {first.kernel.n_levels, row_groups.n, column_groups.n, k, k});
+        const Computing computing;
+        loops.swap_sums(k, first, second, row_groups, column_groups, out);
+    });
+}
+
+void line_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *steps_in, *bins_in, *out_in;
+    int decay;
+    unpack(args, "sOOpO", &instruction_set, &steps_in, &bins_in, &decay, &out_in);
+    const Loops<double>& loops = loops_for<double>(instruction_set);
+    Index n = read.ANY;
+    const double* steps = read.input<double>(steps_in, "steps", n);
+    const std::int64_t* bins = read.input<std::int64_t>(bins_in, "bins", n);
+    const Index n_bins = read.rows<double>(out_in, "out").n;
+    double* out = read.output<double>(out_in, "out", {n_bins, n_bins});
+    for (Index i = 0; i < n; ++i)
+        require(0 <= bins[i] && bins[i] < n_bins, "a bin is out of range");
+    const Computing computing;
+    loops.line_sums(steps, bins, n, n_bins, decay, out);
+}
+
+template <void (*function)(Arguments&, PyObject*)>
+PyObject* exported(PyObject*, PyObject* args) {
+    try {
+        Arguments read;
+        function(read, args);
+    } catch (const PythonError&) {
+        return nullptr;
+    } catch (const std::bad_alloc&) {
+        return PyErr_NoMemory();
+    }
+    return Py_BuildValue("");
+}
+
+PyObject* supports(PyObject*, PyObject* args) {
+    const char* instruction_set;
+    if (!PyArg_ParseTuple(args, "s", &instruction_set)) return nullptr;
+    return PyBool_FromLong(find_loops<double>(instruction_set) != nullptr);
+}
+
+PyMethodDef methods[] = {
+    {"supports", supports, METH_VARARGS, nullptr},
+    {"exponentials", exported<exponentials>, METH_VARARGS, nullptr},
+    {"values", exported<values>, METH_VARARGS, nullptr},
+    {"bin_sums", exported<bin_sums>, METH_VARARGS, nullptr},
+    {"swap_sums", exported<swap_sums>, METH_VARARGS, nullptr},
+    {"line_sums", exported<line_sums>, METH_VARARGS, nullptr},
+    {nullptr, nullptr, 0, nullptr},
+};
+
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "_native", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr,
+};
+
+}  // namespace
+
+PyMODINIT_FUNC PyInit__native() { return PyModuleDef_Init(&definition); }

@@ -1,0 +1,89 @@
+// What the Python bindings and the loops share. Nothing here depends on the instruction set.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <new>
+
+using Index = std::ptrdiff_t;
+
+// A kernel is a profile applied to a closeness u. The numbers mirror kernels/routes.py.
+enum Metric {
+    DOT,        // u = x.y + a + b, where the last entries of the rows hold a and b
+    SQUARED,    // u = -|x - y|^2, from exact differences
+    MANHATTAN,  // u = -|x - y|_1
+    N_METRICS
+};
+
+enum Profile {
+    EXPONENTIAL,  // 2^(rate u)
+    ROOT,         // -sqrt(-u)
+    IDENTITY,     // u
+    EQUALITY,     // 1 where u = 0
+    COSINE,       // cos(2 pi u) at the first level, and its square at the second
+    N_PROFILES
+};
+
+// One kernel at several "levels", such as bandwidths, which share their distances.
+struct Kernel {
+    Metric metric;
+    Profile profile;
+    const double* rates;
+    Index n_levels;
+};
+
+// A C-contiguous matrix of n rows and d columns.
+template <class T>
+struct Rows {
+    const T* data;
+    Index n, d;
+
+    // Indices past the end read the last row, so that no loop needs a remainder case.
+    const T* operator[](Index i) const { return data + (i < n ? i : n - 1) * d; }
+};
+
+// Bin b holds the indices edges[b] <= i < edges[b + 1]. No bin is empty.
+struct Bins {
+    const std::int64_t* edges;
+    Index n;
+
+    Index end(Index bin) const { return edges[bin + 1]; }
+};
+
+// One variable of an independence test, and where its sums go.
+template <class T>
+struct Variable {
+    Kernel kernel;
+    Rows<T> rows, columns;
+    const double* shifts;  // [level]: subtracted from each kernel value
+    double* row_sums;      // [level][row]
+    double* column_sums;   // [level][column]
+    double* squares;       // [level]
+};
+
+// Zeroed scratch memory, aligned for any vector.
+class Scratch {
+public:
+    explicit Scratch(std::size_t bytes) : data_(::operator new(bytes + 1, alignment)) {
+        __builtin_memset(data_, 0, bytes);
+    }
+    ~Scratch() { ::operator delete(data_, alignment); }
+    Scratch(const Scratch&) = delete;
+    Scratch& operator=(const Scratch&) = delete;
+
+    void* get() const { return data_; }
+
+private:
+    static constexpr std::align_val_t alignment{64};
+    void* data_;
+};
+
+// The entry points of one instruction set.
+template <class T>
+struct Loops {
+    void (*exponentials)(T, const T*, Index, T*);
+    void (*values)(Kernel, Rows<T>, Rows<T>, T*);
+    void (*bin_sums)(Kernel, Rows<T>, Rows<T>, Bins, Bins, bool, double*);
+    void (*swap_sums)(int, const Variable<T>&, const Variable<T>&, Bins, Bins, double*);
+    void (*line_sums)(const double*, const std::int64_t*, Index, Index, bool, double*);
+};

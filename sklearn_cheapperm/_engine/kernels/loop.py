@@ -1,0 +1,66 @@
+"""One kernel on the compiled loops."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array
+from . import routes
+from .routes import Metric, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A profile of a metric, at one rate per level, on one instruction set."""
+
+    route: str
+    metric: Metric
+    profile: Profile
+    rates: Array
+
+    def values(self, a: Array, b: Array) -> Array:
+        """The kernel between two blocks of rows: (level, row, column)."""
+        values = np.empty((len(self.rates), len(a), len(b)), dtype=a.dtype)
+        routes.native.values(self.route, self.kernel(), a, b, values)
+        return values
+
+    def bin_sums(self, a: Array, b: Array, a_edges: Array, b_edges: Array, upper: bool) -> Array:
+        """Its sums over their bins: (level, row bin, column bin)."""
+        sums = np.zeros((len(self.rates), len(a_edges) - 1, len(b_edges) - 1))
+        routes.native.bin_sums(self.route, self.kernel(), a, b, a_edges, b_edges, upper, sums)
+        return sums
+
+    def kernel(self, n_levels: int | None = None) -> tuple[int, int, Array]:
+        """As the loops take it. One level may be repeated to match another kernel's."""
+        rates = self.rates if n_levels is None else np.resize(self.rates, n_levels)
+        return self.metric, self.profile, rates
+
+
+def add_swap_sums(
+    variables: Sequence[tuple[Loop, Array, Array]],
+    offsets: Array,
+    edges: tuple[Array, Array],
+    blocks: Array,
+    margins: tuple[Array, Array, Array],
+) -> None:
+    """Add the transformed products of two kernels to `blocks`, and their own sums to `margins`.
+
+    A variable is its loop, its rows and its columns. Margins are row sums, column sums and squares.
+    """
+    dtype, k = np.result_type(*(rows for _, rows, _ in variables)), blocks.shape[-1]
+    row_sums, column_sums, squares = margins
+    first, second = (
+        (
+            loop.kernel(len(blocks)),
+            rows.astype(dtype, copy=False),
+            columns.astype(dtype, copy=False),
+            offsets[v],
+            row_sums[v],
+            column_sums[v],
+            squares[v],
+        )
+        for v, (loop, rows, columns) in enumerate(variables)
+    )
+    route = variables[0][0].route
+    routes.native.swap_sums(route, k, first, second, edges[0] // k, edges[1] // k, blocks)

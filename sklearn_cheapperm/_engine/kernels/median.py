@@ -1,0 +1,73 @@
+"""The median heuristic for a bandwidth."""
+
+import numpy as np
+from sklearn.utils.extmath import row_norms
+
+from ..._typing import Array, Rows
+from .radial import DistanceKernel
+from .scaling import power_of_two_near, probe, take
+
+EXACT_ROWS = 1000
+N_RANDOM_PAIRS = 4096
+
+
+def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
+    """The median of the non-zero pairwise distances, or 1 if all rows are equal.
+
+    Above `EXACT_ROWS` it is estimated from pairs drawn uniformly. Their law does not
+    depend on the order of the rows, so a permutation test stays exact.
+    """
+    n = rows.shape[0]
+    if n <= EXACT_ROWS:
+        return _median_of_positive(*_all_distances(rows, norm))
+    first, second = rng.integers(n, size=(2, N_RANDOM_PAIRS))
+    distances, unit = _paired_distances(rows, first, second, norm)
+    if np.count_nonzero(distances) < 32:  # Nearly all rows are equal: look at each of the rest.
+        common = np.full(n, first[distances.argmin()])
+        distances, unit = _paired_distances(rows, np.arange(n), common, norm)
+    return _median_of_positive(distances, unit)
+
+
+def _typical_size(rows: Rows) -> float:
+    """The median absolute value of some non-zero entries."""
+    some = probe(rows) if rows.shape[0] > EXACT_ROWS else rows
+    sizes = np.abs(some[some != 0] if isinstance(some, np.ndarray) else some.data)
+    return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
+
+
+def _all_distances(rows: Rows, norm: int) -> tuple[Array, float]:
+    n = rows.shape[0]
+    rows = take(rows, np.arange(n)).astype(np.float64, copy=False)
+    if isinstance(rows, np.ndarray):  # Scaled to a far outlier, other squares would underflow.
+        reach = 1e100 * _typical_size(rows)
+        np.clip(rows, -reach, reach, out=rows)
+    gram = DistanceKernel(norm).gram(rows)
+    step = 64 if gram.loop else 256
+    parts = []
+    for start in range(0, n, step):
+        strip = gram.tile(slice(start, start + step), slice(start, n))[0]
+        strip[:, :step] = np.triu(strip[:, :step])  # Zeros drop out, so each pair counts once.
+        parts.append(strip.ravel())
+    distances = np.concatenate(parts)
+    return np.negative(distances, out=distances), gram.unit
+
+
+def _paired_distances(rows: Rows, first: Array, second: Array, norm: int) -> tuple[Array, float]:
+    scale = power_of_two_near(_typical_size(rows))
+    step = max(1, 2**16 // rows.shape[1]) if isinstance(rows, np.ndarray) else N_RANDOM_PAIRS
+    parts = []
+    for start in range(0, len(first), step):
+        a, b = (take(rows, side[start : start + step]) for side in (first, second))
+        differences = (a.astype(np.float64, copy=False) - b) / scale
+        parts.append(row_norms(differences) if norm == 2 else abs(differences).sum(axis=1))
+    return np.concatenate(parts), scale
+
+
+def _median_of_positive(distances: Array, unit: float) -> float:
+    count = np.count_nonzero(distances)
+    if count == 0:
+        return 1.0
+    middle = len(distances) - count + count // 2
+    distances.partition(middle)
+    below = distances[middle] if count % 2 else distances[:middle].max()
+    return float(below + distances[middle]) / 2 * unit

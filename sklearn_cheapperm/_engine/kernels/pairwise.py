@@ -1,0 +1,158 @@
+"""Every other kernel: scikit-learn's, the user's own, and precomputed matrices."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import pairwise_distances, pairwise_kernels
+
+from ..._storage import storable
+from ..._typing import Array, Rows
+from ...kernels import BlockKernel
+from .base import Gram, Kernel
+from .scaling import largest, probe, take
+
+BlockFunction = Callable[[Rows, Rows], Any]
+
+
+@storable("SklearnKernel")
+@dataclass(frozen=True)
+class SklearnKernel:
+    """A block function from anything that `pairwise_kernels` takes."""
+
+    metric: Any
+    parameters: Mapping[str, Any]
+
+    def __call__(self, a: Rows, b: Rows) -> Any:
+        return pairwise_kernels(a, b, metric=self.metric, **self.parameters)
+
+
+@storable("NegativeDistance")
+@dataclass(frozen=True)
+class NegativeDistance:
+    """A block function from a BlockKernel, or anything that `pairwise_distances` takes."""
+
+    metric: Any
+    exponent: float
+
+    def __call__(self, a: Rows, b: Rows) -> Any:
+        if isinstance(self.metric, BlockKernel):
+            return negative_power(self.metric(a, b), self.exponent)
+        return negative_power(pairwise_distances(a, b, metric=self.metric), self.exponent)
+
+
+def negative_power(distances: Any, exponent: float) -> Array:
+    """The kernel that belongs to a distance."""
+    distances = np.asarray(distances, dtype=np.float64)
+    if (distances < 0).any():
+        raise ValueError("a distance is negative")
+    return np.asarray(-(distances**exponent))
+
+
+def describe(function: Any) -> str:
+    """What to call a user's function in a message."""
+    function = function.function if isinstance(function, BlockKernel) else function
+    return str(getattr(function, "__name__", None) or repr(function))
+
+
+def checked_values(compute: Callable[[], Any], shape: tuple[int, ...], name: str) -> Array:
+    """Call a user's function, and insist on finite numbers of the right shape."""
+    try:
+        values = compute()
+        values = np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"The {name} failed on the data: {error}") from error
+    if values.shape != shape:
+        raise ValueError(f"The {name} returned shape {values.shape} where {shape} was expected.")
+    if not np.isfinite(values).all():
+        raise ValueError(f"The {name} returned NaN or an infinite value. It must be finite.")
+    return np.asarray(values)
+
+
+def _check_symmetric(values: Array, mirrored: Array, name: str) -> None:
+    if np.abs(values - mirrored).max() > 1e-6 * largest(values):
+        raise ValueError(
+            f"The {name} is not symmetric: k(x, y) differs from k(y, x). Symmetrize it, or "
+            "use CheapQuadraticTest, which takes any function."
+        )
+
+
+class PairwiseGram(Gram):
+    """Tiles from a block function, each one checked."""
+
+    def __init__(self, rows: Rows, kernel: "PairwiseKernel") -> None:
+        self.rows, self.n_rows, self.kernel = rows, rows.shape[0], kernel
+        if kernel.is_slow:
+            self.tile_size = self.piece_size = 64
+        if kernel.is_symmetric:
+            self._square(probe(rows)[::4])  # Rows of different samples meet here.
+
+    def tile(self, rows: slice, columns: slice) -> Array:
+        if rows == columns and self.kernel.is_symmetric:
+            return self._square(self.rows[rows])[None]
+        return self._between(self.rows[rows], self.rows[columns])[None]
+
+    def _square(self, a: Rows) -> Array:
+        values = self._between(a, a)
+        _check_symmetric(values, values.T, self.kernel.name)
+        return values
+
+    def _between(self, a: Rows, b: Rows) -> Array:
+        # Copies: the function may write to them, and scikit-learn assumes symmetry if a is b.
+        shape, kernel = (a.shape[0], b.shape[0]), self.kernel
+        return checked_values(lambda: kernel.function(a.copy(), b.copy()), shape, kernel.name)
+
+
+@storable("PairwiseKernel")
+@dataclass(frozen=True)
+class PairwiseKernel(Kernel):
+    """A kernel given by a block function. `is_slow` marks one Python call per pair."""
+
+    function: BlockFunction
+    name: str
+    is_slow: bool = False
+    is_symmetric: bool = True
+
+    def bind(self, rows: Rows, order: Array) -> PairwiseGram:
+        return PairwiseGram(take(rows, order).astype(np.float64, copy=False), self)
+
+
+class PrecomputedGram(Gram):
+    """Tiles read from the user's matrix."""
+
+    def __init__(self, matrix: Rows, order: Array, exponent: float | None) -> None:
+        self.rows, self.order, self.exponent, self.n_rows = matrix, order, exponent, len(order)
+        self.precision = float(np.finfo(matrix.dtype).eps)
+
+    def tile(self, rows: slice, columns: slice) -> Array:
+        i, j = self.order[rows], self.order[columns]
+        values = self._read(i, j)
+        _check_symmetric(values, self._read(j, i).T, "precomputed matrix")
+        return values[None]
+
+    def _read(self, i: Array, j: Array) -> Array:
+        def block() -> Any:
+            values = self.rows[np.ix_(i, j)]
+            values = values if isinstance(values, np.ndarray) else values.toarray()
+            return values if self.exponent is None else negative_power(values, self.exponent)
+
+        return checked_values(block, (len(i), len(j)), "precomputed matrix")
+
+
+@storable("PrecomputedKernel")
+@dataclass(frozen=True)
+class PrecomputedKernel(Kernel):
+    """The data is the kernel matrix or, given an `exponent`, the distance matrix."""
+
+    exponent: float | None = None
+
+    def bind(self, rows: Rows, order: Array) -> PrecomputedGram:
+        if rows.shape[0] != rows.shape[1]:
+            raise ValueError(
+                f"A precomputed matrix must be square, but this one has shape {rows.shape}. "
+                "A two-sample test takes the matrix of the pooled rows and their labels. An "
+                "independence test takes one matrix per variable, or a pair of kernels such as "
+                "('precomputed', 'rbf'). Cross-validation cannot split such a matrix."
+            )
+        return PrecomputedGram(rows, order, self.exponent)

@@ -1,0 +1,171 @@
+"""Bins for tests of homogeneity, and the ways to deal them among the samples.
+
+Each sample is cut into bins of one common length. What is left of it is one *anchored* bin.
+Anchored rows never move, so the permutations form a subgroup and the test stays exact.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, chain, combinations, product
+from typing import Self
+
+import numpy as np
+
+from ..._storage import storable
+from ..._typing import Array
+from .base import MANY, Scheme, shuffled_rows
+
+AUTO_BINS = 128
+LEAST_AUTO_BINS = 32  # of the smallest sample
+MOST_AUTO_BINS = 512  # of any sample
+
+
+def plan_bins(
+    sizes: Sequence[int], n_bins: int | str | None, least_length: int = 1
+) -> tuple[int, list[int]]:
+    """The length of a bin, and how many movable bins each sample gets."""
+    total, smallest = sum(sizes), min(sizes)
+    if n_bins is None:
+        return 1, list(sizes)
+    if isinstance(n_bins, str):
+        least_bins = min(LEAST_AUTO_BINS, max(4, 256 // len(sizes)))
+        length = min(total // AUTO_BINS, smallest // least_bins)
+        length = min(max(length, least_length), smallest)
+        return length, [min(size // length, MOST_AUTO_BINS) for size in sizes]
+
+    if n_bins < len(sizes):
+        raise ValueError(f"n_bins is {n_bins}, but each of the {len(sizes)} samples needs a bin.")
+    # The smallest sample keeps a sixteenth of the bins; the large ones are anchored instead.
+    longest = max(1, smallest // max(1, n_bins // 16))
+    length = min(max(1, total // n_bins), longest)
+    while length < longest and sum(size // length for size in sizes) > n_bins:
+        length += 1
+    return length, share_bins([size // length for size in sizes], n_bins)
+
+
+def share_bins(counts: list[int], n_bins: int) -> list[int]:
+    """Trim the largest counts until they add up to at most `n_bins`."""
+    shares = list(counts)
+    for rank, sample in enumerate(np.argsort(counts, kind="stable")):
+        shares[sample] = min(counts[sample], n_bins // (len(counts) - rank))
+        n_bins -= shares[sample]
+    return shares
+
+
+def order_rows(labels: Array, rng: np.random.Generator | None) -> Array:
+    """Row indices, one sample after the other; shuffled within each if given a generator."""
+    order = np.argsort(labels, kind="stable")
+    if rng is not None:
+        for rows in np.split(order, np.bincount(labels).cumsum()[:-1]):
+            rng.shuffle(rows)
+    return order
+
+
+#: The block of a bin that never moves.
+ANCHORED = -1
+
+
+@storable("Bins")
+@dataclass(frozen=True, eq=False)
+class Bins(Scheme):
+    """Consecutive bins of rows. An arrangement names the sample that each bin goes to.
+
+    Bins trade places within their *block*. Those of one block must be exchangeable, but need
+    not be equally long, so the samples' sizes may depend on the arrangement.
+    """
+
+    lengths: Array
+    samples: Array
+    blocks: Array  # 0, 1, ... in rising order, but for those that are ANCHORED
+
+    @classmethod
+    def cut(cls, sizes: Sequence[int], length: int, counts: Sequence[int]) -> Self:
+        """One block: for each sample in turn, its movable bins and then any anchored rows."""
+        bins = []
+        for sample, (size, count) in enumerate(zip(sizes, counts, strict=True)):
+            bins += [(length, sample, 0)] * count
+            if size > count * length:
+                bins.append((size - count * length, sample, ANCHORED))
+        return cls(*np.array(bins, dtype=np.int64).T.copy())
+
+    @property
+    def edges(self) -> Array:
+        """Bin i holds the rows from `edges[i]` up to `edges[i + 1]`."""
+        return np.concatenate([[0], self.lengths.cumsum()])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of rows in each sample, as observed."""
+        return np.bincount(self.samples, self.lengths)
+
+    @cached_property
+    def is_movable(self) -> Array:
+        return np.asarray(self.blocks != ANCHORED)
+
+    @property
+    def n_bins(self) -> int:
+        return int(self.is_movable.sum())
+
+    def sizes_under(self, arrangements: Array) -> Array:
+        """The rows in each sample: (arrangement, sample), with one row if it serves for all."""
+        if self._keeps_sizes:
+            return self.sizes[None]
+        lengths = self.lengths.astype(np.float64)
+        return np.column_stack([(arrangements == i) @ lengths for i in range(len(self.sizes))])
+
+    def count(self) -> int:
+        count = 1
+        for sizes in self._census[:128].tolist():  # Either 128 is past MANY.
+            for size, placed in zip(sizes, accumulate(sizes), strict=True):
+                count *= math.comb(placed, min(size, placed - size, 128))
+        return min(count, MANY)
+
+    def n_mirrors(self) -> int:
+        """How many arrangements only exchange whole samples."""
+        anchored = set(self.samples[~self.is_movable].tolist())
+        free = Counter(own.tobytes() for i, own in enumerate(self._census.T) if i not in anchored)
+        return min(math.prod(map(math.factorial, free.values())), MANY // 10**20)
+
+    def observed(self) -> Array:
+        return self.samples[None]
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        moves = self.is_movable
+        return self._with_anchors(shuffled_rows(self.samples[moves], size, rng, self.blocks[moves]))
+
+    def everything(self) -> Array:
+        deals = product(*map(_deals, self._census.tolist()))
+        return self._with_anchors(np.array([[*chain(*deal)] for deal in deals], dtype=np.int64))
+
+    @cached_property
+    def _census(self) -> Array:
+        """The movable bins of each block and sample."""
+        census = np.zeros((self.blocks.max() + 1, len(self.sizes)), dtype=np.int64)
+        np.add.at(census, (self.blocks[self.is_movable], self.samples[self.is_movable]), 1)
+        return census
+
+    @cached_property
+    def _keeps_sizes(self) -> bool:
+        lengths, blocks = self.lengths[self.is_movable], self.blocks[self.is_movable]
+        return not np.diff(lengths)[np.diff(blocks) == 0].any()
+
+    def _with_anchors(self, moved: Array) -> Array:
+        if self.is_movable.all():
+            return moved
+        arrangements = np.repeat(self.samples[None], len(moved), axis=0)
+        arrangements[:, self.is_movable] = moved
+        return arrangements
+
+
+def _deals(counts: list[int]) -> Iterator[list[int]]:
+    """Every sequence that holds the number i `counts[i]` times."""
+    *others, last = counts
+    for rest in _deals(others) if others else [[]]:
+        for places in combinations(range(sum(counts)), last):
+            deal = list(rest)
+            for place in places:
+                deal.insert(place, len(others))
+            yield deal

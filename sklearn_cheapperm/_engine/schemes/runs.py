@@ -1,0 +1,69 @@
+"""How long a run of consecutive rows must be to stand nearly independent of the next."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft
+
+from ..._notices import warn
+from ..._typing import Array, Rows
+from ..kernels.scaling import standardized
+
+#: A bin spans this many correlation times. Fewer give more false alarms, and more cost power.
+_CORRELATION_TIMES = 6
+#: How much of a series is looked at.
+MOST_ROWS, _MOST_COLUMNS = 2**16, 64
+
+
+def _series(rows: Rows) -> Array:
+    """Centred columns, and their distances from the centre, which show clustered volatility."""
+    rows = rows[:MOST_ROWS, :: -(-rows.shape[1] // _MOST_COLUMNS)]
+    series = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
+    series = np.hstack([series, np.abs(series)])
+    return np.asarray(series - series.mean(axis=0))
+
+
+def _lag_one(series: Array, least_z: float) -> Array:
+    """Each column's autocorrelation at lag 1, or 0 if chance could explain it.
+
+    The products set their own scale, so two rare values that happen to meet prove nothing.
+    """
+    products = series[1:] * series[:-1]
+    sums = products.sum(axis=0)
+    is_clear = sums > least_z * np.linalg.norm(products, axis=0)
+    return np.asarray(sums / np.where(is_clear, (series**2).sum(axis=0), np.inf))
+
+
+def clear_autocorrelation(rows: Rows) -> float:
+    """The strongest autocorrelation at lag 1 that is beyond doubt."""
+    return float(_lag_one(_series(rows), least_z=5).max())
+
+
+def run_length(series: Iterable[Rows]) -> int:
+    """The least bin length for a block test on all these series; 1 if none is correlated."""
+    excess = max(map(_excess_correlation_time, series))
+    return max(1, math.ceil(_CORRELATION_TIMES * excess))
+
+
+def _excess_correlation_time(rows: Rows) -> float:
+    """Twice the sum of the autocorrelations, up to where they sink into the noise."""
+    series = _series(rows)
+    series = series[:, _lag_one(series, least_z=3) > 0]
+    if series.size == 0:
+        return 0.0
+    size = fft.next_fast_len(2 * len(series), real=True)
+    sums = fft.irfft(np.abs(fft.rfft(series, size, axis=0)) ** 2, size, axis=0)[: len(series)]
+    correlations = sums[1:] / sums[0]
+    stands_out = np.logical_and.accumulate(correlations > 1 / math.sqrt(len(series)), axis=0)
+    return float(2 * (correlations * stands_out).sum(axis=0).max())
+
+
+def warn_of_few_runs(n_rows: int, length: int, least_runs: int) -> None:
+    """Warn if a series is too short for its own memory."""
+    if length > 1 and n_rows < least_runs * length:
+        warn(
+            f"The rows are so autocorrelated that a bin should span {length:,} of them, and "
+            f"{n_rows:,} rows make too few such bins: the test is weak, and its p-value rough. "
+            "Use a longer series, or remove its trend and seasons first."
+        )

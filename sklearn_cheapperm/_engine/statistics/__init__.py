@@ -1,0 +1,1 @@
+"""Statistics that sums over bins determine, under any arrangement of a scheme."""

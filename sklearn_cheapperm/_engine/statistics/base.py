@@ -1,0 +1,41 @@
+"""What the permutation loop and the verdict ask of a statistic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..._typing import Array
+from ..schemes.base import Scheme
+
+
+@dataclass(kw_only=True, eq=False)
+class BinnedStatistic(ABC):
+    """One or more statistics that sums over bins determine under every arrangement."""
+
+    scheme: Scheme
+    alternative: str = "greater"
+    #: What turns the values into the user's units: one factor, or one per statistic.
+    unit: float | Array = 1.0
+    #: Set where several statistics are aggregated into one test.
+    names: Sequence[str] | None = None
+    weights: Array | None = None
+
+    @abstractmethod
+    def __call__(self, arrangements: Array) -> Array:
+        """The values, of shape (n_arrangements, n_statistics)."""
+
+    @abstractmethod
+    def tolerance(self) -> Array:
+        """For each statistic, how far rounding may part two values that are equal."""
+
+    @abstractmethod
+    def effect_sizes(self) -> Array:
+        """For each statistic, a size of the departure that does not grow with n."""
+
+    def footprint(self) -> int:
+        """About how many values of scratch memory one arrangement takes."""
+        return int(self.scheme.observed().size)
+
+    def n_twins(self) -> int:
+        """How many arrangements tie with the observed one whatever the data, itself included."""
+        return 1

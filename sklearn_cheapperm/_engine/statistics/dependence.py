@@ -1,0 +1,168 @@
+"""HSIC, and so distance covariance and dHSIC, under swaps or uniform permutations.
+
+With kernel matrices K_v, their row means r_v and their grand means R_v, the statistic is
+
+    mean_ab prod_v K_v[a, b]  -  2 mean_a prod_v r_v[a]  +  prod_v R_v.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..._inputs.limits import check_memory
+from ..._storage import storable
+from ..._typing import EPSILON, Array
+from ..kernels.base import Gram
+from ..parallel import Runner
+from ..pieces import rectangle
+from ..schemes.swaps import RowShuffles, Swaps
+from ..sums.swap_features import Margins
+from ..sums.swaps import count_levels, find_offsets, offset_tiles, sum_shifted, sum_swaps
+from .base import BinnedStatistic
+
+
+@dataclass(kw_only=True, eq=False)
+class Dependence(BinnedStatistic):
+    """What both schemes share. Arrays have one entry per level."""
+
+    constant: Array  # the last term
+    error: Array
+    effects: Array
+
+    def tolerance(self) -> Array:
+        return self.error
+
+    def effect_sizes(self) -> Array:
+        return self.effects
+
+
+@storable("SwappedDependence")
+@dataclass(kw_only=True, eq=False)
+class SwappedDependence(Dependence):
+    """A quadratic form in the indicator of each group's option."""
+
+    scheme: Swaps
+    table: Array  # (level, slot, slot); the middle term lies on its diagonal
+
+    @classmethod
+    def of(cls, grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> Self:
+        table, margins = sum_swaps(grams, swaps, runner)
+        n, n_moving = grams[0].n_rows, swaps.n_tuples * swaps.width
+        table /= n**2
+        at_rest = table[:, :: swaps.swap_size, :: swaps.swap_size].sum(axis=(1, 2))
+        row_means = margins.row_sums / n
+        middle = np.column_stack(
+            [
+                sum_shifted(row_means[..., :n_moving], swaps)[1],
+                row_means[..., n_moving:].prod(axis=0).sum(axis=1),
+            ]
+        )
+        slots = np.arange(table.shape[1])
+        table[:, slots, slots] -= 2 * middle / n
+        return cls(scheme=swaps, table=table, **_summarize(grams, margins, at_rest))
+
+    def __call__(self, arrangements: Array) -> Array:
+        chosen = np.zeros((len(arrangements), self.table.shape[1]))
+        first_slots = np.arange(self.scheme.n_groups) * self.scheme.swap_size
+        np.put_along_axis(chosen, first_slots + arrangements, 1.0, axis=1)
+        chosen[:, -1] = 1.0
+        return np.asarray(np.einsum("lbs,bs->bl", chosen @ self.table, chosen) + self.constant)
+
+    def footprint(self) -> int:
+        return int(self.table[:, 0].size)
+
+
+@storable("ShuffledDependence")
+@dataclass(kw_only=True, eq=False)
+class ShuffledDependence(Dependence):
+    """The standard test: stored kernel matrices, and O(n^2) work for each permutation."""
+
+    scheme: RowShuffles
+    matrices: Array  # (variable, level, row, row)
+    row_means: Array
+
+    @classmethod
+    def of(cls, grams: Sequence[Gram]) -> Self:
+        n, n_levels = grams[0].n_rows, count_levels(grams)
+        what = f"Permuting all {n:,} rows"
+        check_memory((len(grams) + 3) * n_levels * n**2, what, "Use swap_size and n_bins of 'auto'")
+        offsets = find_offsets(grams)
+        matrices = np.empty((*offsets.shape, n, n))
+        size = min(gram.tile_size for gram in grams)
+        for rows, columns in rectangle(slice(0, n), slice(0, n), size):
+            matrices[..., rows, columns] = offset_tiles(grams, offsets, rows, columns)
+        margins = Margins(
+            matrices.sum(axis=3),
+            matrices.diagonal(0, 2, 3),
+            np.einsum("vlij,vlij->vl", matrices, matrices),
+            max(gram.precision for gram in grams),
+        )
+        return cls(
+            scheme=RowShuffles(n, len(grams)),
+            matrices=matrices,
+            row_means=margins.row_sums / n,
+            **_summarize(grams, margins, matrices.prod(axis=0).mean(axis=(1, 2))),
+        )
+
+    def __call__(self, arrangements: Array) -> Array:
+        n, n_levels = self.scheme.n_rows, len(self.constant)
+        orders = arrangements.reshape(len(arrangements), -1, n)
+        fixed, *moving = self.matrices
+        sums = np.empty((len(arrangements), n_levels))
+        for out, (order, *other_orders) in zip(sums, orders, strict=True):
+            product = moving[0].take(order, axis=1).take(order, axis=2, mode="wrap")
+            for matrix, other in zip(moving[1:], other_orders, strict=True):
+                product *= matrix.take(other, axis=1).take(other, axis=2, mode="wrap")
+            out[:] = (product.reshape(n_levels, 1, -1) @ fixed.reshape(n_levels, -1, 1)).ravel()
+        middle = self.row_means[0][:, None]
+        for means, order in zip(self.row_means[1:], orders.swapaxes(0, 1), strict=True):
+            middle = middle * means[:, order]
+        return np.asarray(sums / n**2 - 2 * middle.mean(axis=2).T + self.constant)
+
+
+def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> dict[str, Any]:
+    """The fields of a `Dependence`, given the first term of the observed statistic."""
+    n = grams[0].n_rows
+    row_means = margins.row_sums / n
+    constant = row_means.mean(axis=2).prod(axis=0)
+    middle = np.abs(row_means).prod(axis=0).mean(axis=1)
+    bound = np.sqrt(margins.squares / n**2).prod(axis=0)  # Cauchy-Schwarz, for two variables
+    magnitude = np.maximum(bound, np.abs(first_term)) + 2 * middle + np.abs(constant)
+    effects = _correlation if len(grams) == 2 else _relative_distance
+    return {
+        "constant": constant,
+        "error": magnitude * (32 * EPSILON + 32 * margins.precision / n),
+        "effects": effects(margins, first_term * n**2 - margins.diagonals.prod(axis=0).sum(axis=1)),
+        "unit": math.prod(gram.unit for gram in grams),
+    }
+
+
+def _correlation(margins: Margins, products: Array) -> Array:
+    """Unbiased HSIC of the two variables, over that of each with itself (Song et al., 2012).
+
+    `products` sums the product of the kernels over pairs of distinct rows.
+    """
+    n = margins.row_sums.shape[2]
+    y, z = margins.row_sums - margins.diagonals
+
+    def unbiased(products: Array, a: Array, b: Array) -> Array:
+        totals = a.sum(axis=1) * b.sum(axis=1) / (n - 1)
+        return np.asarray(products + (totals - 2 * (a * b).sum(axis=1)) / (n - 2))
+
+    squares = margins.squares - (margins.diagonals**2).sum(axis=2)
+    own = np.array([unbiased(squares[0], y, y), unbiased(squares[1], z, z)])
+    varies = (own > 1e3 * max(margins.precision / n, EPSILON) * margins.squares).all(axis=0)
+    scale = np.sqrt(np.where(varies, own, np.inf)).prod(axis=0)
+    return np.asarray(np.clip(unbiased(products, y, z) / scale, 0, 1))
+
+
+def _relative_distance(margins: Margins, products: Array) -> Array:
+    """|joint - product|^2 / (|joint|^2 + |product|^2) of the embeddings, from distinct rows."""
+    n = margins.row_sums.shape[2]
+    row_means = (margins.row_sums - margins.diagonals) / (n - 1)
+    norms = products / (n * (n - 1)) + row_means.mean(axis=2).prod(axis=0)
+    distance = norms - 2 * row_means.prod(axis=0).mean(axis=1)
+    return np.asarray(np.clip(distance / np.where(norms > 0, norms, np.inf), 0, 1))

@@ -1,0 +1,37 @@
+"""Bins for a sample whose bin length is not known yet: a stream, or a drift reference.
+
+A ladder starts with `base` bins of one unit, and then has `base / 2` bins of each doubled
+length. Sums add, so for any length of 2^j units its rungs merge into the first `base` bins
+of that length. It takes O(base log n) rungs to serve every length.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ..pieces import membership
+
+
+def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
+    """The edges of the rungs over `n_rows` rows. The last rung may be incomplete."""
+    base += base % 2
+    parts, length = [np.arange(base) * unit], unit
+    while base * length < n_rows:
+        length *= 2
+        parts.append(np.arange(base // 2, base) * length)
+    edges = np.concatenate(parts)
+    return np.append(edges[edges < n_rows], n_rows)
+
+
+def merger(fine_edges: Array, coarse_edges: Array) -> Any:
+    """The matrix that adds sums over fine bins into coarse bins, whose edges are among theirs."""
+    return membership(fine_edges.searchsorted(coarse_edges))
+
+
+def rung_length(wanted: int, least: int = 1, unit: int = 1) -> int:
+    """The length that a ladder serves nearest to `wanted`, and not below `least`."""
+    length = unit
+    while length < least or 2 * length**2 < wanted**2:
+        length *= 2
+    return length

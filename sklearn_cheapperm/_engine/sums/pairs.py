@@ -1,0 +1,99 @@
+"""Sums of a kernel over every pair of bins: where a test of homogeneity spends its time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._inputs.limits import check_memory
+from ..._storage import storable
+from ..._typing import Array
+from ..kernels.base import Gram
+from ..parallel import Runner
+from ..pieces import Piece, cut, rectangle, triangle
+from .base import Sums
+from .features import sum_features
+
+
+@storable("PairSums")
+@dataclass(frozen=True, eq=False)
+class PairSums(Sums):
+    """The paper's sufficient statistics, with each row's pair with itself kept apart."""
+
+    pairs: Array  # (level, bin, bin), over ordered pairs of distinct rows
+    diagonal: Array  # (level, bin)
+    precision: float
+
+    def times(self, members: Array) -> Array:
+        return np.asarray(members @ self.pairs)
+
+    @property
+    def is_signed(self) -> bool:
+        return bool(self.pairs.min() < 0)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Sums]) -> Self:
+        """The levels of several kernels, one after the other."""
+        pairs = np.concatenate([part.pairs for part in parts])
+        diagonal = np.concatenate([part.diagonal for part in parts])
+        return cls(pairs, diagonal, max(part.precision for part in parts))
+
+
+def sum_pairs(gram: Gram, edges: Array, runner: Runner) -> Sums:
+    """The sums of a kernel over the bins, in the quickest way that it offers."""
+    if (features := gram.features()) is not None:
+        return sum_features(features, edges)
+    check_table(gram.n_levels, len(edges) - 1)
+    if (pairs := gram.sweep(edges)) is None:
+        pairs = within_sums(gram, edges, runner)
+    return PairSums(pairs, diagonal_sums(gram, edges), gram.precision)
+
+
+def check_table(n_levels: int, n_bins: int) -> None:
+    """Refuse a table of bin sums that is past the memory limit."""
+    check_memory(n_levels * n_bins**2, f"The sums of {n_bins:,} bins", "Use n_bins='auto'")
+
+
+def diagonal_sums(gram: Gram, edges: Array) -> Array:
+    """The kernel of each row with itself, summed over bins."""
+    diagonal = gram.diagonal()[:, edges[0] : edges[-1]]
+    return np.add.reduceat(diagonal, edges[:-1] - edges[0], axis=1, dtype=np.float64)
+
+
+def within_sums(gram: Gram, edges: Array, runner: Runner) -> Array:
+    """Sums over ordered pairs of distinct rows, from one triangle of a symmetric kernel."""
+    size = _piece_size(gram, edges, edges)
+    pieces = triangle(_span(edges), size, size)
+    sums = np.zeros((gram.n_levels, len(edges) - 1, len(edges) - 1))
+    for rows, columns, block in runner.map(_piece_sums, (gram, edges, edges, True), pieces):
+        sums[:, rows, columns] += block
+        sums[:, columns, rows] += block.swapaxes(1, 2)
+    return sums
+
+
+def cross_sums(gram: Gram, row_edges: Array, column_edges: Array, runner: Runner) -> Array:
+    """Sums over every pair of a row from one set of bins and a row from another."""
+    size = _piece_size(gram, row_edges, column_edges)
+    pieces = rectangle(_span(row_edges), _span(column_edges), size)
+    job = (gram, row_edges, column_edges, False)
+    sums = np.zeros((gram.n_levels, len(row_edges) - 1, len(column_edges) - 1))
+    for rows, columns, block in runner.map(_piece_sums, job, pieces):
+        sums[:, rows, columns] += block
+    return sums
+
+
+def _span(edges: Array) -> slice:
+    return slice(int(edges[0]), int(edges[-1]))
+
+
+def _piece_size(gram: Gram, row_edges: Array, column_edges: Array) -> int:
+    is_fine = len(row_edges) * len(column_edges) > 2**22  # Then a piece's own sums are large.
+    return min(gram.piece_size, 512) if is_fine else gram.piece_size
+
+
+def _piece_sums(job: tuple[Gram, Array, Array, bool], piece: Piece) -> tuple[slice, slice, Array]:
+    gram, *edges, is_triangle = job
+    (row_bins, row_edges), (column_bins, column_edges) = map(cut, edges, piece)
+    upper = is_triangle and piece[0] == piece[1]
+    return row_bins, column_bins, gram.sum_piece(piece, row_edges, column_edges, upper)

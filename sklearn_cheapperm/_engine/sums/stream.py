@@ -1,0 +1,107 @@
+"""Feature sums of samples that keep growing."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._storage import storable
+from ..._typing import Array, Rows
+from ..parallel import Runner
+from ..pieces import cut
+from ..schemes.bins import Bins, plan_bins, share_bins
+from .features import FeatureSums, sum_mapped
+from .ladder import ladder_edges, merger, rung_length
+
+LEAST_BASE = 256
+
+
+@storable("StreamedSample")
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """A row of sums holds the features and then the squared norm."""
+
+    rungs: Array
+    anchored: Array
+    n_movable: int = 0
+    n_anchored: int = 0
+
+
+def _joined(sums: FeatureSums) -> Array:
+    return np.column_stack([sums.features, sums.diagonal[0]])
+
+
+@storable("FeatureStream")
+@dataclass(frozen=True, eq=False)
+class FeatureStream:
+    """A ladder of bins for each sample. Adding rows gives a new stream."""
+
+    samples: tuple[_Sample, ...]
+    base: int
+    unit: int = 1
+
+    @classmethod
+    def starting_with(cls, bins: Bins, sums: FeatureSums) -> Self:
+        """The stream whose first rungs are these bins."""
+        joined, samples = _joined(sums), []
+        for sample in range(len(bins.sizes)):
+            moves, stays = (bins.samples == sample) & np.array([bins.is_movable, ~bins.is_movable])
+            counts = int(bins.lengths[moves].sum()), int(bins.lengths[stays].sum())
+            samples.append(_Sample(joined[moves], joined[stays].sum(axis=0), *counts))
+        base = max(LEAST_BASE, *(len(sample.rungs) for sample in samples))
+        return cls(tuple(samples), base, int(bins.lengths[bins.is_movable].max(initial=1)))
+
+    @classmethod
+    def empty(cls, n_samples: int, n_features: int, base: int) -> Self:
+        sample = _Sample(np.zeros((0, n_features + 1)), np.zeros(n_features + 1))
+        return cls((sample,) * n_samples, max(base, LEAST_BASE))
+
+    def extended(
+        self,
+        feature_map: Any,
+        rows: Rows,
+        labels: Array,
+        order: Array,
+        is_anchored: Array,
+        runner: Runner,
+    ) -> Self:
+        """The stream with `rows[order]` added to the samples that `labels` name."""
+        samples = []
+        for label, sample in enumerate(self.samples):
+            own = order[labels[order] == label]
+            if len(stay := own[is_anchored[own]]):
+                sums = _joined(
+                    sum_mapped(feature_map, rows, stay, np.array([0, len(stay)]), runner)
+                )
+                n_anchored = sample.n_anchored + len(stay)
+                sample = replace(sample, anchored=sample.anchored + sums[0], n_anchored=n_anchored)
+            if len(move := own[~is_anchored[own]]):
+                span = slice(sample.n_movable, sample.n_movable + len(move))
+                touched, edges = cut(ladder_edges(span.stop, self.base, self.unit), span)
+                rungs = np.pad(sample.rungs, [(0, touched.stop - len(sample.rungs)), (0, 0)])
+                rungs[touched] += _joined(sum_mapped(feature_map, rows, move, edges, runner))
+                sample = replace(sample, rungs=rungs, n_movable=span.stop)
+            samples.append(sample)
+        return replace(self, samples=tuple(samples))
+
+    def binned(self, n_bins: int | str, least_length: int) -> tuple[Bins, FeatureSums]:
+        """All rows so far in bins of one length, as near to the usual plan as the rungs allow."""
+        movable = [sample.n_movable for sample in self.samples]
+        wanted, _ = plan_bins([max(1, size) for size in movable], n_bins, least_length)
+        length = rung_length(wanted, least_length if isinstance(n_bins, str) else wanted, self.unit)
+        while length > max(min(movable), self.unit):
+            length //= 2
+        counts = [min(size // length, self.base) for size in movable]
+        counts = counts if isinstance(n_bins, str) else share_bins(counts, n_bins)
+
+        parts = []
+        for sample, count in zip(self.samples, counts, strict=True):
+            fine = ladder_edges(sample.n_movable, self.base, self.unit)
+            used = int(fine.searchsorted(count * length))
+            if count:
+                parts.append(merger(fine, np.arange(count + 1) * length) @ sample.rungs[:used])
+            if sample.n_anchored or used < len(sample.rungs):
+                parts.append(sample.rungs[used:].sum(axis=0) + sample.anchored)
+        sums = np.vstack(parts)
+        bins = Bins.cut([s.n_movable + s.n_anchored for s in self.samples], length, counts)
+        return bins, FeatureSums(sums[:, :-1], sums[None, :, -1])

@@ -1,0 +1,139 @@
+"""What tests return."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ._storage import Stored
+from ._typing import Array
+
+
+def to_json(value: Any) -> Any:
+    """Plain Python values that strict JSON can hold: None stands for infinity and NaN."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Stored):
+    """The outcome of a test. It unpacks as ``statistic, pvalue = result``.
+
+    Attributes
+    ----------
+    statistic : float
+        The observed statistic.
+    pvalue : float
+        The probability, under the null hypothesis, of a statistic at least as extreme.
+    reject : bool
+        Whether ``pvalue <= alpha``.
+    threshold : float
+        The test rejects when the statistic lies beyond this value.
+    alpha : float
+        The level of the test.
+    """
+
+    statistic: float
+    pvalue: float
+    reject: bool
+    threshold: float
+    alpha: float
+
+    _shown: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "reject", "alpha")
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            to_json(value) == to_json(getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.pvalue, self.alpha))
+
+    def __repr__(self) -> str:
+        values = ((name, getattr(self, name)) for name in self._shown)
+        parts = [f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v}" for n, v in values]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields for a log, as values that `json.dumps` accepts.
+
+        The null distribution is left out, and a value that is not finite becomes None.
+        """
+        names = [field.name for field in fields(self) if field.name != "null_distribution"]
+        return {name: to_json(getattr(self, name)) for name in names}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PermutationResult(Result):
+    """The outcome of a permutation test: a :class:`Result`, and more.
+
+    The p-value is ``(1 + n_at_least_as_extreme) / (1 + len(null_distribution))``.
+
+    Attributes
+    ----------
+    rejection_probability : float
+        The paper's randomized rule, whose mean under the null hypothesis is exactly
+        `alpha`. It differs from `reject` only where the observed value ties at the border.
+    null_distribution : ndarray
+        The statistic under each permutation, without the observed arrangement. Where there
+        are at most `n_permutations` other arrangements, it holds each of them once.
+    n_bins : int
+        How many bins were permuted.
+    effect_size : float
+        A size of the departure that does not grow with the number of rows. Each test
+        says what it is.
+    alternative : {"greater", "less", "two-sided"}
+        The tail of `null_distribution` that leads to rejection. If two-sided, `threshold`
+        bounds the absolute value of the statistic.
+    """
+
+    rejection_probability: float
+    null_distribution: Array
+    n_bins: int
+    effect_size: float
+    alternative: str
+
+    _shown: ClassVar[tuple[str, ...]] = (*Result._shown, "effect_size", "n_bins")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AggregatedResult(PermutationResult):
+    """A :class:`PermutationResult` over several statistics, one per kernel or column.
+
+    Its `statistic` is minus the logarithm of the smallest weighted p-value, moved by less
+    than one rank to break ties. Its `effect_size` is the largest of `effect_sizes`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The kernels or columns, in the order of the arrays below.
+    statistics : ndarray
+        Each one's observed statistic.
+    pvalues : ndarray
+        Each one's own p-value, with no correction for the others.
+    adjusted_pvalues : ndarray
+        The p-values corrected for the family-wise error rate. The smallest is `pvalue`.
+    effect_sizes : ndarray
+        Each one's effect size.
+    """
+
+    names: tuple[str, ...]
+    statistics: Array
+    pvalues: Array
+    adjusted_pvalues: Array
+    effect_sizes: Array

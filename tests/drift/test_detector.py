@@ -1,0 +1,329 @@
+"""The drift detector, its explanations, and the monitor."""
+
+import datetime
+import json
+import pickle
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.signal import lfilter
+from sklearn.decomposition import PCA
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+
+import sklearn_cheapperm as cp
+
+from .. import dense
+from ..binomial import assert_rate, assert_size, bounds
+
+
+def detector(**parameters):
+    return cp.CheapDriftDetector(**{"random_state": 0, **parameters})
+
+
+def customers(rng, n):
+    start = datetime.date(2000, 1, 1)
+    return {
+        "age": rng.integers(18, 80, n),
+        "income": np.where(rng.random(n) < 0.1, np.nan, rng.lognormal(10, 1, n)),
+        "city": rng.choice(["Oslo", "Lima", "Pune", None], n, p=[0.5, 0.3, 0.15, 0.05]).tolist(),
+        "member": rng.random(n) < 0.3,
+        "joined": [start + datetime.timedelta(int(day)) for day in rng.integers(0, 50, n)],
+        "version": np.ones(n),
+        "notes": [None] * n,
+    }
+
+
+@pytest.mark.parametrize("kernel", ["rbf", ["laplacian", "linear", "poly"]])
+@pytest.mark.parametrize("n_bins", ["auto", 40, None])
+@pytest.mark.parametrize("n_batch", [2, 45, 300, 1300])
+def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
+    rng = np.random.default_rng(0)
+    fitted = detector(kernel=kernel, n_bins=n_bins, bandwidth_scales=[1, 0.5]).fit(
+        rng.normal(size=(777, 2))
+    )
+    batch = rng.normal(1, 3, (n_batch, 2))
+    batch[0, 0] = np.nan
+    encoded = fitted._encode(*fitted._read_batch(batch))
+    rows = fitted._encoder.matrix([fitted._reference, encoded], compact=False)
+    statistic = fitted._statistic(fitted._grams(encoded))
+    formulas = [dense.named(np.ravel(kernel)[0], b) for b in fitted.bandwidths_[:2]]
+    formulas += (
+        [] if kernel == "rbf" else [lambda A, B: A @ B.T, lambda A, B: (A @ B.T / 4 + 1) ** 3]
+    )
+
+    arrangements = np.vstack([statistic.scheme.observed(), statistic.scheme.draw(1, rng)])
+    for arrangement, values in zip(arrangements, statistic(arrangements), strict=True):
+        labels = np.repeat(arrangement, statistic.scheme.lengths)
+        expected = [dense.mmd(f, rows[labels == 0], rows[labels == 1]) for f in formulas]
+        np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-12)
+
+
+def test_false_alarms_on_mixed_frames():
+    def sampler(rng):
+        return pd.DataFrame(customers(rng, 200)), pd.DataFrame(customers(rng, 57))
+
+    assert_size(cp.estimate_power(detector(n_permutations=39), sampler, 500, random_state=0))
+
+
+def test_false_alarms_behind_pca():
+    def sampler(rng):
+        return rng.normal(size=(400, 100)), rng.normal(size=(100, 100))
+
+    test = detector(preprocessor=PCA(5), n_permutations=39)
+    assert_size(cp.estimate_power(test, sampler, 500, random_state=0))
+
+
+def series(rng):
+    return tuple(lfilter([1], [1, -0.9], rng.normal(size=(2, 4196)))[:, 100:])
+
+
+def test_time_series_warn_and_then_hold_their_level_in_blocks():
+    with pytest.warns(UserWarning, match="autocorrelated.*shuffle=False"):
+        detector().fit(series(np.random.default_rng(0))[0])
+    test = detector(shuffle=False, n_permutations=99)
+    assert_rate(cp.estimate_power(test, series, 200, random_state=0), 0.05, 0.05)
+
+
+def test_two_rare_neighbours_are_no_autocorrelation():
+    flags = np.isin(np.arange(500), [70, 71])
+    assert not detector().fit(flags).test(flags[::-1]).is_drift
+
+
+def test_a_batch_shorter_than_a_block_cannot_alarm():
+    reference, batch = series(np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="cannot reject"):
+        assert detector(shuffle=False).fit(reference).test(batch[:10]).pvalue == 1
+
+
+CHANGES = {
+    "age": lambda values: values + 8,
+    "income": lambda values: np.where(np.arange(len(values)) % 3, values, np.nan),
+    "city": lambda values: ["Kyiv" if city == "Pune" else city for city in values],
+    "member": np.logical_not,
+    "joined": lambda values: [day + datetime.timedelta(15) for day in values],
+    "version": lambda values: values + 1e-6,
+    "notes": lambda values: ["late"] * len(values),
+}
+
+
+@pytest.mark.parametrize("column", CHANGES)
+def test_a_change_in_any_kind_of_column_is_found_and_ranked_first(frames, column):
+    rng = np.random.default_rng(0)
+    fitted, batch = detector().fit(frames.DataFrame(customers(rng, 1500))), customers(rng, 500)
+    batch[column] = CHANGES[column](batch[column])
+    explanation = fitted.explain(frames.DataFrame(batch))
+    assert explanation.result.is_drift
+    assert explanation.features[0].feature == column
+    assert explanation.features[0].pvalue < 0.01
+    assert sorted(explanation.features.feature) == sorted(CHANGES)
+
+
+def test_a_frame_from_another_library_or_with_other_dtypes_is_the_same_batch():
+    polars, rng = pytest.importorskip("polars"), np.random.default_rng(0)
+    fitted, batch = detector().fit(pd.DataFrame(customers(rng, 300))), customers(rng, 80)
+    frame = pd.DataFrame(batch)
+    expected = fitted.test(frame)
+    retyped = frame.astype(
+        {"age": "Int64", "city": "category", "member": float, "joined": "datetime64[ns]"}
+    )
+    assert fitted.test(retyped) == expected
+    assert (
+        fitted.test(
+            retyped.assign(joined=retyped.joined.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"))
+        )
+        == expected
+    )
+    assert fitted.test(polars.DataFrame(batch)) == expected
+    with pytest.raises(ValueError, match="dates in column 'joined'"):
+        fitted.test(frame.astype({"joined": str}))
+
+
+def test_column_pvalues_control_the_family_wise_error():
+    def any_alarm(seed):
+        reference, batch = np.random.default_rng(seed).normal(size=(2, 50, 6))
+        explanation = detector(random_state=seed, n_permutations=39).fit(reference).explain(batch)
+        return explanation.features.pvalue.min() <= 0.05
+
+    low, high = bounds(0.05, 400)
+    assert low <= np.mean([any_alarm(seed) for seed in range(400)]) <= high
+
+
+def test_the_witness_points_at_the_changed_rows():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 500, 3))
+    batch[100:150] += 4
+    witness = detector().fit(reference).explain(batch).witness
+    assert np.isin(np.argsort(-witness)[:50], range(100, 150)).mean() > 0.9
+
+
+def test_explanations_print_convert_and_escape(frames):
+    Y, Z = (
+        frames.DataFrame({"<b>x</b>": A[0], "y": A[1]})
+        for A in np.random.default_rng(0).normal(size=(2, 2, 90))
+    )
+    explanation = detector().fit(Y).explain(Z)
+    assert "<b>x</b>" in str(explanation)
+    assert "<b>" not in explanation._repr_html_()
+    assert "&lt;b&gt;x" in explanation._repr_html_()
+    assert list(explanation.to_frame(frames.__name__).columns) == [
+        "feature",
+        "effect_size",
+        "pvalue",
+    ]
+    logged = json.loads(json.dumps(explanation.to_dict(), allow_nan=False))
+    assert logged["result"]["is_drift"] is explanation.result.is_drift
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.arange(200),
+        [f"u{i * 7919 % 1000}" for i in range(200)],
+        np.arange(200).astype("datetime64[h]").astype("datetime64[us]"),
+        1.7e9 + np.arange(200) / 7,
+    ],
+    ids=["counter", "text", "timestamp", "epoch"],
+)
+def test_identifiers_are_named_and_can_be_left_out(frames, values):
+    x = np.random.default_rng(0).normal(size=200)
+    frame = frames.DataFrame({"key": values, "x": x})
+    with pytest.warns(UserWarning, match="column_types={'key': 'ignore'}"):
+        detector().fit(frame)
+    fitted, expected = (
+        detector(column_types={"key": "ignore"}).fit(frame),
+        detector().fit(x).test(x[:50]),
+    )
+    assert fitted.test(frame[:50]) == fitted.test(frame[["x"]][:50]) == expected
+
+
+def test_numbers_that_arrived_as_text_warn():
+    ages = np.random.default_rng(0).integers(18, 80, 300).astype(str)
+    with pytest.warns(UserWarning, match="numbers as text"):
+        detector().fit(ages)
+
+
+def test_types_can_be_overridden():
+    codes = np.random.default_rng(0).choice([10, 11, 5000], (2, 400))
+    batch = np.where(codes[1] == 11, 12, codes[1])
+    assert detector(column_types={0: "categorical"}).fit(codes[0]).test(batch).effect_size > 0.3
+    assert detector().fit(codes[0]).test(batch).effect_size < 0.15
+
+
+@pytest.mark.parametrize("d", [20, 300])
+def test_sparse_matrices(d):
+    rng = np.random.default_rng(0)
+    reference, batch = rng.random((2, 300, d)) * (rng.random((2, 300, d)) < 0.03)
+    batch[::2, 5], batch[1, 0] = 1, np.nan
+    fitted = detector().fit(sparse.csr_matrix(reference))
+    explanation = fitted.explain(sparse.csc_array(batch))
+    assert explanation.result.is_drift
+    assert explanation.result == fitted.test(batch)
+    assert explanation.features[0].feature == 5
+
+
+def test_a_fitted_model_stays_as_fitted_and_sees_only_what_it_uses():
+    train, reference, batch = np.random.default_rng(0).normal(size=(3, 400, 2))
+    model = Ridge().fit(train[:300], train[:300, 0]).set_params(alpha=1e9)
+    fitted = detector(preprocessor=model, min_effect=0.3).fit(reference)
+    np.testing.assert_array_equal(fitted.preprocessor_.coef_, model.coef_)
+    assert fitted.test(batch + np.array([1, 0])).is_drift
+    explanation = fitted.explain(batch + np.array([0, 1]))
+    assert not explanation.result.is_drift
+    assert explanation.features[0].feature == 1
+
+
+@pytest.mark.parametrize(
+    "preprocessor",
+    [LogisticRegression(), make_pipeline(StandardScaler(), FunctionTransformer()), np.tanh],
+)
+def test_other_preprocessors(preprocessor):
+    reference, batch = np.random.default_rng(0).normal(size=(2, 400, 2))
+    assert (
+        detector(preprocessor=preprocessor)
+        .fit(reference, reference[:, 0] > 0)
+        .test(batch + 1)
+        .is_drift
+    )
+
+
+def test_a_preprocessor_trained_on_the_reference_warns():
+    reference = np.random.default_rng(0).normal(size=(100, 5))
+    with pytest.warns(UserWarning, match="fitted on the reference itself"):
+        detector(preprocessor=PCA(2).fit(reference)).fit(reference)
+
+
+def test_min_effect_silences_a_trivial_change():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 8000, 1))
+    result = detector(min_effect=0.2).fit(reference).test(batch + 0.12)
+    assert result.reject
+    assert not result.is_drift
+    assert result.effect_interval[0] < result.effect_size < result.effect_interval[1] < 0.2
+
+
+def test_the_interval_covers_cohens_d():
+    def covers(seed):
+        rng = np.random.default_rng(seed)
+        fitted = detector(kernel="linear", n_permutations=19).fit(rng.uniform(size=1500))
+        low, high = fitted.test(rng.uniform(size=150) + 0.5 / 12**0.5).effect_interval
+        return low <= 0.5 <= high
+
+    low, high = bounds(0.95, 300)
+    assert low <= np.mean([covers(seed) for seed in range(300)]) <= high
+
+
+def test_a_batch_gets_one_answer_whatever_came_before_and_in_a_new_process(tmp_path):
+    rng = np.random.default_rng(0)
+    fitted = cp.CheapDriftDetector().fit(pd.DataFrame(customers(rng, 400)))
+    batch = pd.DataFrame(customers(rng, 100)).replace({"Lima": "Cusco"})
+    before, expected = pickle.dumps(fitted), fitted.test(batch)
+    fitted.explain(pd.DataFrame(customers(rng, 7)))
+    assert fitted.test(batch) == expected
+    assert pickle.dumps(fitted) == before
+
+    joblib.dump((fitted, batch), tmp_path / "in")
+    code = "import joblib; d, b = joblib.load('in', mmap_mode='r'); joblib.dump(d.test(b), 'out')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert joblib.load(tmp_path / "out") == expected
+
+
+def test_corrections_across_batches():
+    reference, *batches = np.random.default_rng(0).normal(size=(5, 200, 2))
+    batches[2] += 1
+    fitted = detector().fit(reference)
+    plain = fitted.test_batches(iter(batches))
+    assert plain == [fitted.test(batch) for batch in batches]
+    pvalues = np.array([result.pvalue for result in plain])
+    for correction, factor in [("bonferroni", 4), ("holm", 4), ("fdr", 4 * 25 / 12)]:
+        results = fitted.test_batches(batches, correction=correction)
+        assert results[2].pvalue == pytest.approx(0.001 * factor)
+        assert results[2].is_drift
+        assert all(
+            r.pvalue >= r.uncorrected_pvalue == p for r, p in zip(results, pvalues, strict=True)
+        )
+    with pytest.warns(UserWarning, match="n_permutations=79"):
+        fitted.test_batches(batches, correction="holm", n_permutations=39)
+
+
+def test_the_monitor_passes_rows_through_and_raises_the_alarm(frames):
+    Y, Z = (
+        frames.DataFrame({"a": x})
+        for x in np.random.default_rng(0).normal([[0], [3]], size=(2, 200))
+    )
+    monitor = cp.DriftMonitor(detector())
+    assert monitor.fit_transform(Y) is Y
+    assert monitor.get_feature_names_out().tolist() == ["a"]
+    single = Z[:1]
+    assert monitor.transform(single) is single
+    with pytest.warns(cp.DriftWarning):
+        assert monitor.transform(Z) is Z
+    with pytest.raises(cp.DriftError) as caught:
+        monitor.set_params(on_drift="raise").transform(Z)
+    seen = []
+    monitor.set_params(on_drift=seen.append).transform(Z)
+    assert seen == [caught.value.result] == [pickle.loads(pickle.dumps(caught.value)).result]

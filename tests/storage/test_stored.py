@@ -1,0 +1,147 @@
+"""Estimators that a release stored still open, and give the answers that they gave.
+
+To store the current release's, run ``python -m tests.storage.test_stored``.
+"""
+
+import copy
+import gzip
+import io
+import pickle
+from pathlib import Path
+
+import cloudpickle
+import joblib
+import numpy as np
+import pytest
+
+import sklearn_cheapperm as cp
+
+from ..estimators import ESTIMATORS, make
+
+FOLDER = Path(__file__).parents[1] / "stored"
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+    pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 wrote these pickles"),
+]
+
+
+def fitted_estimators():
+    rng = np.random.default_rng(0)
+    X, labels = rng.normal(size=(48, 2)), np.arange(48) % 2
+    mixed = np.array([X[:, 0], rng.choice(["a", "b", None], 48)], dtype=object).T
+    small = {"n_bins": 16, "n_permutations": 99}
+    estimators = [
+        make(cls, **({} if cls.__name__.startswith("Cross") else small)) for cls in ESTIMATORS
+    ]
+    estimators += [make(cp.CheapMMDTest, kernel=k, **small) for k in ("linear", "cosine", "delta")]
+    estimators += [make(cp.CheapHSICTest, swap_size="all")]
+    for estimator in estimators:
+        rows = X.round() if getattr(estimator, "kernel", None) == "delta" else X
+        yield estimator.fit(rows, labels), rows, labels
+    yield make(cp.CheapRFFTest, n_components=8).partial_fit(X, labels), X, labels
+    yield make(cp.CheapDriftDetector, **small).fit(mixed), mixed, None
+
+
+def answers(estimator, X, labels):
+    """Numbers from each method that reads the stored state."""
+    detector = getattr(estimator, "detector_", estimator)
+    if isinstance(detector, cp.CheapDriftDetector):
+        explanation = detector.explain(X[:20])
+        return [*detector.test(X[:20]), *explanation.features.pvalue, *explanation.witness]
+    numbers = [*estimator.test(), estimator.score(X[::-1], labels)]
+    if hasattr(estimator, "partial_fit"):
+        numbers += copy.copy(estimator).partial_fit(X, labels[::-1]).test()
+    return numbers
+
+
+def load(path):
+    return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.pickle.gz")), ids=lambda path: path.name)
+def test_stored_estimators_answer_as_they_did(path):
+    for case, expected in load(path):
+        assert answers(*case) == pytest.approx(expected, rel=1e-8), case[0]
+
+
+def test_every_public_estimator_is_stored():
+    stored = load(FOLDER / f"{cp.__version__}.pickle.gz")
+    assert {type(case[0]) for case, _ in stored} == set(ESTIMATORS)
+
+
+def test_stored_results_hold_what_they_held():
+    for result, expected in load(FOLDER / "0.1.0.results.gz"):
+        assert_contains(result.to_dict(), expected)
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def assert_contains(actual, expected):
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_contains(actual[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(actual, expected, strict=True):
+            assert_contains(*pair)
+    else:
+        assert actual == expected
+
+
+def by_joblib(estimator, folder):
+    joblib.dump(estimator, path := folder / f"{len(list(folder.iterdir()))}.joblib")
+    return joblib.load(path, mmap_mode="r")
+
+
+def by_skops(estimator, folder):
+    skops = pytest.importorskip("skops.io")
+    data = skops.dumps(estimator)
+    return skops.loads(data, trusted=skops.get_untrusted_types(data=data))
+
+
+WAYS = {
+    "pickle": lambda estimator, _: pickle.loads(pickle.dumps(estimator, protocol=0)),
+    "cloudpickle": lambda estimator, _: pickle.loads(cloudpickle.dumps(estimator)),
+    "deepcopy": lambda estimator, _: copy.deepcopy(estimator),
+    "joblib": by_joblib,
+    "skops": by_skops,
+}
+
+
+def new_and_upgraded():
+    yield from fitted_estimators()
+    yield from (case for case, _ in load(FOLDER / "0.1.0-options.pickle.gz"))
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_every_way_of_storing_keeps_the_answers(way, tmp_path):
+    for estimator, *data in new_and_upgraded():
+        restored = WAYS[way](estimator, tmp_path)
+        assert answers(restored, *data) == pytest.approx(answers(estimator, *data), rel=1e-12)
+
+
+def test_a_pickle_names_nothing_private():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    names, results = set(), load(FOLDER / "0.1.0.results.gz")
+    Recorder(io.BytesIO(pickle.dumps([*new_and_upgraded(), results]))).load()
+    ours = {name for name in names if name.startswith("sklearn_cheapperm")}
+    assert "sklearn_cheapperm.DriftResult" in ours
+    assert not [name for name in ours if "._" in name]
+
+
+def test_a_newer_format_is_refused_with_both_versions(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("sklearn_cheapperm._storage.stored.FORMAT", 99)
+        later.setattr("sklearn_cheapperm._storage.stored.__version__", "7.0")
+        data = pickle.dumps(cp.CheapMMDTest())
+    with pytest.raises(ValueError, match=f"7.0, in format 99, but this is {cp.__version__}"):
+        pickle.loads(data)
+
+
+if __name__ == "__main__":
+    cases = [(case, list(map(float, answers(*case)))) for case in fitted_estimators()]
+    with open(FOLDER / f"{cp.__version__}.pickle.gz", "xb") as file:
+        file.write(gzip.compress(pickle.dumps(cases, protocol=4), mtime=0))

@@ -1,0 +1,38 @@
+"""Scores for scikit-learn's selectors."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.feature_selection import SelectFdr, SelectFpr, SelectKBest, f_regression
+
+import sklearn_cheapperm as cp
+from sklearn_cheapperm.feature_selection import hsic_scores, mmd_scores
+
+from .binomial import bounds
+
+Y, Z = np.random.default_rng(0).normal(size=(2, 60, 4))
+X, LABELS = cp.stack_samples(Y, Z + 1)
+
+
+def test_selectors_find_a_feature_that_acts_through_its_square():
+    rng = np.random.default_rng(0)
+    features = rng.uniform(-1, 1, (600, 10))
+    target = features[:, 3] ** 2 + 0.15 * features[:, 7] + 0.1 * rng.normal(size=600)
+    scores = partial(hsic_scores, random_state=0)
+    assert SelectKBest(scores, k=1).fit(features, target).get_support(indices=True) == [3]
+    assert SelectKBest(f_regression, k=1).fit(features, target).get_support(indices=True) == [7]
+    for selector in (SelectFpr(scores, alpha=0.001 + 1e-9), SelectFdr(scores, alpha=0.01)):
+        assert selector.fit(features, target).get_support(indices=True).tolist() == [3, 7]
+    by_class = SelectKBest(mmd_scores, k=1).fit(sparse.csr_array(features), target > 0.4)
+    assert by_class.get_support(indices=True) == [3]
+
+
+@pytest.mark.parametrize("scores", [hsic_scores, mmd_scores])
+def test_scores_of_noise_warn_of_their_resolution_and_hold_their_level(scores):
+    features = np.random.default_rng(0).normal(size=(120, 400))
+    with pytest.warns(UserWarning, match="corrected for 400 features.*n_permutations to 8000"):
+        _, pvalues = scores(features, LABELS, n_permutations=39, random_state=0, n_jobs=2)
+    low, high = bounds(0.05, 400)
+    assert low <= np.mean(pvalues <= 0.05) <= high
