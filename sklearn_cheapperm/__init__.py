@@ -27,6 +27,7 @@ from .homogeneity import (
     CheapPolynomialTest,
     CheapQuadraticTest,
     CheapRFFTest,
+    CheapSpectralMMDTest,
     CheapWelchTest,
 )
 from .independence import (
@@ -35,6 +36,7 @@ from .independence import (
     CheapHSICTest,
     CheapJointIndependenceTest,
     CheapL2IndependenceTest,
+    CheapSpectralHSICTest,
 )
 from .kernels import BlockKernel
 from .plots import DriftHistoryDisplay, FeatureDriftDisplay, NullDistributionDisplay
@@ -58,6 +60,8 @@ __all__ = [
     "CheapPolynomialTest",
     "CheapQuadraticTest",
     "CheapRFFTest",
+    "CheapSpectralHSICTest",
+    "CheapSpectralMMDTest",
     "CheapWelchTest",
     "DriftError",
     "DriftExplanation",

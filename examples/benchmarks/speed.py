@@ -10,12 +10,12 @@ take turns, so that both meet the same noise.
 import argparse
 import multiprocessing
 import os
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 import numpy as np
+from common import peak_megabytes, race, report
 from scipy.linalg.blas import dsyrk
 from scipy.stats import mannwhitneyu
 from sklearn.kernel_approximation import RBFSampler
@@ -34,27 +34,6 @@ def draw(n, m, d, dtype=np.float64, seed=0):
 
 def whole(test, *data):
     return lambda: test.fit(*data).test()
-
-
-def mean_time(function, at_least=0.3):
-    start, count = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - start) < at_least:
-        function()
-        count += 1
-    return elapsed / count
-
-
-def race(*functions, rounds=7):
-    """The median seconds of each function, over rounds in which they take turns.
-
-    The best time would flatter the quicker one, which can slip between bursts of noise.
-    """
-    return np.median([[mean_time(function) for function in functions] for _ in range(rounds)], 0)
-
-
-def report(what, numerator, denominator):
-    times = f"{1e3 * numerator:,.1f} ms / {1e3 * denominator:,.1f} ms"
-    print(f"{what:<72}{numerator / denominator:>8.2f}   ({times})", flush=True)
 
 
 def main_loop():
@@ -169,14 +148,6 @@ def arithmetic():
             f"{dtype}: BLAS reaches {peak:.1f} G multiply-adds a second ({2 * peak:.0f} GFLOP/s); "
             f"MMD runs {rate:.1f} G operations a second, {rate / peak:.0%} of that"
         )
-
-
-def peak_megabytes():
-    """This process's own peak. On Linux, getrusage would include its parent's."""
-    if os.path.exists("/proc/self/status"):
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if "VmHWM" in line) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def memory_of_test(cls, n):

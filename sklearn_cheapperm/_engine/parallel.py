@@ -92,9 +92,9 @@ def _on_dask(
 ) -> Iterator[T]:
     # joblib would scatter to one worker, whose loss cancels every task. With a copy on each,
     # the scheduler reruns what a lost worker held.
-    [copy] = client.scatter([_Parcel(shared)], broadcast=True, hash=False)
+    [copy] = client.scatter([Parcel(shared)], broadcast=True, hash=False)
     batches = _batches(items, 16 * max(1, sum(client.nthreads().values())))
-    futures = [client.submit(_open, copy, _Parcel((function, b)), pure=False) for b in batches]
+    futures = [client.submit(_open, copy, Parcel((function, b)), pure=False) for b in batches]
     try:
         while futures:
             yield from futures[0].result()
@@ -103,7 +103,7 @@ def _on_dask(
         client.cancel([*futures, copy])
 
 
-class _Parcel:
+class Parcel:
     """Hides its content from Dask, which would search it for keys and misalign its arrays."""
 
     def __init__(self, content: Any) -> None:
@@ -117,7 +117,7 @@ class _Parcel:
         self.content = pickle.loads(state)
 
 
-def _open(shared: _Parcel, task: _Parcel) -> list[Any]:
+def _open(shared: Parcel, task: Parcel) -> list[Any]:
     function, items = task.content
     return _run(function, shared.content, items)
 

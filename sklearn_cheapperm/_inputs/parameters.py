@@ -95,3 +95,11 @@ def spread(value: Any, name: str, count: int, things: str = "variables") -> list
         return [value] * count
     require(len(value) == count, name, value, f"one value, or one for each of the {count} {things}")
     return list(value)
+
+
+def check_ridges(ridges: Any) -> tuple[float, ...]:
+    """One or more positive numbers, of which any may be infinite."""
+    is_valid = is_sequence(ridges) and len(ridges) and all(isinstance(r, Real) for r in ridges)
+    expected = "a sequence of positive numbers, with math.inf for no whitening"
+    require(is_valid and all(r > 0 for r in ridges), "ridges", ridges, expected)
+    return tuple(map(float, ridges))

@@ -31,9 +31,9 @@ class Samples:
     def sizes(self) -> Array:
         return np.bincount(self.labels, minlength=len(self.classes))
 
-    def numbers(self) -> Rows:
+    def numbers(self, *, lazy: bool = False) -> Rows:
         """The pooled rows as floats."""
-        return stack_rows([as_numbers(table) for table in self.tables])
+        return stack_rows([as_numbers(table) for table in self.tables], lazy=lazy)
 
     def codes(self) -> Array:
         """The pooled rows as categories."""
@@ -117,18 +117,21 @@ def refuse_values_and_labels(first: Table, second: Table) -> None:
         )
 
 
+def read_labels(labels: Table) -> Array:
+    """Each row's label, as a value that sorts."""
+    values = labels.column(0)
+    refuse_gaps(values, labels.name)
+    if values.dtype.kind == "f" and (values % 1).any():
+        raise ValueError(f"The labels are continuous, such as {values[0]}. {BOTH_FORMS}")
+    return values.astype(str) if values.dtype.kind == "O" and has_text(values) else values
+
+
 def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
     check_length(rows, 4 if known is None else 1)
     if len(labels) != len(rows):
         raise ValueError(f"X has {len(rows)} rows but there are {len(labels)} labels. {BOTH_FORMS}")
     refuse_reordered_index(rows, labels)
-    values = labels.column(0)
-    refuse_gaps(values, labels.name)
-    if values.dtype.kind == "f" and (values % 1).any():
-        raise ValueError(f"The labels are continuous, such as {values[0]}. {BOTH_FORMS}")
-    if values.dtype.kind == "O" and has_text(values):
-        values = values.astype(str)
-    classes, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    classes, codes, sizes = np.unique(read_labels(labels), return_inverse=True, return_counts=True)
     if known is not None:
         if not np.isin(classes, known).all():
             raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")

@@ -100,8 +100,14 @@ class Table:
         return self.data.get_column((self.column_names or self.data.columns)[position])
 
 
+def is_dask(data: Any) -> bool:
+    """Whether this is a Dask array, series or data frame."""
+    return hasattr(type(data), "to_delayed")
+
+
 def as_table(data: Any, name: str) -> Table:
     """Wrap the user's data, checking its shape alone."""
+    data = data.compute() if is_dask(data) else data
     if isinstance(data, Table):
         table = replace(data, name=name)
     elif sparse.issparse(data):

@@ -1,6 +1,7 @@
 """From a table's cells to finite numbers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -102,10 +103,46 @@ def _finite_column(table: Table, position: int) -> Array:
     return values
 
 
-def stack_rows(blocks: Sequence[Rows]) -> Rows:
-    """Numeric rows on top of each other: sparse if any is, and float32 only if all are."""
+def stack_rows(blocks: Sequence[Rows], *, lazy: bool = False) -> Rows:
+    """Numeric rows on top of each other: sparse if any is, and float32 only if all are.
+
+    If `lazy`, the caller will only index the result, so large blocks need not be copied.
+    """
     if len(blocks) == 1:
         return blocks[0]
     if any(map(sparse.issparse, blocks)):
         return sparse.csr_array(sparse.vstack([sparse.csr_array(block) for block in blocks]))
-    return np.concatenate(blocks)
+    is_large = sum(block.size for block in blocks) > 2**18
+    return Stacked(blocks) if lazy and is_large else np.concatenate(blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class Stacked:
+    """Dense blocks of rows that index as if they were on top of each other, with no copy."""
+
+    blocks: Sequence[Array]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return sum(map(len, self.blocks)), self.blocks[0].shape[1]
+
+    def __getitem__(self, key: slice | Array) -> Array:
+        index = np.arange(*key.indices(self.shape[0])) if isinstance(key, slice) else key
+        index = np.flatnonzero(index) if index.dtype == bool else index
+        rows = np.empty((len(index), self.shape[1]), np.result_type(*self.blocks))
+        for block in self.blocks:
+            is_here = (index >= 0) & (index < len(block))
+            if is_here.all():
+                return take(block, index).astype(rows.dtype, copy=False)
+            rows[is_here], index = take(block, index[is_here]), index - len(block)
+        return rows
+
+
+def take(rows: Rows, order: Array) -> Rows:
+    """A copy of `rows[order]`, C-contiguous if it is dense."""
+    if not isinstance(rows, np.ndarray):
+        return rows[order]
+    # `take` is the quicker, but would first copy the whole of any other layout.
+    return (
+        rows.take(order, axis=0) if rows.flags.c_contiguous else np.ascontiguousarray(rows[order])
+    )

@@ -8,6 +8,7 @@ from ._mmd_agg import CheapMMDAggTest
 from ._polynomial import CheapPolynomialTest
 from ._quadratic import CheapQuadraticTest
 from ._rff import CheapRFFTest
+from ._spectral import CheapSpectralMMDTest
 from ._welch import CheapWelchTest
 
 __all__ = [
@@ -19,5 +20,6 @@ __all__ = [
     "CheapPolynomialTest",
     "CheapQuadraticTest",
     "CheapRFFTest",
+    "CheapSpectralMMDTest",
     "CheapWelchTest",
 ]

@@ -1,6 +1,7 @@
 """The steps that all cheap tests of homogeneity share."""
 
 from abc import abstractmethod
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._base import CheapTest
@@ -32,17 +33,21 @@ class HomogeneityTest(CheapTest, SamplesInput):
         if learn:
             self._learn(rows)
         sizes = samples.sizes.tolist()
-        bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(rows, samples)))
+        bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length_of(rows, samples)))
         return self._statistic(rows, order_rows(samples.labels, self._shuffler()), bins)
 
     def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
         return plan_bins(sizes, self.n_bins, least_length)
 
-    def _least_length(self, rows: Rows, samples: Samples) -> int:
+    def _least_length_of(self, rows: Rows, samples: Samples) -> int:
+        series = (rows[samples.labels == i] for i in range(len(samples.classes)))
+        return self._least_length(series, samples.sizes.tolist())
+
+    def _least_length(self, series: Iterable[Rows], sizes: Sequence[int]) -> int:
         if self.shuffle or not is_word(self.n_bins, "auto"):
             return 1
-        length = run_length(rows[samples.labels == i] for i in range(len(samples.classes)))
-        warn_of_few_runs(int(samples.sizes.min()), length, least_runs=5)
+        length = run_length(series)
+        warn_of_few_runs(min(sizes), length, least_runs=5)
         return length
 
     def _discrepancy(

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from sklearn.utils import ClassifierTags
 
 from .._base import BaseTest
-from .._engine.kernels.choose import bandwidths_of, choose_kernel
+from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernels
 from .._inputs.callers import refuse_half_transformed
 from .._inputs.parameters import check_positive, is_word
 from .._inputs.samples import Samples, is_pooled_form, read_samples, read_target
@@ -24,6 +25,10 @@ class SamplesInput(BaseTest):
     def _reads_categories(self) -> bool:
         """Whether rows only need to be told equal or not."""
         return is_word(getattr(self, "kernel", None), "delta")
+
+    def _is_linear(self) -> bool:
+        """Whether the rows are read a few at a time, and never in pairs."""
+        return False
 
     def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
         first, second = self._read_features(X, learn=learn), read_target(y, "Z")
@@ -54,7 +59,13 @@ class SamplesInput(BaseTest):
             return samples.codes()
         if not self._takes_sparse and any(table.is_sparse for table in samples.tables):
             raise TypeError(f"{type(self).__name__} takes no sparse rows. Use .toarray().")
-        return samples.numbers()
+        return samples.numbers(lazy=self._is_linear())
+
+    def _encode_more(self, table: Table) -> Rows:
+        """Further rows, of any sample, as the fitted ones were encoded."""
+        table = self._columns.match(table, type(self).__name__)
+        labels = np.zeros(len(table), dtype=np.int16)
+        return self._encode(Samples([table], labels, self.classes_), learn=False)
 
     def _learn_kernel(self, rows: Rows) -> None:
         """Settle the one kernel that `kernel`, its bandwidth and `kernel_params` describe."""
@@ -67,6 +78,18 @@ class SamplesInput(BaseTest):
             parameters=self.kernel_params,
         )
         [self.bandwidth_] = bandwidths_of(self._kernel)
+
+    def _learn_kernels(self, rows: Rows) -> None:
+        """Likewise for one or more kernels, each at all of `bandwidth_scales`."""
+        self._kernels, self._names = choose_kernels(
+            self.kernel,
+            rows,
+            self._rng("bandwidth"),
+            bandwidth=self.bandwidth,
+            scales=self.bandwidth_scales,
+            parameters=self.kernel_params,
+        )
+        self.bandwidths_ = tuple(b for kernel in self._kernels for b in bandwidths_of(kernel))
 
     def _fit_blind(self, transformer: Any, pooled: Table) -> Any:
         """A fitted clone. It sees the rows in random order, so not even that tells their labels."""

@@ -3,15 +3,21 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
+import numpy as np
+
+from .._engine.features.landmarks import Landmarks
 from .._engine.schemes.bins import Bins
-from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
+from .._engine.sums.features import FeatureSums
 from .._estimator import estimator
+from .._inputs.parameters import check_flag
 from .._typing import Array, RandomStateLike, Rows
-from ._base import HomogeneityTest
+from ._linear import LinearTest
 
 
 @estimator
-class CheapMMDTest(HomogeneityTest):
+class CheapMMDTest(LinearTest):
     """Test whether samples come from one distribution, by maximum mean discrepancy.
 
     The statistic is MMD squared, ``E k(y, y') + E k(z, z') - 2 E k(y, z)``. For more than
@@ -33,6 +39,9 @@ class CheapMMDTest(HomogeneityTest):
         Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
     unbiased : bool, default=True
         Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.
+    n_landmarks : int, "auto" or None, default=None
+        None is exact, and takes quadratic time. A number approximates the kernel from that many
+        random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
     {shared}
 
     Attributes
@@ -59,6 +68,7 @@ class CheapMMDTest(HomogeneityTest):
     kernel_params: dict[str, Any] | None = None
     unbiased: bool = True
     _: KW_ONLY
+    n_landmarks: int | str | None = None
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -68,8 +78,48 @@ class CheapMMDTest(HomogeneityTest):
     n_jobs: int | None = None
     verbose: bool = False
 
+    def witness(self, X: Any) -> Array:
+        """Score rows by where the samples differ. This needs `n_landmarks`.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame
+            Any rows with the fitted columns.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Each row's mean kernel with the second sample, less that with the first, about its
+            pooled mean. It is high where the second sample is the denser.
+        """
+        rows = self._rows_to_witness(X)
+        if getattr(self, "_witness", None) is None:
+            raise ValueError(
+                "An exact fit keeps no rows, so it cannot score new ones. Set n_landmarks, such "
+                "as CheapMMDTest(n_landmarks=256), and fit again."
+            )
+        return np.asarray(self._landmarks.project(rows, self._witness))
+
+    def _is_linear(self) -> bool:
+        return self.n_landmarks is not None
+
     def _learn(self, rows: Rows) -> None:
         self._learn_kernel(rows)
 
-    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Discrepancy:
+    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        if self._is_linear():
+            return super()._statistic(rows, order, bins)
+        self._landmarks: Any = None
+        self._witness: Array | None = None
         return self._discrepancy(self._kernel, rows, order, bins, self.unbiased)
+
+    def _draw_landmarks(self, rows: Rows) -> None:
+        [self._landmarks], _ = self._landmarks_of([self._kernel], rows)
+
+    def _feature_map(self, rows: Rows) -> Landmarks:
+        return self._landmarks  # type: ignore[no-any-return]
+
+    def _of_sums(self, bins: Bins, sums: FeatureSums) -> Discrepancy:
+        self._witness = bins.contrast() @ sums.features
+        unbiased = check_flag(self.unbiased, "unbiased")
+        return Discrepancy(scheme=bins, sums=sums, unbiased=unbiased, rounding=COARSE_ROUNDING)

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.kernels.choose import HALVINGS, bandwidths_of, choose_kernels
+from .._engine.features.base import Joined, side_by_side
+from .._engine.kernels.choose import HALVINGS
 from .._engine.schemes.bins import Bins
-from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
+from .._engine.sums.features import FeatureSums
 from .._engine.sums.pairs import PairSums, check_table, sum_pairs
 from .._estimator import estimator
 from .._inputs.parameters import check_weights
 from .._typing import Array, RandomStateLike, Rows
-from ._base import HomogeneityTest
+from ._linear import LinearTest
 
 
 @estimator
-class CheapMMDAggTest(HomogeneityTest):
+class CheapMMDAggTest(LinearTest):
     """Test whether samples come from one distribution, at several scales at once.
 
     The median bandwidth misses fine differences. This test shares its permutations among
@@ -39,6 +42,9 @@ class CheapMMDAggTest(HomogeneityTest):
         distances between rows.
     kernel_params : dict, default=None
         Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    n_landmarks : int, "auto" or None, default=None
+        None is exact, and takes quadratic time. A number approximates the kernel from that many
+        random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
     {shared}
 
     Attributes
@@ -62,6 +68,7 @@ class CheapMMDAggTest(HomogeneityTest):
     bandwidth: Any = "median"
     kernel_params: Any = None
     _: KW_ONLY
+    n_landmarks: int | str | None = None
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -71,21 +78,39 @@ class CheapMMDAggTest(HomogeneityTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _learn(self, rows: Rows) -> None:
-        self._kernels, self._names = choose_kernels(
-            self.kernel,
-            rows,
-            self._rng("bandwidth"),
-            bandwidth=self.bandwidth,
-            scales=self.bandwidth_scales,
-            parameters=self.kernel_params,
-        )
-        self.bandwidths_ = tuple(b for kernel in self._kernels for b in bandwidths_of(kernel))
+    def _is_linear(self) -> bool:
+        return self.n_landmarks is not None
 
-    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Discrepancy:
+    def _learn(self, rows: Rows) -> None:
+        self._learn_kernels(rows)
+
+    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         weights = check_weights(self.weights, self._names)
+        if self._is_linear():
+            return super()._statistic(rows, order, bins)
         check_table(2 * len(self._names), len(bins.lengths))
         grams = [kernel.bind(rows, order) for kernel in self._kernels]
         sums = PairSums.stack([sum_pairs(gram, bins.edges, self._runner()) for gram in grams])
         units = np.array([gram.unit for gram in grams for _ in range(gram.n_levels)])
         return Discrepancy(scheme=bins, sums=sums, unit=units, names=self._names, weights=weights)
+
+    def _draw_landmarks(self, rows: Rows) -> None:
+        self._landmarks, _ = self._landmarks_of(self._kernels, rows)
+
+    def _feature_map(self, rows: Rows) -> Joined:
+        return Joined(self._landmarks)
+
+    def _of_sums(self, bins: Bins, sums: FeatureSums) -> Discrepancy:
+        check_table(2 * len(self._names), len(bins.lengths))
+        spectra = [axes.spectrum for each in self._landmarks for axes in each.levels]
+        levels = [
+            FeatureSums(sums.features[:, span], spectrum.sum() * bins.lengths[None])
+            for spectrum, span in zip(spectra, side_by_side(list(map(len, spectra))), strict=True)
+        ]
+        return Discrepancy(
+            scheme=bins,
+            sums=PairSums.stack(levels),
+            names=self._names,
+            weights=check_weights(self.weights, self._names),
+            rounding=COARSE_ROUNDING,
+        )

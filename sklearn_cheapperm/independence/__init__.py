@@ -5,6 +5,7 @@ from ._hsic import CheapHSICTest
 from ._hsic_agg import CheapHSICAggTest
 from ._joint import CheapJointIndependenceTest
 from ._l2 import CheapL2IndependenceTest
+from ._spectral import CheapSpectralHSICTest
 
 __all__ = [
     "CheapDistanceCovarianceTest",
@@ -12,4 +13,5 @@ __all__ = [
     "CheapHSICTest",
     "CheapJointIndependenceTest",
     "CheapL2IndependenceTest",
+    "CheapSpectralHSICTest",
 ]

@@ -1,14 +1,22 @@
 """The steps that all cheap tests of independence share."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._base import CheapTest
+from .._engine.features.landmarks import Landmarks, count_landmarks, draw_rows
+from .._engine.features.moments import Moments
 from .._engine.schemes.runs import run_length, warn_of_few_runs
 from .._engine.schemes.swaps import FEW_TUPLES, Swaps, plan_groups, shift_table, tuple_size
-from .._engine.statistics.dependence import Dependence, ShuffledDependence, SwappedDependence
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.covariance import shuffled_covariance, swapped_covariance
+from .._engine.statistics.dependence import ShuffledDependence, SwappedDependence
+from .._engine.sums.cross_products import Variable
 from .._inputs.parameters import check_choice, is_word
+from .._inputs.values import take
 from .._typing import Rows
 from ._input import VariablesInput
 
@@ -16,17 +24,41 @@ from ._input import VariablesInput
 class IndependenceTest(CheapTest, VariablesInput):
     """Read, pick kernels, lay out tuples, and sum. A subclass may choose other kernels."""
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> Dependence:
+    #: With landmarks, each variable keeps this many axes. A product has the square of that.
+    _n_axes: ClassVar[int] = 128
+    _takes_moments: ClassVar[bool] = False
+
+    def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
         check_choice(self.swap_size, "swap_size", ("auto", 2, 4, 8, "all"))
         return self._statistic(self._encode(X, y, learn=learn))
 
-    def _statistic(self, variables: list[Rows]) -> Dependence:
+    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
         n, swaps = variables[0].shape[0], self._plan_swaps(variables)
         order = np.arange(n) if swaps is None else swaps.order_rows(n, self._shuffler())
+        if (count := self._count_landmarks()) is not None:
+            mapped = [self._mapped(v, rows, count) for v, rows in enumerate(variables)]
+            if swaps is None:
+                return shuffled_covariance(mapped, self._ridges())
+            return swapped_covariance(mapped, self._ridges(), order, swaps, self._runner())
         grams = [k.bind(rows, order) for k, rows in zip(self._kernels, variables, strict=True)]
         if swaps is None:
             return ShuffledDependence.of(grams)
         return SwappedDependence.of(grams, swaps, self._runner())
+
+    def _count_landmarks(self) -> int | None:
+        n_landmarks = getattr(self, "n_landmarks", None)
+        return None if n_landmarks is None else count_landmarks(n_landmarks)
+
+    def _ridges(self) -> Sequence[float]:
+        return [math.inf]
+
+    def _mapped(self, v: int, rows: Rows, count: int) -> Variable:
+        """One variable with its features. Shared draws would tie the landmarks to the pairing."""
+        drawn = draw_rows(rows.shape[0], count, self._rng("landmarks", v))
+        landmarks = Landmarks.of(self._kernels[v], rows, drawn, count)
+        has_moments = self._takes_moments and self.bandwidth_[v] is not None
+        moments = Moments.of(take(rows, drawn)) if has_moments else None
+        return Variable(rows, landmarks.leading([self._n_axes] * len(landmarks.levels)), moments)
 
     def _plan_swaps(self, variables: list[Rows]) -> Swaps | None:
         """The layout in tuples and groups, or None to permute single rows."""

@@ -32,6 +32,9 @@ class CheapHSICTest(IndependenceTest):
         A factor on `bandwidth`, for searching around the median.
     kernel_params : dict, default=None
         Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    n_landmarks : int, "auto" or None, default=None
+        None is exact, and takes quadratic time. A number approximates the kernel from that many
+        random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
     {shared}
 
     Attributes
@@ -53,6 +56,7 @@ class CheapHSICTest(IndependenceTest):
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
     _: KW_ONLY
+    n_landmarks: int | str | None = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY
 from typing import Any
 
 from .._engine.kernels.choose import HALVINGS
-from .._engine.statistics.dependence import Dependence
+from .._engine.statistics.base import BinnedStatistic
 from .._estimator import estimator
-from .._inputs.parameters import check_positives, check_weights
+from .._inputs.parameters import check_weights
 from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
 
@@ -35,6 +35,9 @@ class CheapHSICAggTest(IndependenceTest):
         distances between rows.
     kernel_params : dict, default=None
         Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    n_landmarks : int, "auto" or None, default=None
+        None is exact, and takes quadratic time. A number approximates the kernel from that many
+        random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
     {shared}
 
     Attributes
@@ -57,6 +60,7 @@ class CheapHSICAggTest(IndependenceTest):
     bandwidth: Any = "median"
     kernel_params: Any = None
     _: KW_ONLY
+    n_landmarks: int | str | None = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -66,12 +70,8 @@ class CheapHSICAggTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _scales(self, n_variables: int) -> list[Sequence[float]]:
-        return [check_positives(self.bandwidth_scales, "bandwidth_scales")] * n_variables
-
-    def _statistic(self, variables: list[Rows]) -> Dependence:
-        names = [f"bandwidth_scale={scale:.4g}" for scale in self.bandwidth_scales]
-        names = names if any(self.bandwidth_) else ["no bandwidth"]
+    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
+        names = self._level_names()
         weights = check_weights(self.weights, names)
         statistic = super()._statistic(variables)
         statistic.names, statistic.weights = names, weights

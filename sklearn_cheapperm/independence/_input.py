@@ -13,7 +13,7 @@ from .._engine.kernels.radial import DeltaKernel
 from .._inputs.categories import as_codes, is_categorical
 from .._inputs.columns import Columns
 from .._inputs.pairs import check_paired, refuse_flat_features
-from .._inputs.parameters import check_positive, is_sequence, is_word, spread
+from .._inputs.parameters import check_positive, check_positives, is_sequence, is_word, spread
 from .._inputs.samples import read_target
 from .._inputs.tables import Table
 from .._inputs.values import as_numbers
@@ -52,8 +52,15 @@ class VariablesInput(BaseTest):
 
     def _scales(self, n_variables: int) -> list[Sequence[float]]:
         """The factors on each variable's bandwidth, one for each level."""
+        if hasattr(self, "bandwidth_scales"):
+            return [check_positives(self.bandwidth_scales, "bandwidth_scales")] * n_variables
         scales = spread(self.bandwidth_scale, "bandwidth_scale", n_variables)
         return [[check_positive(scale, "bandwidth_scale")] for scale in scales]
+
+    def _level_names(self) -> list[str]:
+        """What a result calls each of `bandwidth_scales`."""
+        names = [f"bandwidth_scale={scale:.4g}" for scale in self.bandwidth_scales]
+        return names if any(self.bandwidth_) else ["no bandwidth"]
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
         """For each variable, whether its rows only need to be told equal or not."""

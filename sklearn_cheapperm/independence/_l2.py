@@ -8,7 +8,7 @@ import numpy as np
 from .._engine.features.histogram import Histogram, cells_per_column
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.radial import DeltaKernel
-from .._engine.statistics.dependence import Dependence
+from .._engine.statistics.base import BinnedStatistic
 from .._estimator import estimator
 from .._inputs.categories import is_categorical
 from .._inputs.parameters import is_sequence, spread
@@ -69,17 +69,17 @@ class CheapL2IndependenceTest(IndependenceTest):
         }
         return [DeltaKernel(), DeltaKernel()]
 
-    def _statistic(self, variables: list[Rows]) -> Dependence:
+    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
         codes = [
             self._histograms[v].codes(rows) if v in self._histograms else rows
             for v, rows in enumerate(variables)
         ]
-        statistic = super()._statistic(codes)
+        statistic: Any = super()._statistic(codes)
         # Zeroing both diagonals adds n - 1 - tr(KH) - tr(LH), whatever the permutation.
         n = len(codes[0])
         traces = sum(n - (np.bincount(c[:, 0].astype(int)) ** 2.0).sum() / n for c in codes)
         statistic.constant = statistic.constant + (n - 1 - traces) / n**2
-        return statistic
+        return statistic  # type: ignore[no-any-return]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

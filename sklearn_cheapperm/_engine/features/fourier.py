@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from ..._inputs.limits import check_memory
 from ..._storage import storable
@@ -13,11 +14,13 @@ from ..kernels.loop import Loop
 from ..kernels.radial_gram import is_fused
 from ..kernels.routes import Metric, Profile, current_route
 from ..kernels.scaling import centre_of
+from .base import FeatureMap
+from .transformer import add_up
 
 
 @storable("FourierFeatures")
 @dataclass(frozen=True)
-class FourierFeatures:
+class FourierFeatures(FeatureMap):
     """The map from x to sqrt(2/r) cos(2 pi (w.(x - centre) / bandwidth + b))."""
 
     waves: Array  # one row per feature: its frequencies w, then its phase b, in turns
@@ -36,6 +39,13 @@ class FourierFeatures:
             waves, centre_of(some) if isinstance(some, np.ndarray) else np.zeros(d), bandwidth
         )
 
+    @property
+    def n_features(self) -> int:
+        return len(self.waves)
+
+    def piece_size(self, rows: Rows) -> int:
+        return super().piece_size(rows) * (8 if self._is_fused(rows) else 1)
+
     def transform(self, rows: Rows) -> Array:
         """The features of each row."""
         frequencies, phases = self.waves[:, :-1].T, self.waves[:, -1]
@@ -48,15 +58,15 @@ class FourierFeatures:
         turns *= 2 * math.pi
         return np.asarray(np.cos(turns, out=turns) * math.sqrt(2 / len(self.waves)))
 
-    def is_compiled_for(self, rows: Rows) -> bool:
-        """Whether `bin_sums` can serve."""
+    def _is_fused(self, rows: Rows) -> bool:
         # NumPy's cosine is so slow that the fused loop wins on wider rows than for other kernels.
-        return isinstance(rows, np.ndarray) and is_fused(
+        return not sparse.issparse(rows) and is_fused(
             current_route(), Metric.DOT, rows.shape[1] // 4
         )
 
-    def bin_sums(self, rows: Array, edges: Array) -> tuple[Array, Array]:
-        """Each bin's sum of features and of squared norms, with no matrix of features."""
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        if not self._is_fused(rows):
+            return add_up(self.transform(rows), edges)
         r = len(self.waves)
         scaled = np.zeros((len(rows), rows.shape[1] + 1))
         scaled[:, :-1] = (rows - self.centre) / self.bandwidth

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..._inputs.values import stack_rows, take
 from ..._typing import EPSILON, Array, Rows
 from ..pieces import Piece, cut, rectangle, spans, triangle, within
 from .loop import Loop
@@ -41,6 +42,10 @@ class Gram(ABC):
         squares = spans(slice(0, self.n_rows), step)
         return np.hstack([self.tile(span, span).diagonal(0, 1, 2).copy() for span in squares])
 
+    def in_units(self, values: Array) -> Array:
+        """Values or sums of this matrix, as those of the true kernel."""
+        return values if self.unit == 1 else values * self.unit
+
     def features(self) -> Rows | None:
         """Rows whose inner products are the kernel, if there are such. Sums then need no pairs."""
         return None
@@ -72,3 +77,16 @@ class Kernel(ABC):
     @abstractmethod
     def bind(self, rows: Rows, order: Array) -> Gram:
         """The kernel matrix of `rows[order]`. The rows are left as they are."""
+
+    def at(self, rows: Rows, indices: Array) -> tuple["Kernel", Rows]:
+        """Some rows as landmarks, and a kernel whose values at them no other row affects."""
+        return self, take(rows, indices).astype(np.float64, copy=False)
+
+
+
+    def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
+        """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""
+        # Landmarks are float64, and so then are the rows: whitening magnifies rounding.
+        both, m = stack_rows([points, rows]), points.shape[0]
+        n = both.shape[0]
+        return self.bind(both, np.arange(n)), (slice(m, n), slice(0, m))

@@ -3,9 +3,10 @@
 import numpy as np
 from sklearn.utils.extmath import row_norms
 
+from ..._inputs.values import take
 from ..._typing import Array, Rows
 from .radial import DistanceKernel
-from .scaling import power_of_two_near, probe, take
+from .scaling import power_of_two_near, probe
 
 EXACT_ROWS = 1000
 N_RANDOM_PAIRS = 4096

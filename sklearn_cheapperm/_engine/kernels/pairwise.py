@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import pairwise_distances, pairwise_kernels
 
+from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ...kernels import BlockKernel
 from .base import Gram, Kernel
-from .scaling import largest, probe, take
+from .scaling import largest, probe
+from ..pieces import Piece
 
 BlockFunction = Callable[[Rows, Rows], Any]
 
@@ -139,6 +141,15 @@ class PrecomputedGram(Gram):
 
         return checked_values(block, (len(i), len(j)), "precomputed matrix")
 
+class _Columns(Gram):
+    """Some columns of the user's matrix."""
+
+    def __init__(self, values: Array) -> None:
+        self.rows, self.n_rows = values, len(values)
+
+    def tile(self, rows: slice, columns: slice) -> Array:
+        return np.array(self.rows[None, rows, columns], dtype=np.float64)
+
 
 @storable("PrecomputedKernel")
 @dataclass(frozen=True)
@@ -156,3 +167,14 @@ class PrecomputedKernel(Kernel):
                 "('precomputed', 'rbf'). Cross-validation cannot split such a matrix."
             )
         return PrecomputedGram(rows, order, self.exponent)
+
+    def at(self, rows: Rows, indices: Array) -> tuple[Kernel, Rows]:
+        whole = slice(0, len(indices))
+        self.bind(rows, indices).tile(whole, whole)  # which checks the matrix
+        return self, indices
+
+
+    def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
+        values = rows[:, points]
+        gram = _Columns(values if isinstance(values, np.ndarray) else values.toarray())
+        return gram, (slice(0, gram.n_rows), slice(0, len(points)))

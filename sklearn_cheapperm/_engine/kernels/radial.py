@@ -7,13 +7,21 @@ import numpy as np
 from scipy import sparse
 
 from ..._inputs.categories import row_codes
+from ..._inputs.values import take
 from ..._notices import warn
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .base import Kernel
 from .radial_gram import RadialGram
 from .routes import Metric, Profile
-from .scaling import centre_of, has_outlier, largest, power_of_two_near, probe, take, typical_spread
+from .scaling import (
+    centre_of,
+    has_outlier,
+    largest,
+    power_of_two_near,
+    probe,
+    typical_spread,
+)
 
 _LOG2_E = math.log2(math.e)
 
@@ -73,7 +81,7 @@ def _for_dot_products(rows: Array, order: Array, factor: float) -> Array:
     step = max(1, 2**16 // rows.shape[1])  # Each block stays in the cache for all its passes.
     with np.errstate(over="ignore", invalid="ignore"):
         for start in range(0, len(order), step):
-            block = rows.take(order[start : start + step], axis=0)
+            block = take(rows, order[start : start + step])
             block -= centre
             block *= factor
             prepared[start : start + step, :-1] = block

@@ -7,11 +7,6 @@ import numpy as np
 from ..._typing import Array, Rows
 
 
-def take(rows: Rows, order: Array) -> Rows:
-    """A copy of `rows[order]`, C-contiguous if it is dense."""
-    return rows.take(order, axis=0) if isinstance(rows, np.ndarray) else rows[order]
-
-
 def probe(rows: Rows) -> Rows:
     """Up to 128 rows from all over the data."""
     return rows[:: -(-rows.shape[0] // 128)]

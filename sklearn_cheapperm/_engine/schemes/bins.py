@@ -89,7 +89,13 @@ class Bins(Scheme):
             bins += [(length, sample, 0)] * count
             if size > count * length:
                 bins.append((size - count * length, sample, ANCHORED))
-        return cls(*np.array(bins, dtype=np.int64).T.copy())
+        return cls(*np.array(bins, dtype=np.int64).reshape(-1, 3).T.copy())
+
+    def then(self, other: "Bins") -> "Bins":
+        """These bins, followed by others that keep to blocks of their own."""
+        blocks = np.where(other.is_movable, other.blocks + self.blocks.max() + 1, ANCHORED)
+        pairs = (self.lengths, other.lengths), (self.samples, other.samples), (self.blocks, blocks)
+        return Bins(*map(np.concatenate, pairs))
 
     @property
     def edges(self) -> Array:
@@ -115,6 +121,14 @@ class Bins(Scheme):
             return self.sizes[None]
         lengths = self.lengths.astype(np.float64)
         return np.column_stack([(arrangements == i) @ lengths for i in range(len(self.sizes))])
+
+    def totals(self, arrangements: Array, table: Array, sample: int) -> Array:
+        """The sum of a table's rows over one sample's bins: (arrangement, column)."""
+        return np.asarray((arrangements == sample).astype(table.dtype) @ table)
+
+    def contrast(self) -> Array:
+        """The weights on bin sums that give the second sample's mean, less the first one's."""
+        return np.asarray((self.samples == 1) / self.sizes[1] - (self.samples == 0) / self.sizes[0])
 
     def count(self) -> int:
         count = 1

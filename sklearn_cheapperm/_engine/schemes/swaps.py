@@ -87,6 +87,14 @@ class Swaps(Scheme):
         """For each option, the row from which each movable row takes this variable."""
         return np.asarray(np.arange(self.n_tuples * self.width) ^ self.shifts[variable][:, None])
 
+    def chosen(self, arrangements: Array) -> Array:
+        """Indicators of *slots*: one for each group and option, and a last for anchored rows."""
+        chosen = np.zeros((len(arrangements), self.n_groups * self.swap_size + 1))
+        first_slots = np.arange(self.n_groups) * self.swap_size
+        np.put_along_axis(chosen, first_slots + arrangements, 1.0, axis=1)
+        chosen[:, -1] = 1.0
+        return chosen
+
     def count(self) -> int:
         return min(int(self.swap_size ** min(self.n_groups, 128)), MANY)
 

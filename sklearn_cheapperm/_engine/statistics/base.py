@@ -39,3 +39,7 @@ class BinnedStatistic(ABC):
     def n_twins(self) -> int:
         """How many arrangements tie with the observed one whatever the data, itself included."""
         return 1
+
+    def direction(self, index: int) -> Array:
+        """For a statistic of features, the combination of them on which the samples differ."""
+        raise NotImplementedError

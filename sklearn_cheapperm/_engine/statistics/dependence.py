@@ -65,10 +65,7 @@ class SwappedDependence(Dependence):
         return cls(scheme=swaps, table=table, **_summarize(grams, margins, at_rest))
 
     def __call__(self, arrangements: Array) -> Array:
-        chosen = np.zeros((len(arrangements), self.table.shape[1]))
-        first_slots = np.arange(self.scheme.n_groups) * self.scheme.swap_size
-        np.put_along_axis(chosen, first_slots + arrangements, 1.0, axis=1)
-        chosen[:, -1] = 1.0
+        chosen = self.scheme.chosen(arrangements)
         return np.asarray(np.einsum("lbs,bs->bl", chosen @ self.table, chosen) + self.constant)
 
     def footprint(self) -> int:

@@ -1,20 +1,20 @@
 """Bin sums for kernels with explicit features, which need no pairs of rows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.extmath import row_norms, safe_sparse_dot
+from sklearn.utils.extmath import safe_sparse_dot
 
 from ..._inputs.limits import check_memory
-from ..._inputs.tables import as_table
-from ..._inputs.values import as_numbers
+from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import EPSILON, Array, Rows
-from ..features.fourier import FourierFeatures
+from ..features.base import FeatureMap
+from ..features.transformer import add_up
 from ..parallel import Runner
-from ..pieces import bin_of_each_row, cut, membership, spans
+from ..pieces import bin_of_each_row, cut, spans
 from .base import Sums
 
 
@@ -51,14 +51,19 @@ class FeatureSums(Sums):
     def is_wide(self) -> bool:
         return bool(self.features.shape[0] ** 2 <= self.features.size)
 
+    def joined(self) -> Array:
+        """One table to add and stack: the features, and then the squared norms."""
+        return np.column_stack([self.features, self.diagonal[0]])
+
+    @classmethod
+    def split(cls, joined: Array) -> Self:
+        return cls(joined[:, :-1], joined[None, :, -1])
+
 
 def sum_features(features: Rows, edges: Array) -> FeatureSums:
     """The sums of a matrix of features over bins of its rows."""
-    bins, norms = (
-        membership(edges),
-        row_norms(features.astype(np.float64, copy=False), squared=True),
-    )
-    return FeatureSums(bins @ features, (bins @ norms)[None])
+    sums, norms = add_up(features, edges)
+    return FeatureSums(sums, norms[None])
 
 
 def sum_counts(codes: Array, edges: Array) -> FeatureSums:
@@ -68,40 +73,22 @@ def sum_counts(codes: Array, edges: Array) -> FeatureSums:
 
 
 def sum_mapped(
-    feature_map: Any, rows: Rows, order: Array, edges: Array, runner: Runner
+    feature_map: FeatureMap, rows: Rows, order: Array, edges: Array, runner: Runner
 ) -> FeatureSums:
-    """The bin sums of `feature_map.transform(rows[order])`, a few rows at a time."""
-    is_fused = isinstance(feature_map, FourierFeatures) and feature_map.is_compiled_for(rows)
-    n_features = count_features(feature_map, rows)
-    n_bins = len(edges) - 1
+    """The bin sums of the features of `rows[order]`, a few rows at a time."""
+    n_bins, n_features = len(edges) - 1, feature_map.n_features
     check_memory(n_bins * n_features, f"The features of {n_bins:,} bins", "Use n_bins='auto'")
-    size = max(1, (2**23 if is_fused else 2**20) // max(n_features, 128))
-    job = (feature_map, is_fused, rows, order, edges)
+    pieces = spans(slice(0, len(order)), feature_map.piece_size(rows))
     features, diagonal = np.zeros((n_bins, n_features)), np.zeros((1, n_bins))
-    for bins, part in runner.map(_mapped_piece, job, spans(slice(0, len(order)), size)):
-        features[bins] += part.features
-        diagonal[:, bins] += part.diagonal
+    for bins, sums, norms in runner.map(_mapped_piece, (feature_map, rows, order, edges), pieces):
+        features[bins] += sums
+        diagonal[0, bins] += norms
     return FeatureSums(features, diagonal)
 
 
-def count_features(feature_map: Any, rows: Rows) -> int:
-    """How many features the map makes of a row."""
-    return int(_transform(feature_map, rows[:1]).shape[1])
-
-
-def _transform(feature_map: Any, rows: Rows) -> Rows:
-    return as_numbers(as_table(feature_map.transform(rows), "the output of feature_map"))
-
-
 def _mapped_piece(
-    job: tuple[Any, bool, Rows, Array, Array], span: slice
-) -> tuple[slice, FeatureSums]:
-    feature_map, is_fused, rows, order, all_edges = job
+    job: tuple[FeatureMap, Rows, Array, Array], span: slice
+) -> tuple[slice, Array, Array]:
+    feature_map, rows, order, all_edges = job
     bins, edges = cut(all_edges, span)
-    if is_fused:
-        features, norms = feature_map.bin_sums(rows[order[span]], edges)
-        return bins, FeatureSums(features, norms[None])
-    part = sum_features(_transform(feature_map, rows[order[span]]), edges)
-    if sparse.issparse(part.features):
-        part = FeatureSums(part.features.toarray(), part.diagonal)
-    return bins, part
+    return bins, *feature_map.bin_sums(take(rows, order[span]), edges)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..._inputs.limits import check_memory
+from ..._notices import warn
 from ..._storage import storable
 from ..._typing import Array
 from ..kernels.base import Gram
@@ -14,6 +15,8 @@ from ..parallel import Runner
 from ..pieces import Piece, cut, rectangle, triangle
 from .base import Sums
 from .features import sum_features
+
+SLOW_PAIRS = 1e11
 
 
 @storable("PairSums")
@@ -55,6 +58,16 @@ def check_table(n_levels: int, n_bins: int) -> None:
     check_memory(n_levels * n_bins**2, f"The sums of {n_bins:,} bins", "Use n_bins='auto'")
 
 
+def warn_if_slow(n_rows: int) -> None:
+    """Warn before a pass over all pairs that will take minutes or more."""
+    if (n_pairs := n_rows**2 / 2) > SLOW_PAIRS:
+        warn(
+            f"This fit visits all {n_pairs:.1e} pairs of rows, which takes minutes or hours. "
+            "CheapSpectralMMDTest and CheapSpectralHSICTest take linear time, and so do the MMD "
+            "and HSIC tests and the drift detector with n_landmarks=256."
+        )
+
+
 def diagonal_sums(gram: Gram, edges: Array) -> Array:
     """The kernel of each row with itself, summed over bins."""
     diagonal = gram.diagonal()[:, edges[0] : edges[-1]]
@@ -63,6 +76,7 @@ def diagonal_sums(gram: Gram, edges: Array) -> Array:
 
 def within_sums(gram: Gram, edges: Array, runner: Runner) -> Array:
     """Sums over ordered pairs of distinct rows, from one triangle of a symmetric kernel."""
+    warn_if_slow(int(edges[-1] - edges[0]))
     size = _piece_size(gram, edges, edges)
     pieces = triangle(_span(edges), size, size)
     sums = np.zeros((gram.n_levels, len(edges) - 1, len(edges) - 1))

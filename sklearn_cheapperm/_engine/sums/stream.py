@@ -1,12 +1,13 @@
 """Feature sums of samples that keep growing."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..._storage import storable
 from ..._typing import Array, Rows
+from ..features.base import FeatureMap
 from ..parallel import Runner
 from ..pieces import cut
 from ..schemes.bins import Bins, plan_bins, share_bins
@@ -27,10 +28,6 @@ class _Sample:
     n_anchored: int = 0
 
 
-def _joined(sums: FeatureSums) -> Array:
-    return np.column_stack([sums.features, sums.diagonal[0]])
-
-
 @storable("FeatureStream")
 @dataclass(frozen=True, eq=False)
 class FeatureStream:
@@ -39,11 +36,13 @@ class FeatureStream:
     samples: tuple[_Sample, ...]
     base: int
     unit: int = 1
+    #: Bins that came before the stream, with their sums. They move only among themselves.
+    earlier: tuple[Bins, Array] | None = None
 
     @classmethod
     def starting_with(cls, bins: Bins, sums: FeatureSums) -> Self:
         """The stream whose first rungs are these bins."""
-        joined, samples = _joined(sums), []
+        joined, samples = sums.joined(), []
         for sample in range(len(bins.sizes)):
             moves, stays = (bins.samples == sample) & np.array([bins.is_movable, ~bins.is_movable])
             counts = int(bins.lengths[moves].sum()), int(bins.lengths[stays].sum())
@@ -58,7 +57,7 @@ class FeatureStream:
 
     def extended(
         self,
-        feature_map: Any,
+        feature_map: FeatureMap,
         rows: Rows,
         labels: Array,
         order: Array,
@@ -70,16 +69,16 @@ class FeatureStream:
         for label, sample in enumerate(self.samples):
             own = order[labels[order] == label]
             if len(stay := own[is_anchored[own]]):
-                sums = _joined(
-                    sum_mapped(feature_map, rows, stay, np.array([0, len(stay)]), runner)
-                )
+                sums = sum_mapped(
+                    feature_map, rows, stay, np.array([0, len(stay)]), runner
+                ).joined()
                 n_anchored = sample.n_anchored + len(stay)
                 sample = replace(sample, anchored=sample.anchored + sums[0], n_anchored=n_anchored)
             if len(move := own[~is_anchored[own]]):
                 span = slice(sample.n_movable, sample.n_movable + len(move))
                 touched, edges = cut(ladder_edges(span.stop, self.base, self.unit), span)
                 rungs = np.pad(sample.rungs, [(0, touched.stop - len(sample.rungs)), (0, 0)])
-                rungs[touched] += _joined(sum_mapped(feature_map, rows, move, edges, runner))
+                rungs[touched] += sum_mapped(feature_map, rows, move, edges, runner).joined()
                 sample = replace(sample, rungs=rungs, n_movable=span.stop)
             samples.append(sample)
         return replace(self, samples=tuple(samples))
@@ -102,6 +101,7 @@ class FeatureStream:
                 parts.append(merger(fine, np.arange(count + 1) * length) @ sample.rungs[:used])
             if sample.n_anchored or used < len(sample.rungs):
                 parts.append(sample.rungs[used:].sum(axis=0) + sample.anchored)
-        sums = np.vstack(parts)
         bins = Bins.cut([s.n_movable + s.n_anchored for s in self.samples], length, counts)
-        return bins, FeatureSums(sums[:, :-1], sums[None, :, -1])
+        if self.earlier is not None:
+            bins, parts = self.earlier[0].then(bins), [self.earlier[1], *parts]
+        return bins, FeatureSums.split(np.vstack(parts))

@@ -18,7 +18,7 @@ from ..kernels.loop import Loop, add_swap_sums
 from ..parallel import Runner
 from ..pieces import Piece, cut, rectangle, spans, triangle, within
 from ..schemes.swaps import Swaps
-from .pairs import check_table
+from .pairs import check_table, warn_if_slow
 from .swap_features import Margins, sum_without_pairs
 
 
@@ -54,6 +54,7 @@ def sum_swaps(grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> tuple[Arra
     if (shortcut := sum_without_pairs(grams, swaps)) is not None:
         return shortcut
 
+    warn_if_slow(n)
     offsets = find_offsets(grams)
     blocks = np.zeros((n_levels, swaps.n_groups, swaps.n_groups, k, k))
     row_sums, squares = np.zeros((*offsets.shape, n)), np.zeros(offsets.shape)

@@ -35,6 +35,11 @@ def standard_score(statistic: BinnedStatistic, values: Array) -> float:
     return float(((strength[0] - null.mean(axis=0)) / spread).max())
 
 
+def most_telling(statistic: BinnedStatistic, values: Array) -> int:
+    """Which statistic stands out the most from its permuted values."""
+    return int(standardize(values, statistic.tolerance())[0].argmax())
+
+
 def judge(statistic: BinnedStatistic, values: Array, alpha: float) -> PermutationResult:
     """Rank the observed values, in row 0, among the others."""
     _warn_if_powerless(statistic, len(values), alpha)

@@ -1,0 +1,72 @@
+"""What a map from rows to features offers to the engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._storage import storable
+from ..._typing import Array, Rows
+from ..pieces import spans
+
+
+class FeatureMap(ABC):
+    """Fixed features of a row. One that is blind to the labels keeps any test exact."""
+
+    @property
+    @abstractmethod
+    def n_features(self) -> int: ...
+
+    @abstractmethod
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        """Each bin's sum of features, and of their squared norms."""
+
+    def piece_size(self, rows: Rows) -> int:
+        """How many rows to give `bin_sums` at a time."""
+        return max(1, 2**20 // max(self.n_features, 128))
+
+    def project(self, rows: Rows, direction: Array) -> Array:
+        """The inner product of each row's features with a direction."""
+        parts = (rows[span] for span in spans(slice(0, rows.shape[0]), 1024))
+        return np.concatenate(
+            [self.bin_sums(part, np.arange(part.shape[0] + 1))[0] @ direction for part in parts]
+        )
+
+
+@storable("Joined")
+@dataclass(frozen=True, eq=False)
+class Joined(FeatureMap):
+    """The features of several maps, side by side."""
+
+    maps: Sequence[Any]
+
+    @property
+    def n_features(self) -> int:
+        return sum(each.n_features for each in self.maps)
+
+    @property
+    def spans(self) -> list[slice]:
+        """Where each map's features lie."""
+        return side_by_side([each.n_features for each in self.maps])
+
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        features, norms = zip(*(each.bin_sums(rows, edges) for each in self.maps), strict=True)
+        return np.hstack(features), np.sum(norms, axis=0)
+
+    def piece_size(self, rows: Rows) -> int:
+        return int(min(each.piece_size(rows) for each in self.maps))
+
+    def project(self, rows: Rows, direction: Array) -> Array:
+        scores = np.zeros(rows.shape[0])
+        for each, span in zip(self.maps, self.spans, strict=True):
+            if direction[span].any():
+                scores += each.project(rows, direction[span])
+        return scores
+
+
+def side_by_side(widths: Sequence[int]) -> list[slice]:
+    """Consecutive spans of these widths."""
+    return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]

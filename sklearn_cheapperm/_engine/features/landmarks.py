@@ -1,0 +1,172 @@
+"""Nyström features, along the principal axes of the rows in the kernel's feature space.
+
+With W the kernel matrix of the landmarks, a row's features are k(x, landmarks) W^(-1/2), turned
+to the eigenvectors of their covariance. That map is linear, so a bin sums raw kernel values, and
+only the sums are transformed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.linalg import eigh, lapack
+
+from ..._inputs.limits import check_memory
+from ..._inputs.parameters import is_integer, is_word, require
+from ..._inputs.values import take
+from ..._storage import storable
+from ..._typing import Array, Rows
+from ..kernels.base import Kernel
+from ..pieces import spans
+from .base import FeatureMap, side_by_side
+from collections.abc import Iterator
+from ..pieces import within
+
+AUTO_LANDMARKS = 256
+#: The covariance comes from this many rows for each landmark.
+ROWS_PER_LANDMARK = 8
+#: A landmark is dropped if the others leave less than this share of its kernel unexplained.
+_LEAST_PIVOT = 1e-9
+
+
+def count_landmarks(n_landmarks: Any, auto: int = AUTO_LANDMARKS) -> int:
+    """The parameter as a number."""
+    if is_word(n_landmarks, "auto"):
+        return auto
+    is_valid = is_integer(n_landmarks) and n_landmarks >= 2
+    require(is_valid, "n_landmarks", n_landmarks, "'auto' or an integer of at least 2")
+    return int(n_landmarks)
+
+
+def draw_rows(n_rows: int, n_landmarks: int, rng: np.random.Generator) -> Array:
+    """Rows for the covariance, the landmarks first. They are uniform, so blind to any labels."""
+    return rng.choice(n_rows, min(n_rows, ROWS_PER_LANDMARK * n_landmarks), replace=False)
+
+
+@storable("Axes")
+@dataclass(frozen=True, eq=False)
+class Axes:
+    """The principal axes of one level of a kernel."""
+
+    basis: Array  # (landmark, axis)
+    centre: Array  # the mean of the kernel at each landmark
+    spectrum: Array  # the variance along each axis, falling
+    variance: float  # of the kernel's whole feature space, of which the axes span a part
+
+    @classmethod
+    def of(cls, values: Array, name: str) -> Self:
+        """From the kernel between some rows and the landmarks, which are the first of them."""
+        m, centre = values.shape[1], values.mean(axis=0)
+        scale = float(np.abs(values[:m]).max()) or 1.0
+        own, deviations = values[:m] / scale, (values - centre) / scale
+        kept, whitener = _whiten(own, name)
+        covariance = (deviations.T @ deviations)[np.ix_(kept, kept)] / len(values)
+        spectrum, vectors = eigh(whitener @ covariance @ whitener.T, driver="evd")
+        # Directions that hardly vary here stay: rows that were not drawn may differ along them.
+        spectrum = np.maximum(spectrum[::-1], 0.0)
+        basis = np.zeros((m, len(kept)))
+        basis[kept] = whitener.T @ vectors[:, ::-1] / np.sqrt(scale)
+        variance = (own.trace() / m - own.mean()) * m / (m - 1)
+        return cls(basis, centre, spectrum * scale, float(max(variance, spectrum.sum()) * scale))
+
+    def leading(self, count: int) -> Self:
+        """Only the axes of largest variance."""
+        return replace(self, basis=self.basis[:, :count].copy(), spectrum=self.spectrum[:count])
+
+    def weights(self, ridge: float) -> Array:
+        """1 / (e_j + r e_1), scaled so that the first is 1. An infinite ridge weighs all alike."""
+        if np.isinf(ridge) or self.spectrum[0] <= 1e-14 * np.abs(self.centre).max():
+            return np.ones(len(self.spectrum))
+        return np.asarray((1 + ridge) / (self.spectrum / self.spectrum[0] + ridge))
+
+
+def _whiten(own: Array, name: str) -> tuple[Array, Array]:
+    """Landmarks that span the others, and the inverse of their matrix's Cholesky factor."""
+    factor, pivots, rank, _ = lapack.dpstrf(own, tol=_LEAST_PIVOT, lower=1)
+    factor, pivots = np.tril(factor)[:, :rank], pivots - 1
+    rest = pivots[rank:]
+    if np.abs(own[np.ix_(rest, rest)] - factor[rank:] @ factor[rank:].T).max(initial=0) > 1e-4:
+        raise ValueError(
+            f"The {name} is not positive definite on these rows, so landmarks cannot "
+            "stand for it. Choose one that is, such as 'rbf'; or use CheapMMDTest or "
+            "CheapHSICTest with n_landmarks=None, which take any symmetric kernel."
+        )
+    if rank == 0:  # The kernel is zero throughout.
+        return pivots[:1], np.zeros((1, 1))
+    return pivots[:rank], lapack.dtrtri(factor[:rank], lower=1)[0]
+
+
+@storable("Landmarks")
+@dataclass(frozen=True, eq=False)
+class Landmarks(FeatureMap):
+    """Centred features for each level of a kernel, one level after the other."""
+
+    kernel: Kernel
+    points: Rows
+    levels: Sequence[Axes]
+
+    @classmethod
+    def of(cls, kernel: Kernel, rows: Rows, drawn: Array, n_landmarks: int) -> Self:
+        """Learn from the rows that `draw_rows` gave."""
+        m = min(n_landmarks, len(drawn))
+        check_memory(8 * m * (len(drawn) + m), f"{m:,} landmarks", "Lower n_landmarks")
+        kernel, points = kernel.at(rows, drawn[:m])
+        gram, piece = kernel.beside(points, take(rows, drawn))
+        values = gram.in_units(gram.tile(*piece))
+        return cls(
+            kernel, points, [Axes.of(level, getattr(kernel, "name", "kernel")) for level in values]
+        )
+
+    @property
+    def n_features(self) -> int:
+        return self.spans[-1].stop  # type: ignore[no-any-return]
+
+    @property
+    def spans(self) -> list[slice]:
+        """Where each level's features lie."""
+        return side_by_side([len(axes.spectrum) for axes in self.levels])
+
+    def leading(self, counts: Sequence[int]) -> Self:
+        """Only so many axes of each level."""
+        return replace(self, levels=list(map(Axes.leading, self.levels, counts)))
+
+    def piece_size(self, rows: Rows) -> int:
+        if getattr(self.kernel, "is_slow", False):
+            return 16
+        width = rows.shape[1] if isinstance(self.points, np.ndarray) else 64
+        return int(np.clip(2**22 // (self.points.shape[0] * (1 + width // 32)), 512, 16384))
+
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        """Norms would take each row's features, so every row is given the mean."""
+        gram, piece = self.kernel.beside(self.points, rows)
+        each, lengths = np.arange(self.points.shape[0] + 1), np.diff(edges)
+        sums = gram.in_units(gram.sum_piece(piece, edges, each, upper=False))
+        features = [
+            (raw - np.outer(lengths, axes.centre)) @ axes.basis
+            for raw, axes in zip(sums, self.levels, strict=True)
+        ]
+        return np.hstack(features), lengths * sum(axes.spectrum.sum() for axes in self.levels)
+
+    def transform(self, rows: Rows) -> list[Array]:
+        """Each level's features of each row."""
+        features = [np.empty((rows.shape[0], len(axes.spectrum))) for axes in self.levels]
+        for span, values in self._blocks(rows):
+            for out, raw, axes in zip(features, values, self.levels, strict=True):
+                np.matmul(raw, axes.basis, out=out[span])
+                out[span] -= axes.centre @ axes.basis
+        return features
+
+    def project(self, rows: Rows, direction: Array) -> Array:
+        weights = np.array(
+            [axes.basis @ direction[s] for axes, s in zip(self.levels, self.spans, strict=True)]
+        )
+        offset = np.vdot(weights, [axes.centre for axes in self.levels])
+        scores = [(values @ weights[..., None]).sum(0)[:, 0] for _, values in self._blocks(rows)]
+        return np.asarray(np.concatenate(scores) - offset)
+
+    def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
+        """The kernel at the landmarks, for as many rows at a time as stay in the cache."""
+        gram, (own, points) = self.kernel.beside(self.points, rows)
+        for span in spans(slice(0, rows.shape[0]), 256):
+            yield span, gram.in_units(gram.tile(within(span, own), points))

@@ -1,0 +1,77 @@
+"""Each column's location and spread, which landmarks blur when there are many columns."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..._storage import storable
+from ..._typing import Array, Rows
+from ..pieces import membership
+from .base import FeatureMap
+
+#: Wider rows are hashed into this many columns, which keeps the length of a shift.
+MOST_COLUMNS = 2048
+#: Values are clipped at this many times the reach of nearly all others.
+_CLIP = 3.0
+
+
+@storable("Moments")
+@dataclass(frozen=True, eq=False)
+class Moments(FeatureMap):
+    """Each column's clipped distance from its centre, and then the sizes of those distances."""
+
+    centre: Array
+    reach: Array  # the unit of each column's features
+    means: Array  # of the features
+    variances: Array
+
+    @classmethod
+    def of(cls, rows: Rows) -> Self:
+        """Learn from a few rows."""
+        columns = np.sort(_narrow(rows), axis=0)
+        n = len(columns)
+        centre, trim = columns[n // 2].copy(), n // 200 + 1
+        reach = np.maximum(columns[-1 - trim] - centre, centre - columns[trim])
+        reach = np.where(reach > 0, reach, np.abs(columns[[0, -1]] - centre).max(axis=0))
+        reach[reach == 0] = np.median(reach[reach > 0]) if reach.any() else 1.0
+        scores = _scores(columns, centre, reach)
+        features = np.hstack([scores, np.abs(scores)])
+        return cls(centre, reach, features.mean(axis=0), features.var(axis=0))
+
+    @property
+    def n_features(self) -> int:
+        return len(self.variances)
+
+    def piece_size(self, rows: Rows) -> int:
+        return 2**21 // len(self.centre)
+
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        scores, bins = _scores(_narrow(rows), self.centre, self.reach), membership(edges)
+        sums = np.hstack([bins @ scores, bins @ np.abs(scores, out=scores)])
+        return sums, np.diff(edges) * self.variances.sum()
+
+    def transform(self, rows: Rows) -> list[Array]:
+        """The features of each row, as one level."""
+        scores = _scores(_narrow(rows), self.centre, self.reach)
+        return [np.hstack([scores, np.abs(scores)]) - self.means]
+
+    def mean_weights(self) -> Array:
+        """The weights under which a squared distance is the plain one between the means."""
+        return np.append((self.reach / self.reach.max()) ** 2, np.zeros(len(self.reach)))
+
+
+def _scores(rows: Array, centre: Array, reach: Array) -> Array:
+    with np.errstate(over="ignore"):
+        scores: Array = rows - centre
+        scores /= reach
+    return np.clip(scores, -_CLIP, _CLIP, out=scores)
+
+
+def _narrow(rows: Rows) -> Array:
+    if (width := rows.shape[1]) > MOST_COLUMNS:
+        columns = np.arange(width)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], width)
+        rows = rows @ sparse.csr_array((signs, (columns, columns % MOST_COLUMNS)))
+    return np.asarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)

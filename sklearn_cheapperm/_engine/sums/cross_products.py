@@ -1,0 +1,96 @@
+"""Cross-products of two variables' features, for each group and swap.
+
+Over a tuple, the products under all k swaps are an XOR correlation. After a Walsh-Hadamard
+transform each frequency takes one product, so all swaps together cost what one would.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from ..._inputs.limits import check_memory
+from ..._inputs.values import take
+from ..._typing import Array, Rows
+from ..features.landmarks import Landmarks
+from ..features.moments import Moments
+from ..parallel import Runner
+from ..pieces import cut, spans
+from ..schemes.swaps import Swaps
+
+#: For each product, which set of features it takes from each variable.
+Pairing = Sequence[tuple[int, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Rows, and sets of their features: each level of the landmarks, and then any moments."""
+
+    rows: Rows
+    landmarks: Landmarks
+    moments: Moments | None = None
+
+    def features(self, indices: Array) -> list[Array]:
+        rows = take(self.rows, indices)
+        return self.landmarks.transform(rows) + (
+            self.moments.transform(rows) if self.moments else []
+        )
+
+    def variances(self, index: int) -> Array:
+        """Of each feature in one set."""
+        own = [axes.spectrum for axes in self.landmarks.levels]
+        return ([*own, self.moments.variances] if self.moments else own)[index]
+
+
+def sum_cross_products(
+    variables: Sequence[Variable], pairing: Pairing, order: Array, swaps: Swaps, runner: Runner
+) -> list[Array]:
+    """For each product, an array of shape (slot, feature of Y, feature of Z).
+
+    One slot of each group and the last slot add up to n times a covariance, as that last one
+    holds the anchored rows less the product of the means.
+    """
+    k, n_moving = swaps.swap_size, swaps.n_tuples * swaps.width
+    # Row 0 gives the shapes even if no row is anchored.
+    y, z = ([f[1:] for f in v.features(np.append(0, order[n_moving:]))] for v in variables)
+    lasts = [y[i].T @ z[j] for i, j in pairing]
+    size = 3 * swaps.n_bins * sum(last.size for last in lasts)
+    check_memory(size, f"The features of {swaps.n_bins:,} bins", "Use n_bins='auto'")
+
+    spectra = [np.zeros((swaps.n_groups, k, *last.shape)) for last in lasts]
+    totals = [features.sum(axis=0) for features in (*y, *z)]
+    step = min(4096, *(v.landmarks.piece_size(v.rows) // 8 * 8 for v in variables))
+    job = (variables, pairing, order, swaps)
+    for groups, products, sums in runner.map(_piece, job, spans(slice(0, n_moving), step)):
+        for spectrum, product in zip(spectra, products, strict=True):
+            spectrum[groups] += product
+        totals = list(map(np.add, totals, sums))
+
+    tables, signs = [], hadamard(k, dtype=np.float64) / k
+    for (i, j), spectrum, last in zip(pairing, spectra, lasts, strict=True):
+        slots = (signs @ spectrum.reshape(swaps.n_groups, k, -1)).reshape(-1, *last.shape)
+        last -= np.outer(totals[i], totals[len(y) + j]) / len(order)
+        tables.append(np.concatenate([slots, last[None]]))
+    return tables
+
+
+def _piece(
+    job: tuple[Sequence[Variable], Pairing, Array, Swaps], span: slice
+) -> tuple[slice, list[Array], list[Array]]:
+    """Its groups, their products at each frequency, and the sums of all features."""
+    variables, pairing, order, swaps = job
+    k = swaps.swap_size
+    groups, edges = cut(swaps.edges * k, span)
+    signs = hadamard(k, dtype=np.float64)
+    by_position = order[span].reshape(-1, k).T.ravel()  # so that one product transforms them all
+    y, z = (
+        [(signs @ f.reshape(k, -1)).reshape(k, -1, f.shape[1]) for f in v.features(by_position)]
+        for v in variables
+    )
+    products = [
+        np.array([y[i][:, a:b].swapaxes(1, 2) @ z[j][:, a:b] for a, b in pairwise(edges // k)])
+        for i, j in pairing
+    ]
+    return groups, products, [spectrum[0].sum(axis=0) for spectrum in (*y, *z)]

@@ -1,0 +1,63 @@
+"""Feature sums of partitioned rows, as if they had been gathered and shuffled.
+
+A uniform shuffle gives each partition a multivariate hypergeometric share of each bin. So those
+shares are drawn first, and then each partition shuffles and sums alone. The order in which the
+rows are stored makes no difference.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._inputs.limits import check_memory
+from ..._inputs.tables import Table
+from ..._typing import Array, Rows
+from ..features.base import FeatureMap
+from ..parallel import Runner
+from ..partitions import Partitioned, compute
+from ..schemes.bins import Bins
+from .features import FeatureSums, sum_mapped
+
+Encode = Callable[[Table], Rows]
+
+
+def sum_dealt(
+    feature_map: FeatureMap,
+    encode: Encode,
+    samples: Sequence[Partitioned],
+    bins: Bins,
+    rng: np.random.Generator | None,
+) -> FeatureSums:
+    """The sums over bins of each sample in turn. Without a generator, bins are runs of rows."""
+    n_bins = len(bins.lengths)
+    check_memory(n_bins * feature_map.n_features, f"{n_bins:,} bins", "Use n_bins='auto'")
+    lazy = []
+    for i, sample in enumerate(samples):
+        shares = deal(sample.lengths, bins.lengths[bins.samples == i], rng)
+        rngs = [None] * len(shares) if rng is None else rng.spawn(len(shares))
+        own = [pair if pair[0].any() else None for pair in zip(shares, rngs, strict=True)]
+        lazy.append(sample.add_up(_sum_partition, (feature_map, encode), own))
+    return FeatureSums.split(np.vstack(compute(lazy)))
+
+
+def deal(partitions: Array, bins: Array, rng: np.random.Generator | None) -> Array:
+    """How many rows each partition gives to each bin, from the lengths of both."""
+    shares, room = np.empty((len(partitions), len(bins)), dtype=np.int64), bins.copy()
+    for share, length in zip(shares, partitions, strict=True):
+        if rng is None:
+            share[:] = np.diff(np.minimum(room.cumsum(), length), prepend=0)
+        else:
+            share[:] = rng.multivariate_hypergeometric(room, length)
+        room -= share
+    return shares
+
+
+def _sum_partition(
+    job: tuple[FeatureMap, Encode], table: Table, own: tuple[Array, np.random.Generator | None]
+) -> Array:
+    (feature_map, encode), (share, rng) = job, own
+    order = np.arange(len(table)) if rng is None else rng.permutation(len(table))
+    edges = np.append(0, share[share > 0].cumsum())
+    sums = np.zeros((len(share), feature_map.n_features + 1))
+    sums[share > 0] = sum_mapped(feature_map, encode(table), order, edges, Runner(1)).joined()
+    return sums

@@ -1,0 +1,114 @@
+"""What the tests in linear time share: they sum features, of rows that may lie anywhere."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.features.base import FeatureMap
+from .._engine.features.landmarks import (
+    AUTO_LANDMARKS,
+    Landmarks,
+    count_landmarks,
+    draw_rows,
+)
+from .._engine.kernels.base import Kernel
+from .._engine.partitions import Partitioned, read_partitioned_samples
+from .._engine.schemes.bins import Bins
+from .._engine.schemes.runs import MOST_ROWS
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.sums.dealt import sum_dealt
+from .._engine.sums.features import FeatureSums, sum_mapped
+from .._inputs.parameters import is_sequence, is_word, require
+from .._inputs.samples import side_by_side
+from .._inputs.tables import as_table, check_length, is_dask
+from .._typing import Array, Rows
+from ._base import HomogeneityTest
+
+
+class LinearTest(HomogeneityTest):
+    """A subclass says which features, and what statistic their sums make."""
+
+    def _is_linear(self) -> bool:
+        return True
+
+    def _draw_landmarks(self, rows: Rows) -> None:
+        """Draw what belongs to these very rows, and is not carried over to others by `score`."""
+
+    @abstractmethod
+    def _feature_map(self, rows: Rows) -> FeatureMap:
+        """The features in use."""
+
+    @abstractmethod
+    def _of_sums(self, bins: Bins, sums: FeatureSums) -> BinnedStatistic:
+        """The statistic of those features."""
+
+    def _of_fitted_sums(self, bins: Bins, sums: FeatureSums) -> BinnedStatistic:
+        return self._of_sums(bins, sums)
+
+    def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        self._draw_landmarks(rows)
+        sums = sum_mapped(self._feature_map(rows), rows, order, bins.edges, self._runner())
+        return self._of_fitted_sums(bins, sums)
+
+    def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
+        if not (self._is_linear() and (is_dask(X) or is_dask(y))):
+            return super()._summarize(X, y, learn=learn)
+        self._require_coordinates("Dask collections")
+        samples, classes = read_partitioned_samples(X, y)
+        if learn:
+            self.classes_ = classes
+        some = self._study(samples, classes, learn=learn)
+        sizes = list(map(len, samples))
+        series = (self._encode_more(s.take(np.arange(min(len(s), MOST_ROWS)))) for s in samples)
+        bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
+        feature_map = self._feature_map(some)
+        sums = sum_dealt(feature_map, self._encode_more, samples, bins, self._shuffler())
+        return self._of_fitted_sums(bins, sums)
+
+    def _study(self, samples: Sequence[Partitioned], classes: Array, *, learn: bool) -> Rows:
+        """Learn from a uniform draw of the pooled rows, and return it."""
+        starts = np.cumsum([0, *map(len, samples)])
+        drawn = draw_rows(starts[-1], 2 * self._count_landmarks(starts[-1]), self._rng("study"))
+        tables = [
+            sample.take(drawn[(drawn >= start) & (drawn < start + len(sample))] - start)
+            for sample, start in zip(samples, starts, strict=False)
+        ]
+        tables[0] = self._read_features(tables[0], learn=learn)
+        rows = self._encode(side_by_side(tables, classes), learn=learn)
+        if learn:
+            self._learn(rows)
+        self._draw_landmarks(rows)
+        return rows
+
+    def _count_landmarks(self, n_rows: int) -> int:
+        return count_landmarks(getattr(self, "n_landmarks", "auto"))
+
+    def _landmarks_of(self, kernels: Sequence[Kernel], rows: Rows) -> tuple[list[Landmarks], Array]:
+        """Each kernel at the same landmarks, and the rows that they were learned from."""
+        count = self._count_landmarks(rows.shape[0])
+        drawn = draw_rows(rows.shape[0], count, self._rng("landmarks"))
+        return [Landmarks.of(kernel, rows, drawn, count) for kernel in kernels], drawn
+
+    def _require_coordinates(self, purpose: str) -> None:
+        """Codes of categories, and positions in a matrix, mean nothing beside other rows."""
+        kernel = getattr(self, "kernel", None)
+        kernels: Any = kernel if is_sequence(kernel) else [kernel]
+        is_valid = not any(
+            is_word(each, word) for each in kernels for word in ("delta", "precomputed")
+        )
+        require(is_valid, "kernel", kernel, f"one of numeric rows, such as 'rbf', for {purpose}")
+
+    def _rows_to_witness(self, X: Any) -> Rows:
+        check_is_fitted(self)
+        self._require_coordinates("witness")
+        if len(self.classes_) != 2:
+            raise ValueError(
+                f"witness compares two samples, but there are {len(self.classes_)} labels. "
+                "Fit the two that you are interested in."
+            )
+        table = as_table(X, "X")
+        check_length(table, 1)
+        return self._encode_more(table)

@@ -1,0 +1,117 @@
+"""Spectral regularized MMD."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Any
+
+from .._engine.features.base import Joined
+from .._engine.features.landmarks import AUTO_LANDMARKS, count_landmarks
+from .._engine.schemes.bins import Bins
+from .._engine.statistics.combined import Combined
+from .._engine.statistics.spectral import RIDGES, SCALES, Spectra
+from .._engine.sums.features import FeatureSums
+from .._engine.verdict.ranking import most_telling
+from .._estimator import estimator
+from .._inputs.parameters import check_ridges
+from .._typing import Array, RandomStateLike, Rows
+from ._streaming import StreamingTest
+
+
+@estimator
+class CheapSpectralMMDTest(StreamingTest):
+    """Test whether samples come from one distribution: the test to pick when in doubt.
+
+    MMD weighs each direction of the kernel's feature space by its variance, so it sees a shift
+    of the mean and little else. This test also whitens that space, at several ridges and
+    bandwidths (Hagrass, Sriperumbudur and Li, 2024), from Nyström features (Chatalic et al.,
+    2025). For "rbf" and "laplacian" it adds the distance between the means, and the one column
+    whose mean or spread differs most. It takes linear time, and gives one exact p-value in an
+    :class:`AggregatedResult`. Effect sizes are in the unit of :class:`CheapMMDTest`.
+
+    Parameters
+    ----------
+    kernel : kernel or list of kernels, default="rbf"
+        As in :class:`CheapMMDAggTest`, but positive definite.
+    bandwidth : "median" or float, default="median"
+        As in :class:`CheapMMDTest`.
+    bandwidth_scales : sequence of float, default=(1, 1/4)
+        The factors on `bandwidth` to aggregate over.
+    ridges : sequence of float, default=(inf, 0.1, 0.01, 0.001)
+        A ridge r weighs a direction of variance e by ``1 / (e + r * largest e)``. Infinity is
+        MMD itself.
+    n_landmarks : "auto" or int, default="auto"
+        How many random rows stand for the kernel. "auto" is 256, and down to 160 below
+        4,096 rows.
+    kernel_params : dict, default=None
+        As in :class:`CheapMMDTest`.
+    {shared}
+
+    Attributes
+    ----------
+    bandwidths_ : tuple
+        The bandwidth at each scale, or None for a kernel that has none.
+    classes_ : ndarray
+        The labels of the samples, in order.
+
+    Examples
+    --------
+    Two of ten columns become correlated:
+
+    >>> import numpy as np
+    >>> from sklearn_cheapperm import CheapSpectralMMDTest
+    >>> Y, Z = np.random.default_rng(0).normal(size=(2, 2000, 10))
+    >>> Z[:, 0] = 0.6 * Z[:, 1] + 0.8 * Z[:, 0]
+    >>> CheapSpectralMMDTest(random_state=0).fit(Y, Z).test().pvalue
+    0.001
+    """
+
+    kernel: Any = "rbf"
+    _: KW_ONLY
+    bandwidth: Any = "median"
+    bandwidth_scales: Sequence[float] = SCALES
+    ridges: Sequence[float] = RIDGES
+    n_landmarks: int | str = "auto"
+    kernel_params: Any = None
+    preprocessor: Any = None
+    n_bins: int | str | None = "auto"
+    n_permutations: int = 999
+    alpha: float = 0.05
+    shuffle: bool = True
+    random_state: RandomStateLike = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    def witness(self, X: Any) -> Array:
+        """Score rows by where the samples differ.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame
+            Any rows with the fitted columns.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            High where the second sample is the denser, as the most telling statistic sees it.
+        """
+        rows, statistic = self._rows_to_witness(X), self._summary
+        best = most_telling(statistic, self._permute(statistic))
+        return self._spectra.witness(statistic.direction(best), rows)
+
+    def _learn(self, rows: Rows) -> None:
+        self._learn_kernels(rows)
+
+    def _count_landmarks(self, n_rows: int) -> int:
+        # The eigenvectors take cubic time, which in small samples is most of the test's.
+        return count_landmarks(self.n_landmarks, auto=min(max(160, n_rows // 16), AUTO_LANDMARKS))
+
+    def _draw_landmarks(self, rows: Rows) -> None:
+        ridges = [check_ridges(self.ridges)] * len(self._names)
+        landmarks, drawn = self._landmarks_of(self._kernels, rows)
+        self._spectra = Spectra.of(landmarks, ridges, self._names, rows, drawn)
+
+    def _feature_map(self, rows: Rows) -> Joined:
+        return self._spectra.features
+
+    def _of_sums(self, bins: Bins, sums: FeatureSums) -> Combined:
+        return self._spectra.statistic(bins, sums.features)

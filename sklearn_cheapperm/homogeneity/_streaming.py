@@ -1,0 +1,90 @@
+"""Tests that take their rows in chunks."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._engine.schemes.bins import Bins, order_rows
+from .._engine.statistics.base import BinnedStatistic
+from .._engine.sums.features import FeatureSums
+from .._engine.sums.stream import FeatureStream
+from .._estimator import drafting
+from .._inputs.parameters import require
+from .._inputs.samples import Samples
+from .._typing import Array
+from ._linear import LinearTest
+
+
+class StreamingTest(LinearTest):
+    """A linear test that keeps a ladder of bins, so that its samples may go on growing."""
+
+    def _learns_from_rows(self) -> bool:
+        """Whether the features depend on the rows that they were made for."""
+        return True
+
+    def _of_fitted_sums(self, bins: Bins, sums: FeatureSums) -> BinnedStatistic:
+        self._run_length = 1
+        if self._learns_from_rows() or bins.blocks.max() > 0:
+            # Later rows had no chance to shape the features, so they are not like these.
+            empty = FeatureStream.empty(len(bins.sizes), sums.features.shape[1], 0)
+            self._stream = replace(empty, earlier=(bins, sums.joined()))
+        else:
+            self._stream = FeatureStream.starting_with(bins, sums)
+        return self._of_sums(bins, sums)
+
+    def partial_fit(self, X: Any, y: Any) -> Self:
+        """Add a chunk of rows, for data that does not fit in memory.
+
+        The test is exact if each sample's rows arrive in random order, as independent
+        draws do: a chunk is shuffled, but chunks cannot be shuffled with each other.
+        Whatever has to be learned (the median, landmarks, a preprocessor) is learned from
+        up to 1,000 rows of the first chunk, which then count but never move. Rows that
+        `fit` learned from move only among themselves.
+
+        Parameters
+        ----------
+        X, y : array-like, sparse matrix or data frame
+            As in `fit`. The first chunk needs two rows of each sample; later ones need none.
+
+        Returns
+        -------
+        self
+        """
+        require(self.n_bins is not None, "n_bins", None, "'auto' or an integer in partial_fit")
+        self._require_coordinates("partial_fit")
+        with drafting(self, reset=False) as draft:
+            is_first = not hasattr(self, "classes_")
+            if is_first:
+                draft._start()
+            samples = draft._read(X, y, learn=is_first, classes=None if is_first else self.classes_)
+            is_anchored = np.zeros(len(samples.labels), dtype=bool)
+            if is_first:
+                is_anchored[draft._learn_from_some(samples)] = True
+            draft._add(samples, is_anchored, is_first)
+        return self
+
+    def _learn_from_some(self, samples: Samples) -> Array:
+        """Learn from a few rows, and return those that must stay anchored for it."""
+        n = len(samples.labels)
+        some = self._rng("anchors").choice(n, min(max(n // 4, 2), 1000), replace=False)
+        if self.preprocessor is None:
+            samples.numbers()  # Checked here, an error can still name the sample and the row.
+        rows = self._encode(samples.take(some), learn=True)
+        self._learn(rows)
+        self._draw_landmarks(rows)
+        return some if self._learns_from_rows() else some[:0]
+
+    def _add(self, samples: Samples, is_anchored: Array, is_first: bool) -> None:
+        rows, n_bins = self._encode(samples, learn=False), self.n_bins or "auto"
+        feature_map = self._feature_map(rows)
+        if is_first:
+            base = 0 if isinstance(n_bins, str) else n_bins
+            self._stream = FeatureStream.empty(len(self.classes_), feature_map.n_features, base)
+            self._run_length, self._leak = self._least_length_of(rows, samples), None
+        n_seen = sum(sample.n_movable for sample in self._stream.samples)
+        order = order_rows(samples.labels, self._shuffler(n_seen))
+        self._stream = self._stream.extended(
+            feature_map, rows, samples.labels, order, is_anchored, self._runner()
+        )
+        self._summary = self._of_sums(*self._stream.binned(n_bins, self._run_length))
