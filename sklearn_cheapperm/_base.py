@@ -60,6 +60,13 @@ class Estimator(Stored, BaseEstimator):
     def _runner(self) -> Runner:
         return Runner(self.n_jobs, bool(self.verbose))
 
+    def _remedy(self) -> str:
+        """What to do about too few arrangements."""
+        if not self.shuffle:  # Shorter bins would not be independent, and so would void the test.
+            return "use a longer series"
+        more = "use more rows (or clusters, if there are any)"
+        return f"{more} or more bins (n_bins)" if is_integer(self.n_bins) else more
+
     def _permute(self, statistic: BinnedStatistic, n_permutations: int | None = None) -> Array:
         count = self.n_permutations if n_permutations is None else n_permutations
         count = check_integer(count, "n_permutations")
@@ -149,7 +156,7 @@ class CheapTest(BaseTest):
             An `AggregatedResult` if the test combines several statistics.
         """
         statistic, level = self._valid_summary(), self._level(alpha)
-        return judge(statistic, self._permute(statistic, n_permutations), level)
+        return judge(statistic, self._permute(statistic, n_permutations), level, self._remedy())
 
     def score(self, X: Any, y: Any) -> float:
         """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.

@@ -100,6 +100,12 @@ class PermutationResult(Result):
     alternative : {"greater", "less", "two-sided"}
         The tail of `null_distribution` that leads to rejection. If two-sided, `threshold`
         bounds the absolute value of the statistic.
+    can_reject : bool
+        False if there were too few rows, bins or permutations ever to reach `alpha`. The result
+        then means "cannot tell", not "no difference".
+    n_left_out : int
+        The rows that count in no statistic, as their stratum has nothing to compare them with
+        or their cluster was thinned.
     """
 
     rejection_probability: float
@@ -107,8 +113,16 @@ class PermutationResult(Result):
     n_bins: int
     effect_size: float
     alternative: str
+    can_reject: bool = True
+    n_left_out: int = 0
 
     _shown: ClassVar[tuple[str, ...]] = (*Result._shown, "effect_size", "n_bins")
+
+    def __repr__(self) -> str:
+        name, _, values = super().__repr__()[:-1].partition("(")
+        before = "" if self.can_reject else "CANNOT TELL: can_reject=False, "
+        after = f", n_left_out={self.n_left_out}" if self.n_left_out else ""
+        return f"{name}({before}{values}{after})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

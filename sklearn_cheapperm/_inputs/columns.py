@@ -1,11 +1,13 @@
 """Matching the columns of one table to those of another."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from .._storage import storable
+from .parameters import is_integer
 from .tables import Table
 
 
@@ -52,3 +54,19 @@ class Columns:
         estimator.n_features_in_ = self.count
         if self.names and all(isinstance(name, str) for name in self.names):
             estimator.feature_names_in_ = np.array(self.names, dtype=object)
+
+
+def find_column(table: Table, column: Any, parameter: str) -> int:
+    """The position of a column that a parameter gives by label, or else by position.
+
+    Where a frame has integer labels, an integer is one of those and never a position.
+    """
+    labels = table.column_names or []
+    for position, label in enumerate(labels):
+        if isinstance(column, Hashable) and label == column:
+            return position
+    is_position = is_integer(column) and not any(map(is_integer, labels))
+    if is_position and -table.n_columns <= column < table.n_columns:
+        return int(column % table.n_columns)
+    known = labels or f"0 to {table.n_columns - 1}"
+    raise ValueError(f"{parameter} names the column {column!r}, but {table.name} has {known}.")

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .columns import find_column
 from .limits import MAX_VARIABLES, check_count
-from .parameters import is_integer, is_sequence, is_word, require
+from .parameters import is_sequence, require
 from .samples import looks_like_values_and_labels, refuse_reordered_index
 from .tables import Table, check_length
 
@@ -58,14 +59,3 @@ def _positions(table: Table, block: Any) -> list[int]:
         return list(range(table.n_columns)[block])
     columns = block if is_sequence(block) or isinstance(block, range) else [block]
     return [find_column(table, column, "blocks") for column in columns]
-
-
-def find_column(table: Table, column: Any, parameter: str) -> int:
-    """The position of a column that a parameter gives by name or by position."""
-    if is_integer(column) and -table.n_columns <= column < table.n_columns:
-        return int(column % table.n_columns)
-    for position, name in enumerate(table.column_names or []):
-        if is_word(column, name):
-            return position
-    known = table.column_names or f"0 to {table.n_columns - 1}"
-    raise ValueError(f"{parameter} names the column {column!r}, but {table.name} has {known}.")

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from .._inputs.columns import Columns
-from .._inputs.pairs import find_column
+from .._inputs.columns import Columns, find_column
 from .._inputs.parameters import check_choice, require
 from .._inputs.tables import Table
 from .._inputs.values import as_floats

@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.features.base import FeatureMap
 from .._engine.features.landmarks import (
-    AUTO_LANDMARKS,
     Landmarks,
     count_landmarks,
     draw_rows,

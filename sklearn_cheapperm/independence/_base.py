@@ -24,8 +24,8 @@ from ._input import VariablesInput
 class IndependenceTest(CheapTest, VariablesInput):
     """Read, pick kernels, lay out tuples, and sum. A subclass may choose other kernels."""
 
-    #: With landmarks, each variable keeps this many axes. A product has the square of that.
-    _n_axes: ClassVar[int] = 128
+    #: The axes that landmarks keep at the first scale and at each other. Products square that.
+    _n_axes: ClassVar[tuple[int, int]] = (128, 128)
     _takes_moments: ClassVar[bool] = False
 
     def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
@@ -58,7 +58,7 @@ class IndependenceTest(CheapTest, VariablesInput):
         landmarks = Landmarks.of(self._kernels[v], rows, drawn, count)
         has_moments = self._takes_moments and self.bandwidth_[v] is not None
         moments = Moments.of(take(rows, drawn)) if has_moments else None
-        return Variable(rows, landmarks.leading([self._n_axes] * len(landmarks.levels)), moments)
+        return Variable(rows, landmarks.leading(*self._n_axes), moments)
 
     def _plan_swaps(self, variables: list[Rows]) -> Swaps | None:
         """The layout in tuples and groups, or None to permute single rows."""

@@ -39,7 +39,7 @@ class CheapSpectralHSICTest(IndependenceTest):
     ridges : sequence of float, default=(inf, 0.1, 0.01, 0.001)
         As in :class:`CheapSpectralMMDTest`. Infinity is HSIC itself.
     n_landmarks : "auto" or int, default="auto"
-        How many random rows stand for each kernel. "auto" is 128.
+        How many random rows stand for each kernel. "auto" is 96.
     kernel_params : dict, default=None
         As in :class:`CheapHSICTest`.
     {shared}
@@ -76,11 +76,11 @@ class CheapSpectralHSICTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    _n_axes: ClassVar[int] = 48
+    _n_axes: ClassVar[tuple[int, int]] = (48, 32)
     _takes_moments: ClassVar[bool] = True
 
     def _count_landmarks(self) -> int:
-        return count_landmarks(self.n_landmarks, auto=128)
+        return count_landmarks(self.n_landmarks, auto=96)
 
     def _ridges(self) -> Sequence[float]:
         return check_ridges(self.ridges)

@@ -19,7 +19,7 @@ ROWS = np.zeros((8, 3))
 
 @pytest.mark.skipif(not os.environ.get("CI"), reason="the extension is optional outside CI")
 def test_the_extension_was_built():
-    assert "baseline" in ROUTES
+    assert {"baseline", "neon"} & set(ROUTES)
 
 
 def test_show_versions_names_the_route(route, capsys):
@@ -53,7 +53,7 @@ def test_show_versions_names_the_route(route, capsys):
 )
 def test_bin_sums_checks_its_arguments(position, value, message):
     edges = np.array([0, 8])
-    arguments = ["baseline", KERNEL, ROWS, ROWS, edges, edges, True, np.zeros((1, 1, 1))]
+    arguments = [ROUTES[-1], KERNEL, ROWS, ROWS, edges, edges, True, np.zeros((1, 1, 1))]
     arguments[position] = value
     with pytest.raises(ValueError, match=message):
         _native.bin_sums(*arguments)
@@ -75,7 +75,7 @@ def test_the_other_loops_check_their_arguments():
     def swap_sums(k, first, second):
         edges = np.array([0, 2])
         _native.swap_sums(
-            "baseline",
+            ROUTES[-1],
             k,
             variable(first),
             variable(second),
@@ -91,11 +91,13 @@ def test_the_other_loops_check_their_arguments():
     with pytest.raises(ValueError, match="whole tuples"):
         swap_sums(4, ROWS[:7], ROWS[:7])
     with pytest.raises(ValueError, match="out has the wrong shape"):
-        _native.values("baseline", KERNEL, ROWS, ROWS, np.zeros((1, 8, 7)))
+        _native.values(ROUTES[-1], KERNEL, ROWS, ROWS, np.zeros((1, 8, 7)))
     with pytest.raises(ValueError, match="out has the wrong shape"):
-        _native.exponentials("baseline", 1.0, ROWS, np.zeros((8, 2)))
+        _native.exponentials(ROUTES[-1], 1.0, ROWS, np.zeros((8, 2)))
     with pytest.raises(ValueError, match="out of range"):
-        _native.line_sums("baseline", np.ones(2), np.array([0, 2]), True, np.zeros((2, 2)))
+        _native.line_sums(ROUTES[-1], np.ones(2), np.array([0, 2]), True, np.zeros((2, 2)))
+    with pytest.raises(ValueError, match="out of range"):
+        _native.pick_sums(ROUTES[-1], ROWS, np.array([[0, 8]]), np.zeros((1, 3)))
 
 
 @pytest.mark.parametrize("instruction_set", ROUTES)

@@ -5,7 +5,7 @@ to the eigenvectors of their covariance. That map is linear, so a bin sums raw k
 only the sums are transformed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,10 +18,8 @@ from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ..kernels.base import Kernel
-from ..pieces import spans
+from ..pieces import spans, within
 from .base import FeatureMap, side_by_side
-from collections.abc import Iterator
-from ..pieces import within
 
 AUTO_LANDMARKS = 256
 #: The covariance comes from this many rows for each landmark.
@@ -57,9 +55,12 @@ class Axes:
     @classmethod
     def of(cls, values: Array, name: str) -> Self:
         """From the kernel between some rows and the landmarks, which are the first of them."""
-        m, centre = values.shape[1], values.mean(axis=0)
+        m = values.shape[1]
         scale = float(np.abs(values[:m]).max()) or 1.0
-        own, deviations = values[:m] / scale, (values - centre) / scale
+        # A landmark's kernel with itself stands out, as that of no other row would.
+        own, values = values[:m] / scale, values[m:] if len(values) >= 3 * m else values
+        centre = values.mean(axis=0)
+        deviations = (values - centre) / scale
         kept, whitener = _whiten(own, name)
         covariance = (deviations.T @ deviations)[np.ix_(kept, kept)] / len(values)
         spectrum, vectors = eigh(whitener @ covariance @ whitener.T, driver="evd")
@@ -127,9 +128,10 @@ class Landmarks(FeatureMap):
         """Where each level's features lie."""
         return side_by_side([len(axes.spectrum) for axes in self.levels])
 
-    def leading(self, counts: Sequence[int]) -> Self:
-        """Only so many axes of each level."""
-        return replace(self, levels=list(map(Axes.leading, self.levels, counts)))
+    def leading(self, n_first: int, n_other: int) -> Self:
+        """Only so many axes of the first level, and of each other."""
+        levels = [axes.leading(n_other if i else n_first) for i, axes in enumerate(self.levels)]
+        return replace(self, levels=levels)
 
     def piece_size(self, rows: Rows) -> int:
         if getattr(self.kernel, "is_slow", False):

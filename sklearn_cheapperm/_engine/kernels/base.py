@@ -82,8 +82,6 @@ class Kernel(ABC):
         """Some rows as landmarks, and a kernel whose values at them no other row affects."""
         return self, take(rows, indices).astype(np.float64, copy=False)
 
-
-
     def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
         """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""
         # Landmarks are float64, and so then are the rows: whitening magnifies rounding.

@@ -1,13 +1,14 @@
-"""One kernel on the compiled loops."""
+"""The calls of the compiled loops."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 from . import routes
-from .routes import Metric, Profile
+from .routes import Metric, Profile, current_route
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +65,14 @@ def add_swap_sums(
     )
     route = variables[0][0].route
     routes.native.swap_sums(route, k, first, second, edges[0] // k, edges[1] // k, blocks)
+
+
+def pick_sums(table: Array, picks: Array) -> Array:
+    """`table[picks].sum(axis=1)`, without that array."""
+    (n, k), route = picks.shape, current_route()
+    if route == "numpy":
+        parts = np.ones(picks.size, table.dtype), picks.ravel(), np.arange(n + 1) * k
+        return np.asarray(sparse.csr_array(parts, shape=(n, len(table))) @ table)
+    sums = np.empty((n, table.shape[1]), table.dtype)
+    routes.native.pick_sums(route, np.ascontiguousarray(table), np.ascontiguousarray(picks), sums)
+    return sums

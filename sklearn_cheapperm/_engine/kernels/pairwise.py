@@ -11,9 +11,9 @@ from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ...kernels import BlockKernel
+from ..pieces import Piece
 from .base import Gram, Kernel
 from .scaling import largest, probe
-from ..pieces import Piece
 
 BlockFunction = Callable[[Rows, Rows], Any]
 
@@ -141,6 +141,7 @@ class PrecomputedGram(Gram):
 
         return checked_values(block, (len(i), len(j)), "precomputed matrix")
 
+
 class _Columns(Gram):
     """Some columns of the user's matrix."""
 
@@ -172,7 +173,6 @@ class PrecomputedKernel(Kernel):
         whole = slice(0, len(indices))
         self.bind(rows, indices).tile(whole, whole)  # which checks the matrix
         return self, indices
-
 
     def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
         values = rows[:, points]

@@ -14,7 +14,7 @@ from .routes import Metric, Profile, current_route
 from .sweep import line_sums
 
 #: From this many columns on, a BLAS product beats the fused loop.
-_BLAS_COLUMNS = {"avx512": 1600, "avx2": 512, "baseline": 32, "numpy": 0}
+_BLAS_COLUMNS = {"avx512": 1600, "avx2": 512, "neon": 64, "baseline": 32, "numpy": 0}
 
 
 def is_fused(route: str, metric: Metric, n_columns: int) -> bool:

@@ -11,7 +11,7 @@ with suppress(ImportError):  # The extension is an optional part of the build.
     from . import _native
 
     native = _native
-    _INSTRUCTION_SETS = list(filter(native.supports, ("avx512", "avx2", "baseline")))
+    _INSTRUCTION_SETS = list(filter(native.supports, ("avx512", "avx2", "neon", "baseline")))
 
 
 class Metric(IntEnum):

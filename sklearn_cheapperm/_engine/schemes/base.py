@@ -1,6 +1,8 @@
 """What the permutation loop asks of a scheme."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,9 @@ MANY = 10**30
 
 class Scheme(ABC):
     """A group of permutations of bins. An *arrangement* is one row of integers."""
+
+    #: Rows that the layout could not use, and that count in no statistic.
+    n_left_out: int = 0
 
     @property
     @abstractmethod
@@ -33,6 +38,20 @@ class Scheme(ABC):
     @abstractmethod
     def everything(self) -> Array:
         """Each distinct arrangement once."""
+
+    def recasts(self) -> "list[Recast]":
+        """With strata, how to centre sums within them: for all together, then for each large one."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Recast:
+    """A linear map from the sums of one scheme to those of another, which no arrangement changes."""
+
+    name: str
+    matrix: Any  # sparse: (new bin, old bin)
+    scheme: Any
+    kept: Array  # the entries of an old arrangement that make the new one
 
 
 def shuffled_rows(

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, chain, combinations, product
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -80,6 +80,10 @@ class Bins(Scheme):
     lengths: Array
     samples: Array
     blocks: Array  # 0, 1, ... in rising order, but for those that are ANCHORED
+    n_left_out: int = 0
+
+    #: What `totals` is best given.
+    dtype: ClassVar[type] = np.float64
 
     @classmethod
     def cut(cls, sizes: Sequence[int], length: int, counts: Sequence[int]) -> Self:
@@ -117,7 +121,7 @@ class Bins(Scheme):
 
     def sizes_under(self, arrangements: Array) -> Array:
         """The rows in each sample: (arrangement, sample), with one row if it serves for all."""
-        if self._keeps_sizes:
+        if self.keeps_sizes:
             return self.sizes[None]
         lengths = self.lengths.astype(np.float64)
         return np.column_stack([(arrangements == i) @ lengths for i in range(len(self.sizes))])
@@ -162,7 +166,8 @@ class Bins(Scheme):
         return census
 
     @cached_property
-    def _keeps_sizes(self) -> bool:
+    def keeps_sizes(self) -> bool:
+        """Whether the bins of each block are equally long."""
         lengths, blocks = self.lengths[self.is_movable], self.blocks[self.is_movable]
         return not np.diff(lengths)[np.diff(blocks) == 0].any()
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._typing import Array
-from ..schemes.base import Scheme
+from ..schemes.base import Recast, Scheme
 
 
 @dataclass(kw_only=True, eq=False)
@@ -40,6 +40,13 @@ class BinnedStatistic(ABC):
         """How many arrangements tie with the observed one whatever the data, itself included."""
         return 1
 
+    def recast(self, recast: Recast) -> "BinnedStatistic":
+        """The same statistic of sums that were centred within strata."""
+        raise NotImplementedError
+
     def direction(self, index: int) -> Array:
         """For a statistic of features, the combination of them on which the samples differ."""
         raise NotImplementedError
+
+    def locate(self, index: int) -> tuple["BinnedStatistic", int]:
+        return self, index

@@ -1,12 +1,14 @@
 """Several statistics that share their permutations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..._storage import storable
 from ..._typing import Array
+from ..schemes.base import Recast
 from .base import BinnedStatistic
 
 
@@ -32,9 +34,50 @@ class Combined(BinnedStatistic):
     def n_twins(self) -> int:
         return min(part.n_twins() for part in self.parts)
 
+    def recast(self, recast: Recast) -> Self:
+        return replace(self, scheme=recast.scheme, parts=[p.recast(recast) for p in self.parts])
+
     def direction(self, index: int) -> Array:
+        part, index = self.locate(index)
+        return part.direction(index)
+
+    def locate(self, index: int) -> tuple[BinnedStatistic, int]:
+        """The innermost part that one of the statistics comes from, and its index there."""
         for part in self.parts:
             if index < (count := len(part.tolerance())):
                 break
             index -= count
-        return part.direction(index)
+        return part.locate(index)
+
+
+@storable("ByStratum")
+@dataclass(kw_only=True, eq=False)
+class ByStratum(Combined):
+    """One statistic over all strata, and then in each large one."""
+
+    kept: Sequence[Array]
+
+    def __call__(self, arrangements: Array) -> Array:
+        pairs = zip(self.parts, self.kept, strict=True)
+        return np.hstack([part(arrangements[:, kept]) for part, kept in pairs])
+
+
+def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
+    """The statistic as it compares like with like, if its scheme has strata."""
+    recasts = statistic.scheme.recasts()
+    parts = [statistic.recast(recast) for recast in recasts]
+    if len(parts) < 2:
+        return parts[0] if parts else statistic
+    count = len(statistic.tolerance())
+    # A change that all strata share gets two thirds of alpha.
+    shares = np.append(2.0, np.full(len(parts) - 1, 1 / (len(parts) - 1)))
+    own = [f"{name}, " for name in statistic.names] if statistic.names else [""] * count
+    return ByStratum(
+        scheme=statistic.scheme,
+        parts=parts,
+        kept=[recast.kept for recast in recasts],
+        alternative=statistic.alternative,
+        unit=np.tile(np.broadcast_to(statistic.unit, count), len(parts)),
+        names=[name + recast.name for recast in recasts for name in own],
+        weights=np.kron(shares, np.ones(count) if statistic.weights is None else statistic.weights),
+    )

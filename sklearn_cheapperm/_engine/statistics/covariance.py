@@ -5,7 +5,8 @@ HSIC is its squared norm. At a ridge r, the entry for axes i and j is weighed by
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..._typing import Array
 from ..features.landmarks import Axes
 from ..kernels.base import Gram
 from ..parallel import Runner
+from ..schemes.base import Recast
 from ..schemes.swaps import Swaps
 from ..sums.cross_products import Pairing, Variable, sum_cross_products
 from ..sums.pairs import check_table
@@ -42,7 +44,7 @@ def swapped_covariance(
     columns = [(p, q)] if (p or q) and len(variances) <= MOST_PRODUCTS else []
     products = sum_cross_products(variables, [*pairing, *columns], order, swaps, runner)
 
-    tables, errors, effects = [], [], []
+    tables, errors, effects, norms = [], [], [], []
     for (i, j), slots in zip(pairing, products, strict=False):
         y, z = variables[0].landmarks.levels[i], variables[1].landmarks.levels[j]
         observed = slots[:: swaps.swap_size].sum(axis=0) / n
@@ -52,6 +54,7 @@ def swapped_covariance(
             tables.append(flat @ flat.T)
             null_mean = (a @ y.spectrum) * (b @ z.spectrum) / n
             errors.append(TIES * max(null_mean, tables[-1].trace() / swaps.swap_size))
+            norms.append(np.linalg.norm(a * y.spectrum) * np.linalg.norm(b * z.spectrum) or np.inf)
             effects.append(_correlation(float((observed**2).sum()), y, z, n))
     hsic = SwappedDependence(
         scheme=swaps,
@@ -59,6 +62,7 @@ def swapped_covariance(
         constant=np.zeros(len(tables)),
         error=np.array(errors),
         effects=np.array(effects),
+        norms=np.array(norms),
     )
     if not columns:
         return hsic
@@ -116,6 +120,9 @@ class LargestCovariance(BinnedStatistic):
 
     def footprint(self) -> int:
         return int(sum(self.slots.shape))
+
+    def recast(self, recast: Recast) -> Self:
+        return replace(self, slots=recast.matrix @ self.slots)
 
     def _squares(self, arrangements: Array) -> Array:
         return np.asarray(np.square(self.scheme.chosen(arrangements) @ self.slots))

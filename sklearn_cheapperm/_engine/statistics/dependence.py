@@ -7,7 +7,7 @@ With kernel matrices K_v, their row means r_v and their grand means R_v, the sta
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,8 @@ from ..._typing import EPSILON, Array
 from ..kernels.base import Gram
 from ..parallel import Runner
 from ..pieces import rectangle
+from ..schemes.base import Recast
+from ..schemes.stratified_swaps import StratifiedSwaps
 from ..schemes.swaps import RowShuffles, Swaps
 from ..sums.swap_features import Margins
 from ..sums.swaps import count_levels, find_offsets, offset_tiles, sum_shifted, sum_swaps
@@ -31,6 +33,8 @@ class Dependence(BinnedStatistic):
     constant: Array  # the last term
     error: Array
     effects: Array
+    #: What the statistic is divided by to make an effect size.
+    norms: Array | None = None
 
     def tolerance(self) -> Array:
         return self.error
@@ -61,7 +65,8 @@ class SwappedDependence(Dependence):
             ]
         )
         slots = np.arange(table.shape[1])
-        table[:, slots, slots] -= 2 * middle / n
+        if not isinstance(swaps, StratifiedSwaps):  # whose `recast` does the centring
+            table[:, slots, slots] -= 2 * middle / n
         return cls(scheme=swaps, table=table, **_summarize(grams, margins, at_rest))
 
     def __call__(self, arrangements: Array) -> Array:
@@ -70,6 +75,18 @@ class SwappedDependence(Dependence):
 
     def footprint(self) -> int:
         return int(self.table[:, 0].size)
+
+    def recast(self, recast: Recast) -> Self:
+        k, mix = self.scheme.swap_size, recast.matrix
+        table = np.array([mix @ (mix @ level).T for level in self.table])
+        excess = table[:, ::k, ::k].sum(axis=(1, 2)) - table.trace(axis1=1, axis2=2) / k
+        return replace(
+            self,
+            table=table,
+            constant=np.zeros(len(table)),
+            error=self.error * 4 * max(1.0, abs(mix).max()) ** 2,
+            effects=np.clip(excess / self.norms, 0, 1),
+        )
 
 
 @storable("ShuffledDependence")
@@ -128,17 +145,19 @@ def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> di
     middle = np.abs(row_means).prod(axis=0).mean(axis=1)
     bound = np.sqrt(margins.squares / n**2).prod(axis=0)  # Cauchy-Schwarz, for two variables
     magnitude = np.maximum(bound, np.abs(first_term)) + 2 * middle + np.abs(constant)
-    effects = _correlation if len(grams) == 2 else _relative_distance
+    products = first_term * n**2 - margins.diagonals.prod(axis=0).sum(axis=1)
+    estimate, norms = (_correlation if len(grams) == 2 else _relative_distance)(margins, products)
     return {
         "constant": constant,
         "error": magnitude * (32 * EPSILON + 32 * margins.precision / n),
-        "effects": effects(margins, first_term * n**2 - margins.diagonals.prod(axis=0).sum(axis=1)),
+        "effects": np.clip(estimate / norms, 0, 1),
+        "norms": norms,
         "unit": math.prod(gram.unit for gram in grams),
     }
 
 
-def _correlation(margins: Margins, products: Array) -> Array:
-    """Unbiased HSIC of the two variables, over that of each with itself (Song et al., 2012).
+def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
+    """Unbiased HSIC of the two variables, and of each with itself (Song et al., 2012).
 
     `products` sums the product of the kernels over pairs of distinct rows.
     """
@@ -153,13 +172,13 @@ def _correlation(margins: Margins, products: Array) -> Array:
     own = np.array([unbiased(squares[0], y, y), unbiased(squares[1], z, z)])
     varies = (own > 1e3 * max(margins.precision / n, EPSILON) * margins.squares).all(axis=0)
     scale = np.sqrt(np.where(varies, own, np.inf)).prod(axis=0)
-    return np.asarray(np.clip(unbiased(products, y, z) / scale, 0, 1))
+    return unbiased(products, y, z) / n**2, scale / n**2
 
 
-def _relative_distance(margins: Margins, products: Array) -> Array:
-    """|joint - product|^2 / (|joint|^2 + |product|^2) of the embeddings, from distinct rows."""
+def _relative_distance(margins: Margins, products: Array) -> tuple[Array, Array]:
+    """|joint - product|^2, and |joint|^2 + |product|^2 of the embeddings, from distinct rows."""
     n = margins.row_sums.shape[2]
     row_means = (margins.row_sums - margins.diagonals) / (n - 1)
     norms = products / (n * (n - 1)) + row_means.mean(axis=2).prod(axis=0)
     distance = norms - 2 * row_means.prod(axis=0).mean(axis=1)
-    return np.asarray(np.clip(distance / np.where(norms > 0, norms, np.inf), 0, 1))
+    return distance, np.where(norms > 0, norms, np.inf)

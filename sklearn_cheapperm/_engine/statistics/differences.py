@@ -1,16 +1,22 @@
 """Statistics of the difference between the samples' mean features."""
 
-from dataclasses import dataclass
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ..._storage import storable
 from ..._typing import Array
+from ..pieces import spans
+from ..schemes.base import Recast
 from ..schemes.bins import Bins
 from .base import BinnedStatistic
 
 #: Values this close, as a share of their null mean, are tied. Whitening magnifies rounding.
 TIES = 1e-7
+_TIES_IN_FLOAT32 = 1e-4
 #: Effect sizes stop here, where the samples hardly overlap.
 MOST_EFFECT = 10.0
 
@@ -22,32 +28,58 @@ class Differences(BinnedStatistic):
     scheme: Bins
     table: Array  # (bin, feature): the sums
     variances: Array  # of each feature in one row
+    #: Whether those are of the pooled rows, and so include the difference itself.
+    is_pooled: bool = True
+    #: For each feature, the sum of squares over bins that rounding alone may leave.
+    floor: Array | float = 0.0
 
     def __post_init__(self) -> None:
-        lengths, sizes = self.scheme.lengths, self.scheme.sizes
-        self._centred = self.table - np.outer(lengths, self.table.sum(axis=0) / sizes.sum())
-        # n m / (n + m), for two samples
-        self._n_effective = (sizes.sum() - sizes @ sizes / sizes.sum()) / 2
+        sizes, dtype = self.scheme.sizes, self.scheme.dtype
+        self._n_effective = (sizes.sum() - sizes @ sizes / sizes.sum()) / 2  # n m / (n + m)
+        self._ties = TIES if dtype is np.float64 else _TIES_IN_FLOAT32
+        means, lengths = self.table.sum(axis=0) / sizes.sum(), self.scheme.lengths
+        self.centred = np.empty(self.table.shape, dtype)
+        for span in spans(slice(0, len(lengths)), 1 + 2**15 // len(means)):  # within the cache
+            np.subtract(self.table[span], lengths[span, None] * means, out=self.centred[span])
+        scatter = np.einsum("bf,bf->f", self.centred, self.centred).astype(np.float64)
         # What is left of a constant feature is rounding, which must count for nothing.
-        scatter = np.einsum("bf,bf->f", self._centred, self._centred)
-        is_flat = scatter <= 1e-24 * np.einsum("bf,bf->f", self.table, self.table)
-        self._centred[:, is_flat] = scatter[is_flat] = 0.0
+        self._floor = np.maximum(self.floor, 1e-24 * (scatter + means**2 * (lengths @ lengths)))
+        if (is_flat := scatter <= self._floor).any():
+            self.centred[:, is_flat] = scatter[is_flat] = 0.0
         #: About the mean of each feature's square over the arrangements.
         self._noise = scatter / sizes.sum() / self._n_effective
 
     def squares(self, arrangements: Array) -> Array:
         """Each feature's squared difference of means: (arrangement, feature)."""
         sizes = self.scheme.sizes_under(arrangements).T[..., None]
-        excess = [self.scheme.totals(arrangements, self._centred, i) for i in range(1, len(sizes))]
+        excess = [self.scheme.totals(arrangements, self.centred, i) for i in range(1, len(sizes))]
         if len(excess) == 1:
             squares = np.square(excess[0], out=excess[0])
-            squares *= (1 / sizes).sum(axis=0) / self._n_effective
+            squares *= ((1 / sizes).sum(axis=0) / self._n_effective).astype(squares.dtype)
             return np.asarray(squares)
-        return np.asarray((np.square([sum(excess), *excess]) / sizes).sum(0) / self._n_effective)
+        scatter = np.square([np.sum(excess, axis=0), *excess]) / sizes
+        return np.asarray(scatter.sum(axis=0) / self._n_effective)
+
+    @cached_property
+    def observed_squares(self) -> Array:
+        return np.asarray(self.squares(self.scheme.observed())[0], dtype=np.float64)
 
     def shift(self) -> Array:
         """The second sample's mean features, less the first one's."""
-        return np.asarray(self._centred[self.scheme.samples == 1].sum(axis=0) / self._n_effective)
+        return np.asarray(self.centred[self.scheme.samples == 1].sum(axis=0) / self._n_effective)
+
+    @abstractmethod
+    def effect_metric(self, index: int) -> tuple[Array, float]:
+        """The weights on the features behind one effect size, and the variance in that space."""
+
+    def effect_sizes(self) -> Array:
+        metrics, variances = zip(
+            *map(self.effect_metric, range(len(self.tolerance()))), strict=True
+        )
+        weights = np.array(metrics)
+        return self._effects(
+            weights @ self.observed_squares, weights @ self.variances, np.array(variances)
+        )
 
     def footprint(self) -> int:
         return int(self.table.shape[1] * len(self.scheme.sizes) + self.scheme.observed().size)
@@ -55,12 +87,17 @@ class Differences(BinnedStatistic):
     def n_twins(self) -> int:
         return self.scheme.n_mirrors()
 
+    def recast(self, recast: Recast) -> Self:
+        floor = self._floor * abs(recast.matrix).max() ** 2
+        return replace(self, scheme=recast.scheme, table=recast.matrix @ self.table, floor=floor)
+
     def _effects(self, squares: Array, spanned: Array, variances: Array) -> Array:
         """sqrt(unbiased squared distance / variance within samples), as for `Discrepancy`."""
         n_samples, n = len(self.scheme.sizes), self.scheme.sizes.sum()
         unbiased = np.maximum(squares - spanned * (n_samples - 1) / self._n_effective, 0.0)
-        within = np.maximum(variances - unbiased * self._n_effective / n, unbiased / MOST_EFFECT**2)
-        return np.sqrt(unbiased / np.where(within > 0, within, np.inf))
+        within = variances - self.is_pooled * unbiased * self._n_effective / n
+        within = np.maximum(within, unbiased / MOST_EFFECT**2)
+        return np.asarray(np.sqrt(unbiased / np.where(within > 0, within, np.inf)))
 
 
 @storable("WeightedDistance")
@@ -68,23 +105,22 @@ class Differences(BinnedStatistic):
 class WeightedDistance(Differences):
     """Squared distances between the means, each under its own weights on the features."""
 
-    metrics: Array  # (feature, statistic)
-    #: The weights under which each statistic's effect size is measured, and the variance there.
-    effect_metrics: Array
+    metrics: Array  # (statistic, feature)
+    effect_metrics: Array  # likewise
     effect_variances: Array
 
     def __call__(self, arrangements: Array) -> Array:
-        return np.asarray(self.squares(arrangements) @ self.metrics)
+        squares = self.squares(arrangements)
+        return np.asarray(squares @ self.metrics.T.astype(squares.dtype))
 
     def tolerance(self) -> Array:
-        return np.asarray(TIES * (self._noise @ self.metrics))
+        return np.asarray(self._ties * (self.metrics @ self._noise))
 
-    def effect_sizes(self) -> Array:
-        squares = self.squares(self.scheme.observed())[0] @ self.effect_metrics
-        return self._effects(squares, self.variances @ self.effect_metrics, self.effect_variances)
+    def effect_metric(self, index: int) -> tuple[Array, float]:
+        return self.effect_metrics[index], self.effect_variances[index]
 
     def direction(self, index: int) -> Array:
-        return np.asarray(self.shift() * self.metrics[:, index])
+        return np.asarray(self.shift() * self.metrics[index])
 
 
 @storable("LargestDifference")
@@ -97,21 +133,25 @@ class LargestDifference(Differences):
 
     def scores(self, arrangements: Array) -> Array:
         """What it is the largest of: (arrangement, feature)."""
-        return np.asarray(self.squares(arrangements) / np.where(self._noise, self._noise, np.inf))
+        squares = self.squares(arrangements)
+        squares /= np.where(self._noise > 1e-30, self._noise, np.inf).astype(squares.dtype)
+        return squares
 
     def tolerance(self) -> Array:
-        return np.array([TIES])
+        return np.array([10 * self._ties])
 
-    def effect_sizes(self) -> Array:
-        return self.feature_effects()[[self._largest()]]
+    def effect_metric(self, index: int) -> tuple[Array, float]:
+        is_largest = self._is_largest()
+        return 1.0 * is_largest, float(self.variances @ is_largest)
 
     def feature_effects(self) -> Array:
         """Cohen's d of each feature."""
-        squares = self.squares(self.scheme.observed())[0]
-        return self._effects(squares, self.variances, self.variances)
+        return self._effects(self.observed_squares, self.variances, self.variances)
 
     def direction(self, index: int) -> Array:
-        return np.where(np.arange(self.table.shape[1]) == self._largest(), self.shift(), 0.0)
+        return np.asarray(self.shift() * self._is_largest())
 
-    def _largest(self) -> int:
-        return int(self.scores(self.scheme.observed()).argmax())
+    def _is_largest(self) -> Array:
+        return np.asarray(
+            np.arange(len(self.variances)) == self.scores(self.scheme.observed()).argmax()
+        )

@@ -1,11 +1,13 @@
 """MMD squared, and so energy and L2 distance, from sums over pairs of bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ..._storage import storable
 from ..._typing import EPSILON, Array
+from ..schemes.base import Recast
 from ..schemes.bins import Bins
 from ..sums.base import Sums
 from ..sums.pairs import PairSums
@@ -25,6 +27,7 @@ class Discrepancy(BinnedStatistic):
     unbiased: bool = True
     #: The relative error of a sum, beyond that of the values in it.
     rounding: float = 32 * EPSILON
+    least_tolerance: Array | float = 0.0
 
     def __post_init__(self) -> None:
         if self.sums.is_wide:
@@ -48,7 +51,8 @@ class Discrepancy(BinnedStatistic):
         within = means.diagonal(0, 1, 2)[:, :, None]
         magnitude = ((within + means) * self._weights).sum(axis=(1, 2))
         # Errors of single values act like one more kernel, whose statistic is O(1/n).
-        return np.asarray(magnitude * (self.rounding + 8 * self.sums.precision / sizes.min()))
+        relative = self.rounding + 8 * self.sums.precision / sizes.min()
+        return np.asarray(np.maximum(magnitude * relative, self.least_tolerance))
 
     def effect_sizes(self) -> Array:
         """sqrt(MMD squared / v), with v the pooled variance in feature space."""
@@ -66,12 +70,28 @@ class Discrepancy(BinnedStatistic):
     def n_twins(self) -> int:
         return self.scheme.n_mirrors()
 
+    def recast(self, recast: Recast) -> Self:
+        # Centring mixes each row's own term into the pairs, so all rows get the pooled variance.
+        diagonal, n = self.sums.diagonal, self.scheme.sizes.sum()
+        wholes = [
+            pairs + np.diag(own) for pairs, own in zip(self.sums.pairs, diagonal, strict=True)
+        ]
+        variances = (diagonal.sum(axis=1) - np.sum(wholes, axis=(1, 2)) / n) / (n - 1)
+        diagonal, mix = np.outer(variances, recast.scheme.lengths), recast.matrix
+        pairs = [
+            mix @ (mix @ whole).T - np.diag(d) for whole, d in zip(wholes, diagonal, strict=True)
+        ]
+        sums = PairSums(np.array(pairs), diagonal, self.sums.precision)
+        floor = 4 * self.tolerance() * max(1.0, abs(mix).max()) ** 2  # The old rounding stays.
+        return replace(self, scheme=recast.scheme, sums=sums, least_tolerance=floor)
+
     def _means(self, arrangements: Array, sizes: Array, unbiased: bool) -> Array:
         """The mean kernel between and within samples: (level, arrangement, sample, sample)."""
         totals, same = self._totals(arrangements), np.eye(sizes.shape[1])
         if not unbiased:
             totals += self._own_totals(arrangements)[..., None] * same
-        return np.asarray(totals / (sizes[:, :, None] * (sizes[:, None] - unbiased * same)))
+        n_pairs = sizes[:, :, None] * (sizes[:, None] - unbiased * same)
+        return np.asarray(totals / np.maximum(n_pairs, 1))  # A cluster may be a single row.
 
     def _own_totals(self, arrangements: Array) -> Array:
         samples = range(len(self.scheme.sizes))

@@ -1,6 +1,6 @@
 """Statistics that compare the locations of two samples, column by column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..._storage import storable
 from ..._typing import EPSILON, Array
 from ..kernels.scaling import standardized
+from ..schemes.base import Recast
 from ..schemes.bins import Bins
 from .base import BinnedStatistic
 
@@ -38,11 +39,17 @@ class RankSum(_Location):
         return np.asarray(arrangements.astype(np.float64) @ self.rank_sums / n_pairs)
 
     def tolerance(self) -> Array:
-        return np.full(self.rank_sums.shape[1], EPSILON)  # Sums of halves are exact.
+        return np.full(self.rank_sums.shape[1], 64 * EPSILON)  # Only centring rounds them.
 
     def effect_sizes(self) -> Array:
         """The rank-biserial correlation."""
         return np.asarray(2 * self(self.scheme.observed())[0])
+
+    def recast(self, recast: Recast) -> Self:
+        share = recast.scheme.sizes.sum() / self.scheme.sizes.sum()  # Ranks run over all rows.
+        return replace(
+            self, scheme=recast.scheme, rank_sums=share * (recast.matrix @ self.rank_sums)
+        )
 
 
 def _centred_midranks(values: Array) -> Array:
@@ -84,6 +91,12 @@ class Welch(_Location):
     def footprint(self) -> int:
         return self.means.size
 
+    def recast(self, recast: Recast) -> Self:
+        sums = recast.matrix @ (self.means * self.scheme.lengths[:, None])
+        means = sums / recast.scheme.lengths[:, None]
+        means[np.abs(means) < 64 * EPSILON] = 0.0  # The rows are at most 4 in size.
+        return replace(self, scheme=recast.scheme, means=means, scatters=self.scatters[recast.kept])
+
     def _scaled_difference(self, arrangements: Array, variance_weights: Array) -> Array:
         means, variance = [], np.zeros(())
         for sample, size in enumerate(self.scheme.sizes_under(arrangements).T[..., None]):
@@ -92,7 +105,7 @@ class Welch(_Location):
             means.append(rows @ self.means / size)
             between = np.einsum("bs,bsc->bc", rows, (self.means - means[-1][:, None]) ** 2)
             scatter = members @ self.scatters + between
-            variance = variance + variance_weights[:, [sample]] * scatter / (size - 1)
+            variance = variance + variance_weights[:, [sample]] * scatter / np.maximum(size - 1, 1)
         difference = means[0] - means[1]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(difference == 0, 0.0, difference / np.sqrt(variance))

@@ -40,6 +40,8 @@ class Spectra:
     features: Joined
     ridges: Sequence[Sequence[float]]  # for each level
     level_names: Sequence[str]
+    #: Whether the features were learned from the pooled rows, or else from one sample's like.
+    is_pooled: bool = True
 
     @classmethod
     def of(
@@ -84,13 +86,18 @@ class Spectra:
             wholes.append(float(moments.variances @ moments.mean_weights()))
             variances.append(moments.variances)
             own = table[:, -moments.n_features :]
-            largest.append(LargestDifference(scheme=bins, table=own, variances=moments.variances))
+            largest.append(
+                LargestDifference(
+                    scheme=bins, table=own, variances=moments.variances, is_pooled=self.is_pooled
+                )
+            )
         distance = WeightedDistance(
             scheme=bins,
             table=table,
             variances=np.concatenate(variances),
-            metrics=block_diag(*metrics),
-            effect_metrics=block_diag(*plain),
+            is_pooled=self.is_pooled,
+            metrics=block_diag(*metrics).T,
+            effect_metrics=block_diag(*plain).T,
             effect_variances=np.array(wholes),
         )
         return Combined(scheme=bins, parts=[distance, *largest], names=names, weights=weights)

@@ -40,7 +40,14 @@ namespace avx2 {
 END_TARGET
 #endif
 
-namespace baseline {  // SSE2 or NEON
+#ifdef __aarch64__
+#include <arm_neon.h>
+#define BASELINE "neon"  // which every such processor has
+#else
+#define BASELINE "baseline"
+#endif
+
+namespace baseline {
 #define VECTOR_BYTES 16
 #include "loops.h"
 #undef VECTOR_BYTES
@@ -57,7 +64,7 @@ const Loops<T>* find_loops(const char* name) {
     if (has_avx512 && !std::strcmp(name, "avx512")) return &avx512::loops<T>;
     if (has_avx2 && !std::strcmp(name, "avx2")) return &avx2::loops<T>;
 #endif
-    return std::strcmp(name, "baseline") ? nullptr : &baseline::loops<T>;
+    return std::strcmp(name, BASELINE) ? nullptr : &baseline::loops<T>;
 }
 
 // Narrow kernels underflow all the time, and x86 takes about 100 cycles over each subnormal

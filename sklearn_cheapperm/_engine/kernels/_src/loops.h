@@ -6,4 +6,5 @@
 #include "swap_sums.h"
 
 template <class T>
-constexpr Loops<T> loops = {exponentials<T>, values<T>, bin_sums<T>, swap_sums<T>, line_sums};
+constexpr Loops<T> loops = {exponentials<T>, values<T>, bin_sums<T>,
+                            swap_sums<T>,    line_sums, pick_sums<T>};

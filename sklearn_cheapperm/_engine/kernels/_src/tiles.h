@@ -1,8 +1,13 @@
 // Kernel values between a few rows and a panel of columns, in two steps that meet in the L1
 // cache: `measure` finds the closeness of each pair, and `with_profile` turns it into a value.
 
-// AVX-512 has 32 registers, and the others 16.
-constexpr int BLOCK_VECTORS = VECTOR_BYTES == 64 ? 4 : 2;
+// Four rows by this many vectors of sums fill the registers: AVX-512 and NEON have 32 and the
+// others 16, of which SSE2 needs more for lack of a fused multiply-add.
+#if VECTOR_BYTES == 64 || defined(__aarch64__)
+constexpr int BLOCK_VECTORS = 4;
+#else
+constexpr int BLOCK_VECTORS = VECTOR_BYTES == 32 ? 3 : 2;
+#endif
 
 INLINE Index clamp(Index x, Index low, Index high) { return x < low ? low : x > high ? high : x; }
 
@@ -75,7 +80,7 @@ public:
 
 private:
     // The sums of R rows by V vectors are kept in registers.
-    static constexpr int R = 4, V = WIDTH < BLOCK_VECTORS ? WIDTH : BLOCK_VECTORS;
+    static constexpr int R = 4, V = WIDTH % BLOCK_VECTORS ? 2 : BLOCK_VECTORS;
     static_assert(CHUNK % R == 0 && WIDTH % V == 0);
 
     // The part of the panel that holds vector v: [feature][V].

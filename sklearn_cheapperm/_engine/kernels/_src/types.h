@@ -1,6 +1,7 @@
 // What the Python bindings and the loops share. Nothing here depends on the instruction set.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <new>
@@ -61,6 +62,27 @@ struct Variable {
     double* squares;       // [level]
 };
 
+// The bits of 2^(j/N), less those that j itself adds when it is shifted into the exponent.
+class Steps {
+public:
+    static constexpr int N = 512, SHIFT = 52 - 9;
+
+    Steps() {
+        for (std::uint64_t j = 0; j < N; ++j) {
+            const double step = std::exp2(double(j) / N);
+            __builtin_memcpy(bits_ + j, &step, sizeof step);
+            bits_[j] -= j << SHIFT;
+        }
+    }
+
+    std::uint64_t operator[](std::uint64_t j) const { return bits_[j]; }
+
+private:
+    std::uint64_t bits_[N];
+};
+
+static const Steps STEPS;
+
 // Zeroed scratch memory, aligned for any vector.
 class Scratch {
 public:
@@ -86,4 +108,5 @@ struct Loops {
     void (*bin_sums)(Kernel, Rows<T>, Rows<T>, Bins, Bins, bool, double*);
     void (*swap_sums)(int, const Variable<T>&, const Variable<T>&, Bins, Bins, double*);
     void (*line_sums)(const double*, const std::int64_t*, Index, Index, bool, double*);
+    void (*pick_sums)(Rows<T>, Rows<std::int64_t>, T*);
 };

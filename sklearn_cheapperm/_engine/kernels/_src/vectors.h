@@ -1,5 +1,5 @@
 // Vector types and the elementary functions on them, in GCC's vector extensions.
-// Included once per instruction set, with VECTOR_BYTES set; see module.cpp.
+// Included once per instruction set, with VECTOR_BYTES set; see dispatch.h.
 
 template <class T> struct Simd;
 
@@ -24,8 +24,13 @@ template <class T> constexpr T ROUNDER = T(3ULL << (Simd<T>::mantissa_bits - 1))
 template <class T> INLINE Vec<T> splat(T x) { return x - Vec<T>{}; }
 
 template <class T> INLINE Vec<T> absolute(Vec<T> x) {
+#ifdef __aarch64__  // where this joins the subtraction before it in one instruction
+    if constexpr (sizeof(T) == 8) return vabsq_f64(x);
+    else return vabsq_f32(x);
+#else
     using Bits = typename Simd<T>::Bits;
     return (Vec<T>)((Bits)x & ~(Bits)splat<T>(-0.0));
+#endif
 }
 
 // The coefficients come in rising order.
@@ -79,31 +84,54 @@ template <class T> INLINE Vec<T> square_root(Vec<T> x) {
 
 #else
 
-// 2^x = 2^round(x) * 2^r with |r| <= 1/2; the first factor is built from its bits.
+template <class T> INLINE Vec<T> at_least(Vec<T> x, T least) {
+#if VECTOR_BYTES == 32
+    if constexpr (sizeof(T) == 8) return _mm256_max_pd(x, splat<T>(least));
+    else return _mm256_max_ps(x, splat<T>(least));
+#elif defined(__aarch64__)
+    if constexpr (sizeof(T) == 8) return vmaxnmq_f64(x, splat<T>(least));
+    else return vmaxnmq_f32(x, splat<T>(least));
+#else
+    return x > least ? x : splat<T>(least);
+#endif
+}
+
+// 2^x = 2^(j/N) * 2^r with |r| <= 1/(2N). The first factor is built from the bits of j: in
+// double from a table of N = 512 steps, whose scalar loads leave the vector units free.
 template <class T> INLINE Vec<T> power_of_two(Vec<T> x) {
     using Bits = typename Simd<T>::Bits;
-    const Vec<T> least = splat<T>(-Simd<T>::exponent_bias);  // whose bits make exactly 0
-    x = x > least ? x : least;
-    const T rounder = ROUNDER<T> + Simd<T>::exponent_bias;
-    const Vec<T> rounded = x + rounder, r = x - (rounded - rounder);
-    const Vec<T> whole = (Vec<T>)((Bits)rounded << Simd<T>::mantissa_bits);
-    if constexpr (sizeof(T) == 8)
-        return whole * polynomial<T>(r, 1.0, 0.6931471805599462, 0.24022650695910075,
-                                     0.05550410866465167, 0.00961812910761867,
-                                     0.0013333558200794415, 0.00015403530424764675,
-                                     1.5252672924957365e-05, 1.3215451640638937e-06,
-                                     1.0205905394538227e-07, 7.070976465408293e-09);
-    else
-        return whole * polynomial<T>(r, 1.0, 0.69314718803, 0.24022650761, 0.05550357114,
-                                     0.00961808256, 0.00133908634, 0.00015453163);
+    x = at_least<T>(x, -Simd<T>::exponent_bias);  // whose bits make exactly 0
+    if constexpr (sizeof(T) == 8) {
+        constexpr T rounder = ROUNDER<T> / Steps::N;
+        const Vec<T> rounded = x + rounder, r = x - (rounded - rounder);
+        const Bits j = (Bits)rounded & (Steps::N - 1);
+#if VECTOR_BYTES == 32
+        const Bits step = {STEPS[j[0]], STEPS[j[1]], STEPS[j[2]], STEPS[j[3]]};
+#else
+        const Bits step = {STEPS[j[0]], STEPS[j[1]]};
+#endif
+        return (Vec<T>)(step + ((Bits)rounded << Steps::SHIFT)) *
+               polynomial<T>(r, 1.0, 0.6931471805599453, 0.2402265138385228, 0.055504109618510745);
+    } else {
+        const T rounder = ROUNDER<T> + Simd<T>::exponent_bias;
+        const Vec<T> rounded = x + rounder, r = x - (rounded - rounder);
+        return (Vec<T>)((Bits)rounded << Simd<T>::mantissa_bits) *
+               polynomial<T>(r, 1.0, 0.69314718803, 0.24022650761, 0.05550357114, 0.00961808256,
+                             0.00133908634, 0.00015453163);
+    }
 }
 
 template <class T> INLINE Vec<T> square_root(Vec<T> x) {
+#ifdef __aarch64__
+    if constexpr (sizeof(T) == 8) return vsqrtq_f64(x);
+    else return vsqrtq_f32(x);
+#else
     for (int lane = 0; lane < LANES<T>; ++lane) {
         if constexpr (sizeof(T) == 8) x[lane] = __builtin_sqrt(x[lane]);
         else x[lane] = __builtin_sqrtf(x[lane]);
     }
     return x;
+#endif
 }
 
 #endif
@@ -137,6 +165,9 @@ template <class T> struct Total {
 #elif VECTOR_BYTES == 32
             parts[0] += (Vec<double>)_mm256_cvtps_pd(_mm256_castps256_ps128(x));
             parts[1] += (Vec<double>)_mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
+#elif defined(__aarch64__)
+            parts[0] += (Vec<double>)vcvt_f64_f32(vget_low_f32(x));
+            parts[1] += (Vec<double>)vcvt_high_f64_f32(x);
 #else
             parts[0] += Vec<double>{x[0], x[1]};
             parts[1] += Vec<double>{x[2], x[3]};

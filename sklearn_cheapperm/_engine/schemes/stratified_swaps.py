@@ -1,0 +1,72 @@
+"""Swaps within strata, for tests of independence given a discrete variable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..._storage import storable
+from ..._typing import Array
+from .base import Recast
+from .strata import large_strata
+from .swaps import Swaps, plan_groups, tuple_size
+from .units import positions, stable_order
+
+
+@storable("StratifiedSwaps")
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StratifiedSwaps(Swaps):
+    """Swaps whose tuples each lie in one stratum. No row is anchored."""
+
+    parts: Array  # for each group, its large stratum's place in `names`, or -1
+    names: Sequence[str]
+    n_left_out: int = 0
+
+    @classmethod
+    def lay_out(
+        cls,
+        strata: Array,
+        names: Sequence[object],
+        shifts: Array,
+        n_bins: int | str | None,
+        rng: np.random.Generator,
+    ) -> tuple[Self, Array]:
+        """The scheme, and the rows that fill its tuples, in order."""
+        width, shuffled, sizes = (
+            tuple_size(*shifts.shape),
+            rng.permutation(len(strata)),
+            np.bincount(strata),
+        )
+        counts = sizes // width
+        order = shuffled[stable_order(strata[shuffled])][
+            positions(sizes) < (counts * width).repeat(sizes)
+        ]
+        n_tuples, large = int(counts.sum()), large_strata(counts, counts * width // 4)
+        n_groups = plan_groups(n_tuples, width, n_bins)
+        if isinstance(n_bins, str):
+            n_groups = min(max(n_groups, 4 * len(large)), n_tuples)
+        middles = strata[order[(2 * np.arange(n_groups) + 1) * n_tuples // (2 * n_groups) * width]]
+        large = large[np.isin(large, middles)]
+        parts = np.where(np.isin(middles, large), large.searchsorted(middles), -1)
+        own_names, n_left_out = [str(names[i]) for i in large], len(strata) - len(order)
+        return cls(
+            shifts, n_tuples, n_groups, parts=parts, names=own_names, n_left_out=n_left_out
+        ), order
+
+    def recasts(self) -> list[Recast]:
+        """A group's mean over its options is the product of its tuples' means, which is taken off."""
+        k, groups = self.swap_size, np.arange(self.n_groups)
+        centring = (np.eye(k) - 1 / k) * k / (k - 1)
+        masks = [groups >= 0, *(self.parts == i for i in range(len(self.names)))]
+        names = ["all strata", *(f"stratum {name}" for name in self.names)]
+        return [
+            Recast(name, _on_slots(mask / mask.mean(), centring), self, groups)
+            for name, mask in zip(names, masks, strict=True)
+        ]
+
+
+def _on_slots(factors: Array, matrix: Array) -> sparse.csr_array:
+    by_group = sparse.kron(sparse.diags_array(factors), matrix)
+    return sparse.csr_array(sparse.block_diag([by_group, np.zeros((1, 1))]))

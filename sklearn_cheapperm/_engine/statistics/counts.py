@@ -1,0 +1,94 @@
+"""Statistics of counts in cells, two for each column of a table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ..pieces import spans
+from .differences import Differences
+
+_TINY = 1e-6
+
+
+@dataclass(kw_only=True, eq=False)
+class Deviances(Differences):
+    """For each column the largest deviance of any of its cells; then the sum over some of them.
+
+    A cell's deviance sets its count in the second sample against its pooled count, which no
+    arrangement changes. So a few rows in a rare cell weigh as much as they should.
+    """
+
+    rates: Array  # each cell's share of the pooled rows
+    owners: Array  # each cell's column, rising; every column has a cell
+    is_summed: Array
+    widths: Array  # each cell's weight in its column's effect size
+
+    def __call__(self, arrangements: Array) -> Array:
+        excess = self.scheme.totals(arrangements, self._rarer, 1).astype(np.float32, copy=False)
+        sizes = np.broadcast_to(self.scheme.sizes_under(arrangements), (len(excess), 2))
+        values, is_summed = (
+            np.empty((len(excess), 2, len(self._firsts))),
+            self.is_summed.astype("f"),
+        )
+        for span in spans(slice(0, len(excess)), 1 + 2**16 // len(self.rates)):  # within the cache
+            own = sizes[span][:1] if self.scheme.keeps_sizes else sizes[span]
+            deviances = self._deviances(excess[span], own)
+            values[span, 0] = np.maximum.reduceat(deviances, self._firsts, axis=1)
+            deviances *= is_summed
+            values[span, 1] = np.add.reduceat(deviances, self._firsts, axis=1)
+        return values.reshape(len(excess), -1)
+
+    def tolerance(self) -> Array:
+        return np.full(2 * len(self._firsts), 1e-3)
+
+    def effect_metric(self, index: int) -> tuple[Array, float]:
+        weights = self.widths * (self.owners == index % len(self._firsts))
+        return weights, float(weights @ self.variances)
+
+    def effect_sizes(self) -> Array:
+        """Energy distance for numbers and L2 distance for categories, as far as the cells tell."""
+        squares, variances = (
+            np.add.reduceat(self.widths * each, self._firsts)
+            for each in (self.observed_squares, self.variances)
+        )
+        return np.tile(self._effects(squares, variances, variances), 2)
+
+    def direction(self, index: int) -> Array:
+        """The log ratio of the second sample's share of each cell of one column to the pooled."""
+        is_own, floor = self.owners == index % len(self._firsts), 0.5 / self.scheme.sizes[1]
+        shares = self.rates + self.shift() * self._n_effective / self.scheme.sizes[1]
+        return np.asarray(is_own * np.log((np.maximum(shares, 0) + floor) / (self.rates + floor)))
+
+    @cached_property
+    def _firsts(self) -> Array:
+        return np.flatnonzero(np.diff(self.owners, prepend=-1))
+
+    @cached_property
+    def _rarer(self) -> Array:
+        """The table for each cell or its complement, whichever is the rarer."""
+        return np.asarray(
+            self.centred * np.where(self.rates > 0.5, -1, 1).astype(self.centred.dtype)
+        )
+
+    @cached_property
+    def _pooled(self) -> tuple[Array, Array]:
+        """The rarer one's count, and the factor from a binomial deviance to a hypergeometric one."""
+        rates = np.minimum(self.rates, 1 - self.rates)
+        counts = np.maximum(np.rint(rates * self.scheme.sizes.sum()), _TINY)
+        return counts.astype(np.float32), (2 / (1 - rates)).astype(np.float32)
+
+    def _deviances(self, excess: Array, sizes: Array) -> Array:
+        pooled, factor = self._pooled
+        shares = (sizes / sizes.sum(axis=1, keepdims=True)).astype(np.float32)
+        expected = [shares[:, [i]] * pooled for i in (0, 1)]
+        # Whole counts make equal cells give equal deviances, whatever the rounding before.
+        second = np.rint(np.add(excess, expected[1], out=excess), out=excess)
+        terms = []
+        for counts, mean in zip((pooled - second, second), expected, strict=True):
+            np.maximum(counts, np.float32(_TINY), out=counts)
+            term = counts / mean
+            terms.append(np.multiply(np.log(term, out=term), counts, out=term))
+        terms[0] += terms[1]
+        return np.asarray(np.multiply(terms[0], factor, out=terms[0]))
