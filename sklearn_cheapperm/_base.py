@@ -15,6 +15,7 @@ from ._engine.verdict.ranking import judge, standard_score
 from ._estimator import drafting
 from ._inputs.callers import find_leak
 from ._inputs.columns import Columns
+from ._inputs.ids import Groups
 from ._inputs.parameters import (
     check_flag,
     check_fraction,
@@ -28,6 +29,16 @@ from ._inputs.tables import Table, as_table
 from ._results import PermutationResult
 from ._storage import Stored
 from ._typing import Array
+
+#: IDs reach a test unasked when metadata routing is on, as dropping them would void it.
+ROUTED = {"clusters": True, "strata": True}
+#: Without the last, Pipeline.score fails when routing is on.
+ROUTED_TO_SCORE = {**ROUTED, "sample_weight": None}
+
+_WAYS_OUT = {
+    "clusters": "The cheap two-sample tests do; or keep one row of each cluster.",
+    "strata": "The cheap tests with a built-in statistic do; or test each stratum alone.",
+}
 
 
 class Estimator(Stored, BaseEstimator):
@@ -67,19 +78,24 @@ class Estimator(Stored, BaseEstimator):
         more = "use more rows (or clusters, if there are any)"
         return f"{more} or more bins (n_bins)" if is_integer(self.n_bins) else more
 
-    def _permute(self, statistic: BinnedStatistic, n_permutations: int | None = None) -> Array:
+    def _count_permutations(self, n_permutations: int | None) -> int:
         count = self.n_permutations if n_permutations is None else n_permutations
-        count = check_integer(count, "n_permutations")
+        return check_integer(count, "n_permutations")
+
+    def _permute(self, statistic: BinnedStatistic, n_permutations: int | None = None) -> Array:
+        count = self._count_permutations(n_permutations)
         return permuted_values(statistic, count, self._rng("permutations"))
 
 
 class BaseTest(Estimator, ABC):
     """A test that reduces its rows to a summary in `fit`, and keeps only that."""
 
-    # Without this, Pipeline.score fails when metadata routing is on.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
+    __metadata_request__fit: ClassVar = ROUTED
+    __metadata_request__score: ClassVar = ROUTED_TO_SCORE
+    #: Which of "clusters" and "strata" this test can honour.
+    _honours: ClassVar[tuple[str, ...]] = ()
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
         """Compute the sums that the test needs. The rows are not kept.
 
         Parameters
@@ -90,6 +106,12 @@ class BaseTest(Estimator, ABC):
         y : array-like, sparse matrix or data frame
             The second sample or variable; or the 1-D labels of the pooled rows, whose
             sorted order decides which sample is first.
+        clusters : array-like, pair of array-likes or column name, default=None
+            Each row's cluster, such as its customer or its week. Clusters move whole. With two
+            samples as arguments, give one array for each. A named column is not tested.
+        strata : array-like, pair of array-likes or column name, default=None
+            Each row's stratum, such as its region. Rows are compared only within their own.
+            A test of independence is then one of independence given the stratum.
 
         Returns
         -------
@@ -98,18 +120,30 @@ class BaseTest(Estimator, ABC):
         with drafting(self) as draft:
             draft._start()
             draft._leak = find_leak(self)
-            draft._summary = draft._summarize(X, y, learn=True)
+            draft._summary = draft._summarize(X, y, self._groups(clusters, strata), learn=True)
         return self
 
     @abstractmethod
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> Any:
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> Any:
         """Reduce the rows; first learn the columns and the kernel from them, if `learn`."""
 
-    def _on(self, X: Any, y: Any) -> Self:
+    def _groups(self, clusters: Any, strata: Any) -> Groups:
+        """Those that were given, none of which may be ignored."""
+        groups = {
+            k: v for k, v in {"clusters": clusters, "strata": strata}.items() if v is not None
+        }
+        for name in groups:
+            if name not in self._honours:
+                raise ValueError(f"{type(self).__name__} cannot honour {name}. {_WAYS_OUT[name]}")
+            require(self.shuffle, "shuffle", self.shuffle, f"True with {name}")
+        return groups
+
+    def _on(self, X: Any, y: Any, clusters: Any = None, strata: Any = None) -> Self:
         """A copy that summarizes other rows, under what this one has learned."""
         check_is_fitted(self)
         other = copy.copy(self)
-        other._summary, other._leak = other._summarize(X, y, learn=False), None
+        other._summary = other._summarize(X, y, self._groups(clusters, strata), learn=False)
+        other._leak = None
         return other
 
     def _valid_summary(self) -> Any:
@@ -158,12 +192,12 @@ class CheapTest(BaseTest):
         statistic, level = self._valid_summary(), self._level(alpha)
         return judge(statistic, self._permute(statistic, n_permutations), level, self._remedy())
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
         """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.
 
         Parameters
         ----------
-        X, y : array-like, sparse matrix or data frame
+        X, y, clusters, strata
             As in `fit`.
 
         Returns
@@ -172,5 +206,5 @@ class CheapTest(BaseTest):
             The statistic minus its permutation mean, over its permutation standard
             deviation. Of several statistics, the largest such score.
         """
-        statistic = self._on(X, y)._summary
+        statistic = self._on(X, y, clusters, strata)._summary
         return standard_score(statistic, self._permute(statistic))

@@ -11,6 +11,10 @@ T = TypeVar("T")
 
 #: The entries for the keyword parameters that nearly all estimators have.
 _SHARED = {
+    "paired": """\
+paired : bool, default=False
+    Whether row i of one sample and row i of the other are one subject, before and after.
+    Only those two then trade places.""",
     "preprocessor": """\
 preprocessor : transformer, default=None
     Applied first. A clone is fitted on the pooled rows, without their labels.""",

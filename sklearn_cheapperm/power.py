@@ -100,7 +100,8 @@ def estimate_power(
         replication gets a copy with new seeds, which runs on one thread.
     sampler : callable
         ``sampler(rng)`` returns the arguments of `fit`, such as ``(Y, Z)``, drawn with the
-        given Generator. For a detector, it returns the reference and a batch.
+        given Generator. A dict after them holds keywords, such as `clusters`. For a detector,
+        it returns the reference and a batch.
     n_replications : int, default=1000
         How many data sets to draw.
     n_jobs : int, default=None
@@ -150,6 +151,9 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
     is_detector = isinstance(test, CheapDriftDetector)
     takes_two = is_detector or get_tags(final).target_tags.required
     data = tuple(data) if takes_two or isinstance(data, tuple) else (data,)
+    keywords: dict[str, Any] = {}
+    if isinstance(data[-1], dict):
+        data, keywords = data[:-1], data[-1]
     compares_samples = steps and isinstance(
         unwrap(getattr(final, "search", final))[1], SamplesInput
     )
@@ -158,7 +162,7 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
 
     start = time.perf_counter()
     n_fitted = 1 if is_detector else len(data)  # A detector's `test` takes the batch.
-    result = unwrap(test.fit(*data[:n_fitted]))[1].test(*data[n_fitted:])
+    result = unwrap(test.fit(*data[:n_fitted], **keywords))[1].test(*data[n_fitted:])
     seconds = time.perf_counter() - start
     rejects = getattr(result, "is_drift", result.reject)
     return rejects, getattr(result, "rejection_probability", rejects), seconds

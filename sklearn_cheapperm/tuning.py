@@ -1,27 +1,28 @@
 """Tune a test on some rows, and run it on the others."""
 
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseTest
-from ._engine.schemes.bins import order_rows
+from ._base import ROUTED, ROUTED_TO_SCORE, BaseTest
 from ._estimator import drafting, estimator
 from ._inputs.callers import find_leak, is_search, refuse_half_transformed, unwrap
-from ._inputs.categories import factorize, is_categorical
 from ._inputs.columns import Columns
-from ._inputs.pairs import check_paired, refuse_flat_features
-from ._inputs.parameters import check_fraction
-from ._inputs.samples import interleave, is_pooled_form, read_samples, read_target
+from ._inputs.dataset import Dataset
+from ._inputs.ids import split_off_ids
+from ._inputs.parameters import check_fraction, is_integer
+from ._inputs.samples import is_pooled_form, read_samples, read_target
 from ._inputs.seeds import draw_seed, seeded_clone, stream
-from ._inputs.tables import Table, as_table, check_length
+from ._inputs.tables import Table, as_table
 from ._results import Result
 from ._storage import Stored
-from ._typing import Array, RandomStateLike
+from ._typing import RandomStateLike
 from .homogeneity._input import SamplesInput
 
 __all__ = ["TunedTest"]
@@ -36,7 +37,8 @@ class TunedTest(Stored, BaseEstimator):
     it meets the test rows, so the p-value is exact whatever the search does.
 
     The split is stratified by sample, or by the target's classes. It is random, unless the
-    test inside has ``shuffle=False``; then the later rows are tested.
+    test inside has ``shuffle=False``; then the later rows are tested. It never parts a cluster
+    or a pair, and nor do the search's folds if its `cv` is a number.
 
     Parameters
     ----------
@@ -74,15 +76,15 @@ class TunedTest(Stored, BaseEstimator):
     _: KW_ONLY
     random_state: RandomStateLike = None
 
-    # Without this, Pipeline.score fails when metadata routing is on.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
+    __metadata_request__fit: ClassVar = ROUTED
+    __metadata_request__score: ClassVar = ROUTED_TO_SCORE
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
         """Split the rows, fit the search on one part, and sum the other.
 
         Parameters
         ----------
-        X, y : array-like, sparse matrix or data frame
+        X, y, clusters, strata
             Whatever the test at the end of `search` takes.
 
         Returns
@@ -90,7 +92,7 @@ class TunedTest(Stored, BaseEstimator):
         self
         """
         with drafting(self) as draft:
-            draft._fit(X, y)
+            draft._fit(X, y, clusters, strata)
             draft.test_._leak = find_leak(self)
         return self
 
@@ -111,13 +113,13 @@ class TunedTest(Stored, BaseEstimator):
         result: Result = self.test_.test(**options)
         return result
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
         """Return the chosen test's score on other rows, after the frozen steps."""
         check_is_fitted(self)
-        rows, targets, _ = self._read(self._columns.match(as_table(X, "X"), "TunedTest"), y)
-        return float(self.test_.score(self._transform(rows), targets and targets.original))
+        data = self._read(X, y, clusters, strata, learn=False)
+        return float(self.test_.score(self._transform(data.rows), data.y, **data.ids))
 
-    def _fit(self, X: Any, y: Any) -> None:
+    def _fit(self, X: Any, y: Any, clusters: Any, strata: Any) -> None:
         final = unwrap(self.search)[1]
         if not isinstance(final, BaseTest):
             raise TypeError(
@@ -125,54 +127,46 @@ class TunedTest(Stored, BaseEstimator):
             )
         if is_search(self.search) and self.search.refit is False:
             raise ValueError("TunedTest needs the search's best estimator: leave refit=True.")
-        seed, features = draw_seed(self.random_state), as_table(X, "X")
-        self._columns = Columns.of(features)
-        self._columns.publish(self)
-        rows, targets, strata = self._read(features, y)
-        train, held_out = self._split(strata, stream(seed, "split") if final.shuffle else None)
+        seed, data = draw_seed(self.random_state), self._read(X, y, clusters, strata, learn=True)
+        share = check_fraction(self.test_size, "test_size")
+        rng = stream(seed, "split") if final.shuffle else None
+        is_series = rng is None and not isinstance(final, SamplesInput)
+        train, held_out = data.split(share, rng, is_unbroken=is_series)
 
         search = seeded_clone(self.search, stream(seed, "search"))
-        search.fit(self._as_features(rows.take(train)), targets and targets.take(train).original)
+        if train.units is not None:
+            _fold_by_units(search, train)
+        with config_context(enable_metadata_routing=True) if train.ids else nullcontext():
+            search.fit(self._as_features(train.rows), train.y, **train.ids)
         self.search_, self.best_params_ = search, getattr(search, "best_params_", {})
-        frozen = self._transform(rows.take(held_out))
-        self.test_ = unwrap(search)[1]._on(frozen, targets and targets.take(held_out).original)
+        frozen = self._transform(held_out.rows)
+        self.test_ = unwrap(search)[1]._on(frozen, held_out.y, **held_out.ids)
 
-    def _read(self, features: Table, y: Any) -> tuple[Table, Table | None, Array]:
-        """The rows, their targets, and the stratum of each."""
+    def _read(self, X: Any, y: Any, clusters: Any, strata: Any, *, learn: bool) -> Dataset:
         steps, final = unwrap(self.search)
-        if y is None and not get_tags(final).target_tags.required:
-            check_length(features, 8)
-            return features, None, np.zeros(len(features), dtype=np.intp)
-        targets = read_target(y, "y")
-        if isinstance(final, SamplesInput):
-            if not is_pooled_form(features, targets):
-                refuse_half_transformed()
-            samples = read_samples(replace(features, name="Y"), replace(targets, name="Z"))
-            if not steps and final.preprocessor is None and not final._reads_categories():
-                samples.numbers()  # Checked here, an error can still name the sample and the row.
-            return samples.pooled(), as_table(samples.classes[samples.labels], "y"), samples.labels
-        check_paired(features, targets)
-        refuse_flat_features(features, targets)
-        if is_categorical(targets) or (targets.is_1d and targets.column(0).dtype.kind in "biu"):
-            classes = factorize(targets.column(0))
-            if np.bincount(classes).min() >= 4:
-                return features, targets, classes
-        return features, targets, np.zeros(len(features), dtype=np.intp)
-
-    def _split(self, strata: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
-        """Both parts. The first is interleaved, so that any folds of it are stratified too."""
-        share, sizes = check_fraction(self.test_size, "test_size"), np.bincount(strata)
-        if sizes.min() < 4:
-            raise ValueError(
-                f"A sample has {sizes.min()} rows, but TunedTest needs at least 4: 2 for each part."
-            )
-        if rng is None and not isinstance(unwrap(self.search)[1], SamplesInput):
-            strata, sizes = np.zeros_like(strata), sizes.sum(keepdims=True)  # one unbroken series
-        n_train = sizes - np.clip(np.rint(share * sizes).astype(int), 2, sizes - 2)
-        parts = np.split(order_rows(strata, rng), sizes.cumsum()[:-1])
-        train = np.concatenate([part[:n] for part, n in zip(parts, n_train, strict=True)])
-        held_out = np.concatenate([part[n:] for part, n in zip(parts, n_train, strict=True)])
-        return train[interleave(strata[train])], np.sort(held_out)
+        features, groups = as_table(X, "X"), final._groups(clusters, strata)
+        targets = (
+            read_target(y, "y") if y is not None or get_tags(final).target_tags.required else None
+        )
+        compares = isinstance(final, SamplesInput)
+        features, second, ids = split_off_ids(
+            features,
+            features if targets is None else targets,
+            groups,
+            are_samples=None if compares else False,
+        )
+        if learn:
+            self._columns = Columns.of(features)
+            self._columns.publish(self)
+        features = self._columns.match(features, "TunedTest")
+        if not compares:
+            return Dataset.of_variables(features, targets, ids)
+        if not is_pooled_form(features, second):
+            refuse_half_transformed()
+        samples = read_samples(replace(features, name="Y"), replace(second, name="Z"))
+        if not steps and final.preprocessor is None and not final._reads_categories():
+            samples.numbers()  # Checked here, an error can still name the sample and the row.
+        return Dataset.of_samples(samples, ids, is_paired=getattr(final, "paired", False))
 
     def _as_features(self, rows: Table) -> Any:
         """Texts stay 1-D for a vectorizer, but a test itself needs pooled rows to be 2-D."""
@@ -190,3 +184,13 @@ class TunedTest(Stored, BaseEstimator):
         tags.target_tags, tags.classifier_tags = inner.target_tags, inner.classifier_tags
         tags.input_tags.sparse = get_tags(self.search).input_tags.sparse
         return tags
+
+
+def _fold_by_units(search: Any, train: Dataset) -> None:
+    """Give the search folds that keep clusters and pairs whole, unless the user chose others."""
+    while isinstance(search, Pipeline):
+        search = search[-1]
+    if is_search(search) and (search.cv is None or is_integer(search.cv)):
+        search.set_params(cv=train.folds(search.cv or 5))
+    elif is_search(search) and "Group" in type(search.cv).__name__:
+        search.set_params(cv=list(search.cv.split(train.classes, train.classes, train.units)))

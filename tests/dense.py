@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sklearn_cheapperm._engine.schemes.bins import order_rows
 from sklearn_cheapperm._engine.schemes.swaps import RowShuffles
+from sklearn_cheapperm._inputs.samples import order_rows
 
 
 def rbf(A, B, bandwidth):

@@ -57,7 +57,7 @@ class Runner:
         client = getattr(backend, "client", None) if self.n_jobs != 1 else None
         _, configured = get_active_backend()  # Asking for threads would reset this to 1.
         n_jobs = 1 if client else backend.effective_n_jobs(self.n_jobs or configured or 1)
-        if len(items) == 1 or (client is None and n_jobs == 1):
+        if len(items) <= 1 or (client is None and n_jobs == 1):
             return (_run(function, shared, [item])[0] for item in items)
         if client is not None:
             return _on_dask(client, function, shared, items)

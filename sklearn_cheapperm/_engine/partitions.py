@@ -101,8 +101,8 @@ def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
     if first.is_1d or not second.is_1d:
         refuse_half_transformed()
         # The first rows meet every check that samples in memory do.
-        heads = (each.take(np.arange(min(len(each), 64))) for each in (first, second))
-        return [first, second], read_samples(*heads).classes
+        y, z = (each.take(np.arange(min(len(each), 64))) for each in (first, second))
+        return [first, second], read_samples(y, z).classes
     if len(first) != len(second):
         raise ValueError(f"X has {len(first)} rows but there are {len(second)} labels.")
 
@@ -113,7 +113,7 @@ def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
     counts = np.zeros((len(classes), len(tallies)), dtype=np.int64)
     for column, (values, tally) in zip(counts.T, tallies, strict=True):
         column[classes.searchsorted(values)] = tally
-    pairs = [(first.parts[i], labels.parts[i]) for i in np.flatnonzero(labels.lengths)]
+    pairs = [(first.parts[i], labels.parts[i]) for i in np.flatnonzero(labels.lengths).tolist()]
     select = _dask().delayed(_select)
     return [
         Partitioned("X", [select(*pair, Parcel(classes), i) for pair in pairs], lengths, False)

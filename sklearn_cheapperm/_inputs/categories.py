@@ -37,7 +37,7 @@ def factorize(values: Array, where: str = "the data") -> Array:
     if values.dtype.kind != "O":
         return np.unique(values, return_inverse=True)[1]
     try:
-        return _number(values)
+        return _number(values.tolist())
     except TypeError as error:
         raise TypeError(
             f"In {where}, each argument must be a string or a number to serve as a "
@@ -46,8 +46,9 @@ def factorize(values: Array, where: str = "the data") -> Array:
 
 
 def _number(keys: Iterable[Hashable]) -> Array:
-    codes: dict[Hashable, int] = {}
-    return np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=np.intp)
+    keys = list(keys)
+    codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
+    return np.fromiter(map(codes.__getitem__, keys), dtype=np.intp, count=len(keys))
 
 
 def combine(codes: Iterable[Array]) -> Array:

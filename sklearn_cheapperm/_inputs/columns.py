@@ -23,7 +23,7 @@ class Columns:
     def of(cls, table: Table) -> Self:
         return cls(table.n_columns, table.column_names)
 
-    def match(self, table: Table, owner: str) -> Table:
+    def match(self, table: Table, owner: str, advice_on_extras: str = "") -> Table:
         """The table with its columns in this order: by name if both sides have names."""
         given = table.column_names
         if self.names is None or given is None:
@@ -46,6 +46,8 @@ class Columns:
             raise ValueError(
                 f"{table.name} must have the same columns as {owner}, in any order, "
                 f"but it {' and '.join(found)}."
+                + _hint(*faults.values())
+                + (advice_on_extras if faults["has the extra"] else "")
             )
         return table.select([positions[name] for name in self.names])
 
@@ -54,6 +56,23 @@ class Columns:
         estimator.n_features_in_ = self.count
         if self.names and all(isinstance(name, str) for name in self.names):
             estimator.feature_names_in_ = np.array(self.names, dtype=object)
+
+
+def _hint(lacking: list[Any], extra: list[Any]) -> str:
+    """What a file's header most likely went through."""
+
+    def plain(names: list[Any]) -> set[str]:
+        return {str(name).strip(" \t\ufeff").removeprefix("ï»¿").casefold() for name in names}
+
+    if plain(lacking) & plain(extra):
+        return " The names differ only in spaces, letter case or a byte-order mark."
+    if (
+        len(extra) == 1
+        and len(lacking) > 1
+        and all(n in str(extra[0]).casefold() for n in plain(lacking))
+    ):
+        return " They are all in one column: was the file read with the wrong separator?"
+    return ""
 
 
 def find_column(table: Table, column: Any, parameter: str) -> int:

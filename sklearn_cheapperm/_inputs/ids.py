@@ -1,7 +1,7 @@
 """The IDs that say which cluster or stratum each row is in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +10,17 @@ from .._typing import Array
 from .categories import factorize
 from .columns import find_column
 from .parameters import is_sequence
-from .samples import refuse_reordered_index
+from .samples import Samples, is_pooled_form, refuse_reordered_index
 from .tables import Table, as_table
 from .values import has_text, is_missing
+
+#: "clusters" and "strata" as the user gave them, where they are not None.
+Groups = dict[str, Any]
+
+NO_COMMON_STRATUM = (
+    "No stratum has rows of both samples, so there is nothing to compare. Check that the IDs in "
+    "strata are spelt alike on both sides, or use coarser strata."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +53,58 @@ def is_label(given: Any) -> bool:
     return isinstance(given, str) or not (given is None or hasattr(given, "__len__"))
 
 
-def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids | None:
+def split_off_ids(
+    first: Table, second: Table, groups: Groups, *, are_samples: bool | None = None
+) -> tuple[Table, Table, dict[str, Ids]]:
+    """The arguments of `fit` without any columns of IDs, and the IDs of the pooled rows."""
+    if not groups:
+        return first, second, {}
+    are_samples = not is_pooled_form(first, second) if are_samples is None else are_samples
+    tables = [replace(first, name="Y"), second] if are_samples else [first]
+    ids = {name: read_ids(given, name, tables) for name, given in groups.items()}
+    first = without_columns(first, groups)
+    return first, without_columns(second, groups) if are_samples else second, ids
+
+
+def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
     """The IDs of the tables' rows, from a column's name, one array, or an array for each table."""
-    if given is None:
-        return None
     if is_label(given):
         columns = [id_column(table, find_column(table, given, name), name) for table in tables]
     else:
         parts = _one_for_each(given, name, len(tables))
         columns = [_beside(part, name, table) for part, table in zip(parts, tables, strict=True)]
     if len(set(map(has_text, columns))) > 1:
-        raise ValueError(
-            f"{name} holds text for one sample and numbers for the other. Convert one."
-        )
+        raise ValueError(f"{name} is text for one sample and numbers for the other. Convert one.")
     return Ids.of(np.concatenate(columns))
+
+
+def check_groups(samples: Samples, ids: dict[str, Ids]) -> None:
+    """Refuse clusters and strata that cannot be permuted between these samples."""
+    clusters, strata = ids.get("clusters"), ids.get("strata")
+    if strata and len(samples.classes) > 2:
+        raise ValueError(
+            f"strata compare two samples, but there are {len(samples.classes)} labels. Test two "
+            "at a time, or test the labels against the rows with an independence test and strata."
+        )
+    if clusters and (split := clusters.first_split_by(samples.labels)):
+        raise ValueError(
+            f"The cluster {split} has rows in more than one sample, but clusters move whole. If "
+            "subjects are seen under both conditions, pass their IDs as strata, or set "
+            "paired=True for one row of each. If each sample counts its own IDs, make them differ."
+        )
+    if clusters and strata:
+        refuse_clusters_across_strata(clusters, strata.codes)
+
+
+def check_pairs(samples: Samples) -> None:
+    """Refuse samples whose rows do not pair up."""
+    if len(samples.classes) != 2 or samples.sizes[0] != samples.sizes[1]:
+        raise ValueError(
+            f"paired=True takes two samples of one size, but got {samples.sizes.tolist()} rows. "
+            "In cross-validation, pass cv=StratifiedKFold(), which keeps pairs together."
+        )
+    if len(samples.tables) == 2:
+        refuse_reordered_index(*samples.tables)
 
 
 def id_column(table: Table, position: int, name: str) -> Array:
@@ -72,7 +118,7 @@ def id_column(table: Table, position: int, name: str) -> Array:
     return values
 
 
-def without_columns(table: Table, labels: dict[str, Any]) -> Table:
+def without_columns(table: Table, labels: Groups) -> Table:
     """The table, less the columns that are named as IDs."""
     named = {find_column(table, label, name) for name, label in labels.items() if is_label(label)}
     if len(named) == table.n_columns:

@@ -176,6 +176,15 @@ def interleave(labels: Array) -> Array:
     return by_label[np.argsort(progress, kind="stable")]
 
 
+def order_rows(labels: Array, rng: np.random.Generator | None) -> Array:
+    """Row indices, one sample after the other; shuffled within each if given a generator."""
+    order = np.argsort(labels, kind="stable")
+    if rng is not None:
+        for rows in np.split(order, np.bincount(labels).cumsum()[:-1]):
+            rng.shuffle(rows)
+    return order
+
+
 def stack_samples(*samples: Any) -> tuple[Any, Array]:
     """Pool samples into the form that pipelines and searches understand.
 

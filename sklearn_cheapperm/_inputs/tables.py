@@ -125,7 +125,7 @@ def as_table(data: Any, name: str) -> Table:
     return table
 
 
-def check_length(table: Table, least: int) -> None:
+def check_length(table: Any, least: int) -> None:
     """Refuse a table of fewer than `least` rows."""
     if len(table) < least:
         raise ValueError(

@@ -36,6 +36,29 @@ def has_text(values: Array) -> bool:
     return values.dtype.kind in "UST"
 
 
+def unnested(values: Array, where: str) -> Array | None:
+    """A column with a list of numbers in each cell, as a 2-D array. None for any other."""
+    if values.dtype.kind != "O":
+        return None
+    first = next((v for v in values if not _is_missing_object(v)), None)
+    if (
+        not isinstance(first, list | tuple | np.ndarray)
+        or np.asarray(first, dtype=object).ndim != 1
+    ):
+        return None
+    if has_text(np.array(first, dtype=object)):
+        return None
+    blank = [np.nan] * len(first)
+    cells: list[Any] = [blank if np.ndim(v) == 0 and _is_missing_object(v) else v for v in values]
+    odd = [v for v in cells if np.shape(v) != (len(first),)]
+    if odd or not blank:
+        raise ValueError(
+            f"The lists in {where} are ragged: one has {len(first)} entries and another "
+            f"{np.size(odd[0]) if odd else 0}. Pad them to one length, or leave the column out."
+        )
+    return np.array(cells)
+
+
 def refuse_gaps(values: Array, where: str) -> None:
     """Refuse a column that has a missing or an infinite value."""
     bad = ~np.isfinite(values) if values.dtype.kind == "f" else is_missing(values)
@@ -48,7 +71,13 @@ def refuse_gaps(values: Array, where: str) -> None:
         )
 
 
-def as_floats(values: Array, where: str) -> Array:
+_TEXT_ADVICE = (
+    "Convert numbers that arrived as text; encode categories, or give them to a test for "
+    "categories (kernel='delta', CheapL2Test or CheapDriftDetector)."
+)
+
+
+def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> Array:
     """A column as floats, with NaN for what is missing. Only float32 stays narrow."""
     if values.dtype.kind in "biuf":
         return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
@@ -62,8 +91,7 @@ def as_floats(values: Array, where: str) -> Array:
     if has_text(values):
         raise ValueError(
             f"Expected numbers in {where}, but it holds text such as {_worst_text(values)!r}. "
-            "Convert numbers that arrived as text; encode categories, or give them to a test "
-            "for categories (kernel='delta', CheapL2Test or CheapDriftDetector)."
+            + advice_on_text
         )
     try:
         return np.where(is_missing(values), np.nan, values).astype(np.float64)
@@ -133,7 +161,7 @@ class Stacked:
         for block in self.blocks:
             is_here = (index >= 0) & (index < len(block))
             if is_here.all():
-                return take(block, index).astype(rows.dtype, copy=False)
+                return np.asarray(take(block, index), rows.dtype)
             rows[is_here], index = take(block, index[is_here]), index - len(block)
         return rows
 

@@ -5,6 +5,7 @@
 """
 
 import sys
+import zlib
 from collections.abc import Collection, Mapping
 from types import ModuleType
 from typing import Any
@@ -85,12 +86,106 @@ def upgrade(state: State, number: int, kinds: Collection[str]) -> State:
 
 
 def _from_1(state: State, kinds: Collection[str]) -> State:
-    return {name: rewrite(value, _part_from_1) for name, value in state.items()}
+    state = {
+        k: rewrite(v, _part_from_1) if k[0] == "_" or k[-1] == "_" else v for k, v in state.items()
+    }
+    if "CheapDriftDetector" in kinds:
+        state = _detector_from_1(state)
+    if "PermutationResult" in kinds:
+        state["can_reject"] = 1 / (len(state["null_distribution"]) + 1) <= state["alpha"]
+        state["n_left_out"] = 0
+    if "DriftResult" in kinds:
+        state |= {"label": None, "since": None}
+    if "DriftExplanation" in kinds:
+        old = state["features"]
+        features = np.array(
+            [(*row, "") for row in old.tolist()], [*old.dtype.descr, ("change", "O")]
+        )
+        state |= {"features": features.view(np.recarray), "pairs": features[:0].view(np.recarray)}
+        state |= {"is_joint": state["result"].reject, "n_empty_rows": 0, "overlays": {}}
+    return state
+
+
+def _detector_from_1(state: State) -> State:
+    """It had the exact joint view alone, and held codes where values are held now."""
+    state |= {"views": ("joint",), "n_landmarks": None}
+    if "_sums" not in state:
+        return state
+    encoder, (original, codes), sums = (
+        state.pop("_encoder"),
+        state.pop("_original"),
+        state.pop("_sums"),
+    )
+    n, preprocessor = state["n_reference_"], state["preprocessor_"]
+    values = _values_from_1(encoder, state.pop("_reference"))
+    originals = None if preprocessor is None else _values_from_1(original, codes)
+    exact = {name: state.pop(f"_{name}") for name in ("kernels", "names", "weights")}
+    keys = np.arange(n) / n
+    state["_baseline"] = _part(
+        "Baseline",
+        reader=_part(
+            "Reader",
+            schema=state.pop("_schema"),
+            original=original,
+            preprocessor=preprocessor,
+            output=None if preprocessor is None else encoder,
+        ),
+        views=_part(
+            "Views",
+            by_name={"joint": _part("ExactView", encoder=encoder, sums=sums, **exact)},
+            shares=np.ones(1),
+            bandwidths=state["bandwidths_"],
+            is_joint_only=True,
+        ),
+        split=_part("Split", seed=state["_seed"], shuffle=state["shuffle"], n_first=n),
+        n_bins=sums["n_bins"],
+        least_length=sums["least_length"],
+        capacity=sys.maxsize,
+        n_seen=n,
+        reference=_part(
+            "Reference",
+            rows=_part("Encoded", values=values, originals=originals),
+            keys=keys,
+            places=None,
+            n_rows=n,
+            totals=None,
+        ),
+    )
+    return state
+
+
+def _values_from_1(encoder: State, codes: Any) -> Any:
+    """Values that give these codes."""
+
+    def unsquashed(scores: Any) -> Any:
+        far = np.copysign(4 + np.expm1(np.abs(scores) - 4), scores)
+        return np.where(np.abs(scores) > 4, far, scores)
+
+    if encoder[TAG] == "SparseEncoder":
+        rows = codes.tocsr(copy=True)
+        rows.data = unsquashed(rows.data) * encoder["scales"][rows.indices]
+        return rows
+    columns = []
+    for codec, own in zip(encoder["codecs"], codes, strict=True):
+        if codec[TAG] == "Numbers":
+            columns.append(
+                codec["centre"] + unsquashed(own) * (codec["scale"] or abs(codec["centre"]) + 1)
+            )
+        else:  # The 16 shared codes keep only the remainder of a checksum.
+            common = (zlib.crc32(key.encode(errors="backslashreplace")) for key in codec["common"])
+            columns.append(np.array([np.nan, *range(16), *common])[own])
+    return np.column_stack(columns)
+
+
+def _part(tag: str, **fields: Any) -> State:
+    return {TAG: tag, **fields}
 
 
 def _part_from_1(tag: str, fields: State) -> State:
     if tag == "Bins":
         fields["blocks"] = np.where(fields.pop("is_movable"), 0, -1)
+    if tag == "ColumnEncoder":
+        fields["entries"] = [0] * len(fields["codecs"])
     return {TAG: {"_Sample": "StreamedSample"}.get(tag, tag), **fields}
 
 

@@ -34,9 +34,9 @@ class AsymptoticTest(BaseTest):
             alpha=level,
         )
 
-    def score(self, X: Any, y: Any) -> float:
+    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
         """Return the statistic of other rows, under the fitted kernel."""
-        return float(self._on(X, y)._summary or 0.0)
+        return float(self._on(X, y, clusters, strata)._summary or 0.0)
 
 
 def studentize(estimate: float, variance: float, noise: float) -> float | None:

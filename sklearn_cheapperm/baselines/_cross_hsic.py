@@ -10,6 +10,7 @@ from .._engine.kernels.base import Gram
 from .._engine.pieces import Piece, rectangle
 from .._engine.sums.swaps import find_offsets, offset_tiles
 from .._estimator import estimator
+from .._inputs.ids import Groups
 from .._typing import EPSILON, Array, RandomStateLike
 from ..independence._input import VariablesInput
 from ._base import AsymptoticTest, studentize
@@ -57,7 +58,7 @@ class CrossHSICTest(VariablesInput, AsymptoticTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> float | None:
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> float | None:
         variables = self._encode(X, y, learn=learn)
         n, rng = variables[0].shape[0], self._shuffler()
         if n < 6:

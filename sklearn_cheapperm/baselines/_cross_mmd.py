@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._engine.schemes.bins import order_rows
 from .._engine.sums.pairs import cross_sums
 from .._estimator import estimator
+from .._inputs.ids import Groups
+from .._inputs.samples import order_rows
 from .._typing import EPSILON, RandomStateLike
 from ..homogeneity._input import SamplesInput
 from ._base import AsymptoticTest, studentize
@@ -57,7 +58,7 @@ class CrossMMDTest(SamplesInput, AsymptoticTest):
 
     _takes_many_samples: ClassVar[bool] = False
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> float | None:
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> float | None:
         samples = self._read(X, y, learn=learn)
         rows = self._encode(samples, learn=learn)
         if learn:

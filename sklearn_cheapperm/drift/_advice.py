@@ -1,92 +1,111 @@
-"""Warnings about a reference that would make every batch look drifted."""
+"""Warnings about a reference that would make batches look drifted, or none."""
 
-import re
-from collections.abc import Sequence
-from typing import Any
+import math
 
 import numpy as np
 
+from .._engine.pieces import membership
 from .._engine.schemes.runs import clear_autocorrelation
-from .._inputs.categories import is_mostly_unique
+from .._inputs.categories import factorize
 from .._inputs.tables import Table
-from .._inputs.values import is_missing
 from .._notices import warn
 from .._typing import Array, Rows
-from ._codecs import Codec, Numbers, distinct_keys
+from ._baseline import Layout
+from ._encoding import ColumnEncoder
+from ._reader import Encoded, Reader
+from ._suspects import repeated_id_column, review_columns
 
 
-def review_columns(table: Table, codecs: Sequence[Codec], declared: Sequence[str | None]) -> bool:
-    """Warn of columns whose type was guessed and looks wrong. Tell whether any is an ID."""
-    identifiers, numerals = [], []
-    for j, codec in enumerate(codecs):
-        values = table.column(j)
-        values = values[~is_missing(values)]
-        if declared[j] is not None or len(values) < 30:
-            continue
-        if isinstance(codec, Numbers):
-            if _is_counter_or_clock(codec.read(values, table.describe(j)), codec.is_datetime):
-                identifiers.append(table.label(j))
-            continue
-        keys, _ = distinct_keys(values)
-        if is_mostly_unique(len(keys), len(values)):
-            identifiers.append(table.label(j))
-        elif not table.has_category_dtype(j) and _are_numerals(keys):
-            numerals.append(table.label(j))
-    if identifiers:
+def review(
+    reader: Reader, typed: Table, first: Table, encoded: Encoded, *, is_shuffled: bool
+) -> None:
+    """Warn of the likeliest cause alone. `encoded` holds the `first` rows, in their order."""
+    encoder, schema = reader.original, reader.schema
+    is_plain = reader.preprocessor is None and isinstance(encoder, ColumnEncoder)
+    if is_plain and review_columns(schema.select(typed, "X"), encoder, schema.declared):  # type: ignore[arg-type]
+        return
+    rows = reader.encoder.matrix(encoded.values, compact=True)
+    if encoded.clusters is not None:
+        _warn_if_clusters_are_a_series(rows, encoded.clusters)
+    elif is_shuffled and not _warn_if_clustered(reader, first, encoded.as_given):
+        _warn_if_autocorrelated(rows, encoded.strata)
+
+
+def warn_of_few_clusters(clusters: Array | None, alpha: float) -> None:
+    """Warn if one cluster, such as a week, could never stand out among those of the reference."""
+    if clusters is not None and 1 / ((count := len(np.unique(clusters))) + 1) > alpha:
         warn(
-            f"The column(s) {identifiers} look like IDs or timestamps, which differ in every new "
-            "batch and so always drift. Leave them out with "
-            f"column_types={dict.fromkeys(identifiers, 'ignore')}, or declare their type."
+            f"The reference has only {count} clusters to test against, so a batch of one cluster "
+            f"cannot reach alpha={alpha:g}. That takes {math.ceil(1 / alpha) - 1}, beside those "
+            "set aside. Use a longer reference, or batches of several clusters."
         )
-    if numerals:
+
+
+def warn_of_rows_left_out(layout: Layout, n_rows: int) -> None:
+    """Warn if clusters were thinned, or most of a batch could not be compared."""
+    if layout.notice:
+        warn(layout.notice)
+    elif layout.bins.recasts() and layout.bins.n_left_out > n_rows / 2:
         warn(
-            f"The column(s) {numerals} hold numbers as text, and are compared as unordered "
-            "categories. Convert them to numbers, or declare them 'categorical' in column_types."
+            f"{layout.bins.n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the "
+            "reference has too few rows in their strata. Use coarser strata."
         )
-    return bool(identifiers)
 
 
-def _are_numerals(keys: list[str]) -> bool:
-    """Whether there are many distinct values, and nearly all of them spell a number."""
-    n_numerals = sum(bool(re.fullmatch(r"\s*[-+]?\d[\d.,]*\s*", key)) for key in keys)
-    return n_numerals >= max(20, 0.9 * len(keys))
-
-
-def _is_counter_or_clock(numbers: Array, is_datetime: bool) -> bool:
-    if not np.isfinite(numbers).all():
+def _warn_if_clustered(reader: Reader, first: Table, values: Rows) -> bool:
+    if not isinstance(values, np.ndarray) or len(values) < 60:
         return False
-    steps = np.diff(numbers)
-    is_sorted = bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
-    is_unique = is_mostly_unique(len(np.unique(numbers)), len(numbers))
-    if is_datetime:
-        return is_sorted or is_unique
-    is_epoch, is_whole = bool(numbers.min() > 1e9 and is_sorted), not (numbers % 1).any()
-    # Amounts that so rarely repeat would be spread far more thinly than a counter is.
-    is_counter = is_whole and (
-        is_sorted or np.ptp(numbers) < 5 * len(numbers) or numbers.min() > 1e8
+    if (label := repeated_id_column(first, reader.schema)) is not None:
+        cause = f"the column {label!r} looks like an ID that repeats. Pass clusters={label!r}"
+    elif (share := _unexplained_repeats(values)) > 0:
+        cause = (
+            f"{share:.0%} of its rows repeat another, far more than its columns explain. Drop "
+            "the copies, or name the column that says which rows belong together as clusters"
+        )
+    else:
+        return False
+    warn(
+        f"The reference looks clustered: {cause}. Rows that are not independent give false alarms."
     )
-    return is_unique and bool(is_epoch or is_counter)
+    return True
 
 
-def warn_if_autocorrelated(rows: Rows) -> None:
-    """Warn if consecutive rows of the reference clearly resemble each other."""
-    if (strongest := clear_autocorrelation(rows)) > 0.2:
+def _unexplained_repeats(values: Array) -> float:
+    """The share of rows that repeat another, if shuffling each column leaves hardly any."""
+
+    def repeats(rows: Array) -> float:
+        return 1 - len({row.tobytes() for row in rows}) / len(rows)
+
+    if (share := repeats(values)) < 0.25:
+        return 0.0
+    shuffled = np.random.default_rng(0).permuted(values, axis=0)
+    # One column beside a function of it repeats by itself, however rarely a shuffle would.
+    richest = max(len(np.unique(column)) for column in values.T) / len(values)
+    return share if share > 20 * repeats(shuffled) and richest > 0.05 else 0.0
+
+
+def _warn_if_autocorrelated(rows: Rows, strata: Array | None) -> None:
+    if strata is None and (strongest := clear_autocorrelation(rows)) > 0.2:
         warn(
             f"The reference's rows are autocorrelated ({strongest:.2f} at lag 1). If they are a "
-            "time series, shuffling them gives far too many false alarms: pass shuffle=False for "
-            "the block test. If they are independent rows that were merely sorted, all is well."
+            "time series, shuffling them gives far too many false alarms. Add a column of "
+            "periods that are as long as a batch, such as weeks, and name it as clusters; or "
+            "pass shuffle=False for the block test. If they are independent rows that were "
+            "merely sorted, all is well."
         )
 
 
-def warn_if_trained_on(preprocessor: Any, n_rows: int) -> None:
-    """Warn if a fitted preprocessor says that it saw just as many rows as the reference has."""
-    steps = [step for _, step in getattr(preprocessor, "steps", [(None, preprocessor)])]
-    seen = [
-        getattr(step, name, None) for step in steps for name in ("n_samples_", "n_samples_fit_")
-    ]
-    if any(isinstance(count, int | np.integer) and count == n_rows for count in seen):
+def _warn_if_clusters_are_a_series(rows: Rows, clusters: Array) -> None:
+    codes = factorize(clusters)
+    firsts = np.unique(codes, return_index=True)[1]
+    order, sizes = np.argsort(firsts[codes], kind="stable"), np.bincount(codes)[firsts.argsort()]
+    if len(sizes) < 8:
+        return
+    means = membership(np.append(0, sizes.cumsum())) @ rows[order] / sizes[:, None]
+    means = means if isinstance(means, np.ndarray) else means.tocsr()
+    if (strongest := clear_autocorrelation(means, least_z=4)) > 0.2:
         warn(
-            "The preprocessor seems to have been fitted on the reference itself. Rows that it has "
-            "seen look different from new ones, so every batch may alarm. Pass it unfitted, or "
-            "use reference rows that it was not trained on."
+            f"Neighbouring clusters of the reference are correlated ({strongest:.2f}). If they "
+            "are periods of a time series, that gives false alarms: use longer ones, such as "
+            "weeks for days. If they are independent and were merely sorted, all is well."
         )

@@ -1,6 +1,7 @@
 """The drift detector: fit once, test many."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
@@ -9,39 +10,33 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Estimator
-from .._engine.kernels.base import Gram
-from .._engine.kernels.choose import HALVINGS, bandwidths_of, choose_kernels
-from .._engine.kernels.linear import LinearKernel
-from .._engine.kernels.pairwise import PrecomputedKernel
-from .._engine.kernels.radial import ExponentialKernel
+from .._engine.kernels.choose import HALVINGS
+from .._engine.partitions import Partitioned
 from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
-from .._engine.statistics.discrepancy import Discrepancy
-from .._engine.verdict.ranking import judge, standardize
+from .._engine.sums.ladder import rung_length
 from .._estimator import drafting, estimator
-from .._inputs.columns import Columns
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import (
     check_choice,
-    check_fraction,
-    check_weights,
-    is_integer,
     is_real,
     is_word,
     require,
 )
-from .._inputs.tables import Table, as_table, check_length, transformed
+from .._inputs.tables import Table, as_table, check_length, concatenate, is_dask
 from .._notices import warn
-from .._typing import Array, RandomStateLike
-from ._advice import review_columns, warn_if_autocorrelated
-from ._encoding import ColumnEncoder, Schema, learn_encoder
-from ._explain import column_statistic, rank_columns, witness
-from ._interval import effect_interval
-from ._preprocessor import method_of, settle_preprocessor
-from ._reference import ReferenceSums
+from .._typing import RandomStateLike
+from ._advice import review, warn_of_few_clusters, warn_of_rows_left_out
+from ._baseline import Baseline
+from ._batches import is_one_table, labelled
+from ._comparison import Comparison
+from ._explain import explain
+from ._preprocessor import settle_preprocessor
+from ._reader import Reader
+from ._reference import count_held
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
-
-# The reference's sums come from another pass than the batch's, with its own rounding.
-_ROUNDING = 1e-11
+from ._schema import Schema
+from ._split import Source, Split, count_aside
+from ._views import VIEWS, Views
 
 
 @estimator
@@ -49,15 +44,24 @@ class CheapDriftDetector(Estimator):
     """Check batches of rows against a reference, with no more false alarms than `alpha`.
 
     Tables are taken as they come: numbers on any scale, strings, categories, booleans,
-    dates and missing values. The test is MMD, aggregated over bandwidths.
+    dates and missing values. Three views share their permutations and give one exact p-value:
+    each column alone, related pairs of columns, and all columns together.
 
     Whatever is learned from the reference makes it differ from any batch. So a share of it
-    is set aside to learn the encoding, the preprocessor and the bandwidth, and only the
-    rest is tested against. Its sums are computed once, in `fit`, and a batch costs only
-    the pairs that hold one of its rows. The detector keeps the encoded reference.
+    is set aside to learn the encoding, the cells, the preprocessor and the kernel, and only
+    the rest is tested against. The detector keeps a random sample of those rows, of bounded
+    size, and sums over them all.
 
     Parameters
     ----------
+    views : sequence of {"columns", "pairs", "joint"}, default=all three
+        What to look at. A sparse matrix of over 128 columns has only the joint view.
+    clusters : column name, default=None
+        The column that says which rows belong together, such as a customer or a week.
+        Clusters move whole.
+    strata : column name, default=None
+        The column whose mix may change without an alarm, such as a region. Rows are
+        compared only within their own stratum.
     preprocessor : transformer, model or callable, default=None
         Applied first: its ``transform``, or else ``predict_proba``, ``decision_function`` or
         ``predict``. An unfitted one is fitted on the rows set aside. A fitted one stays as
@@ -68,12 +72,12 @@ class CheapDriftDetector(Estimator):
         on a trivial change.
     column_types : dict, default=None
         Maps columns, by name or position, to "numeric", "categorical", "datetime" or
-        "ignore". The others follow their dtypes.
+        "ignore". The others follow their dtypes. An ignored one may be in batches alone.
     holdout_size : "auto", float or int, default="auto"
         The share or number of reference rows to set aside. "auto" is a fifth, up to 5,000.
     kernel : kernel or list of kernels, default="rbf"
-        As in :class:`CheapMMDAggTest`. It compares the encoded rows, in which each number
-        is a standard score, so that is also the unit of `bandwidth`.
+        That of the joint view, as in :class:`CheapMMDAggTest`. It compares the encoded rows, in
+        which each number is a standard score, so that is also the unit of `bandwidth`.
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
@@ -83,6 +87,9 @@ class CheapDriftDetector(Estimator):
         Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
     kernel_params : dict, default=None
         Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+    n_landmarks : "auto", int or None, default="auto"
+        How many of the rows set aside stand for the kernel. None is the exact kernel, which
+        keeps all rows and takes quadratic time. "auto" is 256, and for wide sparse rows exact.
     {shared}
 
     Attributes
@@ -108,6 +115,9 @@ class CheapDriftDetector(Estimator):
     """
 
     _: KW_ONLY
+    views: Sequence[str] = VIEWS
+    clusters: Any = None
+    strata: Any = None
     preprocessor: Any = None
     min_effect: float = 0.0
     column_types: Mapping[Any, str] | None = None
@@ -117,6 +127,7 @@ class CheapDriftDetector(Estimator):
     bandwidth_scales: Sequence[float] = HALVINGS
     weights: Sequence[float] | None = None
     kernel_params: Any = None
+    n_landmarks: int | str | None = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
     alpha: float = 0.05
@@ -130,8 +141,8 @@ class CheapDriftDetector(Estimator):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or data frame
-            The reference, of at least 4 rows.
+        X : array-like, sparse matrix, data frame or Dask collection
+            The reference, of at least 4 rows. Dask partitions are never gathered.
         y : array-like, default=None
             Used only to fit a supervised `preprocessor`.
 
@@ -141,7 +152,32 @@ class CheapDriftDetector(Estimator):
         """
         with drafting(self) as draft:
             draft._start()
-            draft._fit(as_table(X, "X"), y)
+            source = _as_source(X)
+            draft._extend(draft._learn(source, y), source)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Add a chunk of rows to the reference.
+
+        The rows set aside all come from the first chunk, so that one should be like the rest.
+        The order of the others makes no difference.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        self
+        """
+        if not hasattr(self, "_baseline"):
+            return self.fit(X, y)
+        with drafting(self, reset=False) as draft:
+            source = _as_source(X)
+            self._baseline.reader.schema.select(_first_rows(source, 1), type(self).__name__)
+            if len(source):
+                draft._extend(self._baseline, source)
         return self
 
     def test(
@@ -162,9 +198,7 @@ class CheapDriftDetector(Estimator):
         -------
         DriftResult
         """
-        table, order = self._read_batch(batch)
-        statistic = self._statistic(self._grams(self._encode(table, order)))
-        return self._judge(statistic, self._permute(statistic, n_permutations), alpha)
+        return self._verdict(self._compare(batch, n_permutations), alpha)
 
     def test_batches(
         self,
@@ -178,8 +212,9 @@ class CheapDriftDetector(Estimator):
 
         Parameters
         ----------
-        batches : iterable
-            Each item is a batch, as in `test`.
+        batches : iterable or mapping
+            Each item is a batch, as in `test`. The key of a mapping, or of a group of a pandas
+            or polars frame, becomes the result's `label`.
         correction : {None, "holm", "bonferroni", "fdr"}, default=None
             None gives each batch its own chance `alpha` of a false alarm. "holm" and
             "bonferroni" bound the chance of any, and "fdr" (Benjamini and Yekutieli) their
@@ -192,9 +227,12 @@ class CheapDriftDetector(Estimator):
         list of DriftResult
         """
         check_choice(correction, "correction", CORRECTIONS)
-        if len(getattr(batches, "shape", ())) == 2:
+        if is_one_table(batches):
             raise ValueError("test_batches takes a list of batches. For one batch, call test.")
-        results = [self.test(b, alpha=alpha, n_permutations=n_permutations) for b in batches]
+        results = [
+            replace(self._verdict(self._compare(batch, n_permutations, label), alpha), label=label)
+            for label, batch in labelled(batches)
+        ]
         if correction is None or not results:
             return results
         needed = math.ceil(len(results) / results[0].alpha) - 1
@@ -206,10 +244,10 @@ class CheapDriftDetector(Estimator):
         return correct_across(results, correction)
 
     def explain(self, batch: Any, *, n_permutations: int | None = None) -> DriftExplanation:
-        """Find the columns and the rows that differ.
+        """Test one batch, and say which columns, pairs and rows differ, and how.
 
-        Each original column is tested alone, before any preprocessor: numbers by energy
-        distance, and categories by L2 distance.
+        It reads the computation that gave the verdict, so the two cannot disagree. Only with
+        ``views=("joint",)`` are the columns tested apart from it.
 
         Parameters
         ----------
@@ -222,150 +260,124 @@ class CheapDriftDetector(Estimator):
         -------
         DriftExplanation
         """
-        table, order = self._read_batch(batch)
-        grams = self._grams(self._encode(table, order))
-        statistic = self._statistic(grams)
-        values = self._permute(statistic, n_permutations)
-        encoder, reference = self._original
-        parts = [reference, encoder.encode(table, order)]
-        features = rank_columns(
-            self._schema.labels,
-            lambda j: column_statistic(encoder.column(parts, j), statistic.scheme),
-            lambda column: self._permute(column, n_permutations),
+        comparison = self._compare(batch, n_permutations)
+        return explain(comparison, self._verdict(comparison, None))
+
+    def can_reject(self, batch: Any) -> bool:
+        """Return whether a batch has enough rows, or clusters, ever to reach `alpha`."""
+        check_is_fitted(self)
+        table, baseline = as_table(batch, "the batch"), self._baseline
+        baseline.reader.schema.select(table, "the reference")
+        if len(table) < 2:
+            return False
+        is_grouped = baseline.reader.schema.ids
+        bins = (
+            baseline.lay_out(baseline.reader.read(table)).bins
+            if is_grouped
+            else baseline.plan(len(table))
+        )
+        return bins.n_bins > 0 and bins.n_mirrors() / bins.count() <= self._level(None)
+
+    def _compare(self, batch: Any, n_permutations: int | None, label: Any = None) -> Comparison:
+        check_is_fitted(self)
+        table = as_table(batch, "the batch" if label is None else f"the batch {label!r}")
+        check_length(table, 2)
+        rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
+        comparison = Comparison.of(self._baseline, rows, count, self._runner())
+        warn_of_rows_left_out(comparison.layout, len(table))
+        return comparison
+
+    def _verdict(self, comparison: Comparison, alpha: float | None) -> DriftResult:
+        return comparison.verdict(
+            self._level(alpha), check_min_effect(self.min_effect), self._remedy()
         )
 
-        levels = [(gram, level) for gram in grams for level in range(gram.n_levels)]
-        gram, level = levels[standardize(values, statistic.tolerance())[0].argmax()]
-        scores = np.empty(len(order))
-        scores[order] = witness(gram, level, self.n_reference_, self._runner())
-        return DriftExplanation(features, scores, self._judge(statistic, values, None))
+    def _learn(self, source: Source, y: Any) -> Baseline:
+        """Set rows aside, and learn from them how to read and view a table."""
+        check_min_effect(self.min_effect)
+        check_length(source, 4)
+        first = _first_rows(source, 10_000 if self.shuffle else MOST_ROWS)
+        if y is not None and first.is_1d and isinstance(source, Table):
+            refuse_flat_features(source, as_table(y, "y"))
+        groups = {"clusters": self.clusters, "strata": self.strata}
+        schema, name = Schema.of(first, self.column_types, groups), type(self).__name__
+        require(
+            self.shuffle or not schema.ids,
+            "shuffle",
+            False,
+            f"True with {' and '.join(schema.ids)}",
+        )
+        is_whole = self.n_landmarks is None or self.n_bins is None  # Every row is then held.
+        if is_whole and not isinstance(source, Table):
+            raise ValueError(
+                "With n_landmarks=None or n_bins=None the detector keeps every row, so a Dask "
+                "collection would be gathered. Leave both at 'auto', or call .compute() on it."
+            )
+        schema.columns.publish(self)
 
-    def _fit(self, table: Table, y: Any) -> None:
-        self._checked_min_effect()
-        check_length(table, 4)
-        if y is not None and table.is_1d:
-            refuse_flat_features(table, as_table(y, "y"))
-        self._schema = Schema.of(table, self.column_types)
-        self._schema.columns.publish(self)
-        table = self._schema.select(table, type(self).__name__)
-        holdout, tested = self._split(len(table))
-        self.n_reference_ = len(tested)
-
-        self._encoder = learn_encoder(table, holdout, self._schema.declared)
-        self._reference = self._encoder.encode(table, tested)
-        self._original = self._encoder, self._reference  # `explain` looks past a preprocessor.
-        self.preprocessor_, has_identifier = None, False
+        size, least_left = (
+            count_aside(self.holdout_size, len(source)),
+            math.ceil(1 / self.alpha) - 1,
+        )
+        split, rows = Split.of(source, schema, size, least_left, self._seed, self.shuffle)
+        aside = source.take(rows)
+        typed = source if isinstance(source, Table) else concatenate([first, aside], "X")
+        kept, kept_aside = schema.select(typed, name), schema.select(aside, name)
+        self.preprocessor_ = None
         if self.preprocessor is not None:
             rng = self._rng("transformer")
-            self.preprocessor_ = settle_preprocessor(self.preprocessor, table, y, holdout, rng)
-            table = transformed(method_of(self.preprocessor_), table)
-            self._encoder = learn_encoder(table, holdout)
-            self._reference = self._encoder.encode(table, tested)
-        elif isinstance(self._encoder, ColumnEncoder):
-            has_identifier = review_columns(table, self._encoder.codecs, self._schema.declared)
-
-        self._choose_kernels(self._encoder.encode(table, holdout))
-        length = self._study_order(table, tested, is_warned=has_identifier)
-        self._sums = ReferenceSums.of(self._grams(), self.n_bins, length, self._runner())
-
-    def _split(self, n: int) -> tuple[Array, Array]:
-        """The rows set aside, and those to test against, in bin order."""
-        size: Any = self.holdout_size
-        if is_word(size, "auto"):
-            size = min(max(n // 5, 2), 5000)
-        elif not is_integer(size):
-            size = max(round(n * check_fraction(size, "holdout_size")), 2)
-        expected = f"such that each part of the {n} reference rows has at least 2"
-        require(2 <= size <= n - 2, "holdout_size", self.holdout_size, expected)
-        order = self._order(n, 0)
-        return order[:size], order[size:]
-
-    def _order(self, n: int, index: int) -> Array:
-        rng = self._shuffler(index)
-        return np.arange(n) if rng is None else rng.permutation(n)
-
-    def _choose_kernels(self, holdout: Any) -> None:
-        kernels, self._names = choose_kernels(
-            self.kernel,
-            self._encoder.matrix([holdout], compact=True),
-            self._rng("bandwidth"),
+            self.preprocessor_ = settle_preprocessor(
+                self.preprocessor, kept_aside, rows, y, len(source), rng
+            )
+        reader = Reader.learn(schema, kept, kept_aside, self.preprocessor_)
+        views = Views.learn(
+            self.views,
+            reader.encoder,
+            reader.read(aside).values,
+            self._seed,
+            n_landmarks=self.n_landmarks,
+            kernel=self.kernel,
+            weights=self.weights,
             bandwidth=self.bandwidth,
             scales=self.bandwidth_scales,
             parameters=self.kernel_params,
         )
-        has_rows = not any(isinstance(kernel, PrecomputedKernel) for kernel in kernels)
-        require(has_rows, "kernel", self.kernel, "one that can be computed for new rows")
-        # A centre taken from each batch would not match the reference's stored sums.
-        self._kernels = [
-            replace(k, centred=False) if isinstance(k, LinearKernel) else k for k in kernels
-        ]
-        self._weights = check_weights(self.weights, self._names)
-        self.bandwidths_ = tuple(b for kernel in kernels for b in bandwidths_of(kernel))
+        self.bandwidths_ = views.bandwidths
 
-    def _study_order(self, table: Table, tested: Array, *, is_warned: bool) -> int:
-        """The least bin length. If rows are to be shuffled, warn where that is unwise."""
-        first_rows = np.arange(min(len(table), 10_000 if self.shuffle else MOST_ROWS))
-        series = self._encoder.matrix([self._encoder.encode(table, first_rows)], compact=True)
-        if self.shuffle and not is_warned:
-            warn_if_autocorrelated(series)
-        if self.shuffle or not is_word(self.n_bins, "auto"):
-            return 1
-        length = run_length([series])
-        warn_of_few_runs(len(tested), length, least_runs=10)
-        return length
+        encoded = reader.read(first)
+        review(reader, typed, first, encoded, is_shuffled=self.shuffle)
+        length = 1
+        if not self.shuffle and is_word(self.n_bins, "auto"):
+            length = run_length([reader.encoder.matrix(encoded.values, compact=True)])
+            warn_of_few_runs(len(source) - size, length, least_runs=10)
+            length = rung_length(1, min(length, len(source) - size))
+        capacity = sys.maxsize if is_whole else count_held(encoded.values)
+        return Baseline(reader, views, split, self.n_bins, length, capacity)
 
-    def _read_batch(self, batch: Any) -> tuple[Table, Array]:
-        check_is_fitted(self)
-        table = as_table(batch, "the batch")
-        check_length(table, 2)
-        return self._schema.select(table, "the reference"), self._order(len(table), 1)
-
-    def _encode(self, table: Table, order: Array) -> Any:
-        if self.preprocessor_ is not None:
-            table = transformed(method_of(self.preprocessor_), table)
-            table = Columns(self._encoder.n_columns, None).match(table, "the reference")
-        return self._encoder.encode(table, order)
-
-    def _grams(self, *batch: Any) -> list[Gram]:
-        """Each kernel on the reference's rows, followed by those of an encoded batch."""
-        compact = all(isinstance(kernel, ExponentialKernel) for kernel in self._kernels)
-        rows = self._encoder.matrix([self._reference, *batch], compact)
-        return [kernel.bind(rows, np.arange(rows.shape[0])) for kernel in self._kernels]
-
-    def _statistic(self, grams: list[Gram]) -> Discrepancy:
-        bins = self._sums.plan(grams[0].n_rows - self.n_reference_)
-        sums = self._sums.with_batch(grams, bins, self._runner())
-        return Discrepancy(
-            scheme=bins, sums=sums, names=self._names, weights=self._weights, rounding=_ROUNDING
-        )
-
-    def _can_reject(self, n_rows: int) -> bool:
-        """Whether a batch of this size has enough arrangements to reach `alpha`."""
-        if n_rows < 2:
-            return False
-        bins = self._sums.plan(n_rows)
-        return bins.n_mirrors() / bins.count() <= self._level(None)
-
-    def _checked_min_effect(self) -> float:
-        is_valid = is_real(self.min_effect) and self.min_effect >= 0
-        require(is_valid, "min_effect", self.min_effect, "a number of at least 0")
-        return float(self.min_effect)
-
-    def _judge(self, statistic: Discrepancy, values: Array, alpha: float | None) -> DriftResult:
-        min_effect = self._checked_min_effect()
-        result = judge(statistic, values, self._level(alpha))
-        largest = int(statistic.effect_sizes().argmax())
-        return DriftResult(
-            **vars(result),
-            is_drift=result.reject and result.effect_size >= min_effect,
-            effect_interval=effect_interval(statistic, largest, result.alpha),
-            min_effect=min_effect,
-            n_rows=int(statistic.scheme.sizes[1]),
-            uncorrected_pvalue=result.pvalue,
-        )
+    def _extend(self, baseline: Baseline, source: Source) -> None:
+        self._baseline: Baseline = baseline.extended(source, self._runner())
+        self.n_reference_ = self._baseline.reference.n_rows
+        warn_of_few_clusters(self._baseline.reference.rows.clusters, self._level(None))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.sparse = inputs.allow_nan = inputs.string = True
         return tags
+
+
+def check_min_effect(min_effect: Any) -> float:
+    """A number of at least 0."""
+    require(
+        is_real(min_effect) and min_effect >= 0, "min_effect", min_effect, "a number of at least 0"
+    )
+    return float(min_effect)
+
+
+def _as_source(X: Any) -> Source:
+    return Partitioned.of(X, "X") if is_dask(X) else as_table(X, "X")
+
+
+def _first_rows(source: Source, count: int) -> Table:
+    is_all = isinstance(source, Table) and len(source) <= count
+    return source if is_all else source.take(np.arange(min(count, len(source))))  # type: ignore[return-value]

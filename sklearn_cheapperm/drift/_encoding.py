@@ -1,116 +1,109 @@
-"""From a table as it comes to rows that a kernel can compare."""
+"""From a table as it comes to a matrix of values, and from those to rows for a kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from .._inputs.columns import Columns, find_column
-from .._inputs.parameters import check_choice, require
+from .._engine.features.base import side_by_side
 from .._inputs.tables import Table
-from .._inputs.values import as_floats
+from .._inputs.values import as_floats, is_missing, unnested
 from .._storage import storable
 from .._typing import Array, Rows
-from ._codecs import MISSING_DISTANCE, Categories, Codec, Numbers, infer_type, squash
+from ._codecs import MISSING_DISTANCE, Categories, Codec, Names, Numbers, infer_type, squash
 
 #: A sparse matrix with no more columns than this is treated like the array it stands for.
 _MOST_DENSE_COLUMNS = 128
 
 
-@storable("Schema")
-@dataclass(frozen=True)
-class Schema:
-    """The reference's columns: which of them count, and which types the user declared."""
-
-    columns: Columns
-    kept: list[int]
-    declared: list[str | None]  # for each kept column
-
-    @classmethod
-    def of(cls, table: Table, column_types: Any) -> Self:
-        require(isinstance(column_types, Mapping | None), "column_types", column_types, "a dict")
-        choices = ("numeric", "categorical", "datetime", "ignore")
-        types = {
-            find_column(table, column, "column_types"): check_choice(kind, "A column type", choices)
-            for column, kind in (column_types or {}).items()
-        }
-        kept = [j for j in range(table.n_columns) if types.get(j) != "ignore"]
-        require(kept, "column_types", column_types, "such that one column is left")
-        return cls(Columns.of(table), kept, [types.get(j) for j in kept])
-
-    @property
-    def labels(self) -> list[Any]:
-        """The name of each kept column, or else its position."""
-        return (
-            self.kept if self.columns.names is None else [self.columns.names[j] for j in self.kept]
-        )
-
-    def select(self, table: Table, owner: str) -> Table:
-        """The kept columns of a table. A frame need not have the ignored ones."""
-        if len(self.kept) == self.columns.count:
-            return self.columns.match(table, owner)
-        if self.columns.names is None or table.column_names is None:
-            return self.columns.match(table, owner).select(self.kept)
-        ignored = set(self.columns.names) - set(self.labels)
-        table = table.select(
-            [j for j, name in enumerate(table.column_names) if name not in ignored]
-        )
-        return Columns(len(self.kept), self.labels).match(table, owner)
-
-
 @storable("ColumnEncoder")
 @dataclass(frozen=True, eq=False)
 class ColumnEncoder:
-    """One codec for each column. Encoded rows are a list of the columns' codes."""
+    """One codec for each column, or for each entry of a column of lists."""
 
     codecs: list[Codec]
+    entries: list[int]  # for each column, the length of its lists, or 0
 
     @classmethod
-    def learn(cls, table: Table, holdout: Array, declared: Sequence[str | None]) -> Self:
+    def learn(cls, typed: Table, aside: Table, declared: Sequence[str | None]) -> Self:
+        """Types come from the first table, and all that is learned from the second."""
         codecs: list[Codec] = []
+        entries = []
         for j, kind in enumerate(declared):
-            values = table.column(j)
-            kind = kind or ("categorical" if table.has_category_dtype(j) else infer_type(values))
-            if kind == "categorical":
-                codecs.append(Categories.learn(values[holdout]))
-            else:
-                is_datetime = kind == "datetime" or infer_type(values) == "datetime"
-                codecs.append(
-                    Numbers.learn(values[holdout], table.describe(j), is_datetime=is_datetime)
-                )
-        return cls(codecs)
+            values, where = typed.column(j), typed.describe(j)
+            nested = None if kind == "categorical" else unnested(values, where)
+            entries.append(0 if nested is None else nested.shape[1])
+            found = "numeric" if entries[-1] else infer_type(values)
+            kind = kind or ("categorical" if typed.has_category_dtype(j) else found)
+            for own in _entries(aside.column(j), entries[-1], where):
+                if kind == "categorical":
+                    codecs.append(Categories.learn(own))
+                else:
+                    codecs.append(
+                        Numbers.learn(own, where, is_datetime="datetime" in (kind, found))
+                    )
+        return cls(codecs, entries)
 
     @property
     def n_columns(self) -> int:
-        return len(self.codecs)
+        return len(self.entries)
 
-    def encode(self, table: Table, rows: Array) -> list[Array]:
-        """The codes of the given rows."""
-        return [
-            c.encode(table.column(j)[rows], table.describe(j)) for j, c in enumerate(self.codecs)
-        ]
+    @property
+    def owners(self) -> Array:
+        """The column of each codec."""
+        return np.arange(self.n_columns).repeat(np.maximum(self.entries, 1))
 
-    def column(self, parts: Sequence[list[Array]], position: int) -> Array:
-        """One column's codes, for several encoded tables in turn."""
-        return np.concatenate([part[position] for part in parts])
+    def read(self, table: Table, names: Names | None = None) -> Array:
+        """The values of all rows, a column for each codec."""
+        values = np.empty((len(self.codecs), len(table)))
+        for out, codec, (own, where) in zip(values, self.codecs, self._columns(table), strict=True):
+            out[:] = codec.read(own, where, names)
+        return np.ascontiguousarray(values.T)
 
-    def matrix(self, parts: Sequence[list[Array]], compact: bool) -> Rows:
-        """The coordinates of several encoded tables in turn.
+    def codes(self, values: Array, position: int) -> Array:
+        """One column's standard scores, or the integer codes of its categories."""
+        return self.codecs[position].codes(values[:, position])
 
-        `compact` drops those that are zero throughout, which changes no distance.
-        """
-        columns = [
-            coordinate
-            for j, codec in enumerate(self.codecs)
-            for coordinate in codec.coordinates(self.column(parts, j), compact)
-        ]
-        matrix = np.empty((len(columns[0]), len(columns)))
-        for start in range(0, len(matrix), 4096):  # Transposing by blocks stays in the cache.
-            block = slice(start, start + 4096)
-            matrix[block] = np.array([column[block] for column in columns], dtype=np.float64).T
-        return matrix
+    def matrix(self, values: Array, compact: bool) -> Rows:
+        """The coordinates. `compact` drops marks that no row has, which changes no distance."""
+        blocks = []
+        for start in range(0, len(values), 4096):  # Transposing by blocks stays in the cache.
+            blocks.append(self.coordinates(values[start : start + 4096]))
+        used = np.any([block.any(axis=1) for block in blocks], axis=0) | (not compact)
+        for codec, span in zip(self.codecs, self._spans, strict=True):
+            used[span.start] |= isinstance(codec, Numbers)
+        return np.concatenate([np.ascontiguousarray(block[used].T) for block in blocks])
+
+    def coordinates(self, values: Array) -> Array:
+        """All of them, with one row for each."""
+        out = np.zeros((self._spans[-1].stop, len(values)))
+        for codec, own, span in zip(self.codecs, values.T.copy(), self._spans, strict=True):
+            codec.place(own, out[span])
+        return out
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        return side_by_side([codec.width for codec in self.codecs])
+
+    def _columns(self, table: Table) -> Iterator[tuple[Array, str]]:
+        for j, count in enumerate(self.entries):
+            where = table.describe(j)
+            yield from ((own, where) for own in _entries(table.column(j), count, where))
+
+
+def _entries(values: Array, count: int, where: str) -> Array:
+    """A column, or the `count` entries of its lists, as rows."""
+    if not count:
+        return values[None]
+    nested = unnested(values, where)
+    if nested is None and is_missing(values).all():
+        return np.full((count, len(values)), np.nan)
+    if nested is None or nested.shape[1] != count:
+        raise ValueError(f"Expected lists of {count} numbers in {where}, as in the reference.")
+    return nested.T
 
 
 @storable("SparseEncoder")
@@ -121,46 +114,42 @@ class SparseEncoder:
     scales: Array
 
     @classmethod
-    def learn(cls, table: Table, holdout: Array) -> Self:
-        rows = table.data[holdout]
-        sizes = np.abs(as_floats(rows.data, table.name))
-        scales = np.zeros(table.n_columns)
-        np.maximum.at(scales, rows.indices, np.where(np.isfinite(sizes), sizes, 0))
+    def learn(cls, aside: Table) -> Self:
+        sizes = np.abs(as_floats(aside.data.data, aside.name))
+        scales = np.zeros(aside.n_columns)
+        np.maximum.at(scales, aside.data.indices, np.where(np.isfinite(sizes), sizes, 0))
         return cls(np.where(scales > 0, scales, scales.max() or 1.0))
 
     @property
     def n_columns(self) -> int:
         return len(self.scales)
 
-    def encode(self, table: Table, rows: Array) -> Rows:
-        data = (
-            table.data
-            if table.is_sparse
-            else sparse.csr_array(np.asarray(table.native, dtype=float))
-        )
-        data = data[rows]
-        scores = squash(as_floats(data.data, table.name) / self.scales[data.indices])
-        return sparse.csr_array((scores, data.indices, data.indptr), shape=data.shape).tocsc()
+    @property
+    def owners(self) -> Array:
+        return np.arange(self.n_columns)
 
-    def column(self, parts: Sequence[Rows], position: int) -> Array:
-        return np.concatenate([part[:, [position]].toarray()[:, 0] for part in parts])
+    def read(self, table: Table, names: Names | None = None) -> Rows:
+        data = table.data if table.is_sparse else np.asarray(table.native, dtype=float)
+        return sparse.csr_array(data, dtype=np.float64)
 
-    def matrix(self, parts: Sequence[Rows], compact: bool) -> Rows:
-        values = sparse.csr_array(sparse.vstack(parts, format="csr"))
-        missing = values.copy()
+    def codes(self, values: Rows, position: int) -> Array:
+        return squash(values[:, [position]].toarray()[:, 0] / self.scales[position])
+
+    def matrix(self, values: Rows, compact: bool) -> Rows:
+        scores, missing = values.copy(), values.copy()
+        scores.data = np.nan_to_num(squash(values.data / self.scales[values.indices]))
         missing.data = MISSING_DISTANCE * np.isnan(values.data)
         missing.eliminate_zeros()
-        values.data = np.nan_to_num(values.data)
         if missing.nnz or not compact:
-            return sparse.csr_array(sparse.hstack([values, missing], format="csr"))
-        return values
+            return sparse.csr_array(sparse.hstack([scores, missing], format="csr"))
+        return scores
 
 
 Encoder = ColumnEncoder | SparseEncoder
 
 
-def learn_encoder(table: Table, holdout: Array, declared: Sequence[str | None] = ()) -> Encoder:
-    """Learn the scales and categories from the holdout rows."""
-    if table.is_sparse and table.n_columns > _MOST_DENSE_COLUMNS and not any(declared):
-        return SparseEncoder.learn(table, holdout)
-    return ColumnEncoder.learn(table, holdout, declared or [None] * table.n_columns)
+def learn_encoder(typed: Table, aside: Table, declared: Sequence[str | None] = ()) -> Encoder:
+    """Learn the scales and categories from the rows set aside."""
+    if typed.is_sparse and typed.n_columns > _MOST_DENSE_COLUMNS and not any(declared):
+        return SparseEncoder.learn(aside)
+    return ColumnEncoder.learn(typed, aside, declared or [None] * typed.n_columns)

@@ -9,6 +9,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator import drafting, estimator
+from .._inputs.columns import Columns
 from .._inputs.parameters import check_choice
 from .._inputs.tables import as_table
 from .._notices import warn
@@ -34,11 +35,12 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
     """Pass rows through unchanged, and raise the alarm when a batch drifts.
 
     `fit` makes the training rows the reference, and `transform` tests what it is given.
-    Batches too small to test, such as single rows, just pass.
+    Batches too small to test, such as single rows, just pass, unless the detector is an
+    :class:`OnlineDriftDetector`, which gathers them.
 
     Parameters
     ----------
-    detector : CheapDriftDetector, default=None
+    detector : CheapDriftDetector or OnlineDriftDetector, default=None
         A copy of it is fitted. None is a detector with the default settings. To keep a
         fitted one, wrap it in `sklearn.frozen.FrozenEstimator`.
     on_drift : "warn", "raise" or callable, default="warn"
@@ -47,7 +49,7 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
 
     Attributes
     ----------
-    detector_ : CheapDriftDetector
+    detector_ : CheapDriftDetector or OnlineDriftDetector
         The fitted detector, whose ``explain`` tells what drifted.
 
     Examples
@@ -74,7 +76,7 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
         with drafting(self) as draft:
             # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
             draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
-            draft.detector_._schema.columns.publish(draft)
+            Columns.of(as_table(X, "X")).publish(draft)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -83,11 +85,13 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
         return _unchanged(X)
 
     def transform(self, X: Any) -> Any:
-        """Test `X` as one batch, and return it unchanged."""
+        """Test `X` as one batch, and return it with its columns in the fitted order."""
         check_is_fitted(self)
         table = as_table(X, "X")
-        self.detector_._schema.select(table, type(self).__name__)
-        if self.detector_._can_reject(len(table)) and (result := self.detector_.test(X)).is_drift:
+        names = list(getattr(self, "feature_names_in_", []))
+        if not (names and table.column_names):
+            Columns(self.n_features_in_, None).match(table, type(self).__name__)
+        if (result := self._check(X)) is not None and result.is_drift:
             message = f"This batch has drifted from the training data: {result}."
             if callable(self.on_drift):
                 self.on_drift(result)
@@ -95,7 +99,17 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
                 raise DriftError(message, result)
             else:
                 warn(message, DriftWarning)
-        return _unchanged(X)
+        # scikit-learn names the output's columns by position, whatever they were called.
+        is_reordered = names != table.column_names and set(names) == set(
+            table.column_names or [None]
+        )
+        return Columns(len(names), names).match(table, "").native if is_reordered else _unchanged(X)
+
+    def _check(self, X: Any) -> DriftResult | None:
+        detector: Any = self.detector_
+        if hasattr(detector, "update"):
+            return detector.update(X)  # type: ignore[no-any-return]
+        return detector.test(X) if detector.can_reject(X) else None
 
     def _template(self) -> Any:
         return CheapDriftDetector() if self.detector is None else self.detector

@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._inputs.samples import read_target
 from .._inputs.seeds import seeded_clone
 from .._inputs.tables import Table
+from .._notices import warn
 from .._typing import Array
-from ._advice import warn_if_trained_on
 
 _METHODS = ("transform", "predict_proba", "decision_function", "predict")
 
@@ -31,20 +31,18 @@ def method_of(preprocessor: Any) -> Callable[[Any], Any]:
 
 
 def settle_preprocessor(
-    preprocessor: Any, table: Table, y: Any, holdout: Array, rng: np.random.Generator
+    preprocessor: Any, aside: Table, rows: Array, y: Any, n_rows: int, rng: np.random.Generator
 ) -> Any:
-    """A copy of a fitted preprocessor; of any other, a clone fitted on the holdout rows."""
+    """A copy of a fitted preprocessor; of any other, a clone fitted on the rows set aside."""
     method_of(preprocessor)
     if _is_fitted(preprocessor):
-        warn_if_trained_on(preprocessor, len(table))
+        _warn_if_trained_on(preprocessor, n_rows)
         return copy.deepcopy(preprocessor)
     targets = None if y is None else read_target(y, "y")
-    if targets is not None and len(targets) != len(table):
-        raise ValueError(f"The reference has {len(table)} rows, but y has {len(targets)}.")
+    if targets is not None and len(targets) != n_rows:
+        raise ValueError(f"The reference has {n_rows} rows, but y has {len(targets)}.")
     fitted = seeded_clone(preprocessor, rng)
-    fitted.fit(
-        table.take(holdout).native, None if targets is None else targets.take(holdout).original
-    )
+    fitted.fit(aside.native, None if targets is None else targets.take(rows).original)
     return fitted
 
 
@@ -60,3 +58,17 @@ def _is_fitted(preprocessor: Any) -> bool:
     except NotFittedError:
         return False
     return all(_is_fitted(step) for step in steps if step not in (None, "passthrough"))
+
+
+def _warn_if_trained_on(preprocessor: Any, n_rows: int) -> None:
+    """Warn if a fitted preprocessor says that it saw just as many rows as the reference has."""
+    steps = [step for _, step in getattr(preprocessor, "steps", [(None, preprocessor)])]
+    seen = [
+        getattr(step, name, None) for step in steps for name in ("n_samples_", "n_samples_fit_")
+    ]
+    if any(isinstance(count, int | np.integer) and count == n_rows for count in seen):
+        warn(
+            "The preprocessor seems to have been fitted on the reference itself. Rows that it has "
+            "seen look different from new ones, so every batch may alarm. Pass it unfitted, or "
+            "use reference rows that it was not trained on."
+        )

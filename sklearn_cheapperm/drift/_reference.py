@@ -1,96 +1,102 @@
-"""The reference's own sums, computed once, and what a batch adds to them."""
+"""What a detector keeps of its reference: a random sample of the rows, and sums over all.
+
+Each row draws a key, and a cluster one for all its rows. The rows with the least keys are held.
+So the held rows of chunks merge into those of the whole, in whatever order the chunks come.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from .._engine.kernels.base import Gram
+from .._engine.features.base import FeatureMap
 from .._engine.parallel import Runner
-from .._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins, share_bins
-from .._engine.sums.ladder import ladder_edges, merger, rung_length
-from .._engine.sums.pairs import PairSums, check_table, cross_sums, diagonal_sums, within_sums
+from .._engine.schemes.units import positions
+from .._engine.sums.features import sum_mapped
+from .._inputs.seeds import stream
 from .._storage import storable
-from .._typing import Array
+from .._typing import Array, Rows
+from ._reader import Encoded
 
-#: The most bins of the reference that move. The rest of it is anchored.
-_AUTO_BINS = 256
+#: So many values are held, but no fewer and no more rows than this.
+_HELD_VALUES, _LEAST_HELD, _MOST_HELD = 1_500_000, 2**14, 2**17
+#: Large clusters are cut so that this many fit.
+_LEAST_CLUSTERS = 128
+_CACHE_BYTES = 2**28
 
 
-@storable("ReferenceSums")
+def count_held(values: Rows) -> int:
+    """How many rows like these to hold."""
+    if not isinstance(values, np.ndarray):  # They meet the exact kernel, in quadratic time.
+        return 2 * _LEAST_HELD
+    return int(np.clip(_HELD_VALUES // values.shape[1], _LEAST_HELD, _MOST_HELD))
+
+
+def uniform(numbers: Array, seed: int, purpose: str) -> Array:
+    """A fixed, random-looking number in [0, 1) for each integer (the SplitMix64 finalizer)."""
+    bits = numbers.astype(np.uint64) + stream(seed, purpose).integers(2**64, dtype=np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray((bits >> np.uint64(11)) / 2.0**53)
+
+
+def within_limit(clusters: Array, places: Array, capacity: int, seed: int) -> Array:
+    """Which rows stay if each cluster keeps only its share of the capacity, drawn at random."""
+    order = np.lexsort([uniform(places, seed, "rows"), clusters])
+    stays = np.empty(len(order), dtype=bool)
+    stays[order] = (
+        positions(np.unique(clusters, return_counts=True)[1]) < capacity // _LEAST_CLUSTERS
+    )
+    return stays
+
+
+@storable("Reference")
 @dataclass(frozen=True, eq=False)
-class ReferenceSums:
-    """The sums over pairs of reference bins, for every bin length that is a power of two."""
+class Reference:
+    """The held rows stand in the order of their keys, and so of the bins."""
 
-    n_rows: int
-    n_bins: int | str | None
-    most_bins: int
-    least_length: int
-    by_length: dict[int, PairSums]
+    rows: Encoded
+    keys: Array
+    places: Array | None  # of clustered rows, where they stood in the input
+    n_rows: int  # held or not
+    totals: Array | None  # of the features of all those rows
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_cache", {})
 
     @classmethod
-    def of(
-        cls, grams: Sequence[Gram], n_bins: int | str | None, least_length: int, runner: Runner
-    ) -> Self:
-        n = grams[0].n_rows
-        most_bins = n if n_bins is None else _AUTO_BINS if isinstance(n_bins, str) else n_bins
-        shortest = rung_length(1, min(least_length, n))
-        fine = ladder_edges(n, min(most_bins, n), shortest)
-        check_table(2 * sum(gram.n_levels for gram in grams), len(fine))
-        sums = _own_sums(grams, fine, runner)
-
-        by_length, length = {}, shortest
-        while length <= (1 if n_bins is None else 2 * n):
-            coarser = ladder_edges(n, min(most_bins, n), length)
-            sums, fine = _merged(sums, fine, coarser), coarser
-            edges = Bins.cut([n], length, [min(n // length, most_bins)]).edges
-            by_length[length] = _merged(sums, fine, edges)
-            length *= 2
-        return cls(n, n_bins, most_bins, shortest, by_length)
-
-    def plan(self, n_batch: int) -> Bins:
-        """The bins of the reference and then of a batch."""
-        sizes = [self.n_rows, n_batch]
-        wanted, counts = plan_bins(sizes, self.n_bins)
-        if self.n_bins is None:
-            return Bins.cut(sizes, 1, counts)
-        if isinstance(self.n_bins, str):
-            length = rung_length(wanted, self.least_length)
-            counts = [
-                min(self.n_rows // length, self.most_bins),
-                min(n_batch // length, MOST_AUTO_BINS),
-            ]
+    def merge(cls, parts: Sequence["Reference"], capacity: int, seed: int) -> Self:
+        rows, keys = Encoded.join([p.rows for p in parts]), np.concatenate([p.keys for p in parts])
+        if rows.clusters is None:
+            order, places = np.argsort(keys, kind="stable")[:capacity], None
         else:
-            length = min(rung_length(wanted, wanted), 1 << min(sizes).bit_length() - 1)
-            counts = share_bins([size // length for size in sizes], self.n_bins)
-        return Bins.cut(sizes, length, counts)
-
-    def with_batch(self, grams: Sequence[Gram], bins: Bins, runner: Runner) -> PairSums:
-        """All sums, given kernels on the reference's rows followed by the batch's."""
-        check_table(2 * sum(gram.n_levels for gram in grams), len(bins.lengths))
-        split = int(np.count_nonzero(bins.samples == 0))
-        old_edges, new_edges = bins.edges[: split + 1], bins.edges[split:]
-        length = int(bins.lengths[bins.is_movable].max(initial=self.least_length))
-        stored = Bins.cut([self.n_rows], length, [min(self.n_rows // length, self.most_bins)])
-        old = _merged(self.by_length[length], stored.edges, old_edges)
-        new = _own_sums(grams, new_edges, runner)
-        across = np.concatenate(
-            [cross_sums(g, old_edges, new_edges, runner) * g.unit for g in grams]
+            places = np.concatenate([part.places for part in parts if part.places is not None])
+            order = np.lexsort([places, keys])
+            order = order[within_limit(rows.clusters, places, capacity, seed)[order]]
+            if len(order) > capacity:  # A cluster is held whole, or not at all.
+                order = order[keys[order] < keys[order[capacity]]]
+            places = places[order]
+        totals = [part.totals for part in parts if part.totals is not None]
+        totals = totals if len(totals) == len(parts) else []
+        return cls(
+            replace(rows.take(order), names={}),
+            keys[order],
+            places,
+            sum(part.n_rows for part in parts) if totals else len(order),
+            np.sum(totals, axis=0) if totals else None,
         )
-        pairs = np.block([[old.pairs, across], [across.swapaxes(1, 2), new.pairs]])
-        return PairSums(pairs, np.hstack([old.diagonal, new.diagonal]), new.precision)
 
-
-def _own_sums(grams: Sequence[Gram], edges: Array, runner: Runner) -> PairSums:
-    pairs = [within_sums(gram, edges, runner) * gram.unit for gram in grams]
-    diagonals = [diagonal_sums(gram, edges) * gram.unit for gram in grams]
-    return PairSums(np.concatenate(pairs), np.concatenate(diagonals), grams[0].precision)
-
-
-def _merged(sums: PairSums, fine: Array, coarse: Array) -> PairSums:
-    if len(fine) == len(coarse):
+    def bin_sums(self, features: FeatureMap, length: int, count: int, runner: Runner) -> Array:
+        """The features of the first `count` bins of this length, and of all other rows if any."""
+        cache: dict[tuple[int, int], Array] = vars(self)["_cache"]
+        if (sums := cache.get((length, count))) is not None:
+            return sums
+        rows, edges = np.arange(count * length), np.arange(count + 1) * length
+        sums = sum_mapped(features, self.rows.values, rows, edges, runner).features
+        if len(rows) < self.n_rows:
+            sums = np.vstack([sums, self.totals - sums.sum(axis=0)])
+        if sums.nbytes + sum(each.nbytes for each in list(cache.values())) > _CACHE_BYTES:
+            cache.clear()
+        cache[length, count] = sums
         return sums
-    adds = merger(fine, coarse)
-    pairs = np.array([adds @ (adds @ level).T for level in sums.pairs])
-    return PairSums(pairs, (adds @ sums.diagonal.T).T, sums.precision)

@@ -2,23 +2,39 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 from .._base import CheapTest
 from .._engine.kernels.base import Kernel
-from .._engine.schemes.bins import Bins, order_rows, plan_bins
+from .._engine.schemes.bins import Bins, plan_bins
+from .._engine.schemes.groups import grouped_bins, paired_bins
 from .._engine.schemes.runs import run_length, warn_of_few_runs
 from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.combined import within_strata
 from .._engine.statistics.discrepancy import Discrepancy
 from .._engine.sums.pairs import sum_pairs
-from .._inputs.parameters import check_alternative, check_flag, is_word
-from .._inputs.samples import Samples
+from .._inputs.ids import (
+    NO_COMMON_STRATUM,
+    Groups,
+    Ids,
+    check_groups,
+    check_pairs,
+    is_label,
+    split_off_ids,
+)
+from .._inputs.parameters import check_alternative, check_flag, is_word, require
+from .._inputs.samples import Samples, order_rows, read_target
+from .._inputs.tables import as_table
+from .._notices import warn
 from .._typing import Array, Rows
 from ._input import SamplesInput
 
 
 class HomogeneityTest(CheapTest, SamplesInput):
     """Read, learn without the labels, cut bins, and sum. A subclass says what to sum."""
+
+    _honours: ClassVar[tuple[str, ...]] = ("clusters", "strata")
 
     def _learn(self, rows: Rows) -> None:
         """Settle the kernel. The labels are withheld, which keeps the test exact."""
@@ -27,14 +43,49 @@ class HomogeneityTest(CheapTest, SamplesInput):
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         """The statistic of `rows[order]`, which lie in these bins."""
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
-        samples = self._read(X, y, learn=learn)
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
+        first, second, ids = split_off_ids(as_table(X, "X"), read_target(y, "Z"), groups)
+        self._ids_named = [label for label in groups.values() if is_label(label)]
+        self._is_grouped = bool(groups) or self._is_paired()
+        samples = self._read(first, second, learn=learn)
         rows = self._encode(samples, learn=learn)
         if learn:
             self._learn(rows)
-        sizes = samples.sizes.tolist()
-        bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length_of(rows, samples)))
-        return self._statistic(rows, order_rows(samples.labels, self._shuffler()), bins)
+        bins, order = self._lay_out(rows, samples, ids)
+        return within_strata(self._statistic(rows, order, bins))
+
+    def _is_paired(self) -> bool:
+        return check_flag(getattr(self, "paired", False), "paired")
+
+    def _lay_out(self, rows: Rows, samples: Samples, ids: dict[str, Ids]) -> tuple[Bins, Array]:
+        """The bins, and the rows that fill them in order."""
+        if self._is_paired():
+            require(not ids, "paired", True, f"False with {' and '.join(ids)}")
+            require(self.shuffle, "shuffle", self.shuffle, "True with paired=True")
+            check_pairs(samples)
+            return paired_bins(samples.labels, self._most_bins(), self._rng("shuffle"))
+        if not ids:
+            sizes = samples.sizes.tolist()
+            bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length_of(rows, samples)))
+            return bins, order_rows(samples.labels, self._shuffler())
+
+        check_groups(samples, ids)
+        clusters, strata = (
+            ids[name].codes if name in ids else None for name in ("clusters", "strata")
+        )
+        names: Any = ids["strata"].values if "strata" in ids else ()
+        plan = partial(self._plan_bins, least_length=1)
+        bins, order, notice = grouped_bins(
+            samples.labels, clusters, strata, names, self.n_bins, plan, self._rng("shuffle")
+        )
+        if len(order) == 0:
+            raise ValueError(NO_COMMON_STRATUM)
+        if notice:
+            warn(notice)
+        return bins, order
+
+    def _most_bins(self) -> int | str | None:
+        return self.n_bins  # type: ignore[no-any-return]
 
     def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
         return plan_bins(sizes, self.n_bins, least_length)

@@ -43,6 +43,7 @@ class CheapEnergyTest(HomogeneityTest):
     exponent: float = 1.0
     unbiased: bool = True
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -9,6 +9,7 @@ from sklearn.utils import ClassifierTags
 from .._base import BaseTest
 from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernels
 from .._inputs.callers import refuse_half_transformed
+from .._inputs.ids import without_columns
 from .._inputs.parameters import check_positive, is_word
 from .._inputs.samples import Samples, is_pooled_form, read_samples, read_target
 from .._inputs.seeds import seeded_clone
@@ -63,6 +64,8 @@ class SamplesInput(BaseTest):
 
     def _encode_more(self, table: Table) -> Rows:
         """Further rows, of any sample, as the fitted ones were encoded."""
+        if named := [n for n in getattr(self, "_ids_named", ()) if n in (table.column_names or ())]:
+            table = without_columns(table, {str(name): name for name in named})
         table = self._columns.match(table, type(self).__name__)
         labels = np.zeros(len(table), dtype=np.int16)
         return self._encode(Samples([table], labels, self.classes_), learn=False)

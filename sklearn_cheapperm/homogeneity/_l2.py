@@ -39,6 +39,7 @@ class CheapL2Test(HomogeneityTest):
 
     smoothness: float | None = None
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

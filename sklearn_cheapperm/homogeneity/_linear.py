@@ -20,6 +20,7 @@ from .._engine.schemes.runs import MOST_ROWS
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.sums.dealt import sum_dealt
 from .._engine.sums.features import FeatureSums, sum_mapped
+from .._inputs.ids import Groups
 from .._inputs.parameters import is_sequence, is_word, require
 from .._inputs.samples import side_by_side
 from .._inputs.tables import as_table, check_length, is_dask
@@ -52,9 +53,15 @@ class LinearTest(HomogeneityTest):
         sums = sum_mapped(self._feature_map(rows), rows, order, bins.edges, self._runner())
         return self._of_fitted_sums(bins, sums)
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
         if not (self._is_linear() and (is_dask(X) or is_dask(y))):
-            return super()._summarize(X, y, learn=learn)
+            return super()._summarize(X, y, groups, learn=learn)
+        if groups or self._is_paired():
+            raise ValueError(
+                f"{' and '.join(groups) or 'paired'} cannot be honoured across Dask partitions. "
+                "Gather the rows with .compute(), or reduce each cluster to one row first."
+            )
+        self._is_grouped = False
         self._require_coordinates("Dask collections")
         samples, classes = read_partitioned_samples(X, y)
         if learn:

@@ -35,6 +35,7 @@ class CheapMannWhitneyTest(HomogeneityTest):
 
     alternative: str = "two-sided"
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -69,6 +69,7 @@ class CheapMMDTest(LinearTest):
     unbiased: bool = True
     _: KW_ONLY
     n_landmarks: int | str | None = None
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

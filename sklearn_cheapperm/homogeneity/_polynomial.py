@@ -62,6 +62,7 @@ class CheapPolynomialTest(HomogeneityTest):
     degree: int = 3
     alternative: str = "two-sided"
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -71,28 +72,36 @@ class CheapPolynomialTest(HomogeneityTest):
     n_jobs: int | None = None
     verbose: bool = False
 
+    _honours: ClassVar[tuple[str, ...]] = ("clusters",)  # It could not be centred within strata.
     _takes_many_samples: ClassVar[bool] = False
     _takes_sparse: ClassVar[bool] = False
 
-    def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
-        degree = check_integer(self.degree, "degree")
-        length, counts = super()._plan_bins(sizes, least_length)
-        most = {1: 128, 2: 128, 3: 48}.get(degree, 24)  # Each permutation costs most ** degree.
-        if is_word(self.n_bins, "auto") and sum(counts) > most:
-            length, counts = plan_bins(sizes, most)
+    def _most_bins(self) -> int | str | None:
+        # Each permutation costs this to the power of the degree.
+        most = {1: 128, 2: 128, 3: 48}.get(check_integer(self.degree, "degree"), 24)
+        return most if is_word(self.n_bins, "auto") else self.n_bins
 
-        n_sums = sum(counts) ** min(degree, 100)
+    def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
+        (length, counts), most = super()._plan_bins(sizes, least_length), self._most_bins()
+        is_over = isinstance(most, int) and sum(counts) > most
+        return plan_bins(sizes, most) if is_over else (length, counts)
+
+    def _check_limits(self, bins: Bins) -> None:
+        degree = self.degree
+        n_sums = bins.n_bins ** min(degree, 100)
         remedy = (
-            f"Its sums over {sum(counts):,} bins would need {limits.gigabytes(n_sums):.3g} GB of "
+            f"Its sums over {bins.n_bins:,} bins would need {limits.gigabytes(n_sums):.3g} GB of "
             f"memory, of at most {limits.memory_limit():g} GB. Use a lower degree"
         )
         limits.check_count(degree, limits.MAX_DEGREE, "The degree", remedy)
         limits.check_memory(2 * n_sums, f"The sums of degree {degree}", "Use n_bins='auto'")
         what, remedy = f"The number of tuples of {degree} rows", "Use fewer rows or a lower degree"
-        limits.check_count(sum(sizes) ** degree, limits.MAX_POLYNOMIAL_EVALUATIONS, what, remedy)
-        return length, counts
+        limits.check_count(
+            int(bins.sizes.sum()) ** degree, limits.MAX_POLYNOMIAL_EVALUATIONS, what, remedy
+        )
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Polynomial:
+        self._check_limits(bins)
         alternative, terms = check_alternative(self.alternative), self._terms()
         rows, unit = rows[order].astype(np.float64, copy=False), 1.0
         if self.base_function is None:

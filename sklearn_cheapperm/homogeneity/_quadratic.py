@@ -57,6 +57,7 @@ class CheapQuadraticTest(HomogeneityTest):
     combine: Callable[..., Any] | None = None
     alternative: str = "greater"
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -66,6 +67,7 @@ class CheapQuadraticTest(HomogeneityTest):
     n_jobs: int | None = None
     verbose: bool = False
 
+    _honours: ClassVar[tuple[str, ...]] = ("clusters",)  # It could not be centred within strata.
     _takes_many_samples: ClassVar[bool] = False
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Polynomial:

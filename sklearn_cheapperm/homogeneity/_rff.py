@@ -65,6 +65,7 @@ class CheapRFFTest(StreamingTest):
     feature_map: Any = None
     unbiased: bool = True
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

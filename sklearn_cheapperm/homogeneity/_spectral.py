@@ -72,6 +72,7 @@ class CheapSpectralMMDTest(StreamingTest):
     ridges: Sequence[float] = RIDGES
     n_landmarks: int | str = "auto"
     kernel_params: Any = None
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -96,7 +97,7 @@ class CheapSpectralMMDTest(StreamingTest):
         """
         rows, statistic = self._rows_to_witness(X), self._summary
         best = most_telling(statistic, self._permute(statistic))
-        return self._spectra.witness(statistic.direction(best), rows)
+        return self._spectra.features.project(rows, self._spectra.direction(statistic, best))
 
     def _learn(self, rows: Rows) -> None:
         self._learn_kernels(rows)

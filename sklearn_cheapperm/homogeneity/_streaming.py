@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._engine.schemes.bins import Bins, order_rows
+from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.sums.features import FeatureSums
 from .._engine.sums.stream import FeatureStream
 from .._estimator import drafting
 from .._inputs.parameters import require
-from .._inputs.samples import Samples
+from .._inputs.samples import Samples, order_rows
 from .._typing import Array
 from ._linear import LinearTest
 
@@ -25,7 +25,9 @@ class StreamingTest(LinearTest):
 
     def _of_fitted_sums(self, bins: Bins, sums: FeatureSums) -> BinnedStatistic:
         self._run_length = 1
-        if self._learns_from_rows() or bins.blocks.max() > 0:
+        if self._is_grouped:
+            self._stream: Any = None
+        elif self._learns_from_rows():
             # Later rows had no chance to shape the features, so they are not like these.
             empty = FeatureStream.empty(len(bins.sizes), sums.features.shape[1], 0)
             self._stream = replace(empty, earlier=(bins, sums.joined()))
@@ -52,6 +54,11 @@ class StreamingTest(LinearTest):
         self
         """
         require(self.n_bins is not None, "n_bins", None, "'auto' or an integer in partial_fit")
+        if self._is_paired() or getattr(self, "_is_grouped", False):
+            raise ValueError(
+                "partial_fit cannot honour paired, nor the clusters or strata of an earlier fit. "
+                "Give all rows to fit."
+            )
         self._require_coordinates("partial_fit")
         with drafting(self, reset=False) as draft:
             is_first = not hasattr(self, "classes_")

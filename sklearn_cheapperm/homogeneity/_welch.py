@@ -37,6 +37,7 @@ class CheapWelchTest(HomogeneityTest):
 
     alternative: str = "two-sided"
     _: KW_ONLY
+    paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -10,31 +10,46 @@ from .._base import CheapTest
 from .._engine.features.landmarks import Landmarks, count_landmarks, draw_rows
 from .._engine.features.moments import Moments
 from .._engine.schemes.runs import run_length, warn_of_few_runs
+from .._engine.schemes.stratified_swaps import StratifiedSwaps
 from .._engine.schemes.swaps import FEW_TUPLES, Swaps, plan_groups, shift_table, tuple_size
 from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.combined import within_strata
 from .._engine.statistics.covariance import shuffled_covariance, swapped_covariance
 from .._engine.statistics.dependence import ShuffledDependence, SwappedDependence
 from .._engine.sums.cross_products import Variable
-from .._inputs.parameters import check_choice, is_word
+from .._inputs.ids import Groups, Ids, read_ids, without_columns
+from .._inputs.parameters import check_choice, is_integer, is_word, require
+from .._inputs.tables import as_table
 from .._inputs.values import take
-from .._typing import Rows
+from .._typing import Array, Rows
 from ._input import VariablesInput
 
 
 class IndependenceTest(CheapTest, VariablesInput):
     """Read, pick kernels, lay out tuples, and sum. A subclass may choose other kernels."""
 
+    _honours: ClassVar[tuple[str, ...]] = ("strata",)
     #: The axes that landmarks keep at the first scale and at each other. Products square that.
     _n_axes: ClassVar[tuple[int, int]] = (128, 128)
     _takes_moments: ClassVar[bool] = False
 
-    def _summarize(self, X: Any, y: Any, *, learn: bool) -> BinnedStatistic:
+    def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
         check_choice(self.swap_size, "swap_size", ("auto", 2, 4, 8, "all"))
-        return self._statistic(self._encode(X, y, learn=learn))
+        table = as_table(X, "X")
+        strata = read_ids(groups["strata"], "strata", [table]) if groups else None
+        variables = self._encode(without_columns(table, groups), y, learn=learn)
+        n = variables[0].shape[0]
+        if strata is None:
+            swaps = self._plan_swaps(variables)
+            order = np.arange(n) if swaps is None else swaps.order_rows(n, self._shuffler())
+        else:
+            swaps, order = self._plan_strata(strata, len(variables))
+        return within_strata(self._statistic(variables, order, swaps))
 
-    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
-        n, swaps = variables[0].shape[0], self._plan_swaps(variables)
-        order = np.arange(n) if swaps is None else swaps.order_rows(n, self._shuffler())
+    def _statistic(
+        self, variables: list[Rows], order: Array, swaps: Swaps | None
+    ) -> BinnedStatistic:
+        """The statistic of the rows in this order. Without swaps, single rows are permuted."""
         if (count := self._count_landmarks()) is not None:
             mapped = [self._mapped(v, rows, count) for v, rows in enumerate(variables)]
             if swaps is None:
@@ -59,6 +74,27 @@ class IndependenceTest(CheapTest, VariablesInput):
         has_moments = self._takes_moments and self.bandwidth_[v] is not None
         moments = Moments.of(take(rows, drawn)) if has_moments else None
         return Variable(rows, landmarks.leading(*self._n_axes), moments)
+
+    def _plan_strata(self, strata: Ids, n_variables: int) -> tuple[Swaps, Array]:
+        """Tuples within strata, of the width that keeps the most information."""
+        require(self.swap_size != "all", "swap_size", "all", "'auto', 2, 4 or 8 with strata")
+        sizes = np.bincount(strata.codes)
+        choices = (8, 4, 2) if self.swap_size == "auto" else (int(self.swap_size),)
+        widths = {k: tuple_size(n_variables, k) for k in choices}
+        kept = {k: (sizes // width).sum() * width * (1 - 1 / k) for k, width in widths.items()}
+        # With few bins, narrower swaps leave more groups, and so more arrangements.
+        able = [k for k in choices if not is_integer(self.n_bins) or 4 * k <= self.n_bins]
+        k = max(able or choices[-1:], key=lambda k: kept[k])
+        if kept[k] < 2:
+            raise ValueError(
+                f"Too few rows share a stratum: a swap takes {widths[k]}, and the largest of the "
+                f"strata has {sizes.max()}. Use coarser strata."
+            )
+        names: Any = strata.values
+        shifts = shift_table(n_variables, k)
+        return StratifiedSwaps.lay_out(
+            strata.codes, names, shifts, self.n_bins, self._rng("shuffle")
+        )
 
     def _plan_swaps(self, variables: list[Rows]) -> Swaps | None:
         """The layout in tuples and groups, or None to permute single rows."""

@@ -5,10 +5,11 @@ from dataclasses import KW_ONLY
 from typing import Any
 
 from .._engine.kernels.choose import HALVINGS
+from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
 from .._estimator import estimator
 from .._inputs.parameters import check_weights
-from .._typing import RandomStateLike, Rows
+from .._typing import Array, RandomStateLike, Rows
 from ._base import IndependenceTest
 
 
@@ -70,9 +71,11 @@ class CheapHSICAggTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
+    def _statistic(
+        self, variables: list[Rows], order: Array, swaps: Swaps | None
+    ) -> BinnedStatistic:
         names = self._level_names()
         weights = check_weights(self.weights, names)
-        statistic = super()._statistic(variables)
+        statistic = super()._statistic(variables, order, swaps)
         statistic.names, statistic.weights = names, weights
         return statistic

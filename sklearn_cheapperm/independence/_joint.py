@@ -69,7 +69,7 @@ class CheapJointIndependenceTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
         """Compute the sums that the test needs.
 
         Parameters
@@ -78,16 +78,18 @@ class CheapJointIndependenceTest(IndependenceTest):
             The columns of all variables.
         y : None
             A 1-D target is ignored, as elsewhere in scikit-learn. To test it, add it to `X`.
+        clusters, strata
+            As in :meth:`CheapHSICTest.fit`.
 
         Returns
         -------
         self
         """
-        return super().fit(X, y)
+        return super().fit(X, y, clusters=clusters, strata=strata)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
         """Measure the evidence in other rows, as :meth:`CheapHSICTest.score` does."""
-        return super().score(X, y)
+        return super().score(X, y, clusters=clusters, strata=strata)
 
     def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
         if y is not None and not as_table(y, "y").is_1d:

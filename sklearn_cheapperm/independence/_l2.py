@@ -8,12 +8,13 @@ import numpy as np
 from .._engine.features.histogram import Histogram, cells_per_column
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.radial import DeltaKernel
+from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
 from .._estimator import estimator
 from .._inputs.categories import is_categorical
 from .._inputs.parameters import is_sequence, spread
 from .._inputs.tables import Table
-from .._typing import RandomStateLike, Rows
+from .._typing import Array, RandomStateLike, Rows
 from ._base import IndependenceTest
 
 
@@ -69,12 +70,14 @@ class CheapL2IndependenceTest(IndependenceTest):
         }
         return [DeltaKernel(), DeltaKernel()]
 
-    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
+    def _statistic(
+        self, variables: list[Rows], order: Array, swaps: Swaps | None
+    ) -> BinnedStatistic:
         codes = [
             self._histograms[v].codes(rows) if v in self._histograms else rows
             for v, rows in enumerate(variables)
         ]
-        statistic: Any = super()._statistic(codes)
+        statistic: Any = super()._statistic(codes, order, swaps)
         # Zeroing both diagonals adds n - 1 - tr(KH) - tr(LH), whatever the permutation.
         n = len(codes[0])
         traces = sum(n - (np.bincount(c[:, 0].astype(int)) ** 2.0).sum() / n for c in codes)

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._engine.features.landmarks import count_landmarks
+from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.spectral import COLUMN_WEIGHT, LEAD, RIDGES, SCALES, ridge_names
 from .._estimator import estimator
 from .._inputs.parameters import check_ridges
-from .._typing import RandomStateLike, Rows
+from .._typing import Array, RandomStateLike, Rows
 from ._base import IndependenceTest
 
 
@@ -85,8 +86,10 @@ class CheapSpectralHSICTest(IndependenceTest):
     def _ridges(self) -> Sequence[float]:
         return check_ridges(self.ridges)
 
-    def _statistic(self, variables: list[Rows]) -> BinnedStatistic:
-        statistic = super()._statistic(variables)
+    def _statistic(
+        self, variables: list[Rows], order: Array, swaps: Swaps | None
+    ) -> BinnedStatistic:
+        statistic = super()._statistic(variables, order, swaps)
         names = [name for level in self._level_names() for name in ridge_names(level, self.ridges)]
         weights = np.append(LEAD, np.ones(len(names) - 1))
         if len(statistic.tolerance()) > len(names):

@@ -58,8 +58,8 @@ class Moments(FeatureMap):
         return [np.hstack([scores, np.abs(scores)]) - self.means]
 
     def mean_weights(self) -> Array:
-        """The weights under which a squared distance is the plain one between the means."""
-        return np.append((self.reach / self.reach.max()) ** 2, np.zeros(len(self.reach)))
+        """The weights on the first half under which a squared distance is the plain one."""
+        return np.asarray((self.reach / self.reach.max()) ** 2)
 
 
 def _scores(rows: Array, centre: Array, reach: Array) -> Array:

@@ -40,13 +40,13 @@ class Scheme(ABC):
         """Each distinct arrangement once."""
 
     def recasts(self) -> "list[Recast]":
-        """With strata, how to centre sums within them: for all together, then for each large one."""
+        """With strata, how to centre sums within them: for all, then for each large one."""
         return []
 
 
 @dataclass(frozen=True, eq=False)
 class Recast:
-    """A linear map from the sums of one scheme to those of another, which no arrangement changes."""
+    """A linear map from one scheme's sums to another's, which no arrangement changes."""
 
     name: str
     matrix: Any  # sparse: (new bin, old bin)

@@ -55,15 +55,6 @@ def share_bins(counts: list[int], n_bins: int) -> list[int]:
     return shares
 
 
-def order_rows(labels: Array, rng: np.random.Generator | None) -> Array:
-    """Row indices, one sample after the other; shuffled within each if given a generator."""
-    order = np.argsort(labels, kind="stable")
-    if rng is not None:
-        for rows in np.split(order, np.bincount(labels).cumsum()[:-1]):
-            rng.shuffle(rows)
-    return order
-
-
 #: The block of a bin that never moves.
 ANCHORED = -1
 
@@ -99,7 +90,8 @@ class Bins(Scheme):
         """These bins, followed by others that keep to blocks of their own."""
         blocks = np.where(other.is_movable, other.blocks + self.blocks.max() + 1, ANCHORED)
         pairs = (self.lengths, other.lengths), (self.samples, other.samples), (self.blocks, blocks)
-        return Bins(*map(np.concatenate, pairs))
+        lengths, samples, blocks = map(np.concatenate, pairs)
+        return Bins(lengths, samples, blocks)
 
     @property
     def edges(self) -> Array:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._inputs.samples import order_rows
 from ..._typing import Array
-from .bins import AUTO_BINS, Bins, order_rows
+from .bins import AUTO_BINS, Bins
 from .strata import StratifiedBins, match
 from .units import Units, stable_order
 
@@ -14,30 +15,28 @@ from .units import Units, stable_order
 Plan = Callable[[list[int]], tuple[int, list[int]]]
 
 
-def cluster_bins(units: Units, plan: Plan, rng: np.random.Generator) -> tuple[Bins, Array]:
-    """Bins that hold equally many whole clusters, and their rows in order."""
-    counts = np.bincount(units.samples).tolist()
-    of_units, order = Bins.cut(counts, *plan(counts)), order_rows(units.samples, rng)
-    lengths = np.add.reduceat(units.sizes[order], of_units.edges[:-1])
-    return replace(of_units, lengths=lengths), units.rows_of(order)
+def grouped_bins(
+    labels: Array,
+    clusters: Array | None,
+    strata: Array | None,
+    names: Sequence[object],
+    n_bins: int | str | None,
+    plan: Plan,
+    rng: np.random.Generator,
+) -> tuple[Bins, Array, str | None]:
+    """Bins for clusters, strata or both; their rows in order; and any notice of thinning.
 
-
-def stratified_bins(
-    units: Units, names: Sequence[object], n_bins: int | str | None, rng: np.random.Generator
-) -> tuple[Bins, Array] | None:
-    """Bins that move within strata, and their rows in order. None if no stratum has both samples."""
-    order, counts, blocks, parts, large = match(units.samples, units.strata, n_bins, rng)
-    if len(order) == 0:
-        return None
-    starts = counts.cumsum() - counts
-    bins = StratifiedBins(
-        np.add.reduceat(units.sizes[order], starts),
-        units.samples[order[starts]].astype(np.int64),
-        blocks,
-        parts=parts,
-        names=[str(names[i]) for i in large],
-    )
-    return bins, units.rows_of(order)
+    If no stratum has both samples, there are no bins.
+    """
+    units, notice = Units.of(labels, clusters, strata), None
+    if clusters is not None and units.differ_in_size():
+        whole, units = units, units.thinned(rng)
+        notice = _thinning_notice(whole, units)
+    if strata is None:
+        bins, order = _cluster_bins(units, plan, rng)
+    else:
+        bins, order = _stratified_bins(units, names, n_bins, rng)
+    return replace(bins, n_left_out=len(labels) - len(order)), order, notice
 
 
 def paired_bins(
@@ -55,7 +54,33 @@ def paired_bins(
     ]
 
 
-def thinning_notice(before: Units, after: Units) -> str:
+def _cluster_bins(units: Units, plan: Plan, rng: np.random.Generator) -> tuple[Bins, Array]:
+    """Bins that hold equally many whole clusters, and their rows in order."""
+    counts = np.bincount(units.samples).tolist()
+    of_units, order = Bins.cut(counts, *plan(counts)), order_rows(units.samples, rng)
+    lengths = np.add.reduceat(units.sizes[order], of_units.edges[:-1])
+    return replace(of_units, lengths=lengths), units.rows_of(order)
+
+
+def _stratified_bins(
+    units: Units, names: Sequence[object], n_bins: int | str | None, rng: np.random.Generator
+) -> tuple[Bins, Array]:
+    """Bins that move within strata, and their rows in order."""
+    order, counts, blocks, parts, large = match(units.samples, units.strata, n_bins, rng)
+    if len(order) == 0:
+        return Bins(order, order, order), order
+    starts = counts.cumsum() - counts
+    bins = StratifiedBins(
+        np.add.reduceat(units.sizes[order], starts),
+        units.samples[order[starts]].astype(np.int64),
+        blocks,
+        parts=parts,
+        names=[str(names[i]) for i in large],
+    )
+    return bins, units.rows_of(order)
+
+
+def _thinning_notice(before: Units, after: Units) -> str:
     """What to tell the user of clusters that had to be thinned."""
     means = np.bincount(before.samples, before.sizes) / np.bincount(before.samples)
     return (

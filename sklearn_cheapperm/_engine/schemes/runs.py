@@ -35,9 +35,9 @@ def _lag_one(series: Array, least_z: float) -> Array:
     return np.asarray(sums / np.where(is_clear, (series**2).sum(axis=0), np.inf))
 
 
-def clear_autocorrelation(rows: Rows) -> float:
+def clear_autocorrelation(rows: Rows, least_z: float = 5) -> float:
     """The strongest autocorrelation at lag 1 that is beyond doubt."""
-    return float(_lag_one(_series(rows), least_z=5).max())
+    return float(_lag_one(_series(rows), least_z).max())
 
 
 def run_length(series: Iterable[Rows]) -> int:

@@ -56,7 +56,7 @@ class StratifiedSwaps(Swaps):
         ), order
 
     def recasts(self) -> list[Recast]:
-        """A group's mean over its options is the product of its tuples' means, which is taken off."""
+        """Takes off each group's mean over its options: the product of its tuples' means."""
         k, groups = self.swap_size, np.arange(self.n_groups)
         centring = (np.eye(k) - 1 / k) * k / (k - 1)
         masks = [groups >= 0, *(self.parts == i for i in range(len(self.names)))]

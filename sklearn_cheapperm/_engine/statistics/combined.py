@@ -37,10 +37,6 @@ class Combined(BinnedStatistic):
     def recast(self, recast: Recast) -> Self:
         return replace(self, scheme=recast.scheme, parts=[p.recast(recast) for p in self.parts])
 
-    def direction(self, index: int) -> Array:
-        part, index = self.locate(index)
-        return part.direction(index)
-
     def locate(self, index: int) -> tuple[BinnedStatistic, int]:
         """The innermost part that one of the statistics comes from, and its index there."""
         for part in self.parts:

@@ -24,6 +24,7 @@ class Deviances(Differences):
     owners: Array  # each cell's column, rising; every column has a cell
     is_summed: Array
     widths: Array  # each cell's weight in its column's effect size
+    cells: Array  # what the caller numbers them
 
     def __call__(self, arrangements: Array) -> Array:
         excess = self.scheme.totals(arrangements, self._rarer, 1).astype(np.float32, copy=False)
@@ -74,7 +75,7 @@ class Deviances(Differences):
 
     @cached_property
     def _pooled(self) -> tuple[Array, Array]:
-        """The rarer one's count, and the factor from a binomial deviance to a hypergeometric one."""
+        """The rarer one's count, and the factor that makes a deviance about chi-square."""
         rates = np.minimum(self.rates, 1 - self.rates)
         counts = np.maximum(np.rint(rates * self.scheme.sizes.sum()), _TINY)
         return counts.astype(np.float32), (2 / (1 - rates)).astype(np.float32)

@@ -116,7 +116,8 @@ class LargestCovariance(BinnedStatistic):
         squares = self._squares(self.scheme.observed())[0]
         best = [(squares / self._noise).argmax()]
         excess = np.maximum(squares - self._noise, 0.0)
-        return np.minimum(excess / np.where(self.variances, self.variances, np.inf), 1.0)[best]
+        squared = excess / np.where(self.variances, self.variances, np.inf)
+        return np.asarray(np.minimum(squared[best], 1.0))
 
     def footprint(self) -> int:
         return int(sum(self.slots.shape))

@@ -38,7 +38,7 @@ class Differences(BinnedStatistic):
         self._n_effective = (sizes.sum() - sizes @ sizes / sizes.sum()) / 2  # n m / (n + m)
         self._ties = TIES if dtype is np.float64 else _TIES_IN_FLOAT32
         means, lengths = self.table.sum(axis=0) / sizes.sum(), self.scheme.lengths
-        self.centred = np.empty(self.table.shape, dtype)
+        self.centred: Array = np.empty(self.table.shape, dtype)
         for span in spans(slice(0, len(lengths)), 1 + 2**15 // len(means)):  # within the cache
             np.subtract(self.table[span], lengths[span, None] * means, out=self.centred[span])
         scatter = np.einsum("bf,bf->f", self.centred, self.centred).astype(np.float64)

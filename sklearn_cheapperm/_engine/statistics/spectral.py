@@ -22,8 +22,9 @@ from ..features.landmarks import Axes, Landmarks
 from ..features.moments import Moments
 from ..kernels.choose import bandwidths_of
 from ..schemes.bins import Bins
+from .base import BinnedStatistic
 from .combined import Combined
-from .differences import LargestDifference, WeightedDistance
+from .differences import Differences, LargestDifference, WeightedDistance
 
 SCALES = (1.0, 1 / 4)
 RIDGES = (math.inf, 0.1, 0.01, 0.001)
@@ -40,8 +41,6 @@ class Spectra:
     features: Joined
     ridges: Sequence[Sequence[float]]  # for each level
     level_names: Sequence[str]
-    #: Whether the features were learned from the pooled rows, or else from one sample's like.
-    is_pooled: bool = True
 
     @classmethod
     def of(
@@ -67,45 +66,53 @@ class Spectra:
         last = self.features.maps[-1]
         return last if isinstance(last, Moments) else None
 
-    def statistic(self, bins: Bins, table: Array) -> Combined:
-        """Each level at each of its ridges; then the means, and the column that differs most."""
-        levels, pairs = self.levels, list(zip(self.levels, self.ridges, strict=True))
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are so many columns that landmarks blur a shift of their means."""
+        return bool(self.moments and 2 * len(self.moments.centre) > len(self.levels[0].centre))
+
+    def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
+        """Each level at each of its ridges, and then the plain distance between the means."""
+        pairs = list(zip(self.levels, self.ridges, strict=True))
         names = [*chain(*map(ridge_names, self.level_names, self.ridges))]
-        metrics = [np.column_stack([axes.weights(r) for r in ridges]) for axes, ridges in pairs]
+        metrics = [np.array([axes.weights(r) for r in ridges]) for axes, ridges in pairs]
         plain = [np.ones_like(metric) for metric in metrics]
         wholes = [axes.variance for axes, ridges in pairs for _ in ridges]
-        variances = [axes.spectrum for axes in levels]
-        weights, largest = np.append(LEAD, np.ones(len(names) - 1)), []
+        variances = [axes.spectrum for axes in self.levels]
         if moments := self.moments:
-            names += ["means", "one column"]
-            weights = np.append(weights, [LEAD, COLUMN_WEIGHT])
-            if 2 * len(moments.centre) > len(levels[0].centre):  # Landmarks then blur a shift.
-                weights[0] = 1.0
-            metrics.append(moments.mean_weights()[:, None])
+            names.append("means")
+            metrics.append(moments.mean_weights()[None])
             plain.append(metrics[-1])
-            wholes.append(float(moments.variances @ moments.mean_weights()))
-            variances.append(moments.variances)
-            own = table[:, -moments.n_features :]
-            largest.append(
-                LargestDifference(
-                    scheme=bins, table=own, variances=moments.variances, is_pooled=self.is_pooled
-                )
-            )
-        distance = WeightedDistance(
+            variances.append(moments.variances[: len(moments.centre)])
+            wholes.append(float(variances[-1] @ moments.mean_weights()))
+        return WeightedDistance(
             scheme=bins,
-            table=table,
+            table=table[:, : sum(map(len, variances))],
             variances=np.concatenate(variances),
-            is_pooled=self.is_pooled,
-            metrics=block_diag(*metrics).T,
-            effect_metrics=block_diag(*plain).T,
+            is_pooled=is_pooled,
+            metrics=block_diag(*metrics),
+            effect_metrics=block_diag(*plain),
             effect_variances=np.array(wholes),
+            names=names,
         )
-        return Combined(scheme=bins, parts=[distance, *largest], names=names, weights=weights)
 
-    def witness(self, direction: Array, rows: Rows) -> Array:
-        """Each row's projection on the direction of one statistic. The moments come last."""
-        n_before = self.features.n_features - len(direction)
-        return self.features.project(rows, np.pad(direction, (n_before, 0)))
+    def statistic(self, bins: Bins, table: Array) -> Combined:
+        """Those distances, and then the column whose mean or spread differs most."""
+        parts: list[Differences] = [self.distances(bins, table)]
+        names = list(parts[0].names or ())
+        weights = np.append(1.0 if self.is_wide else LEAD, np.ones(len(names) - 1))
+        if moments := self.moments:
+            own = table[:, -moments.n_features :]
+            parts.append(LargestDifference(scheme=bins, table=own, variances=moments.variances))
+            names, weights = [*names, "one column"], np.append(weights[:-1], [LEAD, COLUMN_WEIGHT])
+        return Combined(scheme=bins, parts=parts, names=names, weights=weights)
+
+    def direction(self, statistic: BinnedStatistic, index: int) -> Array:
+        """The combination of all features on which one of the statistics sets the samples apart."""
+        part, index = statistic.locate(index)
+        own = part.direction(index)
+        n_other = self.features.n_features - len(own)
+        return np.pad(own, (n_other, 0) if isinstance(part, LargestDifference) else (0, n_other))
 
 
 def ridge_names(level: str, ridges: Sequence[float]) -> list[str]:

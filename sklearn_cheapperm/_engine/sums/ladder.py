@@ -5,12 +5,14 @@ length. Sums add, so for any length of 2^j units its rungs merge into the first 
 of that length. It takes O(base log n) rungs to serve every length.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
 from ..pieces import membership
+from ..schemes.bins import MOST_AUTO_BINS, plan_bins, share_bins
 
 
 def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
@@ -35,3 +37,17 @@ def rung_length(wanted: int, least: int = 1, unit: int = 1) -> int:
     while length < least or 2 * length**2 < wanted**2:
         length *= 2
     return length
+
+
+def plan_rungs(
+    sizes: Sequence[int], n_bins: int | str | None, most_bins: int, least_length: int
+) -> tuple[int, list[int]]:
+    """As `plan_bins` for a reference and a batch, but with a length that is a power of two."""
+    wanted, counts = plan_bins(sizes, n_bins)
+    if n_bins is None:
+        return 1, counts
+    if isinstance(n_bins, str):
+        length = rung_length(wanted, least_length)
+        return length, [min(sizes[0] // length, most_bins), min(sizes[1] // length, MOST_AUTO_BINS)]
+    length = min(rung_length(wanted, wanted), 1 << min(sizes).bit_length() - 1)
+    return length, share_bins([size // length for size in sizes], n_bins)

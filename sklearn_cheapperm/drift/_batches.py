@@ -1,0 +1,23 @@
+"""Many batches, as lists, mappings or the groups of a data frame."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def is_one_table(data: Any) -> bool:
+    """Whether this is a frame, a series or a 2-D array, and so no collection of batches."""
+    return len(getattr(data, "shape", ())) == 2 or hasattr(data, "to_frame")
+
+
+def labelled(batches: Any) -> Iterator[tuple[Any, Any]]:
+    """Each batch with its key, or with None. An empty group, such as a week off, is passed over."""
+    items = batches.items() if isinstance(batches, Mapping) else batches
+    if getattr(batches, "maintain_order", True) is False:  # polars then yields them in any order
+        items = sorted(items, key=lambda item: [(part is None, part) for part in item[0]])
+    for item in items:
+        is_keyed = isinstance(item, tuple) and len(item) == 2 and is_one_table(item[1])
+        if not (is_keyed or isinstance(batches, Mapping)):
+            yield None, item
+        elif getattr(item[1], "shape", (1,))[0] != 0:
+            key, batch = item
+            yield key[0] if isinstance(key, tuple) and len(key) == 1 else key, batch
