@@ -11,12 +11,14 @@ from ._results import AggregatedResult, PermutationResult, Result
 from ._show_versions import show_versions
 from ._version import __version__ as __version__
 from .drift import (
+    CheapChangePointTest,
     CheapDriftDetector,
     DriftError,
     DriftExplanation,
     DriftMonitor,
     DriftResult,
     DriftWarning,
+    OnlineDriftDetector,
 )
 from .homogeneity import (
     CheapEnergyTest,
@@ -39,13 +41,23 @@ from .independence import (
     CheapSpectralHSICTest,
 )
 from .kernels import BlockKernel
-from .plots import DriftHistoryDisplay, FeatureDriftDisplay, NullDistributionDisplay
+from .plots import (
+    ChangePointDisplay,
+    ColumnDriftDisplay,
+    DriftHistoryDisplay,
+    DriftMapDisplay,
+    FeatureDriftDisplay,
+    NullDistributionDisplay,
+)
 from .power import PowerEstimate, SampleSize, estimate_power, required_sample_size
+from .report import DriftReport
 from .tuning import TunedTest
 
 __all__ = [
     "AggregatedResult",
     "BlockKernel",
+    "ChangePointDisplay",
+    "CheapChangePointTest",
     "CheapDistanceCovarianceTest",
     "CheapDriftDetector",
     "CheapEnergyTest",
@@ -63,15 +75,19 @@ __all__ = [
     "CheapSpectralHSICTest",
     "CheapSpectralMMDTest",
     "CheapWelchTest",
+    "ColumnDriftDisplay",
     "DriftError",
     "DriftExplanation",
     "DriftHistoryDisplay",
+    "DriftMapDisplay",
     "DriftMonitor",
+    "DriftReport",
     "DriftResult",
     "DriftWarning",
     "FeatureDriftDisplay",
     "LimitError",
     "NullDistributionDisplay",
+    "OnlineDriftDetector",
     "PermutationResult",
     "PowerEstimate",
     "Result",

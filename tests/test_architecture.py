@@ -25,6 +25,7 @@ LAYERS = [
     {"_base"},
     {"homogeneity", "independence", "drift"},
     {"baselines", "tuning", "feature_selection", "power", "plots", "_show_versions"},
+    {"report"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

@@ -3,10 +3,20 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 
 def is_one_table(data: Any) -> bool:
     """Whether this is a frame, a series or a 2-D array, and so no collection of batches."""
     return len(getattr(data, "shape", ())) == 2 or hasattr(data, "to_frame")
+
+
+def is_one_batch(data: Any) -> bool:
+    """As `is_one_table`, but a flat array and a list of rows of plain values count too."""
+    if isinstance(data, list) and data:
+        first = data[0][0] if isinstance(data[0], list) and data[0] else data[0]
+        return first is None or np.isscalar(first)
+    return is_one_table(data) or len(getattr(data, "shape", ())) == 1
 
 
 def labelled(batches: Any) -> Iterator[tuple[Any, Any]]:

@@ -73,6 +73,12 @@ class NumberCells:
         with np.errstate(over="ignore"):
             far = [low - (high - low), high + (high - low)] if high > low else []
         edges = np.unique(np.concatenate([[low], cuts, common, after, far]))
+        # A wide gap is cut near its ends too, or a small step into it would seem a large one.
+        inner = edges[(edges >= low) & (edges <= high)]
+        wide = np.flatnonzero(np.diff(codec.codes(inner)) > 1)
+        edges = np.union1d(
+            edges, np.outer([0.95, 0.05], inner[wide]) + np.outer([0.05, 0.95], inner[wide + 1])
+        )
         repeats = len(distinct) <= 0.5 * len(values)
         return cls(codec, edges, distinct if repeats else None)
 

@@ -243,7 +243,9 @@ class CheapDriftDetector(Estimator):
             )
         return correct_across(results, correction)
 
-    def explain(self, batch: Any, *, n_permutations: int | None = None) -> DriftExplanation:
+    def explain(
+        self, batch: Any, *, n_permutations: int | None = None, label: Any = None
+    ) -> DriftExplanation:
         """Test one batch, and say which columns, pairs and rows differ, and how.
 
         It reads the computation that gave the verdict, so the two cannot disagree. Only with
@@ -255,13 +257,15 @@ class CheapDriftDetector(Estimator):
             As in `test`.
         n_permutations : int, default=None
             As in `test`.
+        label : object, default=None
+            What the result, and any error, call this batch.
 
         Returns
         -------
         DriftExplanation
         """
-        comparison = self._compare(batch, n_permutations)
-        return explain(comparison, self._verdict(comparison, None))
+        comparison = self._compare(batch, n_permutations, label)
+        return explain(comparison, replace(self._verdict(comparison, None), label=label))
 
     def can_reject(self, batch: Any) -> bool:
         """Return whether a batch has enough rows, or clusters, ever to reach `alpha`."""

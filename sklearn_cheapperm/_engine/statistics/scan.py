@@ -1,0 +1,96 @@
+"""The largest discrepancy between before and after, over all cuts of a timeline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..._storage import storable
+from ..._typing import Array
+from ..schemes.sequence import Timeline
+from ..sums.base import Sums
+from .base import BinnedStatistic
+from .differences import MOST_EFFECT
+
+
+@storable("Scan")
+@dataclass(kw_only=True, eq=False)
+class Scan(BinnedStatistic):
+    """For each level of a kernel, the largest n m / (n + m) times MMD squared, in its variance.
+
+    That is about 1 for any *window*: a cut, with some bins on each side. The windows are all
+    bins, and spans of several widths. Running sums give each from six entries.
+    """
+
+    scheme: Timeline
+    products: Array  # (bin, bin, level), of centred sums
+
+    @classmethod
+    def of(cls, sums: Sums, timeline: Timeline, names: list[str]) -> Self:
+        lengths, n = timeline.lengths, timeline.lengths.sum()
+        wholes = sums.pairs + sums.diagonal[:, :, None] * np.eye(len(lengths))
+        variances = sums.diagonal.sum(axis=1) / n - wholes.sum(axis=(1, 2)) / n**2
+        centring = np.eye(len(lengths)) - lengths[:, None] / n
+        products = (centring @ wholes @ centring.T).T / np.where(variances > 0, variances, np.inf)
+        return cls(
+            scheme=timeline, products=np.ascontiguousarray(products, np.float32), names=names
+        )
+
+    def __call__(self, arrangements: Array) -> Array:
+        step = 1 + 2**21 // self.products.size
+        parts = np.array_split(arrangements, -(-len(arrangements) // step))
+        return np.concatenate([self.by_window(part).max(axis=0) for part in parts])
+
+    def by_window(self, arrangements: Array) -> Array:
+        """(window, arrangement, level)"""
+        order, (s, _, n_levels) = arrangements.T, self.products.shape
+        running = self.products.reshape(s * s, n_levels).take(order[:, None] * s + order, axis=0)
+        for i in range(1, s):
+            running[i] += running[i - 1]
+        for j in range(1, s):
+            running[:, j] += running[:, j - 1]
+        edges = np.vstack([0 * order[0], self.scheme.lengths[order].cumsum(axis=0)])
+        ends = self.windows.T
+        n, m = np.diff(edges[ends], axis=0)
+        # The contrast between the sides, in terms of the sums up to the start, cut and stop.
+        contrast = np.array([(ends[0] > 0)[:, None] / n, -1 / n - 1 / m, 1 / m]) * np.sqrt(
+            n * m / (n + m)
+        )
+        values = np.zeros((len(self.windows), *running.shape[2:]), dtype=np.float32)
+        for i, j in zip(*np.triu_indices(3), strict=True):
+            weights = (contrast[i] * contrast[j] * (1 if i == j else 2)).astype(np.float32)
+            values += running[ends[i] - 1, ends[j] - 1] * weights[..., None]
+        return values
+
+    @cached_property
+    def windows(self) -> Array:
+        """The start, the cut and the stop of each, in bins."""
+        s = len(self.scheme.lengths)
+        spans = [
+            (s, 1),
+            *((2**i, max(1, 2**i // 4)) for i in range(1 + (s > 32), s.bit_length() - 1)),
+        ]
+        windows = [
+            (max(cut - span, 0), cut, min(cut + span, s))
+            for span, stride in spans
+            for cut in range(1, s)
+            if cut % stride == 0 or (s - cut) % stride == 0  # so that reversal changes nothing
+        ]
+        return np.unique(windows, axis=0)
+
+    def tolerance(self) -> Array:
+        return np.asarray(1e-4 + 1e-3 * self.products.trace() / self.scheme.lengths.sum(), float)
+
+    def effect_sizes(self) -> Array:
+        """MMD across each level's best window, in units of the pooled standard deviation."""
+        values = self.by_window(self.scheme.observed())[:, 0]
+        n, m = np.diff(self.scheme.edges[self.windows[values.argmax(axis=0)]]).T
+        return np.asarray(
+            np.minimum(
+                np.sqrt(np.maximum(values.max(axis=0) - 1, 0) * (1 / n + 1 / m)), MOST_EFFECT
+            )
+        )
+
+    def n_twins(self) -> int:
+        return 2 if self.scheme.n_movable == len(self.scheme.lengths) else 1

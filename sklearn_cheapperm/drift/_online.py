@@ -1,0 +1,233 @@
+"""A detector that runs for months, on a budget of false alarms."""
+
+import copy
+import math
+import threading
+from dataclasses import KW_ONLY, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.parallel import Runner
+from .._engine.verdict.permutation import is_within_reach, stages
+from .._engine.verdict.ranking import least_pvalue
+from .._estimator import drafting, estimator
+from .._inputs.limits import MAX_FALSE_ALARM_EVERY, check_count
+from .._inputs.parameters import check_integer, is_real, require
+from .._inputs.tables import as_table
+from .._notices import warn
+from .._storage import Stored
+from ._baseline import Baseline
+from ._comparison import Comparison
+from ._detector import CheapDriftDetector, check_min_effect
+from ._explain import explain
+from ._reader import Encoded
+from ._reference import count_held
+from ._results import DriftExplanation, DriftResult
+from ._windows import Watch, Window, schedule
+
+
+@estimator
+class OnlineDriftDetector(Stored, BaseEstimator):
+    """Watch a stream of batches, with one false alarm in `false_alarm_every` at the most.
+
+    The last 1, 2, 4, ..., 128 batches are each tested against the reference, the longer windows
+    less often, and they share the budget. Short windows catch a break at once, and long ones a
+    drift that no single batch shows. After an alarm the windows start afresh.
+
+    In T batches without drift, at most ``T / false_alarm_every`` alarms are expected. **That is
+    an average over references.** One that happens to be atypical alarms more often, and most
+    others less.
+
+    Parameters
+    ----------
+    detector : CheapDriftDetector, default=None
+        A copy of it is fitted, with its views, clusters, strata and `min_effect`. The budget
+        takes the place of its `alpha` and `n_permutations`. None has the default settings.
+    false_alarm_every : float, default=1000
+        The budget, in tested batches.
+    min_rows : int, default=50
+        Rows wait until there are so many, and are then tested as one batch.
+    history_size : int, default=1000
+        How many results `history_` keeps.
+
+    Attributes
+    ----------
+    detector_ : CheapDriftDetector
+        The fitted detector.
+    history_ : list of DriftResult
+        The latest results, oldest first, without their null distributions. Each `label` is the
+        batch's number, from 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cheapperm import CheapDriftDetector, OnlineDriftDetector
+    >>> rng = np.random.default_rng(0)
+    >>> online = OnlineDriftDetector(CheapDriftDetector(random_state=0)).fit(rng.normal(size=(2000, 3)))
+    >>> online.update(rng.normal(size=(1, 3))) is None
+    True
+    >>> online.update(rng.normal([0, 2, 0], size=(60, 3))).is_drift
+    True
+    >>> online.explain().features[0].feature
+    1
+    """
+
+    detector: Any = None
+    false_alarm_every: float = 1000
+    min_rows: int = 50
+    _: KW_ONLY
+    history_size: int = 1000
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the detector on a reference, and start afresh.
+
+        Parameters
+        ----------
+        X, y
+            As in :meth:`CheapDriftDetector.fit`.
+
+        Returns
+        -------
+        self
+        """
+        windows, min_rows = self._schedule(), check_integer(self.min_rows, "min_rows", least=2)
+        check_integer(self.history_size, "history_size")
+        with drafting(self) as draft:
+            # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
+            draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
+            draft._baseline.reader.schema.columns.publish(draft)
+            draft._watch = Watch()
+            draft._warn_if_out_of_reach(windows, min_rows)
+        return self
+
+    def update(self, batch: Any) -> DriftResult | None:
+        """Take more rows. If this raises an error, the detector stays as it was.
+
+        Parameters
+        ----------
+        batch : array-like, sparse matrix or data frame
+            Any number of rows, down to one. Several threads may call this at once.
+
+        Returns
+        -------
+        DriftResult or None
+            None while fewer than `min_rows` are waiting. For an alarm, the verdict on the most
+            telling window, which began at the batch `since`; otherwise that on the newest
+            batch. Its `alpha` is the level that the budget gave that window.
+        """
+        check_is_fitted(self)
+        table, reader = as_table(batch, "the batch"), self._baseline.reader
+        if len(table) == 0:
+            return None
+        rows = reader.read(table)
+        with self._locked():
+            watch: Watch = replace(self._watch, waiting=(*self._watch.waiting, rows))
+            result = None
+            if sum(map(len, watch.waiting)) >= self.min_rows:
+                watch, result = self._step(watch)
+            self._watch: Watch = watch
+        return result
+
+    def explain(self) -> DriftExplanation:
+        """Explain the latest alarm. Rows count from the start of its window."""
+        check_is_fitted(self)
+        if self._watch.alarm is None:
+            raise ValueError("There has been no alarm to explain since fit or reset.")
+        rows, result = self._watch.alarm
+        return explain(self._compare(rows, stages(result.alpha)[-1]), result)
+
+    def reset(self) -> Self:
+        """Forget all batches, waiting rows and results. The reference stays."""
+        check_is_fitted(self)
+        with self._locked():
+            self._watch = Watch()
+        return self
+
+    @property
+    def history_(self) -> list[DriftResult]:
+        return list(self._watch.history)
+
+    @property
+    def _baseline(self) -> Baseline:
+        return self.detector_._baseline  # type: ignore[no-any-return]
+
+    def _step(self, watch: Watch) -> tuple[Watch, DriftResult]:
+        """Test the windows that the waiting rows make due."""
+        held = self._baseline.reference.rows
+        # A window much longer than the reference gains nothing more.
+        watch = watch.advanced(min(4 * len(held), count_held(held.values)))
+        due = [window for window in self._schedule() if watch.is_due(window)]
+        tested = [(window, self._test(watch.rows(window), window.level)) for window in due]
+        verdicts = [
+            (window, self._verdict(comparison, window, watch.n_batches))
+            for window, comparison in tested
+            if window.size == 1 or comparison.rounds.pvalue <= window.level
+        ]
+        if alarms := [pair for pair in verdicts if pair[1].is_drift]:
+            window, result = max(alarms, key=lambda pair: pair[1].effect_size ** 2 * pair[1].n_rows)
+            watch = replace(watch, recent=(), alarm=(watch.rows(window), result))
+        else:
+            is_able = any(least_pvalue(c.statistic) <= window.level for window, c in tested)
+            result = replace(verdicts[0][1], can_reject=is_able)
+        history = [*watch.history, replace(result, null_distribution=np.zeros(0))]
+        return replace(watch, history=history[-self.history_size :]), result
+
+    def _test(self, rows: Encoded, level: float) -> Comparison:
+        """Draw more permutations for as long as they may lead to an alarm."""
+        first, *later = stages(level)
+        comparison = self._compare(rows, first)
+        for count in later:
+            if not is_within_reach(comparison.rounds.pvalue, comparison.n_permutations, level):
+                break
+            comparison = replace(comparison, n_permutations=count)
+        return comparison
+
+    def _compare(self, rows: Encoded, n_permutations: int) -> Comparison:
+        return Comparison.of(self._baseline, rows, n_permutations, Runner(self.detector_.n_jobs))
+
+    def _verdict(self, comparison: Comparison, window: Window, n_batches: int) -> DriftResult:
+        result = comparison.verdict(window.level, check_min_effect(self.detector_.min_effect), None)
+        return replace(result, label=n_batches - 1, since=n_batches - window.size)
+
+    def _schedule(self) -> list[Window]:
+        every = self.false_alarm_every
+        require(is_real(every) and every > 1, "false_alarm_every", every, "a number above 1")
+        remedy = "No reference can vouch for so many batches: lower it, or raise min_rows"
+        check_count(every, MAX_FALSE_ALARM_EVERY, "false_alarm_every", remedy)
+        return schedule(every)
+
+    def _warn_if_out_of_reach(self, windows: list[Window], min_rows: int) -> None:
+        baseline, level = self._baseline, windows[0].level
+        clusters, n = baseline.reference.rows.clusters, baseline.reference.n_rows
+        if clusters is not None:
+            # Batches are taken to be as many clusters as their rows would make in the reference.
+            n_old = len(np.unique(clusters))
+            least = 1 / math.comb(n_old + (n_new := min(max(1, min_rows * n_old // n), 32)), n_new)
+        else:
+            bins = baseline.plan(min_rows)
+            least = bins.n_mirrors() / bins.count()
+        if least > level or n < min_rows:
+            what = "cannot reach that level" if least > level else "outweighs it"
+            warn(
+                f"The reference is too small for false_alarm_every={self.false_alarm_every:g}, "
+                f"which tests each batch at {level:.2g}: one of {min_rows} rows {what}. Alarms "
+                "will come late or never. Use a larger reference, or a smaller budget."
+            )
+
+    def _template(self) -> Any:
+        return CheapDriftDetector() if self.detector is None else self.detector
+
+    def _locked(self) -> threading.Lock:
+        return vars(self).setdefault("_lock", threading.Lock())  # type: ignore[no-any-return]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_lock"}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self._template()).input_tags
+        return tags

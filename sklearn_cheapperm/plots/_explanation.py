@@ -1,0 +1,93 @@
+"""Plots of one explanation."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..drift import DriftExplanation
+from ._base import ALARM, QUIET, Display, short
+
+
+class FeatureDriftDisplay(Display):
+    """The columns that drifted most, by effect size.
+
+    Parameters
+    ----------
+    explanation : DriftExplanation
+        From :meth:`CheapDriftDetector.explain`.
+    max_features : int, default=15
+        How many of the top columns to show.
+    """
+
+    def __init__(self, explanation: DriftExplanation, max_features: int = 15) -> None:
+        self.explanation, self.max_features = explanation, max_features
+
+    @classmethod
+    def from_explanation(
+        cls, explanation: DriftExplanation, *, max_features: int = 15, ax: Any = None
+    ) -> Self:
+        """Plot an explanation, on the given axes or on new ones."""
+        return cls(explanation, max_features).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        features, alpha = (
+            self.explanation.features[: self.max_features],
+            self.explanation.result.alpha,
+        )
+        effects, places = features["effect_size"], np.arange(len(features))
+        longest = effects[np.isfinite(effects)].max(initial=0) or 1.0
+        colors = np.where(features["pvalue"] <= alpha, ALARM, QUIET)
+        bars = ax.barh(places, np.minimum(effects, 1.1 * longest), color=colors)
+        for bar, pvalue in zip(bars, features["pvalue"], strict=True):
+            bar.set_hatch("//" if pvalue <= alpha else "")
+        ax.bar_label(
+            bars, [f"p = {p:.3g}" for p in features["pvalue"]], padding=3, fontsize="small"
+        )
+        ax.set_yticks(places, [short(name) for name in features["feature"]], parse_math=False)
+        ax.invert_yaxis()
+        ax.set(xlabel="effect size", xlim=(0, 1.3 * longest))
+        title = f"Drift by column (hatched: corrected p ≤ {alpha:g})"
+        ax.set_title(title if self.explanation.result.can_reject else "CANNOT TELL: too few rows")
+
+
+class ColumnDriftDisplay(Display):
+    """One flagged column in the reference and in the batch, overlaid.
+
+    Parameters
+    ----------
+    explanation : DriftExplanation
+        From :meth:`CheapDriftDetector.explain`.
+    column : column name, default=None
+        One of the explanation's `overlays`. None is the first.
+    """
+
+    def __init__(self, explanation: DriftExplanation, column: Any = None) -> None:
+        self.explanation, self.column = explanation, column
+
+    @classmethod
+    def from_explanation(
+        cls, explanation: DriftExplanation, column: Any = None, *, ax: Any = None
+    ) -> Self:
+        """Plot a column, on the given axes or on new ones."""
+        return cls(explanation, column).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        overlays = self.explanation.overlays
+        column = next(iter(overlays), None) if self.column is None else self.column
+        if column not in overlays:
+            raise ValueError(
+                f"Only a flagged column has an overlay, and those are {list(overlays)}."
+            )
+        labels, old, new = (overlays[column][key] for key in ("labels", "reference", "batch"))
+        places = np.arange(len(labels))
+        ax.barh(
+            places, old, 0.85, color="#c6dbef", edgecolor=QUIET, linewidth=0.6, label="reference"
+        )
+        ax.barh(places, new, 0.35, color=ALARM, label="batch")
+        ax.set_yticks(places, [short(label) for label in labels], parse_math=False)
+        ax.invert_yaxis()
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+        ax.locator_params(axis="x", nbins=5)
+        ax.set_xlabel("share of the rows")
+        ax.set_title(short(column), parse_math=False)
+        ax.legend()

@@ -1,0 +1,146 @@
+"""Plots of batch after batch."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..drift import DriftExplanation, DriftResult
+from ._base import ALARM, QUIET, UNSURE, Display, short
+
+_JOINT = "(all columns together)"
+
+
+class DriftHistoryDisplay(Display):
+    """The effect size of each batch with its interval, and the alarms.
+
+    Parameters
+    ----------
+    results : sequence of DriftResult
+        From :meth:`CheapDriftDetector.test_batches`, or collected one by one.
+    labels : sequence, default=None
+        Each batch's place on the horizontal axis, such as its date. None takes the results' own
+        labels, or else counts from 0.
+    """
+
+    def __init__(self, results: Sequence[DriftResult], labels: Sequence[Any] | None = None) -> None:
+        self.results, self.labels = results, labels
+
+    @classmethod
+    def from_results(
+        cls, results: Sequence[DriftResult], labels: Sequence[Any] | None = None, *, ax: Any = None
+    ) -> Self:
+        """Plot a series of results, on the given axes or on new ones."""
+        return cls(results, labels).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        results = self.results
+        places = np.arange(len(results)) if self.labels is None else np.asarray(self.labels)
+        if len(results) == 0 or len(places) != len(results):
+            raise ValueError(
+                f"Got {len(results)} results and {len(places)} labels; each batch needs both."
+            )
+        effects = np.array([result.effect_size for result in results])
+        effects[[not result.can_reject for result in results]] = np.nan
+        alarms = np.array([result.is_drift for result in results])
+        low, high = np.array([result.effect_interval for result in results]).T
+        coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"
+        ax.fill_between(places, low, high, color=QUIET, alpha=0.2, linewidth=0, label=coverage)
+        ax.plot(places, effects, "o-", color=QUIET, markersize=4, label="effect size")
+        ax.plot(places[alarms], effects[alarms], "D", color=ALARM, label="drift")
+        if (is_unsure := np.array([not result.can_reject for result in results])).any():
+            ax.plot(
+                places[is_unsure],
+                np.zeros(is_unsure.sum()),
+                "x",
+                color=UNSURE,
+                markersize=9,
+                label="cannot tell",
+            )
+        if results[0].min_effect:
+            ax.axhline(
+                results[0].min_effect,
+                color="black",
+                linestyle="--",
+                linewidth=1,
+                label="min_effect",
+            )
+        if self.labels is None:
+            _mark_batches(ax, _labels_of(results))
+        elif places.dtype.kind in "iu":
+            ax.locator_params(axis="x", integer=True)
+        else:
+            ax.tick_params(axis="x", labelrotation=30)
+            for text in ax.get_xticklabels():
+                text.set_parse_math(False)
+        ax.set(xlabel="batch", ylabel="effect size", title="Drift over batches")
+        ax.legend()
+
+
+class DriftMapDisplay(Display):
+    """Which columns and pairs were flagged in which batch.
+
+    Parameters
+    ----------
+    explanations : sequence of DriftExplanation
+        One for each batch, in order.
+    max_features : int, default=20
+        How many of the most often flagged to show.
+    """
+
+    def __init__(self, explanations: Sequence[DriftExplanation], max_features: int = 20) -> None:
+        self.explanations, self.max_features = explanations, max_features
+
+    @classmethod
+    def from_explanations(
+        cls, explanations: Sequence[DriftExplanation], *, max_features: int = 20, ax: Any = None
+    ) -> Self:
+        """Plot a series of explanations, on the given axes or on new ones."""
+        return cls(explanations, max_features).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        flagged = [
+            [row[0] for row in each.flagged] + [_JOINT] * each.is_joint
+            for each in self.explanations
+        ]
+        counts = Counter(name for names in flagged for name in names if name is not _JOINT)
+        names = [*(name for name, _ in counts.most_common(self.max_features)), _JOINT]
+        is_flagged = np.array([[name in own for own in flagged] for name in names])
+        is_able = np.array([each.result.can_reject for each in self.explanations])
+        size = min(8.0, 220 / len(flagged))
+        for is_shown, style, color, label in [
+            (is_flagged, "s", ALARM, "changed"),
+            (~is_flagged & is_able, ".", QUIET, "no sign of change"),
+            (~is_flagged & ~is_able, "x", UNSURE, "cannot tell"),
+        ]:
+            if is_shown.any():
+                own = size / 2 if style == "." else size
+                ax.plot(
+                    *np.nonzero(is_shown)[::-1], style, color=color, markersize=own, label=label
+                )
+        ax.set_yticks(np.arange(len(names)), list(map(short, names)), parse_math=False)
+        ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="batch")
+        _mark_batches(ax, _labels_of([each.result for each in self.explanations]))
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=3,
+            frameon=False,
+            fontsize="small",
+            columnspacing=1,
+            handletextpad=0.2,
+        )
+
+
+def _labels_of(results: Sequence[DriftResult]) -> list[Any]:
+    return [i if result.label is None else result.label for i, result in enumerate(results)]
+
+
+def _mark_batches(ax: Any, labels: Sequence[Any]) -> None:
+    """Label some of the places 0, 1, ..."""
+    places = np.arange(len(labels))[:: -(-len(labels) // 8)]
+    texts = [short(str(labels[i]).removesuffix(" 00:00:00"), 20) for i in places]
+    is_long = max(map(len, texts)) > 4
+    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    ax.set_xticks(places, texts, parse_math=False, **slant)

@@ -1,0 +1,116 @@
+"""The report itself."""
+
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .._notices import import_extra
+from .._storage import Stored
+from .._version import __version__
+from ..drift import DriftExplanation
+from ..drift._batches import is_one_batch, labelled
+from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
+from ._pictures import picture
+from ._sentences import STATES, batch_name, caveat, headline, state_of
+
+#: The most changes listed for the batch in focus, and for each other.
+_MOST_CHANGES, _MOST_IN_BRIEF = 25, 3
+
+
+class DriftReport(Stored):
+    """One HTML file that says whether batches drifted, and how. It shows itself in a notebook.
+
+    The file loads nothing from the network and has no script. It holds column names, category
+    names and summaries of values, so share it as you would share those.
+
+    Parameters
+    ----------
+    detector : CheapDriftDetector
+        A fitted one; or a fitted monitor or online detector, whose `detector_` is used.
+    batches : batch, or iterable or mapping of batches
+        One batch, or whatever :meth:`CheapDriftDetector.test_batches` takes.
+
+    Attributes
+    ----------
+    explanations : list of DriftExplanation
+        One for each batch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cheapperm import CheapDriftDetector, DriftReport
+    >>> reference, batch = np.random.default_rng(0).normal(size=(2, 500, 3))
+    >>> report = DriftReport(CheapDriftDetector(random_state=0).fit(reference), batch + [0, 3, 0])
+    >>> report
+    DriftReport: The data has changed, in column 1.
+    >>> report.save("drift.html")  # doctest: +SKIP
+    """
+
+    def __init__(self, detector: Any, batches: Any) -> None:
+        while hasattr(detector, "detector_"):
+            detector = detector.detector_
+        pairs = [(None, batches)] if is_one_batch(batches) else labelled(batches)
+        self.explanations: list[DriftExplanation] = [
+            detector.explain(batch, label=label) for label, batch in pairs
+        ]
+        if not self.explanations:
+            raise ValueError("There is no batch to report on. Pass one or more.")
+        self.n_reference = detector.n_reference_
+
+    def to_html(self) -> str:
+        """Return the whole page."""
+        return self._render(is_page=True)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the page to a file, in UTF-8."""
+        Path(path).write_bytes(self.to_html().encode(errors="backslashreplace"))
+
+    def __repr__(self) -> str:
+        return f"DriftReport: {headline(self.explanations)[1]}"
+
+    def _repr_html_(self) -> str:
+        return self._render(is_page=False)
+
+    def _render(self, *, is_page: bool) -> str:
+        jinja2 = import_extra("jinja2", extra="report", purpose="DriftReport")
+        source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+        options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
+        template = jinja2.Environment(autoescape=True, **options).from_string(source)
+        return str(template.render(is_page=is_page, version=__version__, **self._content()))
+
+    def _content(self) -> dict[str, Any]:
+        explanations, results = self.explanations, [each.result for each in self.explanations]
+        names = list(map(batch_name, range(len(results)), results))
+        # The latest batch that drifted is shown in full, or else the latest of all.
+        place = max(range(len(results)), key=lambda i: (results[i].is_drift, i))
+        focus, (state, sentence) = explanations[place], headline(explanations)
+        overlays = [
+            (
+                column,
+                picture(ColumnDriftDisplay(focus, column), 4.6, 1.2 + 0.24 * len(own["labels"])),
+            )
+            for column, own in focus.overlays.items()
+        ]
+        history = None
+        if len(results) > 1:
+            n_names = min(20, len({row[0] for each in explanations for row in each.flagged}))
+            history = {
+                "effects": picture(DriftHistoryDisplay(results), 7.5, 3.2),
+                "map": picture(DriftMapDisplay(explanations), 7.5, 1.7 + 0.24 * n_names),
+                "batches": [
+                    (name, STATES[state_of(each.result)], each.result, each.flagged)
+                    for name, each in zip(names, explanations, strict=True)
+                ],
+            }
+        return {
+            "state": STATES[state],
+            "sentence": sentence,
+            "caveat": caveat(results, self.n_reference),
+            "focus": focus,
+            "focus_name": names[place] if history else None,
+            "overlays": overlays,
+            "history": history,
+            "most_changes": _MOST_CHANGES,
+            "most_in_brief": _MOST_IN_BRIEF,
+        }
