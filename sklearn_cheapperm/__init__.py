@@ -5,6 +5,7 @@ The method is that of Domingo-Enrich, Dwivedi and Mackey, "Cheap Permutation Tes
 """
 
 from . import _storage, baselines, feature_selection
+from ._inputs.leaks import LeakWarning
 from ._inputs.limits import LimitError
 from ._inputs.samples import stack_samples
 from ._results import AggregatedResult, PermutationResult, Result
@@ -85,6 +86,7 @@ __all__ = [
     "DriftResult",
     "DriftWarning",
     "FeatureDriftDisplay",
+    "LeakWarning",
     "LimitError",
     "NullDistributionDisplay",
     "OnlineDriftDetector",

@@ -13,9 +13,10 @@ from ._engine.statistics.base import BinnedStatistic
 from ._engine.verdict.permutation import permuted_values
 from ._engine.verdict.ranking import judge, standard_score
 from ._estimator import drafting
-from ._inputs.callers import find_leak
+from ._inputs.callers import surroundings
 from ._inputs.columns import Columns
 from ._inputs.ids import Groups
+from ._inputs.leaks import LeakWarning, guard, refuse_half_transformed
 from ._inputs.parameters import (
     check_flag,
     check_fraction,
@@ -26,6 +27,7 @@ from ._inputs.parameters import (
 )
 from ._inputs.seeds import draw_seed, stream
 from ._inputs.tables import Table, as_table
+from ._notices import warn
 from ._results import PermutationResult
 from ._storage import Stored
 from ._typing import Array
@@ -94,6 +96,10 @@ class BaseTest(Estimator, ABC):
     __metadata_request__score: ClassVar = ROUTED_TO_SCORE
     #: Which of "clusters" and "strata" this test can honour.
     _honours: ClassVar[tuple[str, ...]] = ()
+    _compares_samples: ClassVar[bool] = False
+    #: Why these rows cannot be tested, and why they perhaps should not be.
+    _leak: str | None = None
+    _doubt: str | None = None
 
     def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
         """Compute the sums that the test needs. The rows are not kept.
@@ -105,7 +111,7 @@ class BaseTest(Estimator, ABC):
             2-D pooled rows of all samples.
         y : array-like, sparse matrix or data frame
             The second sample or variable; or the 1-D labels of the pooled rows, whose
-            sorted order decides which sample is first.
+            order (declared, or else sorted) decides which sample is first.
         clusters : array-like, pair of array-likes or column name, default=None
             Each row's cluster, such as its customer or its week. Clusters move whole. With two
             samples as arguments, give one array for each. A named column is not tested.
@@ -119,7 +125,7 @@ class BaseTest(Estimator, ABC):
         """
         with drafting(self) as draft:
             draft._start()
-            draft._leak = find_leak(self)
+            draft.__dict__.update(guard(self, X, y, compares_samples=self._compares_samples))
             draft._summary = draft._summarize(X, y, self._groups(clusters, strata), learn=True)
         return self
 
@@ -141,15 +147,19 @@ class BaseTest(Estimator, ABC):
     def _on(self, X: Any, y: Any, clusters: Any = None, strata: Any = None) -> Self:
         """A copy that summarizes other rows, under what this one has learned."""
         check_is_fitted(self)
+        if self._compares_samples:
+            refuse_half_transformed(surroundings(self), X, y)
         other = copy.copy(self)
         other._summary = other._summarize(X, y, self._groups(clusters, strata), learn=False)
-        other._leak = None
+        other._leak = other._doubt = None
         return other
 
     def _valid_summary(self) -> Any:
         check_is_fitted(self)
         if self._leak:
             raise ValueError(self._leak)
+        if self._doubt:
+            warn(self._doubt, LeakWarning)
         return self._summary
 
     def _read_features(self, X: Any, *, learn: bool) -> Table:

@@ -12,12 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import ROUTED, ROUTED_TO_SCORE, BaseTest
 from ._estimator import drafting, estimator
-from ._inputs.callers import find_leak, is_search, refuse_half_transformed, unwrap
+from ._inputs.callers import is_search, surroundings, unwrap
 from ._inputs.columns import Columns
 from ._inputs.dataset import Dataset
 from ._inputs.ids import split_off_ids
+from ._inputs.leaks import guard, refuse_half_transformed
 from ._inputs.parameters import check_fraction, is_integer
-from ._inputs.samples import is_pooled_form, read_samples, read_target
+from ._inputs.samples import read_samples, read_target
 from ._inputs.seeds import draw_seed, seeded_clone, stream
 from ._inputs.tables import Table, as_table
 from ._results import Result
@@ -92,8 +93,10 @@ class TunedTest(Stored, BaseEstimator):
         self
         """
         with drafting(self) as draft:
+            found = guard(self, X, y, compares_samples=self._compares_samples())
             draft._fit(X, y, clusters, strata)
-            draft.test_._leak = find_leak(self)
+            draft._chosen = found.pop("_chosen")
+            vars(draft.test_).update(found, _chosen=None)
         return self
 
     def test(self, **options: Any) -> Result:
@@ -116,8 +119,13 @@ class TunedTest(Stored, BaseEstimator):
     def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
         """Return the chosen test's score on other rows, after the frozen steps."""
         check_is_fitted(self)
+        if self._compares_samples():
+            refuse_half_transformed(surroundings(self), X, y)
         data = self._read(X, y, clusters, strata, learn=False)
         return float(self.test_.score(self._transform(data.rows), data.y, **data.ids))
+
+    def _compares_samples(self) -> bool:
+        return isinstance(unwrap(self.search)[1], SamplesInput)
 
     def _fit(self, X: Any, y: Any, clusters: Any, strata: Any) -> None:
         final = unwrap(self.search)[1]
@@ -130,7 +138,7 @@ class TunedTest(Stored, BaseEstimator):
         seed, data = draw_seed(self.random_state), self._read(X, y, clusters, strata, learn=True)
         share = check_fraction(self.test_size, "test_size")
         rng = stream(seed, "split") if final.shuffle else None
-        is_series = rng is None and not isinstance(final, SamplesInput)
+        is_series = rng is None and not self._compares_samples()
         train, held_out = data.split(share, rng, is_unbroken=is_series)
 
         search = seeded_clone(self.search, stream(seed, "search"))
@@ -148,7 +156,7 @@ class TunedTest(Stored, BaseEstimator):
         targets = (
             read_target(y, "y") if y is not None or get_tags(final).target_tags.required else None
         )
-        compares = isinstance(final, SamplesInput)
+        compares = self._compares_samples()
         features, second, ids = split_off_ids(
             features,
             features if targets is None else targets,
@@ -161,8 +169,6 @@ class TunedTest(Stored, BaseEstimator):
         features = self._columns.match(features, "TunedTest")
         if not compares:
             return Dataset.of_variables(features, targets, ids)
-        if not is_pooled_form(features, second):
-            refuse_half_transformed()
         samples = read_samples(replace(features, name="Y"), replace(second, name="Z"))
         if not steps and final.preprocessor is None and not final._reads_categories():
             samples.numbers()  # Checked here, an error can still name the sample and the row.
@@ -175,7 +181,8 @@ class TunedTest(Stored, BaseEstimator):
     def _transform(self, rows: Table) -> Any:
         data = self._as_features(rows)
         for step in unwrap(self.search_)[0]:
-            data = step.transform(data)
+            if not hasattr(step, "fit_resample"):  # A sampler acts on training rows alone.
+                data = step.transform(data)
         return data
 
     def __sklearn_tags__(self) -> Any:

@@ -33,3 +33,11 @@ def route(request, monkeypatch):
 def frames(request):
     """A data frame library."""
     return pytest.importorskip(request.param)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
+        yield client

@@ -13,12 +13,12 @@ MODULES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__
 
 #: A part may import only from the layers before its own.
 LAYERS = [
-    {"_typing", "_notices", "_estimator", "_version"},
+    {"_typing", "_notices", "_estimator", "_version", "_threads"},
     {"_storage", "kernels"},
     {"_inputs", "_results"},
     {"_engine.pieces"},
     {"_engine.parallel", "_engine.kernels"},
-    {"_engine.features", "_engine.schemes"},
+    {"_engine.features", "_engine.schemes", "_engine.partitions"},
     {"_engine.sums"},
     {"_engine.statistics"},
     {"_engine.verdict"},

@@ -44,3 +44,30 @@ def test_history(ax):
     cp.DriftHistoryDisplay.from_results(results, ["Mon", "Tue", "Wed"], ax=ax)
     assert ax.lines[0].get_ydata().tolist() == [result.effect_size for result in results]
     assert list(ax.lines[1].get_xdata()) == ["Wed"]
+
+
+def test_history_and_map_mark_what_cannot_be_told(ax):
+    detector = make(cp.CheapDriftDetector).fit(Y)
+    with pytest.warns(UserWarning, match="cannot reject"):
+        unsure = detector.explain(Z, n_permutations=9)
+    explanations = [unsure, detector.explain(Z + np.array([0, 3]))]
+    cp.DriftMapDisplay.from_explanations(explanations, ax=ax)
+    marks = {line.get_label(): set(line.get_xdata()) for line in ax.lines}
+    assert (marks["cannot tell"], marks["changed"]) == ({0}, {1})
+    ax.clear()
+    cp.DriftHistoryDisplay.from_results([each.result for each in explanations], ax=ax)
+    assert ax.lines[-1].get_label() == "cannot tell"
+    assert "CANNOT TELL" in cp.NullDistributionDisplay(unsure.result).plot(ax).ax_.get_title()
+
+
+def test_a_column_is_overlaid(ax):
+    explanation = make(cp.CheapDriftDetector).fit(["a", "b"] * 50).explain(["a"] * 40)
+    cp.ColumnDriftDisplay.from_explanation(explanation, ax=ax)
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.5, 0.5, 1, 0], abs=0.1)
+
+
+def test_change_points(ax):
+    test = make(cp.CheapChangePointTest, alpha=0.01).fit(np.vstack([Y, Z + 9]))
+    cp.ChangePointDisplay.from_estimator(test, ax=ax)
+    assert [line.get_xdata()[0] for line in ax.lines[1:]] == [60]
+    assert abs(ax.lines[0].get_xdata()[ax.lines[0].get_ydata().argmax()] - 60) <= 2

@@ -5,20 +5,20 @@ so `n_jobs` and the backend change no digit.
 """
 
 import pickle
-import threading
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
+from sklearn import config_context, get_config
 
 from .._notices import import_extra
+from .._threads import one_blas_thread
 from .pieces import spans
 
 T = TypeVar("T")
@@ -54,11 +54,15 @@ class Runner:
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str
     ) -> Iterator[T]:
         backend, _ = get_active_backend(prefer=prefer)
-        client = getattr(backend, "client", None) if self.n_jobs != 1 else None
+        client = getattr(backend, "client", None)
         _, configured = get_active_backend()  # Asking for threads would reset this to 1.
-        n_jobs = 1 if client else backend.effective_n_jobs(self.n_jobs or configured or 1)
-        if len(items) <= 1 or (client is None and n_jobs == 1):
+        if client is None:
+            n_jobs = backend.effective_n_jobs(self.n_jobs or configured or 1)
+        else:  # A worker that waited for the cluster might be waiting for itself.
+            n_jobs = 1 if self.n_jobs == 1 or is_in_worker() else -1
+        if len(items) <= 1 or n_jobs == 1:
             return (_run(function, shared, [item])[0] for item in items)
+        function = partial(_configured, get_config(), function)
         if client is not None:
             return _on_dask(client, function, shared, items)
         if getattr(backend, "uses_threads", False):
@@ -68,6 +72,18 @@ class Runner:
         parallel = Parallel(n_jobs, prefer=prefer, return_as=return_as, batch_size=1)
         batches = _batches(items, 16 * n_jobs)
         return chain.from_iterable(parallel(delayed(_run)(function, shared, b) for b in batches))
+
+
+def is_in_worker() -> bool:
+    """Whether this thread runs a task of a Dask cluster."""
+    state = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
+    return hasattr(state, "execution_state")
+
+
+def _configured(config: Any, function: Callable[[Any, Any], T], shared: Any, item: Any) -> T:
+    """scikit-learn's configuration belongs to a thread, and must be carried to any other."""
+    with config_context(**config):
+        return function(shared, item)
 
 
 def _batches(items: Sequence[Any], count: int) -> list[Sequence[Any]]:
@@ -92,8 +108,11 @@ def _on_dask(
 ) -> Iterator[T]:
     # joblib would scatter to one worker, whose loss cancels every task. With a copy on each,
     # the scheduler reruns what a lost worker held.
-    [copy] = client.scatter([Parcel(shared)], broadcast=True, hash=False)
-    batches = _batches(items, 16 * max(1, sum(client.nthreads().values())))
+    if n_threads := sum(client.nthreads().values()):
+        [copy] = client.scatter([Parcel(shared)], broadcast=True, hash=False)
+    else:  # Only a task makes an adaptive cluster start a worker.
+        copy = client.submit(lambda parcel: parcel, Parcel(shared), pure=False)
+    batches = _batches(items, 16 * max(1, n_threads))
     futures = [client.submit(_open, copy, Parcel((function, b)), pure=False) for b in batches]
     try:
         while futures:
@@ -120,27 +139,3 @@ class Parcel:
 def _open(shared: Parcel, task: Parcel) -> list[Any]:
     function, items = task.content
     return _run(function, shared.content, items)
-
-
-_blas_lock = threading.Lock()
-_blas_limits: list[Any] = []  # one entry for each thread inside `one_blas_thread`
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS from competing with `n_jobs`, and its rounding from depending on it.
-
-    The setting is process-wide, so the first thread in sets it and the last one out restores it.
-    """
-    with _blas_lock:
-        _blas_limits.append(nullcontext() if _blas_limits else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _blas_lock, _blas_limits.pop():
-            pass

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._inputs.callers import refuse_half_transformed
 from .._inputs.limits import MAX_SAMPLES
 from .._inputs.samples import read_labels, read_samples
 from .._inputs.tables import Table, as_table, concatenate, is_dask
 from .._notices import import_extra
+from .._threads import one_blas_thread
 from .._typing import Array
-from .parallel import Parcel, one_blas_thread
+from .parallel import Parcel, is_in_worker
 from .pieces import cut, spans
 
 #: What works on one partition: ``function(shared, table, own)``.
@@ -47,7 +47,7 @@ class Partitioned:
         parts = data.to_delayed()
         parts = parts.ravel().tolist() if isinstance(parts, np.ndarray) else parts
         if np.isnan(lengths).any():
-            lengths = dask.compute(*(part.shape[0] for part in parts))
+            lengths = compute([part.shape[0] for part in parts])
         return cls(name, parts, np.array(lengths, dtype=np.int64), data.ndim == 1)
 
     def __len__(self) -> int:
@@ -92,14 +92,13 @@ class Partitioned:
 
 def compute(lazy: Sequence[Any]) -> list[Any]:
     """Run lazy values together, on whichever scheduler Dask is set to use."""
-    return list(_dask().compute(*lazy))
+    return list(_dask().compute(*lazy, scheduler="synchronous" if is_in_worker() else None))
 
 
 def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
     """Either form of `fit`'s arguments as one table for each sample, and the samples' labels."""
     first, second = Partitioned.of(X, "Y"), Partitioned.of(y, "Z")
     if first.is_1d or not second.is_1d:
-        refuse_half_transformed()
         # The first rows meet every check that samples in memory do.
         y, z = (each.take(np.arange(min(len(each), 64))) for each in (first, second))
         return [first, second], read_samples(y, z).classes

@@ -8,7 +8,15 @@ import numpy as np
 from .._notices import warn
 from .._typing import Array, Rows
 from .tables import Table
-from .values import as_floats, as_numbers, has_text, is_missing, refuse_gaps, stack_rows
+from .values import (
+    as_floats,
+    as_numbers,
+    has_text,
+    is_missing,
+    meet_in_float32,
+    refuse_gaps,
+    stack_rows,
+)
 
 
 def is_categorical(table: Table) -> bool:
@@ -86,7 +94,10 @@ def _column_codes(tables: Sequence[Table], position: int) -> Array:
         if any_numeric or values.dtype.kind == "c":
             as_floats(values, where)  # or "1" and 1 would pass for two categories
     where = tables[0].describe(position)
-    codes = factorize(np.concatenate(list(parts.values())), where)
+    columns = list(parts.values())
+    if meet_in_float32(columns):
+        columns = [values.astype(np.float32) for values in columns]
+    codes = factorize(np.concatenate(columns), where)
     if is_mostly_unique(int(codes.max()) + 1, len(codes)):
         warn(
             f"Nearly every value in {where} is different, so comparing them as categories "

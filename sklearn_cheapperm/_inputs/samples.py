@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._notices import warn
 from .._typing import Array, Rows
 from .categories import as_codes
 from .columns import Columns
 from .limits import MAX_SAMPLES, check_count
 from .tables import Table, as_table, check_length, concatenate
-from .values import as_numbers, has_text, refuse_gaps, stack_rows
+from .values import has_text, pooled_numbers, refuse_gaps, stack_rows
 
 BOTH_FORMS = (
     "Pass either two samples with the same number of dimensions, fit(Y, Z), or 2-D pooled "
@@ -33,7 +34,7 @@ class Samples:
 
     def numbers(self, *, lazy: bool = False) -> Rows:
         """The pooled rows as floats."""
-        return stack_rows([as_numbers(table) for table in self.tables], lazy=lazy)
+        return stack_rows(pooled_numbers(self.tables), lazy=lazy)
 
     def codes(self) -> Array:
         """The pooled rows as categories."""
@@ -135,7 +136,11 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
     if known is not None:
         if not np.isin(classes, known).all():
             raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")
-        return Samples([rows], np.searchsorted(known, classes)[codes].astype(np.int16), known)
+        return Samples([rows], (classes[:, None] == known).argmax(1)[codes].astype(np.int16), known)
+    if order := labels.order(0):  # It says which sample is the first.
+        ranks = {value: rank for rank, value in enumerate(order)}
+        ranked = np.argsort([ranks.get(value, 0) for value in classes.tolist()], kind="stable")
+        classes, codes, sizes = classes[ranked], ranked.argsort()[codes], sizes[ranked]
     if len(classes) == 1:
         raise ValueError(
             f"All rows have the label {classes.tolist()[0]!r}: one class, where a test needs two "
@@ -158,13 +163,21 @@ def refuse_reordered_index(first: Table, second: Table) -> None:
     if not (first.is_frame and second.is_frame):
         return
     a, b = (getattr(table.data.to_native(), "index", None) for table in (first, second))
-    if a is None or b is None or a.equals(b) or a.nlevels != b.nlevels:
+    if a is None or b is None or a.equals(b) or (a.nlevels, len(a)) != (b.nlevels, len(b)):
         return
     if a.isin(b).all() and b.isin(a).all():
         raise ValueError(
             f"{first.name} and {second.name} have the same index labels in a different order. "
             "To pair rows by label, pass second.loc[first.index]; to pair them by position, "
             "pass second.to_numpy()."
+        )
+    is_shared = np.asarray(a.isin(b))
+    is_misplaced = is_shared & (a.to_numpy(dtype=object) != b.to_numpy(dtype=object))
+    if is_shared.mean() > 0.5 and np.any(is_misplaced):
+        warn(
+            f"The indexes of {first.name} and {second.name} share most labels, in other places, "
+            "but rows are paired by position. To pair them by label, align them first; if "
+            "position is what you mean, pass second.to_numpy()."
         )
 
 

@@ -38,7 +38,25 @@ def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
     unseeded = [
         name for name, seed in nested_parameters(copy, "random_state").items() if seed is None
     ]
-    return copy.set_params(**{name: int(rng.integers(2**31)) for name in unseeded})
+    copy.set_params(**{name: int(rng.integers(2**31)) for name in unseeded})
+    for name in ("param_grid", "param_distributions", "cv"):  # which `get_params` does not enter
+        own = nested_parameters(copy, name)
+        copy.set_params(**{key: _seeded(value, rng) for key, value in own.items()})
+    return copy
+
+
+def _seeded(value: Any, rng: np.random.Generator) -> Any:
+    """A grid with seeded candidates, or a seeded splitter. `clone` has copied it."""
+    if isinstance(value, dict):
+        return {key: _seeded(item, rng) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_seeded(item, rng) for item in value)
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return seeded_clone(value, rng)
+    is_random = hasattr(value, "split") and getattr(value, "shuffle", True)
+    if is_random and getattr(value, "random_state", 0) is None:
+        value.random_state = int(rng.integers(2**31))
+    return value
 
 
 def nested_parameters(estimator: Any, name: str) -> dict[str, Any]:

@@ -9,7 +9,9 @@ import narwhals.stable.v1 as nw
 import numpy as np
 from scipy import sparse
 
+from .._threads import keeping_blas
 from .._typing import Array
+from .dtypes import declared_order, plain_values, series_values
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Table:
     data: Any  # a 2-D ndarray, a CSR array or a narwhals DataFrame
     is_1d: bool = False
     positions: Sequence[int] | None = None  # of the columns in the user's data, after `select`
+    names: Sequence[Any] | None = None  # of an array that came as a frame of some other library
+    is_matrix: bool = False  # for sparse data that came as a matrix, whose operators differ
 
     def __len__(self) -> int:
         return int(self.data.shape[0])
@@ -39,13 +43,17 @@ class Table:
     @cached_property
     def column_names(self) -> list[Any] | None:
         """A data frame's column labels. A series has none: its name need not match."""
-        return list(self.data.columns) if self.is_frame and not self.is_1d else None
+        if self.is_frame:
+            return None if self.is_1d else list(self.data.columns)
+        return None if self.names is None else list(self.names)
 
     @property
     def native(self) -> Any:
         """The rows as a transformer expects them: 2-D, but for a sequence of texts."""
         if self.is_1d and any(isinstance(value, str) for value in self.column(0)[:100]):
             return self.column(0)
+        if self.is_matrix and self.is_sparse:
+            return sparse.csr_matrix(self.data)
         return self.data.to_native() if self.is_frame else self.data
 
     @property
@@ -70,8 +78,12 @@ class Table:
         if self.is_sparse:
             return np.asarray(self._by_column[:, [position]].toarray()[:, 0])
         if self.is_frame:
-            return np.asarray(self._series(position).to_numpy())
-        return np.asarray(self.data[:, position])
+            return series_values(self._series(position))
+        return plain_values(np.asarray(self.data[:, position]))
+
+    def order(self, position: int) -> list[Any] | None:
+        """A column's categories from the least up, if a data frame declares an order."""
+        return declared_order(self._series(position)) if self.is_frame else None
 
     def single(self, position: int) -> Self:
         """A table of one column, which is never sparse."""
@@ -90,7 +102,8 @@ class Table:
 
     def select(self, positions: Sequence[int]) -> Self:
         """The given columns, in that order."""
-        return replace(self, data=self.data[:, list(positions)], positions=positions)
+        names = self.names and [self.names[j] for j in positions]
+        return replace(self, data=self.data[:, list(positions)], positions=positions, names=names)
 
     @cached_property
     def _by_column(self) -> Any:
@@ -112,12 +125,16 @@ def as_table(data: Any, name: str) -> Table:
         table = replace(data, name=name)
     elif sparse.issparse(data):
         is_1d = data.ndim == 1
-        table = Table(name, _as_csr(data.reshape(-1, 1) if is_1d else data), is_1d)
+        rows = _as_csr(data.reshape(-1, 1) if is_1d else data)
+        table = Table(name, rows, is_1d, is_matrix=isinstance(data, sparse.spmatrix))
     elif (frame := _as_frame(data, name)) is not None:
         table = frame
     else:
         array = _as_array(data, name)
         table = Table(name, array[:, None] if array.ndim == 1 else array, array.ndim == 1)
+        names = getattr(data, "column_names", getattr(data, "columns", None))
+        if names is not None and len(names) == table.n_columns and not table.is_1d:
+            table = replace(table, names=list(names))
     if table.n_columns == 0:
         raise ValueError(
             f"{name} has 0 feature(s) (shape={table.data.shape}) while a minimum of 1 is required."
@@ -142,16 +159,20 @@ def concatenate(tables: Sequence[Table], name: str) -> Table:
     is_1d = all(table.is_1d for table in tables)
     if any(table.is_sparse for table in tables):
         blocks = [sparse.csr_array(t.data.to_numpy() if t.is_frame else t.data) for t in tables]
-        return Table(name, _as_csr(sparse.vstack(blocks)))
+        return Table(name, _as_csr(sparse.vstack(blocks)), is_matrix=first.is_matrix)
     if not any(table.is_frame for table in tables):
         arrays = [table.data for table in tables]
         is_mixed = len({array.dtype.kind in "US" for array in arrays}) > 1
-        return Table(name, np.concatenate(arrays, dtype=object if is_mixed else None), is_1d)
+        stacked = np.concatenate(arrays, dtype=object if is_mixed else None)
+        return Table(name, stacked, is_1d, names=first.names)
     template = next((table for table in tables if table.is_frame), first).data
     frames = [_like(template, table).to_native() for table in tables]
     library = nw.get_native_namespace(template)
     if template.implementation.is_polars():
         return Table(name, nw.from_native(library.concat(frames, how="vertical_relaxed")), is_1d)
+    if template.implementation.is_pyarrow():
+        stacked = library.concat_tables(frames, promote_options="permissive")
+        return Table(name, nw.from_native(stacked), is_1d)
     stacked = nw.concat([nw.from_native(frame, eager_only=True) for frame in frames])
     return Table(name, stacked, is_1d)
 
@@ -177,6 +198,8 @@ def _as_csr(matrix: Any) -> Any:
 def _as_frame(data: Any, name: str) -> Table | None:
     if isinstance(data, np.ndarray | list):
         return None
+    if (arrow := nw.dependencies.get_pyarrow()) and isinstance(data, arrow.Array):
+        data = arrow.chunked_array([data])
     if (pandas := nw.dependencies.get_pandas()) and isinstance(data, pandas.Categorical):
         data = pandas.Series(data)
     try:
@@ -189,6 +212,8 @@ def _as_frame(data: Any, name: str) -> Table | None:
 
 
 def _as_array(data: Any, name: str) -> Array:
+    if isinstance(data, np.ndarray) and data.dtype.kind == "T":
+        data = data.astype(object)
     if np.ma.is_masked(data):
         data = np.where(data.mask, np.array(None), data.data.astype(object))
     try:
@@ -214,7 +239,8 @@ def _as_array(data: Any, name: str) -> Array:
 
 def transformed(transform: Callable[[Any], Any], table: Table) -> Table:
     """What a preprocessor makes of a table."""
-    output = as_table(transform(table.native), "the preprocessor's output")
+    with keeping_blas():
+        output = as_table(transform(table.native), "the preprocessor's output")
     if len(output) != len(table):
         raise ValueError(
             f"The preprocessor must keep every row, but made {len(output)} of {len(table)}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,8 @@ _TEXT_ADVICE = (
 
 def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> Array:
     """A column as floats, with NaN for what is missing. Only float32 stays narrow."""
+    if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
+        _refuse_blurred(int(values.min()), int(values.max()), where)
     if values.dtype.kind in "biuf":
         return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
     if values.dtype.kind == "c":
@@ -97,6 +100,15 @@ def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> 
         return np.where(is_missing(values), np.nan, values).astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"Expected numbers in {where}: {error}.") from None
+
+
+def _refuse_blurred(low: int, high: int, where: str) -> None:
+    """Floats skip integers beyond 2^53, which matters if these lie close together."""
+    if low < high and max(-low, high) > 2**53 and (high - low) * 2**43 < max(-low, high):
+        raise ValueError(
+            f"The integers in {where}, such as {high}, differ only in digits that a float cannot "
+            "hold. Subtract a common offset; or, if they are IDs, make them text."
+        )
 
 
 def _worst_text(values: Array) -> Any:
@@ -119,16 +131,68 @@ def as_numbers(table: Table) -> Rows:
             _finite_column(table, int(rows.indices[np.isfinite(values).argmin()]))
         return sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
     if not table.is_frame and table.data.dtype.kind in "biuf":
+        for j in range(table.n_columns if table.data.dtype.kind in "iu" and len(table) else 0):
+            if abs(int(table.data[0, j])) > 2**53:
+                _finite_column(table, j)
         rows = as_floats(table.data, table.name)
         if np.isfinite(rows).all():
             return rows
     return np.column_stack([_finite_column(table, j) for j in range(table.n_columns)])
 
 
+def pooled_numbers(tables: Sequence[Table]) -> list[Rows]:
+    """Tables with the same columns as finite floats, on which equal values are equal."""
+    if len(tables) == 1 or any(table.is_sparse for table in tables):
+        return list(map(as_numbers, tables))
+    blocks, columns = list(map(as_numbers, tables)), range(tables[0].n_columns)
+    if len({block.shape[1] for block in blocks}) > 1:
+        raise ValueError(f"The lists in {' and '.join(t.name for t in tables)} differ in length.")
+    if not any(table.is_frame for table in tables) and len({b.dtype for b in blocks}) == 1:
+        return blocks
+    firsts = [table.take(np.arange(min(len(table), 256))) for table in tables]
+    for j in columns:
+        if len({repr(_ranked_order(table, j)) for table in firsts}) > 1:
+            raise ValueError(
+                f"The order of the categories in {tables[0].describe(j)} is not declared alike "
+                "in the other sample. Give both one ordered dtype."
+            )
+        if blocks[0].shape[1] == len(columns) and meet_in_float32([t.column(j) for t in firsts]):
+            blocks = [block.copy() for block in blocks]
+            for block in blocks:
+                block[:, j] = block[:, j].astype(np.float32)
+    return blocks
+
+
+def meet_in_float32(columns: Sequence[Array]) -> bool:
+    """Whether a float32 column has values of a wider one, which its rounding has set apart."""
+    narrow = [values[:256] for values in columns if values.dtype == np.float32]
+    wide = [values[:256] for values in columns if values.dtype == np.float64]
+    if not (narrow and wide):
+        return False
+    values = np.concatenate(wide)
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = values.astype(np.float32)
+    return bool(np.isin(rounded[rounded != values], np.concatenate(narrow)).any())
+
+
+def _ranked_order(table: Table, position: int) -> list[Any] | None:
+    """A declared order, unless it is that of the numbers themselves."""
+    order = table.order(position)
+    is_numeric = order and all(isinstance(value, Real) for value in order)
+    return None if order and is_numeric and order == sorted(order) else order
+
+
 def _finite_column(table: Table, position: int) -> Array:
-    values = as_floats(table.column(position), table.describe(position))
-    refuse_gaps(values, table.describe(position))
-    return values
+    """One column; or several, for one of lists. Ordered categories count 0, 1, ..."""
+    values, where = table.column(position), table.describe(position)
+    if (order := _ranked_order(table, position)) is not None:
+        ranks = {value: rank for rank, value in enumerate(order)}
+        values = np.array([ranks.get(value) for value in values.tolist()], dtype=np.float64)
+    nested = unnested(values, where)
+    columns = [as_floats(own, where) for own in ([values] if nested is None else nested.T)]
+    for own in columns:
+        refuse_gaps(own, where)
+    return columns[0] if nested is None else np.column_stack(columns)
 
 
 def stack_rows(blocks: Sequence[Rows], *, lazy: bool = False) -> Rows:

@@ -91,6 +91,9 @@ def _from_1(state: State, kinds: Collection[str]) -> State:
     }
     if "CheapDriftDetector" in kinds:
         state = _detector_from_1(state)
+    if "DriftMonitor" in kinds and "n_features_in_" in state:
+        names = list(state.get("feature_names_in_", [])) or None
+        state["_columns"] = _part("Columns", count=state["n_features_in_"], names=names)
     if "PermutationResult" in kinds:
         state["can_reject"] = 1 / (len(state["null_distribution"]) + 1) <= state["alpha"]
         state["n_left_out"] = 0

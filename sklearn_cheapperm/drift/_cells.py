@@ -14,7 +14,7 @@ from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.counts import Deviances
 from .._storage import storable
 from .._typing import Array
-from ._codecs import MISSING_DISTANCE, N_NAMED, Codec, Numbers
+from ._codecs import MISSING_DISTANCE, N_NAMED, Categories, Codec, Numbers, checksum
 
 #: Where a column of numbers is cut, finer in the tails.
 _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
@@ -115,20 +115,27 @@ class NumberCells:
 @storable("CategoryCells")
 @dataclass(frozen=True, eq=False)
 class CategoryCells:
-    """Each common value, hashed cells for the rest, missing values, and classes of commonness."""
+    """Each common value, hashed cells for the rest, missing values, and classes of commonness.
+
+    With a declared order, there are also the counts below some of the values.
+    """
 
     seen: Array  # rising
     places: Array  # the slot of each
     counts: Array  # of the common ones
+    rising: Array  # their slots in a declared order, if there is one
 
     @classmethod
-    def learn(cls, values: Array, most: int) -> Self:
+    def learn(cls, codec: Categories, values: Array, most: int) -> Self:
         seen, counts = np.unique(np.append(values[~np.isnan(values)], -1.0), return_counts=True)
         counts[0] = 0  # of the entry that keeps `seen` from being empty
         ranks = np.argsort(-counts, kind="stable").argsort()
         n_common = min(most, len(seen) - 1)
         hashed = n_common + _N_HASHED + seen.astype(np.int64) % _N_HASHED
-        return cls(seen, np.where(ranks < n_common, ranks, hashed), -np.sort(-counts)[:n_common])
+        common = {value: rank for value, rank in zip(seen, ranks, strict=True) if rank < n_common}
+        rising = np.array([common[c] for c in map(checksum, codec.order) if c in common], int)
+        places = np.where(ranks < n_common, ranks, hashed)
+        return cls(seen, places, -np.sort(-counts)[:n_common], rising)
 
     def slots(self, values: Array) -> Array:
         """The common values; then the unseen ones hashed, the other seen ones, and missing."""
@@ -145,8 +152,13 @@ class CategoryCells:
         # How often a value was seen, in powers of 4; and 0 for never.
         often = np.concatenate([2 + np.log2(self.counts) // 2, hashed * 0, hashed * 0 + 1, [-1]])
         classes = np.unique(often[:-1]) if n > 16 else np.zeros(1)
+        ranks = np.full(len(cells), len(self.rising))
+        ranks[self.rising] = np.arange(len(self.rising))
+        cuts = np.arange(2, len(self.rising) - 1, 1 + len(self.rising) // 16)
         return Makeup.of(
-            (cells[:, None] == np.unique(cells), True, 1.0), (often[:, None] == classes, False, 0.0)
+            (cells[:, None] == np.unique(cells), True, 1.0),
+            (often[:, None] == classes, False, 0.0),
+            (ranks[:, None] < cuts, True, 1 / max(len(cuts), 1)),
         )
 
 
@@ -165,7 +177,7 @@ class ColumnsView(FeatureMap):
             [
                 NumberCells.learn(codec, own)
                 if isinstance(codec, Numbers)
-                else CategoryCells.learn(own, most)
+                else CategoryCells.learn(codec, own, most)
                 for codec, own in zip(codecs, values.T, strict=True)
             ]
         )

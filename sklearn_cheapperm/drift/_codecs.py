@@ -8,6 +8,8 @@ typical rows lie about sqrt(2) apart.
 import datetime
 import zlib
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Number
@@ -76,6 +78,7 @@ class Numbers:
     scale: float = 0.0
     is_text: bool = False  # for dates that come as ISO text
     is_duration: bool = False
+    origin: int = 0  # the second from which times count, where a float would blur them
 
     width = 2
 
@@ -93,6 +96,9 @@ class Numbers:
         numbers = np.sort(numbers[np.isfinite(numbers)])
         if len(numbers) == 0:
             return codec
+        if values.dtype == "M8[ns]" and np.ptp(numbers) < 0.01 and len(np.unique(values)) > 1:
+            codec = replace(codec, origin=int(numbers[0]))
+            numbers = np.sort(codec._numbers(values, where))[: len(numbers)]
         centre, trim = numbers[len(numbers) // 2], min(len(numbers) // 100 + 1, len(numbers) // 4)
         # Outliers must not set the scale, unless nothing else varies.
         for kept in (np.clip(numbers, numbers[trim], numbers[-1 - trim]), numbers):
@@ -131,6 +137,8 @@ class Numbers:
         """A value in the user's units."""
         if self.is_datetime and self.is_duration:
             return "-" * bool(value < 0) + str(datetime.timedelta(seconds=round(abs(value), 3)))
+        if self.origin:
+            return str(np.datetime64(self.origin, "s") + np.timedelta64(round(value * 1e9), "ns"))
         if self.is_datetime:
             moment = np.datetime64(round(value), "s")
             return str(moment.astype("M8[D]") if self.scale > 2e5 or value % 86400 == 0 else moment)
@@ -142,7 +150,7 @@ class Numbers:
 
     def _numbers(self, values: Array, where: str) -> Array:
         if self.is_datetime:
-            return as_seconds(values, where, takes_text=self.is_text)
+            return as_seconds(values, where, takes_text=self.is_text, origin=self.origin)
         advice = (
             "The reference had numbers there: convert them, with a missing value for what is none."
         )
@@ -152,21 +160,21 @@ class Numbers:
 @storable("Categories")
 @dataclass(frozen=True)
 class Categories:
-    """A column without an order. Its coordinates are one-hot, the first being for missing."""
+    """A column of labels. Its coordinates are one-hot, the first being for missing."""
 
     common: dict[str, int]  # the coordinate of each
     named: list[str] = field(default_factory=list)  # the commonest first
     is_boolean: bool = False
+    order: list[str] = field(default_factory=list)  # the least first, if one was declared
 
     @classmethod
-    def learn(cls, values: Array) -> Self:
+    def learn(cls, values: Array, order: Sequence[Any] | None = None) -> Self:
         present = values[~is_missing(values)].tolist()
         counts = Counter(map(category_key, present))
         ranked = sorted(counts, key=lambda key: (-counts[key], key))[:N_NAMED]
         common = {key: 1 + N_SHARED + rank for rank, key in enumerate(ranked[:N_COMMON])}
-        return cls(
-            common, ranked, bool(present) and all(isinstance(v, bool | np.bool_) for v in present)
-        )
+        is_boolean = bool(present) and all(isinstance(v, bool | np.bool_) for v in present)
+        return cls(common, ranked, is_boolean, list(map(category_key, order or ())))
 
     @property
     def width(self) -> int:
@@ -213,11 +221,14 @@ class Categories:
 
     @cached_property
     def _aliases(self) -> dict[str, str]:
-        """Truth values are the same as booleans, as numbers and as text."""
+        """What the known values become in other dtypes: text, bytes, numbers and booleans."""
+        known = {*self.common, *self.named}
+        aliases = {other: key for key in sorted(known) for other in _other_spellings(key)}
         if self.is_boolean:
-            return {s: key for t, key in _TRUTHS.items() for s in (t, t.upper(), t.title())}
-        is_truths = set(map(str.lower, self.common)) <= set(_TRUTHS)
-        return {_TRUTHS[key.lower()]: key for key in self.common} if is_truths else {}
+            aliases |= {s: key for t, key in _TRUTHS.items() for s in (t, t.upper(), t.title())}
+        elif set(map(str.lower, self.common)) <= set(_TRUTHS):
+            aliases |= {_TRUTHS[key.lower()]: key for key in self.common}
+        return {other: key for other, key in aliases.items() if other not in known}
 
 
 Codec = Numbers | Categories
@@ -232,6 +243,14 @@ def category_key(value: Any) -> str:
     if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
         value = int(value)
     return str(value)
+
+
+def _other_spellings(key: str) -> list[str]:
+    spellings = [key[2:-1] if key.startswith("b'") else str(key.encode(errors="replace"))]
+    with suppress(ValueError):
+        if str(number := float(key)) == key and abs(number) < 1e30:
+            spellings += [category_key(np.float32(number)), str(np.float32(number))]
+    return spellings
 
 
 def distinct_values(values: Array) -> tuple[Array, Array]:

@@ -25,17 +25,18 @@ def is_iso_text(values: Array) -> bool:
     return True
 
 
-def as_seconds(values: Array, where: str, *, takes_text: bool) -> Array:
-    """Dates as seconds since 1970, times and durations as seconds, and NaN for what is missing."""
+def as_seconds(values: Array, where: str, *, takes_text: bool, origin: int = 0) -> Array:
+    """Dates as seconds since 1970 or an `origin`, and times as seconds. NaN is missing."""
     present = ~is_missing(values)
     seconds = np.full(len(values), np.nan)
     if (kind := values.dtype.kind) in "mM":
         is_fine = np.datetime_data(values.dtype)[0] == "ns"
         ticks = values[present].astype(f"{kind}8[{'ns' if is_fine else 'us'}]").view(np.int64)
         micro, nano = np.divmod(ticks, 1000) if is_fine else (ticks, 0)
-        seconds[present] = micro / 1e6 + nano / 1e9
+        seconds[present] = (micro - origin * 10**6) / 1e6 + nano / 1e9
     else:
         seconds[present] = [_to_seconds(v, where, takes_text) for v in values[present].tolist()]
+        seconds -= origin
     return seconds
 
 

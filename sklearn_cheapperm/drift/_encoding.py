@@ -40,7 +40,7 @@ class ColumnEncoder:
             kind = kind or ("categorical" if typed.has_category_dtype(j) else found)
             for own in _entries(aside.column(j), entries[-1], where):
                 if kind == "categorical":
-                    codecs.append(Categories.learn(own))
+                    codecs.append(Categories.learn(own, typed.order(j)))
                 else:
                     codecs.append(
                         Numbers.learn(own, where, is_datetime="datetime" in (kind, found))

@@ -5,15 +5,18 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimator import drafting, estimator
+from .._inputs.callers import surroundings
 from .._inputs.columns import Columns
 from .._inputs.parameters import check_choice
 from .._inputs.tables import as_table
 from .._notices import warn
 from .._storage import Stored
+from ._advice import warn_of_earlier_steps
 from ._detector import CheapDriftDetector
 from ._results import DriftResult
 
@@ -76,7 +79,10 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
         with drafting(self) as draft:
             # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
             draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
-            Columns.of(as_table(X, "X")).publish(draft)
+            draft._columns = Columns.of(as_table(X, "X"))
+            draft._columns.publish(draft)
+            if not isinstance(self.detector, FrozenEstimator):
+                warn_of_earlier_steps(surroundings(self).steps)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -87,10 +93,9 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
     def transform(self, X: Any) -> Any:
         """Test `X` as one batch, and return it with its columns in the fitted order."""
         check_is_fitted(self)
-        table = as_table(X, "X")
-        names = list(getattr(self, "feature_names_in_", []))
-        if not (names and table.column_names):
-            Columns(self.n_features_in_, None).match(table, type(self).__name__)
+        table, fitted = as_table(X, "X"), self._columns
+        if not (fitted.names and table.column_names):
+            fitted.match(table, type(self).__name__)
         if (result := self._check(X)) is not None and result.is_drift:
             message = f"This batch has drifted from the training data: {result}."
             if callable(self.on_drift):
@@ -100,10 +105,10 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
             else:
                 warn(message, DriftWarning)
         # scikit-learn names the output's columns by position, whatever they were called.
-        is_reordered = names != table.column_names and set(names) == set(
-            table.column_names or [None]
-        )
-        return Columns(len(names), names).match(table, "").native if is_reordered else _unchanged(X)
+        given = table.column_names or []
+        if fitted.names and fitted.names != given and set(fitted.names) <= set(given):
+            return table.select([given.index(name) for name in fitted.names]).native
+        return _unchanged(X)
 
     def _check(self, X: Any) -> DriftResult | None:
         detector: Any = self.detector_

@@ -67,7 +67,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
     >>> import numpy as np
     >>> from sklearn_cheapperm import CheapDriftDetector, OnlineDriftDetector
     >>> rng = np.random.default_rng(0)
-    >>> online = OnlineDriftDetector(CheapDriftDetector(random_state=0)).fit(rng.normal(size=(2000, 3)))
+    >>> online = OnlineDriftDetector(CheapDriftDetector(random_state=0))
+    >>> online = online.fit(rng.normal(size=(2000, 3)))
     >>> online.update(rng.normal(size=(1, 3))) is None
     True
     >>> online.update(rng.normal([0, 2, 0], size=(60, 3))).is_drift
@@ -222,7 +223,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         return CheapDriftDetector() if self.detector is None else self.detector
 
     def _locked(self) -> threading.Lock:
-        return vars(self).setdefault("_lock", threading.Lock())  # type: ignore[no-any-return]
+        return self.__dict__.setdefault("_lock", threading.Lock())  # type: ignore[no-any-return]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_lock"}

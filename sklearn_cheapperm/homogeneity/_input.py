@@ -8,10 +8,9 @@ from sklearn.utils import ClassifierTags
 
 from .._base import BaseTest
 from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernels
-from .._inputs.callers import refuse_half_transformed
 from .._inputs.ids import without_columns
 from .._inputs.parameters import check_positive, is_word
-from .._inputs.samples import Samples, is_pooled_form, read_samples, read_target
+from .._inputs.samples import Samples, read_samples, read_target
 from .._inputs.seeds import seeded_clone
 from .._inputs.tables import Table, transformed
 from .._typing import Array, Rows
@@ -20,6 +19,7 @@ from .._typing import Array, Rows
 class SamplesInput(BaseTest):
     """From either form of `fit`'s arguments to pooled, preprocessed rows."""
 
+    _compares_samples: ClassVar[bool] = True
     _takes_many_samples: ClassVar[bool] = True
     _takes_sparse: ClassVar[bool] = True
 
@@ -33,8 +33,6 @@ class SamplesInput(BaseTest):
 
     def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
         first, second = self._read_features(X, learn=learn), read_target(y, "Z")
-        if not is_pooled_form(first, second):
-            refuse_half_transformed()
         samples = read_samples(replace(first, name="Y"), second, classes)
         if len(samples.classes) > 2 and not self._takes_many_samples:
             raise ValueError(

@@ -88,7 +88,7 @@ class StreamingTest(LinearTest):
         if is_first:
             base = 0 if isinstance(n_bins, str) else n_bins
             self._stream = FeatureStream.empty(len(self.classes_), feature_map.n_features, base)
-            self._run_length, self._leak = self._least_length_of(rows, samples), None
+            self._run_length = self._least_length_of(rows, samples)
         n_seen = sum(sample.n_movable for sample in self._stream.samples)
         order = order_rows(samples.labels, self._shuffler(n_seen))
         self._stream = self._stream.extended(

@@ -41,7 +41,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
             "drift": f"The data has changed{_where(last)}.",
             "small": f"The data has changed{_where(last)}, but by too little to matter.",
             "calm": "This batch shows no sign of a change from the reference.",
-            "unsure": "This batch could not be judged: there is too little data for any change to show.",
+            "unsure": "This batch could not be judged: with so little data, no change could show.",
         }[states[0]]
 
     n, n_drifted, n_unsure = len(states), states.count("drift"), states.count("unsure")
@@ -52,9 +52,10 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         state = "unsure" if states[-1] == "unsure" else "calm"
         return state, f"None of the {n} batches shows a change that counts.{unsure}"
     place = n - 1 - states[::-1].index("drift")
-    when = "the latest batch" if place == n - 1 else batch_name(place, explanations[place].result)
-    latest = f"most recently in {short(when, 40)}{_where(explanations[place], ':')}"
-    return "drift", f"The data has changed in {n_drifted} of {n} batches, {latest}.{unsure}"
+    name = short(batch_name(place, explanations[place].result), 40)
+    when = "The latest" if place == n - 1 else f"The last of them, {name},"
+    latest = f"{when} changed{_where(explanations[place], ' in')}."
+    return "drift", f"The data has changed in {n_drifted} of {n} batches. {latest}{unsure}"
 
 
 def caveat(results: Sequence[DriftResult], n_reference: int) -> str:

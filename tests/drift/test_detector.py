@@ -21,10 +21,7 @@ import sklearn_cheapperm as cp
 
 from .. import dense
 from ..binomial import assert_rate, assert_size, bounds
-
-
-def detector(**parameters):
-    return cp.CheapDriftDetector(**{"random_state": 0, **parameters})
+from .tables import detector
 
 
 def customers(rng, n):
@@ -45,14 +42,14 @@ def customers(rng, n):
 @pytest.mark.parametrize("n_batch", [2, 45, 300, 1300])
 def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
     rng = np.random.default_rng(0)
-    fitted = detector(kernel=kernel, n_bins=n_bins, bandwidth_scales=[1, 0.5]).fit(
-        rng.normal(size=(777, 2))
-    )
+    fitted = detector(kernel=kernel, n_bins=n_bins, bandwidth_scales=[1, 0.5], n_landmarks=None)
+    fitted.fit(rng.normal(size=(777, 2)))
     batch = rng.normal(1, 3, (n_batch, 2))
     batch[0, 0] = np.nan
-    encoded = fitted._encode(*fitted._read_batch(batch))
-    rows = fitted._encoder.matrix([fitted._reference, encoded], compact=False)
-    statistic = fitted._statistic(fitted._grams(encoded))
+    comparison, baseline = fitted._compare(batch, None), fitted._baseline
+    values = comparison.layout.arranged(baseline.reference.rows.values, comparison.batch.values)
+    rows = baseline.reader.encoder.matrix(values, compact=False)
+    statistic = comparison.statistic.parts[-1]
     formulas = [dense.named(np.ravel(kernel)[0], b) for b in fitted.bandwidths_[:2]]
     formulas += (
         [] if kernel == "rbf" else [lambda A, B: A @ B.T, lambda A, B: (A @ B.T / 4 + 1) ** 3]
@@ -175,6 +172,7 @@ def test_explanations_print_convert_and_escape(frames):
         "feature",
         "effect_size",
         "pvalue",
+        "change",
     ]
     logged = json.loads(json.dumps(explanation.to_dict(), allow_nan=False))
     assert logged["result"]["is_drift"] is explanation.result.is_drift
@@ -206,6 +204,35 @@ def test_numbers_that_arrived_as_text_warn():
     ages = np.random.default_rng(0).integers(18, 80, 300).astype(str)
     with pytest.warns(UserWarning, match="numbers as text"):
         detector().fit(ages)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([*map(str, range(18, 80))] * 5 + ["?"], r"numbers as text \(beside '\?'\)"),
+        (np.datetime64("2030-01-01") + np.arange(300), "dates or timestamps"),
+        (np.arange(1000, 1900, 3), "look like IDs"),
+    ],
+    ids=["stray text", "dates", "ids with gaps"],
+)
+def test_a_shuffled_column_is_known_for_what_it_is(values, message):
+    with pytest.warns(UserWarning, match=message):
+        detector().fit(np.random.default_rng(0).permutation(values))
+
+
+def test_waiting_times_are_no_clock():
+    waits = (1e6 * np.random.default_rng(0).exponential(size=500)).astype("m8[ms]")
+    assert not detector().fit(waits).test(waits).is_drift
+
+
+def test_advice_on_a_batch_fits_the_detector():
+    reference = pd.DataFrame({"age": np.random.default_rng(0).integers(18, 80, 300)})
+    with pytest.raises(ValueError, match="The reference had numbers there"):
+        detector().fit(reference).test(reference.astype(str))
+    with pytest.raises(ValueError, match="extra 'prediction'.*'ignore' in column_types"):
+        detector().fit(reference).test(reference.assign(prediction=1))
+    fitted = detector(column_types={"prediction": "ignore"}).fit(reference)
+    assert fitted.test(reference.assign(prediction=1)) == fitted.test(reference)
 
 
 def test_types_can_be_overridden():

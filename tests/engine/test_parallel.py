@@ -9,6 +9,8 @@ from functools import partial
 import joblib
 import numpy as np
 import pytest
+from sklearn import config_context, get_config
+from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_cheapperm as cp
@@ -104,14 +106,6 @@ def test_progress_bar(capsys):
     assert "7/7" in shown
 
 
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
-        yield client
-
-
 class Counted:
     """Leaves a line in a file each time it is unpickled."""
 
@@ -139,6 +133,42 @@ def dying_kernel(A, B, client_id, marker):
     return dense.rbf(A, B, 1)
 
 
+def output_setting(shared, item):
+    return get_config()["transform_output"]
+
+
+@pytest.mark.parametrize("prefer", ["threads", "processes"])
+def test_the_configuration_reaches_the_workers(prefer):
+    with config_context(transform_output="pandas"):
+        assert set(Runner(2).map(output_setting, None, range(4), prefer=prefer)) == {"pandas"}
+
+
+def test_an_adaptive_cluster_starts_a_worker():
+    distributed = pytest.importorskip("distributed")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    expected = run(make(cp.CheapMMDTest), Y, Z)
+    with distributed.LocalCluster(0, **options) as cluster, distributed.Client(cluster):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
+        with joblib.parallel_config(backend="dask"):
+            assert run(make(cp.CheapMMDTest), Y, Z) == expected
+
+
+def test_threads_that_share_a_detector_leave_the_settings_alone():
+    """Like KMeans, the preprocessor sets BLAS's thread count and puts back what it found."""
+    detector = make(cp.CheapDriftDetector, preprocessor=limiting, n_permutations=39).fit(Y[:500])
+    errors = np.geterr()
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(detector.test, [Z[:100]] * 40))
+        assert {i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"} == {2}
+    assert set(results) == {detector.test(Z[:100])}
+    assert np.geterr() == errors
+
+
+def limiting(rows):
+    with threadpool_limits(1, "blas"):
+        return np.tanh(rows)
+
+
 class TestDask:
     def test_fits_and_power(self, client):
         tests = [make(cp.CheapMMDTest), make(cp.CheapHSICTest)]
@@ -152,6 +182,24 @@ class TestDask:
             ids = set(Runner().map(process_id, Counted(tmp_path / "log"), range(200)))
         assert len(ids - {os.getpid()}) == 2
         assert len((tmp_path / "log").read_text().split()) <= 3  # two workers and the scheduler
+
+    def test_one_job_stays_at_home(self, client):
+        expected = run(make(cp.CheapMMDTest), Y, Z)
+        with joblib.parallel_config(backend="dask"):
+            assert run(make(cp.CheapMMDTest, n_jobs=1), Y, Z) == expected
+            assert set(Runner(1).map(process_id, None, range(4))) == {os.getpid()}
+
+    def test_work_in_a_worker_never_waits_for_the_cluster(self, client):
+        search = GridSearchCV(cp.CheapMMDTest(), {"bandwidth": [1, 2]}, cv=2, n_jobs=2)
+        tuned, data = cp.TunedTest(search, random_state=0), (Y.repeat(4, 0), Z.repeat(4, 0))
+        with joblib.parallel_config(backend="sequential"):
+            expected = tuned.fit(*data).test()
+        with joblib.parallel_config(backend="dask"):
+            assert tuned.fit(*data).test() == expected
+
+    def test_the_configuration_reaches_the_workers(self, client):
+        with joblib.parallel_config(backend="dask"), config_context(transform_output="pandas"):
+            assert set(Runner().map(output_setting, None, range(4))) == {"pandas"}
 
     def test_a_worker_may_die_midway(self, client, tmp_path):
         parameters = {"client_id": os.getpid(), "marker": tmp_path / "died"}

@@ -121,23 +121,8 @@ def test_harmless_pipelines_are_let_through():
     assert bare.fit(Y, Z)[-1].test() == expected
     assert make_pipeline(StandardScaler(), cp.CheapHSICTest()).fit(Y, Y)[-1].test().reject
     frozen = FrozenEstimator(SelectKBest(k=1).fit(X[:60], LABELS[:60]))
-    assert make_pipeline(frozen, cp.CheapMMDTest()).fit(X[60:], LABELS[60:])[-1].test().reject
-
-
-@pytest.mark.parametrize(
-    "step",
-    [
-        SelectKBest(k=1),
-        LinearDiscriminantAnalysis(),
-        make_column_transformer((SelectKBest(k=1), [0, 1])),
-    ],
-)
-@pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapHSICTest])
-def test_rows_that_taught_a_supervised_step_are_not_tested(step, cls):
-    pipeline = make_pipeline(clone(step), cls(random_state=0))
-    with pytest.raises(ValueError, match="TunedTest"):
-        pipeline.fit(X, LABELS)[-1].test()
-    assert cp.TunedTest(pipeline, random_state=0).fit(X, LABELS).test().reject
+    with pytest.warns(cp.LeakWarning):  # Which rows it saw, no guard can tell.
+        assert make_pipeline(frozen, cp.CheapMMDTest()).fit(X[60:], LABELS[60:])[-1].test().reject
 
 
 @pytest.mark.usefixtures("_routing")

@@ -142,6 +142,8 @@ def parity(rng):
         (cp.CheapEnergyTest, wider),
         (cp.CheapMMDAggTest, rounded),
         (cp.CheapRFFTest, wider),
+        (cp.CheapSpectralMMDTest, wider),
+        (cp.CheapSpectralHSICTest, parabola),
         (cp.CheapMannWhitneyTest, shifted),
         (cp.CheapWelchTest, shifted),
         (cp.CheapL2Test, shifted),

@@ -22,6 +22,7 @@ FOLDER = Path(__file__).parents[1] / "stored"
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+    pytest.mark.filterwarnings("ignore:The reference is too small"),
     pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 2 wrote these pickles"),
 ]
 
@@ -41,15 +42,31 @@ def fitted_estimators():
         yield estimator.fit(rows, labels), rows, labels
     yield make(cp.CheapRFFTest, n_components=8).partial_fit(X, labels), X, labels
     yield make(cp.CheapDriftDetector, **small).fit(mixed), mixed, None
+    for cls in (cp.CheapMMDTest, cp.CheapMMDAggTest, cp.CheapHSICTest):
+        yield make(cls, n_landmarks=8, **small).fit(X, labels), X, labels
+    for cls in (cp.CheapWelchTest, cp.CheapMMDTest, cp.CheapHSICTest):
+        yield make(cls, **small).fit(X, labels, strata=np.arange(48) // 24), X, labels
+    grouped = np.column_stack([X, np.arange(48), labels])
+    yield make(cp.CheapDriftDetector, clusters=2, strata=3, **small).fit(grouped), grouped, None
+    online = make(cp.OnlineDriftDetector, **small).set_params(min_rows=20).fit(X)
+    for batch in (X[:20] + 9, X[:20], X[:5]):
+        online.update(batch)
+    yield online, X, None
 
 
 def answers(estimator, X, labels):
     """Numbers from each method that reads the stored state."""
+    if isinstance(estimator, cp.CheapChangePointTest):
+        return [*estimator.test(), *estimator.test(n_permutations=39), *estimator.change_points()]
+    if isinstance(estimator, cp.OnlineDriftDetector):
+        return [*copy.copy(estimator).update(np.vstack([X, X])), len(estimator.history_)]
     detector = getattr(estimator, "detector_", estimator)
     if isinstance(detector, cp.CheapDriftDetector):
         explanation = detector.explain(X[:20])
         return [*detector.test(X[:20]), *explanation.features.pvalue, *explanation.witness]
     numbers = [*estimator.test(), estimator.score(X[::-1], labels)]
+    if isinstance(estimator, cp.CheapSpectralMMDTest):
+        numbers += estimator.witness(X[:5]).tolist()
     if hasattr(estimator, "partial_fit"):
         numbers += copy.copy(estimator).partial_fit(X, labels[::-1]).test()
     return numbers

@@ -28,6 +28,7 @@ class Loop:
 
     def bin_sums(self, a: Array, b: Array, a_edges: Array, b_edges: Array, upper: bool) -> Array:
         """Its sums over their bins: (level, row bin, column bin)."""
+        b = np.require(b, requirements=["C", "A"])  # Dask may have unpacked it unaligned.
         sums = np.zeros((len(self.rates), len(a_edges) - 1, len(b_edges) - 1))
         routes.native.bin_sums(self.route, self.kernel(), a, b, a_edges, b_edges, upper, sums)
         return sums

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from typing import Self
 
 import numpy as np
@@ -58,7 +59,7 @@ class Scan(BinnedStatistic):
             n * m / (n + m)
         )
         values = np.zeros((len(self.windows), *running.shape[2:]), dtype=np.float32)
-        for i, j in zip(*np.triu_indices(3), strict=True):
+        for i, j in combinations_with_replacement(range(3), 2):
             weights = (contrast[i] * contrast[j] * (1 if i == j else 2)).astype(np.float32)
             values += running[ends[i] - 1, ends[j] - 1] * weights[..., None]
         return values

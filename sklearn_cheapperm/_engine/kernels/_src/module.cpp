@@ -1,7 +1,6 @@
-// The Python module sklearn_cheapperm._engine.kernels._native, on the stable ABI.
+// The Python module sklearn_cheapperm._engine.kernels._native.
 // Its functions are described in ../_native.pyi.
 
-#define Py_LIMITED_API 0x030B0000
 #include "arguments.h"
 #include "dispatch.h"
 
@@ -195,8 +194,15 @@ PyMethodDef methods[] = {
     {nullptr, nullptr, 0, nullptr},
 };
 
+PyModuleDef_Slot slots[] = {
+#ifdef Py_GIL_DISABLED
+    {Py_mod_gil, Py_MOD_GIL_NOT_USED},  // The loops share no state.
+#endif
+    {0, nullptr},
+};
+
 PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, "_native", nullptr, 0, methods, nullptr, nullptr, nullptr, nullptr,
+    PyModuleDef_HEAD_INIT, "_native", nullptr, 0, methods, slots, nullptr, nullptr, nullptr,
 };
 
 }  // namespace

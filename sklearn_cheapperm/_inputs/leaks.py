@@ -1,0 +1,139 @@
+"""Uses of pipelines and searches that void a p-value, or that may."""
+
+import dis
+import inspect
+import math
+import zlib
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import get_tags
+
+from .._typing import Array
+from .callers import Surroundings, surroundings
+from .tables import as_table, is_dask
+
+_USE_TUNED_TEST = (
+    "a p-value on the same rows would be too small. Let TunedTest keep rows apart for the test: "
+    "TunedTest(search_or_pipeline).fit(X, y).test()."
+)
+#: So many rows stand for those that a search saw.
+_N_MARKS = 2048
+
+
+class LeakWarning(UserWarning):
+    """Something before a test may have learned from the labels of the tested rows.
+
+    If you know that it did not, filter this warning.
+    """
+
+
+def refuse_half_transformed(around: Surroundings, X: Any, y: Any) -> None:
+    """For a test of homogeneity: a pipeline would transform the first sample and not the second."""
+    if around.steps and y is not None and (_is_flat(X) or not _is_flat(y)):
+        raise ValueError(
+            "A Pipeline transforms only its first argument, so with pipeline.fit(Y, Z) the "
+            "samples would always differ. Pool them first:\n\n"
+            "    X, labels = stack_samples(Y, Z)\n"
+            "    pipeline.fit(X, labels)[-1].test()"
+        )
+
+
+def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any]:
+    """The attributes by which a test that is now being fitted knows of a leak.
+
+    `_leak` is certain, and `_doubt` is not. `_chosen` outlasts this fit, to recognize its rows.
+    """
+    around, chosen, leak, doubt = surroundings(test), getattr(test, "_chosen", None), None, None
+    if compares_samples:
+        refuse_half_transformed(around, X, y)
+    rows = X if around.rows is None else around.rows
+    if around.search is not None:
+        _refuse_unscored(around.search)
+        chosen = type(around.search).__name__, _marks(rows)
+    if chosen is not None:
+        (name, old), new = chosen, _marks(rows)
+        if around.search is not None or (len(old) and np.array_equal(old, new)):
+            leak = f"{name} chose this test for these rows, so {_USE_TUNED_TEST}"
+        elif len(np.unique(old)) >= 0.95 * len(old) and len(np.intersect1d(old, new)) >= 3:
+            doubt = f"{name} seems to have chosen this test for some of these rows."
+    for step in filter(_may_use_targets, around.steps):
+        inner = step.estimator if isinstance(step, FrozenEstimator) else step
+        doubt = doubt or f"{type(inner).__name__} may have learned from these rows' targets."
+    return {
+        "_leak": leak,
+        "_doubt": doubt and f"{doubt} If so, {_USE_TUNED_TEST}",
+        "_chosen": chosen,
+    }
+
+
+def _is_flat(data: Any) -> bool:
+    return bool(data.ndim == 1 if is_dask(data) else as_table(data, "the data").is_1d)
+
+
+def _refuse_unscored(search: Any) -> None:
+    """scikit-learn turns errors in `score` into warnings, and then picks the first candidate."""
+    if math.isnan(getattr(search, "best_score_", 0.0)):
+        raise ValueError(
+            f"{type(search).__name__} could not score any candidate; its warnings say why. If a "
+            "fold lacks one of the samples, pass cv=StratifiedKFold(), use fewer folds, or build "
+            "X and the labels with stack_samples(Y, Z)."
+        )
+
+
+def _marks(data: Any) -> Array:
+    """Sorted checksums of some rows; none, for what only an earlier step can read."""
+    texts: list[Any] = []
+    with suppress(ValueError, TypeError):
+        table = as_table([] if is_dask(data) else data, "X")
+        table = table.take(np.arange(0, len(table), 1 + len(table) // _N_MARKS))
+        if table.is_sparse:
+            texts = (table.data @ np.sqrt(np.arange(1, table.n_columns + 1))).tolist()
+        else:
+            columns = range(0, table.n_columns, 1 + table.n_columns // 32)
+            texts = list(zip(*(table.column(j).tolist() for j in columns), strict=True))
+    return np.sort([zlib.crc32(ascii(text).encode()) for text in texts])
+
+
+def _may_use_targets(step: Any) -> bool:
+    """What cannot be looked into may have."""
+    try:
+        return _uses_targets(step)
+    except Exception:
+        return True
+
+
+def _uses_targets(step: Any) -> bool:
+    if isinstance(step, list | tuple):  # the parts of a Pipeline or a ColumnTransformer
+        return any(map(_uses_targets, step))
+    if isinstance(step, FrozenEstimator):
+        return _uses_targets(step.estimator)
+    if not hasattr(step, "fit") or type(step).__module__.partition(".")[0] == "sklearn_cheapperm":
+        return False
+    if hasattr(step, "__sklearn_tags__") and get_tags(step).target_tags.required:
+        return True
+    if hasattr(step, "score_func"):  # SelectKBest and its kin do not declare what they need.
+        return _reads_argument(step.score_func, 1)
+    methods = (getattr(type(step), n, None) for n in ("fit", "fit_transform", "fit_resample"))
+    readers = [
+        method
+        for method in methods
+        if method and "TransformerMixin" not in method.__qualname__ and _reads_argument(method, 2)
+    ]
+    if any(not method.__module__.startswith("sklearn.") for method in readers):
+        return True
+    # scikit-learn's own steps do declare it, but may hand the targets on to their parts.
+    return bool(readers) and _uses_targets(list(step.get_params(deep=False).values()))
+
+
+def _reads_argument(function: Any, position: int) -> bool:
+    """Whether a function's code ever mentions one of its positional arguments."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    if code is None or inspect.ismethod(function) or position >= code.co_argcount:
+        return True
+    name = code.co_varnames[position]
+    loaded = (i.argval for i in dis.get_instructions(code) if "LOAD_FAST" in i.opname)
+    is_loaded = any(name in (own if isinstance(own, tuple) else (own,)) for own in loaded)
+    return is_loaded or name in code.co_cellvars

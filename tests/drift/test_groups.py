@@ -1,0 +1,105 @@
+"""The detector with clusters and strata, and its advice without them."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import sklearn_cheapperm as cp
+
+from ..binomial import assert_rate, assert_size
+from .tables import census, detector
+
+quick = partial(detector, n_landmarks=8, n_permutations=39)
+estimate = partial(cp.estimate_power, random_state=0)
+
+
+def visits(rng, tastes, users, mean_size=3):
+    ids = users.repeat(1 + rng.poisson(mean_size - 1, len(users)))
+    x = tastes[ids] + rng.normal(0, 0.3, len(ids))
+    return pd.DataFrame({"user": ids, "region": ids % 3, "x": x})
+
+
+def customers(rng, first=200, sizes=(3, 3), shift=0.0):
+    tastes = rng.normal(size=300)
+    reference = visits(rng, tastes, np.arange(200), sizes[0])
+    return reference, visits(rng, tastes + shift, first + np.arange(50), sizes[1])
+
+
+@pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
+@pytest.mark.parametrize("strata", [None, "region"])
+def test_clusters(strata):
+    test = quick(clusters="user", strata=strata)
+    assert_size(estimate(test, customers, 250))
+    assert_rate(estimate(test, partial(customers, shift=1), 20), 0.9, 1)
+
+
+@pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
+@pytest.mark.parametrize("options", [{"first": 0}, {"sizes": (12, 2)}], ids=["return", "larger"])
+def test_customers_who_return_or_have_longer_histories(options):
+    assert_rate(estimate(quick(clusters="user"), partial(customers, **options), 200), 0, 0.05)
+
+
+def regions(rng, shifts=(0, 0, 0)):
+    def draw(n, shares, means):
+        region = rng.choice(3, n, p=shares)
+        return pd.DataFrame({"region": region, "x": rng.normal(means[region])})
+
+    means = np.array([0, 2, 4])
+    return draw(600, [0.6, 0.3, 0.1], means), draw(150, [0.3, 0.3, 0.4], means + shifts)
+
+
+@pytest.mark.parametrize("n_landmarks", [8, None])
+def test_strata(n_landmarks):
+    test = quick(strata="region", n_landmarks=n_landmarks)
+    assert_size(estimate(test, regions, 200))
+    opposite = partial(regions, shifts=(1, -1, 0))
+    assert_rate(estimate(test.set_params(n_permutations=199), opposite, 20), 0.9, 1)
+
+
+def test_a_new_stratum_is_left_out_and_counted():
+    reference, batch = regions(np.random.default_rng(0), (2, 2, 2))
+    batch.loc[:9, "region"] = 7
+    explanation = detector(strata="region").fit(reference).explain(batch)
+    assert explanation.result.n_left_out == 10
+    assert explanation.features.feature.tolist() == ["x"]
+    assert explanation.result.is_drift
+
+
+def test_the_holdout_takes_whole_clusters():
+    reference = customers(np.random.default_rng(0))[0]
+    fitted = detector(clusters="user", column_types={"region": "ignore"}).fit(reference)
+    held = fitted._baseline.reference.rows.values[:, 0]
+    is_held = reference.x.isin(held).groupby(reference.user).mean()
+    assert set(is_held) == {0, 1}
+
+
+def test_advice_on_clusters():
+    rng = np.random.default_rng(0)
+    reference = customers(rng)[0].sample(frac=1, random_state=0)
+    with pytest.warns(UserWarning, match="looks clustered.*clusters='user'"):
+        detector().fit(reference)
+    with pytest.warns(UserWarning, match="looks clustered.*repeat another"):
+        detector().fit(rng.permutation(rng.normal(size=(300, 3)).repeat(2, axis=0)))
+    assert detector().fit(census(rng, 20_000)).n_reference_ == 16_000  # with no warning
+
+
+def test_advice_on_periods():
+    x = lfilter([1], [1, -0.995], np.random.default_rng(0).normal(size=6000))
+    with pytest.warns(UserWarning, match="autocorrelated.*periods.*clusters"):
+        detector().fit(x)
+    with pytest.warns(UserWarning, match="Neighbouring clusters"):
+        detector(clusters="day").fit(pd.DataFrame({"x": x, "day": np.arange(6000) // 20}))
+    with pytest.warns(UserWarning, match="only . clusters"):
+        detector(clusters="day").fit(pd.DataFrame({"x": x, "day": np.arange(6000) // 1000}))
+
+
+def test_missing_ids_are_named():
+    reference, batch = customers(np.random.default_rng(0))
+    fitted = detector(clusters="user").fit(reference)
+    with pytest.raises(ValueError, match="clusters names the column 'user'"):
+        fitted.test(batch.drop(columns="user"))
+    with pytest.raises(ValueError, match="clusters lacks 1 ID.*row 3"):
+        fitted.test(batch.assign(user=batch.user.mask(batch.index == 3)))

@@ -1,0 +1,60 @@
+"""Landmarks and the spectral test, against dense formulas."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.linalg import pinvh
+
+import sklearn_cheapperm as cp
+from sklearn_cheapperm._engine.features.landmarks import draw_rows
+
+from .. import dense
+from ..binomial import assert_rate, assert_size
+from ..estimators import make
+
+Y, NOISE = np.random.default_rng(0).normal(size=(2, 203, 3))
+Z = Y**2 + NOISE
+
+
+def approximate(test, v, rows, bandwidth):
+    points = rows[draw_rows(len(rows), test.n_landmarks, test._rng("landmarks", v))]
+    K = dense.rbf(rows, points[: test.n_landmarks], bandwidth)
+    return K @ pinvh(dense.rbf(*[points[: test.n_landmarks]] * 2, bandwidth)) @ K.T
+
+
+@pytest.mark.parametrize("swap_size", [2, 4, 8, "all"])
+@pytest.mark.parametrize("cls", [cp.CheapHSICTest, cp.CheapHSICAggTest, cp.CheapSpectralHSICTest])
+def test_hsic_is_that_of_the_approximate_kernels(route, cls, swap_size):
+    test = make(cls, n_landmarks=10, swap_size=swap_size).fit(Y, Z)
+    matrices = [approximate(test, v, A, test.bandwidth_[v]) for v, A in enumerate((Y, Z))]
+    dense.assert_independence(test, matrices, tolerance=1e-7)
+
+
+@pytest.mark.parametrize("swap_size", [2, "all"])
+def test_ridges_equal_the_dense_formula(swap_size):
+    """So few rows all count in the covariance."""
+    data, r = (Y[:28], Z[:28]), 0.01
+    test = make(cp.CheapSpectralHSICTest, n_landmarks=10, ridges=(math.inf, r), swap_size=swap_size)
+    test.fit(*data)
+    matrices = []
+    for v, rows in enumerate(data):
+        K = dense.centred(approximate(test, v, rows, test.bandwidth_[v]))
+        relative = K / np.linalg.eigvalsh(K)[-1]
+        matrices.append((1 + r) * np.linalg.solve(relative + r * np.eye(28), K))
+    dense.assert_independence(test, matrices, tolerance=1e-6, level=1)
+
+
+def test_size():
+    test = cp.CheapSpectralHSICTest(n_landmarks=16, n_permutations=39)
+    estimate = cp.estimate_power(test, lambda rng: rng.normal(size=(2, 139, 2)), 400, None, 0)
+    assert_size(estimate)
+
+
+def test_whitening_finds_a_product_that_hsic_misses():
+    def sampler(rng):
+        A = rng.normal(size=(2048, 5))
+        return A, rng.normal(size=(2048, 1)) + 0.25 * A[:, :1] * A[:, 1:2]
+
+    assert_rate(cp.estimate_power(cp.CheapSpectralHSICTest(), sampler, 40, random_state=0), 0.9, 1)
+    assert_rate(cp.estimate_power(cp.CheapHSICTest(), sampler, 40, random_state=0), 0.05, 0.5)

@@ -1,0 +1,62 @@
+"""The report. A real browser opens it in .ci/report."""
+
+import base64
+import pickle
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sklearn_cheapperm as cp
+
+from .drift.tables import census, detector
+
+pytest.importorskip("jinja2")
+RNG = np.random.default_rng(0)
+REFERENCE, BATCH = census(RNG, 2000), census(RNG, 300)
+
+
+def pictures(page):
+    images = re.findall(r"base64,([^\"]+)", page)
+    return [ElementTree.fromstring(base64.b64decode(image)) for image in images]
+
+
+def test_the_verdict_comes_first_and_then_the_change(tmp_path):
+    report = cp.DriftReport(detector().fit(REFERENCE), BATCH.assign(hours=BATCH.hours / 5))
+    report.save(tmp_path / "drift.html")
+    page = (tmp_path / "drift.html").read_text(encoding="utf-8")
+    assert page == report.to_html() == pickle.loads(pickle.dumps(report)).to_html()
+    assert page.index("The data has changed, in hours.") < page.index("median 40 → 8")
+    assert len(pictures(page)) == 1
+    assert not re.search(r"https?:|<script|url\(", page)
+    assert "<html" not in report._repr_html_()
+
+
+def test_names_and_values_stay_text():
+    name, value = r"<script>$\x$ {{ 7 * 7 }}", "</td>$年$"
+    reference, batch = (t.rename(columns={"job": name}) for t in (REFERENCE, BATCH))
+    batches = {"<b>$1$": batch, "later": batch.replace("Sales", value)}
+    page = cp.DriftReport(detector().fit(reference), batches).to_html()
+    assert not re.search("<script|<b>\\$|</td>\\$", page)
+    assert "{{ 7 * 7 }}" in page
+    texts = {text for picture in pictures(page) for text in picture.itertext()}
+    assert {name, repr(value), "<b>$1$"} <= texts
+
+
+def test_cannot_tell_is_not_no_drift():
+    with pytest.warns(UserWarning, match="cannot reject"):
+        page = cp.DriftReport(detector(n_permutations=9).fit(REFERENCE), BATCH).to_html()
+    assert '<header class="unsure">' in page
+    assert "No drift" not in page
+
+
+def test_fifty_batches_of_a_hundred_broken_columns_stay_under_two_megabytes():
+    fitted = detector(n_permutations=99, n_landmarks=16).fit(
+        pd.DataFrame(RNG.normal(size=(500, 100)))
+    )
+    report = cp.DriftReport(fitted, map(pd.DataFrame, RNG.normal(2, size=(50, 30, 100))))
+    page = report.to_html()
+    assert "changed in 50 of 50 batches" in page
+    assert len(page.encode()) < 2e6
