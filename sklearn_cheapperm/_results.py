@@ -104,8 +104,8 @@ class PermutationResult(Result):
         False if there were too few rows, bins or permutations ever to reach `alpha`. The result
         then means "cannot tell", not "no difference".
     n_left_out : int
-        The rows that count in no statistic, as their stratum has nothing to compare them with
-        or their cluster was thinned.
+        The rows that count in no statistic, as their stratum has nothing to compare them with,
+        their cluster was thinned, or they are the very rows that a detector learned from.
     """
 
     rejection_probability: float

@@ -100,7 +100,10 @@ def _on_threads(
 ) -> Iterator[T]:
     # joblib's own pool polls for results every 10 ms, which is a large part of a quick fit.
     with one_blas_thread(), ThreadPoolExecutor(n_threads) as pool:
-        yield from pool.map(partial(function, shared), items)
+        try:
+            yield from pool.map(partial(function, shared), items)
+        finally:  # Ctrl-C may come while the pieces are still being handed out.
+            pool.shutdown(cancel_futures=True)
 
 
 def _on_dask(

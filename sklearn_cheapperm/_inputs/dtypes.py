@@ -7,6 +7,8 @@ import numpy as np
 
 from .._typing import Array
 
+_GAPS = ("NoneType", "NaTType", "NAType", "float")
+
 
 def series_values(series: Any) -> Array:
     """One entry for each row of a narwhals series. A cell that holds several stays one object."""
@@ -30,7 +32,9 @@ def series_values(series: Any) -> Array:
 
 def plain_values(values: Array) -> Array:
     """A column with each period as the time at which it starts."""
-    if values.dtype.kind == "O" and any(hasattr(value, "start_time") for value in values[:64]):
+    cells = values if values.dtype.kind == "O" else ()
+    first = next((v for v in cells if type(v).__name__ not in _GAPS), None)
+    if hasattr(first, "start_time"):
         starts = (getattr(value, "start_time", value) for value in values)
         return np.fromiter(starts, dtype=object, count=len(values))
     return values

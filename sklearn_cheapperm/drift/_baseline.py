@@ -29,6 +29,7 @@ from .._typing import Array, Rows
 from ._exact import ReferenceSums
 from ._reader import Encoded, Reader
 from ._reference import Reference, within_limit
+from ._replays import Replays
 from ._split import Source, Split, over
 from ._views import Views
 
@@ -61,6 +62,7 @@ class Baseline:
     capacity: int  # in held rows
     n_seen: int = 0
     reference: Any = None  # a Reference, from the first rows on
+    replays: Replays | None = None
 
     def extended(self, source: Source, runner: Runner) -> Self:
         """With more rows in the reference."""
@@ -91,13 +93,13 @@ class Baseline:
     def lay_out(self, batch: Encoded) -> Layout:
         """Which rows share a bin, and which bins may trade places."""
         rng = stream(self.split.seed, "shuffle", 1)
+        rows = self.replays.fresh_rows(batch.as_given) if self.replays else np.arange(len(batch))
         if self.reader.schema.ids:
-            return self._lay_out_groups(batch, rng)
-        n_held, n = len(self.reference.rows), len(batch)
-        order = np.append(
-            np.arange(n_held), n_held + (rng.permutation(n) if self.split.shuffle else np.arange(n))
-        )
-        return Layout(self.plan(n), order, self._plan(n)[0])
+            return self._lay_out_groups(batch, rows, rng)
+        n_held, n = len(self.reference.rows), len(rows)
+        rows = rows[rng.permutation(n)] if self.split.shuffle else rows
+        bins = replace(self.plan(n), n_left_out=len(batch) - n)
+        return Layout(bins, np.append(np.arange(n_held), n_held + rows), self._plan(n)[0])
 
     def plan(self, n_batch: int) -> Bins:
         """The bins for a batch of independent rows."""
@@ -130,11 +132,11 @@ class Baseline:
         most = exact.sums.most_bins if exact and exact.sums else MOST_AUTO_BINS
         return plan_rungs(sizes, self.n_bins, most, self.least_length)
 
-    def _lay_out_groups(self, batch: Encoded, rng: np.random.Generator) -> Layout:
-        held, rows = self.reference.rows, np.arange(len(batch))
+    def _lay_out_groups(self, batch: Encoded, rows: Array, rng: np.random.Generator) -> Layout:
+        held = self.reference.rows
         n_used, clusters, strata, names = len(held), None, None, []
         if batch.clusters is not None:
-            rows = rows[within_limit(batch.clusters, rows, self.capacity, self.split.seed)]
+            rows = rows[within_limit(batch.clusters[rows], rows, self.capacity, self.split.seed)]
             # A customer who returns has one cluster on each side.
             old, new = (
                 np.diff(self.reference.keys, prepend=-1).astype(bool).cumsum(),

@@ -15,6 +15,7 @@ from .._engine.verdict.permutation import is_within_reach, stages
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
 from .._inputs.ids import Ids, is_label, read_ids
+from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import is_integer
 from .._inputs.tables import Table, as_table, check_length
 from .._notices import warn
@@ -121,11 +122,12 @@ class CheapChangePointTest(Estimator):
         """
         if clusters is not None and self.clusters is not None:
             raise ValueError("clusters was given both to the constructor and to fit. Drop one.")
+        table = as_table(X, "X")
+        if y is not None and table.is_1d:
+            refuse_flat_features(table, as_table(y, "y"))
         with drafting(self) as draft:
             draft._start()
-            draft._search(
-                draft._read(as_table(X, "X"), self.clusters if clusters is None else clusters)
-            )
+            draft._search(draft._read(table, self.clusters if clusters is None else clusters))
         return self
 
     def test(
@@ -232,13 +234,9 @@ class CheapChangePointTest(Estimator):
             yield from self._split(part, side, values, max(pvalue, own / share))
 
     def _count_bins(self, units: slice, auto: int) -> int:
-        return (
-            self.n_bins
-            if is_integer(self.n_bins)
-            else auto
-            if self.n_bins
-            else units.stop - units.start
-        )
+        if self.n_bins is None:
+            return int(units.stop - units.start)
+        return self.n_bins if is_integer(self.n_bins) else auto
 
     def _warn_if_remembering(self, series: Series, bin_length: int) -> None:
         """Look between the changes, which would themselves pass for autocorrelation."""

@@ -31,8 +31,9 @@ from ._batches import is_one_table, labelled
 from ._comparison import Comparison
 from ._explain import explain
 from ._preprocessor import settle_preprocessor
-from ._reader import Reader
+from ._reader import Encoded, Reader
 from ._reference import count_held
+from ._replays import Replays
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
 from ._schema import Schema
 from ._split import Source, Split, count_aside
@@ -153,7 +154,11 @@ class CheapDriftDetector(Estimator):
         with drafting(self) as draft:
             draft._start()
             source = _as_source(X)
-            draft._extend(draft._learn(source, y), source)
+            baseline, aside = draft._learn(source, y)
+            draft._extend(baseline, source)
+            if baseline.views.features.maps:  # The exact kernel alone remembers no row.
+                replays = Replays.of(aside.as_given, draft._baseline.reference.rows.as_given)
+                draft._baseline = replace(draft._baseline, replays=replays)
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -296,7 +301,7 @@ class CheapDriftDetector(Estimator):
             self._level(alpha), check_min_effect(self.min_effect), self._remedy()
         )
 
-    def _learn(self, source: Source, y: Any) -> Baseline:
+    def _learn(self, source: Source, y: Any) -> tuple[Baseline, Encoded]:
         """Set rows aside, and learn from them how to read and view a table."""
         check_min_effect(self.min_effect)
         check_length(source, 4)
@@ -334,10 +339,11 @@ class CheapDriftDetector(Estimator):
                 self.preprocessor, kept_aside, rows, y, len(source), rng
             )
         reader = Reader.learn(schema, kept, kept_aside, self.preprocessor_)
+        learned = reader.read(aside)
         views = Views.learn(
             self.views,
             reader.encoder,
-            reader.read(aside).values,
+            learned.values,
             self._seed,
             n_landmarks=self.n_landmarks,
             kernel=self.kernel,
@@ -356,7 +362,7 @@ class CheapDriftDetector(Estimator):
             warn_of_few_runs(len(source) - size, length, least_runs=10)
             length = rung_length(1, min(length, len(source) - size))
         capacity = sys.maxsize if is_whole else count_held(encoded.values)
-        return Baseline(reader, views, split, self.n_bins, length, capacity)
+        return Baseline(reader, views, split, self.n_bins, length, capacity), learned
 
     def _extend(self, baseline: Baseline, source: Source) -> None:
         self._baseline: Baseline = baseline.extended(source, self._runner())

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
@@ -16,6 +17,7 @@ from .._inputs.parameters import check_choice
 from .._inputs.tables import as_table
 from .._notices import warn
 from .._storage import Stored
+from .._typing import Array
 from ._advice import warn_of_earlier_steps
 from ._detector import CheapDriftDetector
 from ._results import DriftResult
@@ -109,6 +111,12 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
         if fitted.names and fitted.names != given and set(fitted.names) <= set(given):
             return table.select([given.index(name) for name in fitted.names]).native
         return _unchanged(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the fitted columns' own labels, whatever their type."""
+        names = super().get_feature_names_out(input_features)
+        is_own = input_features is None and self._columns.names
+        return np.fromiter(self._columns.names, dtype=object) if is_own else np.asarray(names)
 
     def _check(self, X: Any) -> DriftResult | None:
         detector: Any = self.detector_

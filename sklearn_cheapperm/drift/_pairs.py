@@ -44,7 +44,8 @@ class Levels:
         elif len(marks) > _N_LEVELS:
             marks = np.sort(marks[np.argsort(-counts, kind="stable")[:_N_LEVELS]])
         # A number stays in its range after a stay in float32.
-        marks = marks + is_ordered * np.minimum(1e-7 * np.abs(marks), _least_gap(marks) / 4)
+        nudges = 1e-7 * np.abs(marks)
+        marks = marks + np.where(is_ordered & (nudges < _least_gap(marks) / 100), nudges, 0.0)
         levels = cls(marks, is_ordered, np.zeros(0))
         return replace(
             levels, shares=np.bincount(levels.of(values), None, len(marks) + 2) / len(values)

@@ -21,7 +21,8 @@ CORRECTIONS = (None, "holm", "bonferroni", "fdr")
 class DriftResult(AggregatedResult):
     """The verdict on one batch: an :class:`AggregatedResult`, and more.
 
-    Its `names` are the views; with ``views=("joint",)``, that view's statistics. Its
+    Its `names` are the views, and their `statistics` minus the logarithm of each one's smallest
+    p-value; with ``views=("joint",)``, that view's statistics. Its
     `effect_size` is the largest among the columns, pairs and kernels that rejected, and the
     joint view's if none did. Where `can_reject` is False, `is_drift` tells nothing.
 

@@ -160,7 +160,7 @@ def repeated_id_column(table: Table, schema: Schema) -> Any:
             or _words(table.label(j)) <= _ID_WORDS | {"no", "key"}
             or "id" in _words(table.label(j))
         )
-        if is_even or (is_marked and is_whole):
+        if is_whole and (is_even or is_marked):
             return table.label(j)
     return None
 

@@ -102,7 +102,7 @@ class Change:
         values, before, after = _tally(old, new)
         if before.max() > len(old) / 2 and not prefix:  # A usual value would hide all medians.
             usual = values[before.argmax()]
-            own = _shares(f"value {self.show(usual)}", self.old == usual, self.new == usual)
+            own = _shares(f"value {self.show(usual)}", old == usual, new == usual)
             old, new = old[old != usual], new[new != usual]
             if len(old) == 0 or len(new) == 0:
                 return own[0], own[1] + (

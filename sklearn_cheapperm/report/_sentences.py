@@ -63,7 +63,7 @@ def caveat(results: Sequence[DriftResult], n_reference: int) -> str:
     n_rows, alpha = sum(result.n_rows for result in results), results[0].alpha
     text = f"{n_rows:,} rows were compared with {n_reference:,} reference rows."
     if n_left_out := sum(result.n_left_out for result in results):
-        text += f" {n_left_out:,} of them had nothing like them to compare with, and were left out."
+        text += f" {n_left_out:,} of them could not be compared, and were left out."
     text += f" Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
     n_able = sum(result.can_reject for result in results)
     return text + (f": up to {alpha * n_able:.1f} alarms here, on average." if n_able > 1 else ".")

@@ -209,7 +209,10 @@ def test_numbers_that_arrived_as_text_warn():
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ([*map(str, range(18, 80))] * 5 + ["?"], r"numbers as text \(beside '\?'\)"),
+        (
+            [*map(str, np.random.default_rng(0).integers(18, 80, 300)), "?"],
+            r"numbers as text \(beside '\?'\)",
+        ),
         (np.datetime64("2030-01-01") + np.arange(300), "dates or timestamps"),
         (np.arange(1000, 1900, 3), "look like IDs"),
     ],
@@ -229,7 +232,7 @@ def test_advice_on_a_batch_fits_the_detector():
     reference = pd.DataFrame({"age": np.random.default_rng(0).integers(18, 80, 300)})
     with pytest.raises(ValueError, match="The reference had numbers there"):
         detector().fit(reference).test(reference.astype(str))
-    with pytest.raises(ValueError, match="extra 'prediction'.*'ignore' in column_types"):
+    with pytest.raises(ValueError, match=r"extra 'prediction'.*'ignore' in column_types"):
         detector().fit(reference).test(reference.assign(prediction=1))
     fitted = detector(column_types={"prediction": "ignore"}).fit(reference)
     assert fitted.test(reference.assign(prediction=1)) == fitted.test(reference)

@@ -101,5 +101,5 @@ def test_missing_ids_are_named():
     fitted = detector(clusters="user").fit(reference)
     with pytest.raises(ValueError, match="clusters names the column 'user'"):
         fitted.test(batch.drop(columns="user"))
-    with pytest.raises(ValueError, match="clusters lacks 1 ID.*row 3"):
+    with pytest.raises(ValueError, match=r"clusters lacks 1 ID.*row 3"):
         fitted.test(batch.assign(user=batch.user.mask(batch.index == 3)))

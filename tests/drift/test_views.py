@@ -149,3 +149,20 @@ def test_batches_keep_their_keys(fitted, frames, group):
     results = own.test_batches(parts if group == "dict" else groups("week"))
     assert [result.label for result in results] == [1, 2, 3]
     assert [result.pvalue for result in results] == [own.test(p).pvalue for p in parts.values()]
+
+
+@pytest.mark.parametrize("n", [40, 600, 3000])
+def test_a_reference_does_not_drift_from_itself(n):
+    rng = np.random.default_rng(0)
+    for reference in [rng.normal(size=(n, 6)), *[census(rng, n)] * (n > 100)]:
+        fitted = detector().fit(reference)
+        result = fitted.test(reference)
+        assert result.pvalue > 0.5
+        assert result.n_left_out == n // 5
+        assert len(fitted.explain(reference).witness) == n
+
+
+def test_a_row_that_was_set_aside_may_still_be_stuck():
+    reference = np.random.default_rng(0).normal(size=(50, 3))
+    fitted = detector().fit(reference)
+    assert all(fitted.test(np.tile(row, (30, 1))).is_drift for row in reference[:20])

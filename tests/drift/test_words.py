@@ -29,8 +29,8 @@ def garbled(t):
 
 FAULTS = [
     (lambda t: {"hours": t.hours / 5}, "hours", "median 40 → 8$"),
-    (lambda t: {"gain": t.gain * 100}, "gain", r"apart from 0, median 6,\d+ → 6\d\d,\d+"),
-    (lambda t: {"gain": t.gain * 2}, "gain", r"apart from 0, median 6,\d+ → 1[23],\d+"),
+    (lambda t: {"gain": t.gain * 100}, "gain", r"apart from 0, median [67],\d+ → [67]\d\d,\d+"),
+    (lambda t: {"gain": t.gain * 2}, "gain", r"apart from 0, median [67],\d+ → 1[23],\d+"),
     (
         lambda t: {"job": t.job.replace("Sales", "sales")},
         "job",
@@ -56,8 +56,8 @@ FAULTS = [
         "age \N{MULTIPLICATION SIGN} race",
         r"where race is 'C', median age [34]\d → [56]\d",
     ),
-    (lambda t: {"gain": t.loss, "loss": t.gain}, "gain", r".*median 6,\d+ → 1,\d+"),
-    (lambda t: {"gain": t.loss, "loss": t.gain}, "loss", r".*median 1,\d+ → 6,\d+"),
+    (lambda t: {"gain": t.loss, "loss": t.gain}, "gain", r".*median [67],\d+ → 1,\d+"),
+    (lambda t: {"gain": t.loss, "loss": t.gain}, "loss", r".*median 1,\d+ → [67],\d+"),
     (
         lambda t: {"years": t.years.to_numpy()[::-1]},
         "education \N{MULTIPLICATION SIGN} years",

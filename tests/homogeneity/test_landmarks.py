@@ -109,7 +109,7 @@ def test_constant_rows_and_indefinite_kernels(cls):
 @pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapHSICTest])
 def test_a_huge_exact_fit_first_warns(cls):
     """As warnings are errors here, it stops before the long pass."""
-    with pytest.raises(UserWarning, match="pairs of rows.*CheapSpectralMMDTest"):
+    with pytest.raises(UserWarning, match=r"pairs of rows.*CheapSpectralMMDTest"):
         cls().fit(Y.repeat(1200, axis=0), Z.repeat(1200, axis=0))
 
 

@@ -5,6 +5,7 @@ Every column is built from the same ranks. Read rightly, it gives what those ran
 
 import datetime as dt
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import sklearn_cheapperm as cp
 
+from ..binomial import assert_rate
 from ..estimators import make, run
 
 pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
@@ -34,7 +36,7 @@ CELLS = {
     "time": dt.time,
     "iso": lambda r: f"2030-01-{1 + r:02}",
     "period": lambda r: pd.Period("2030-01", "M") + r,
-    "interval": lambda r: pd.Interval(r, r + 1),
+    "interval": lambda r: pd.Interval(r + 0.5, r + 1.5),
     "list": lambda r: [float(r), 1.0],
     "record": lambda r: {"a": r, "b": 1},
 }
@@ -78,7 +80,7 @@ DTYPES = {
         ("flag", "boolean"),
         ("duration", "m8[ns]"),
         ("period", "period[M]"),
-        ("interval", "interval[int64]"),
+        ("interval", "interval[float64]"),
     ],
     "polars": [
         *(("number", t) for t in [pl.Int8, pl.Int128, pl.UInt64, pl.Float32, pl.Float64]),
@@ -124,7 +126,7 @@ def test_a_numeric_test(library, kind, dtype):
             run(test, *ranks).statistic
         )
     else:
-        with pytest.raises((ValueError, TypeError), match="column ('x'|0) of Y"):
+        with pytest.raises((ValueError, TypeError), match=r"column ('x'|0) of Y"):
             run(test, *data)
 
 
@@ -153,7 +155,7 @@ def test_integer_labels_are_labels():
 @pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapDriftDetector])
 def test_ragged_lists_are_refused(cls):
     table = pd.DataFrame({"x": [[1, 2], [3]] * 20})
-    with pytest.raises(ValueError, match="column 'x' .* ragged"):
+    with pytest.raises(ValueError, match=r"column 'x' .* ragged"):
         run(make(cls), table, table)
 
 
@@ -182,17 +184,18 @@ def test_equal_categories_are_equal_in_any_dtype(old, new):
     assert run(make(cp.CheapDriftDetector), old * 100, new * 100).pvalue > 0.5
 
 
-def test_a_declared_order_adds_power_and_decides_which_sample_is_first():
-    def batch(shift):
-        ranks = np.clip(np.linspace(0, 200, 400) + shift, 0, 199).astype(int)
-        return pd.Series(
-            pd.Categorical([f"v{r}" for r in ranks], [f"v{r}" for r in range(200)], True)
-        )
+def test_a_declared_order_adds_power():
+    def sampler(rng, ordered):
+        levels = [f"v{i}" for i in range(150)]
+        codes = rng.integers(150, size=2000), (150 * rng.random(200) ** 0.67).astype(int)
+        return tuple(pd.Series(pd.Categorical.from_codes(c, levels, ordered)) for c in codes)
 
-    cells = make(cp.CheapDriftDetector).fit(
-        pd.concat([batch(0)] * 5).sample(frac=1, random_state=0)
-    )
-    assert cells.test(batch(0)[60:][::3]).is_drift
+    for ordered, low, high in [(True, 0.95, 1), (False, 0, 0.6)]:
+        detector, draw = cp.CheapDriftDetector(n_landmarks=8), partial(sampler, ordered=ordered)
+        assert_rate(cp.estimate_power(detector, draw, 30, random_state=0), low, high)
+
+
+def test_a_declared_order_decides_which_sample_is_first():
     labels = pd.Series(pd.Categorical(["before", "after"] * 20, ["before", "after"], ordered=True))
     assert cp.CheapWelchTest().fit(np.ones((40, 1)), labels).classes_.tolist() == [
         "before",
@@ -205,7 +208,7 @@ def test_a_declared_order_adds_power_and_decides_which_sample_is_first():
 def test_full_resolution():
     start = np.datetime64("2030-01-01", "ns")
     assert run(make(cp.CheapDriftDetector), start + OLD, start + MOVED).is_drift
-    with pytest.raises(ValueError, match="integers in Y.*Subtract"):
+    with pytest.raises(ValueError, match=r"integers in Y.*Subtract"):
         cp.CheapMannWhitneyTest().fit(2**60 + OLD, 2**60 + MOVED)
 
 

@@ -27,7 +27,10 @@ class Rounds:
         self._tolerances = [part.tolerance() for part in parts]
         self._values = [self.values[:, s] for s in side_by_side(list(map(len, self._tolerances)))]
         weights = [part.weights for part in parts]
-        self._first = [s for _, s in map(aggregate, self._values, self._tolerances, weights)]
+        pvalues, self._first = zip(
+            *map(aggregate, self._values, self._tolerances, weights), strict=True
+        )
+        self._statistics = np.log([1 / own.min() for own in pvalues])
         self._best = np.column_stack([scores.max(axis=1) for scores in self._first])
         self._own, self._second = aggregate(
             self._best, np.zeros(len(parts)), self.statistic.weights
@@ -41,7 +44,7 @@ class Rounds:
         """The verdict, in which each family is one of the aggregated names."""
         common = describe(self.statistic, len(self.values), alpha, remedy)
         names = self.statistic.names or ()
-        return aggregated(self._second, names, self._best[0], self._own, effect_sizes, common)
+        return aggregated(self._second, names, self._statistics, self._own, effect_sizes, common)
 
     def scores(self, family: int) -> Array:
         """How strongly each statistic of a family speaks, beside the others of that family."""
