@@ -10,14 +10,18 @@ take turns, so that both meet the same noise.
 import argparse
 import multiprocessing
 import os
-import time
+import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from common import peak_megabytes, race, report
 from scipy.linalg.blas import dsyrk
 from scipy.stats import mannwhitneyu
+from sklearn.base import clone
 from sklearn.kernel_approximation import RBFSampler
 from threadpoolctl import threadpool_limits
 
@@ -32,8 +36,8 @@ def draw(n, m, d, dtype=np.float64, seed=0):
     return rng.standard_normal((n, d), dtype=dtype), rng.standard_normal((m, d), dtype=dtype)
 
 
-def whole(test, *data):
-    return lambda: test.fit(*data).test()
+def whole(test, *data, **keywords):
+    return lambda: test.fit(*data, **keywords).test()
 
 
 def main_loop():
@@ -99,94 +103,138 @@ def no_pairs():
     )
 
 
+def small():
+    for cls, parts, sizes in [
+        (cp.CheapMMDTest, 2, (100, 1000)),
+        (cp.CheapHSICTest, 1, (100, 1000)),
+    ]:
+        runs = (whole(cls(), *draw(n // parts, n // parts, 10)) for n in (2048, *sizes))
+        usual, *times = race(*runs)
+        for n, seconds in zip(sizes, times, strict=True):
+            report(f"{cls.__name__}, n = {n:,} / n = 2,048", seconds, usual)
+    data = draw(1024, 1024, 10)
+    times = race(whole(cp.CheapSpectralMMDTest(), *data), whole(cp.CheapMMDTest(), *data))
+    report("spectral MMD / MMD, n = 2,048", *times)
+
+
+def linear():
+    from peer_cases import goodpoints_ctt
+
+    for n in (2**17, 2**20):
+        data = draw(n // 2, n // 2, 10)
+        ctt, landmarks, spectral, hsic = race(
+            partial(goodpoints_ctt, *data),
+            whole(cp.CheapMMDTest(n_landmarks=256), *data),
+            whole(cp.CheapSpectralMMDTest(), *data),
+            whole(cp.CheapSpectralHSICTest(), *draw(n, n, 10)),
+            rounds=3,
+        )
+        report(f"ctt / MMD with 256 landmarks, n = {n:,}", ctt, landmarks)
+        report(f"ctt / spectral MMD, n = {n:,}", ctt, spectral)
+        report(f"spectral HSIC / spectral MMD, n = {n:,}", hsic, spectral)
+    Y, Z = draw(2**15, 2**15, 10)
+    tests = cp.CheapMMDTest(n_landmarks=256, random_state=0), cp.CheapMMDTest(random_state=0)
+    near, exact = (test.fit(Y, Z + 0.1).test().statistic for test in tests)
+    print(f"256 landmarks / the exact statistic, all means + 0.1, n = 65,536: {near / exact:.4f}")
+
+
+def groups():
+    (Y, Z), ids = draw(50_000, 50_000, 10), np.arange(50_000)
+    given = [{}, {"clusters": (ids % 10_000, -1 - ids % 10_000)}, {"strata": (ids % 20_000,) * 2}]
+    for test in (cp.CheapMMDTest(), cp.CheapSpectralMMDTest()):
+        runs = (whole(test, Y, Z, **keywords) for keywords in given)
+        plain, *times = race(*runs, rounds=3 if type(test) is cp.CheapMMDTest else 7)
+        for [name], seconds in zip(given[1:], times, strict=True):
+            report(f"{type(test).__name__}, n = 100,000 in 20,000 {name} / plain", seconds, plain)
+
+
 def drift():
-    reference, batch = draw(100_000, 1_000, 10)
-    detector = cp.CheapDriftDetector().fit(reference)
-    times = race(
-        whole(cp.CheapMMDAggTest(), reference, batch), lambda: detector.test(batch), rounds=3
-    )
-    report("fresh MMDAgg / detector.test, 100,000 + 1,000 rows", *times)
+    """Larger references draw Adult's rows with replacement."""
+    from drift_faults import read_adult
+    from drift_rivals import scipy_recipe
+
+    if options.adult is None:
+        return print("The drift section needs --adult.")
+    adult = read_adult(options.adult).sample(frac=1, random_state=0)
+    tables = [adult[:5000], adult[:30_000]]
+    tables += [adult[:-1000].sample(n, replace=True, random_state=0) for n in (10**5, 10**6)]
+    detectors, batch = [cp.CheapDriftDetector() for _ in tables], adult[-1000:]
+    with warnings.catch_warnings(action="ignore"):
+        fits = race(*(partial(d.fit, t) for d, t in zip(detectors, tables, strict=True)), rounds=3)
+    report("detector.fit, 1,000,000 rows / 100,000", fits[3], fits[2])
+    recipe = partial(scipy_recipe(tables[1], 0), batch)
+    theirs, *ours = race(recipe, *(partial(d.explain, batch) for d in detectors[1::2]))
+    report("explain / the SciPy recipe, 1,000 rows against 30,000", ours[0], theirs)
+    report("explain, against 1,000,000 rows / against 30,000", ours[1], ours[0])
+    for detector, table in zip(detectors, tables, strict=True):
+        print(f"stored detector, {len(table):,} rows: {len(pickle.dumps(detector)) / 1e6:.1f} MB")
 
 
 def scaling():
-    cases = [
-        (cp.CheapMMDTest, 2, 10),
-        (cp.CheapHSICTest, 1, 10),
-        (cp.CheapRFFTest, 2, 10),
-        (cp.CheapMannWhitneyTest, 2, 1),
-    ]
-    for cls, parts, d in cases:
-        large, small = cls(), cls()
-        data = [draw(n // parts, n // parts, d) for n in (200_000, 20_000)]
-        times = race(whole(large, *data[0]), whole(small, *data[1]), rounds=3)
-        report(f"{cls.__name__}, n = 200,000 / n = 20,000", *times)
-        report("    test() alone", *race(large.test, small.test))
+    for test, parts, n in [
+        (cp.CheapMMDTest(), 2, 10_000),
+        (cp.CheapMMDTest(n_landmarks=256), 2, 200_000),
+        (cp.CheapSpectralMMDTest(), 2, 200_000),
+        (cp.CheapSpectralHSICTest(), 1, 100_000),
+    ]:
+        runs = (whole(test, *draw(size // parts, size // parts, 10)) for size in (10 * n, n))
+        report(f"{test}, n = {10 * n:,} / n = {n:,}", *race(*runs, rounds=3))
 
 
 def threads():
-    for cls, n, parts in [
-        (cp.CheapMMDTest, N, 2),
-        (cp.CheapMMDTest, 4 * N, 2),
-        (cp.CheapHSICTest, 2 * N, 1),
+    """Beside each, what the machine itself gives: two such tests at once, in two processes."""
+    for test, n, parts in [
+        (cp.CheapMMDTest(), 40_000, 2),
+        (cp.CheapHSICTest(), 40_000, 1),
+        (cp.CheapMMDTest(n_landmarks=256), 10**6, 2),
+        (cp.CheapSpectralMMDTest(), 10**6, 2),
+        (cp.CheapSpectralHSICTest(), 10**6, 1),
     ]:
         data = draw(n // parts, n // parts, 10)
-        times = race(whole(cls(n_jobs=1), *data), whole(cls(n_jobs=2), *data), rounds=10)
-        report(f"{cls.__name__}, n = {n:,}, one thread / two", *times)
+        one, two = (whole(clone(test).set_params(n_jobs=j), *data) for j in (1, 2))
+        with multiprocessing.get_context("fork").Pool(2, TASKS.append, [one]) as pool:
+            times = race(one, two, partial(pool.map, run_task, range(2), 1), rounds=7)
+        report(f"{test}, n = {n:,}, one thread / two", *times[:2])
+        report("    two in turn / two processes at once", 2 * times[0], times[2])
 
 
-def arithmetic():
-    """Our share of what a large matrix product reaches, the most that this core delivers."""
-    for dtype in ("float64", "float32"):
-        A, B = draw(3000, 3000, 3000, dtype)
-        gemm, ours = race(
-            lambda A=A, B=B: A @ B, whole(cp.CheapMMDTest(), *draw(N // 2, N // 2, 10, dtype))
-        )
-        # Per pair: 10 multiply-adds, the norms, the exponential and the sum.
-        operations = {"float64": 21, "float32": 18}[dtype]
-        peak, rate = 3000**3 / gemm / 1e9, operations * N**2 / 2 / ours / 1e9
-        print(
-            f"{dtype}: BLAS reaches {peak:.1f} G multiply-adds a second ({2 * peak:.0f} GFLOP/s); "
-            f"MMD runs {rate:.1f} G operations a second, {rate / peak:.0%} of that"
-        )
+TASKS = []
 
 
-def memory_of_test(cls, n):
+def run_task(_):
+    TASKS[0]()
+
+
+def memory_of_test(test, n):
     data = draw(n, n, 10)
     before = peak_megabytes()
-    cls().fit(*data).test()
-    return f"{peak_megabytes() - before:.0f} MB above the input"
-
-
-def memory_of_stream():
-    test, start = cp.CheapRFFTest(), time.perf_counter()
-    for seed in range(100):
-        test.partial_fit(*draw(50_000, 50_000, 10, seed=seed))
-    test.test()
-    return f"{peak_megabytes():.0f} MB for the whole process, {time.perf_counter() - start:.0f} s"
+    test.fit(*data).test()
+    return f"{peak_megabytes() - before:.0f} MB above the input of {160 * n / 1e6:.0f} MB"
 
 
 def memory():
-    cases = {
-        **{
-            f"MMD, n = {2 * n:,}": (memory_of_test, cp.CheapMMDTest, n)
-            for n in (10_000, 50_000, 100_000)
-        },
-        **{f"HSIC, n = {n:,}": (memory_of_test, cp.CheapHSICTest, n) for n in (20_000, 100_000)},
-        "RFF by partial_fit, n = 10,000,000": (memory_of_stream,),
-    }
-    for what, call in cases.items():
+    for test, n in [
+        (cp.CheapMMDTest(), 50_000),
+        (cp.CheapMMDTest(n_landmarks=256), 5_000_000),
+        (cp.CheapSpectralMMDTest(), 5_000_000),
+        (cp.CheapSpectralHSICTest(), 10_000_000),
+    ]:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            print(f"peak memory, {what}: {fresh.submit(*call).result()}", flush=True)
+            peak = fresh.submit(memory_of_test, test, n).result()
+        print(f"peak memory, {test}, two arrays of {n:,} rows: {peak}", flush=True)
 
 
 if __name__ == "__main__":
-    sections = [main_loop, relatives, wide, no_pairs, drift, scaling, threads, arithmetic, memory]
+    sections = [main_loop, relatives, small, wide, no_pairs, linear, groups, drift]
+    sections += [scaling, threads, memory]
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
-    names = parser.parse_args().sections or list(by_name)
+    parser.add_argument("--adult", type=Path, help="the folder of adult.data and adult.test")
+    options = parser.parse_args()
+    names = options.sections or list(by_name)
     if unknown := set(names) - set(by_name):
         parser.error(f"unknown sections: {sorted(unknown)}")
     cp.show_versions()

@@ -1,5 +1,6 @@
 """When a series changed."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
@@ -39,7 +40,8 @@ class CheapChangePointTest(Estimator):
     Bins are runs of rows, and their order is permuted. The statistic is the largest discrepancy
     between before and after, over all cuts and several spans, in the views of
     :class:`CheapDriftDetector`. Each side of a change is then searched in turn, at its share of
-    `alpha` by length, and each cut is refined to the row. Time is linear in the rows.
+    `alpha` by length, and each cut is confirmed between its neighbours and refined to the row.
+    Time is linear in the rows.
 
     The test is exact for independent rows. For dependent ones it is a block test, whose bins must
     outlast their memory.
@@ -205,7 +207,8 @@ class CheapChangePointTest(Estimator):
         self._scan, self._values = whole.scan, self._permute(whole.scan)
         self.evidence_ = np.column_stack(whole.evidence(self._values))
         pvalue = judge(whole.scan, self._values, self.alpha, None).pvalue
-        self._changes = sorted(self._split(whole, units, self._values, pvalue))
+        found = sorted(self._split(whole, units, self._values, pvalue))
+        self._changes = [(int(series.edges[cut]), p) for cut, p in self._confirm(series, found)]
         self._warn_if_remembering(series, int(whole.scan.scheme.lengths.max()))
 
     def _split(
@@ -215,7 +218,7 @@ class CheapChangePointTest(Estimator):
         if pvalue > self.alpha:
             return
         series, cut = stretch.series, stretch.locate(values)
-        yield int(series.edges[cut]), pvalue
+        yield cut, pvalue
         # Rows beside the cut may belong to the other side.
         margin = (units.stop - units.start) // stretch.scan.scheme.n_bins // 2
         for side in (slice(units.start, cut - margin), slice(cut + margin, units.stop)):
@@ -232,6 +235,24 @@ class CheapChangePointTest(Estimator):
                 if not is_within_reach(own, count, level):
                     break
             yield from self._split(part, side, values, max(pvalue, own / share))
+
+    def _confirm(self, series: Series, found: list[tuple[int, float]]) -> list[tuple[int, float]]:
+        """Place each change anew between its neighbours, and drop it if nothing is there.
+
+        A cut that was drawn off its place by a second change leaves the true one to be found twice.
+        """
+        if len(found) < 2:
+            return found
+        kept, stops = [(0, 1.0)], [*(cut for cut, _ in found[1:]), len(series.edges) - 1]
+        for (cut, pvalue), stop in zip(found, stops, strict=True):
+            margin = (stop - kept[-1][0]) // _AUTO_BINS
+            between = slice(kept[-1][0] + margin, stop - margin)
+            part = Stretch.of(series, between, self._count_bins(between, _AUTO_BINS // 2))
+            values = self._permute(part.scan, math.ceil(10 / self.alpha) - 1)
+            result = judge(part.scan, values, self.alpha, None)
+            if result.reject or not result.can_reject:
+                kept.append((part.locate(values) if result.reject else cut, pvalue))
+        return kept[1:] or [min(found, key=lambda change: change[1])]
 
     def _count_bins(self, units: slice, auto: int) -> int:
         if self.n_bins is None:

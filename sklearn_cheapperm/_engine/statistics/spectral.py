@@ -8,8 +8,9 @@ ones. A ridge r weighs the squared difference along axis j by 1 / (e_j + r e_1) 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -73,6 +74,11 @@ class Spectra:
 
     def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
         """Each level at each of its ridges, and then the plain distance between the means."""
+        own = table[:, : len(self._weighing["variances"])]
+        return WeightedDistance(scheme=bins, table=own, is_pooled=is_pooled, **self._weighing)
+
+    @cached_property
+    def _weighing(self) -> dict[str, Any]:
         pairs = list(zip(self.levels, self.ridges, strict=True))
         names = [*chain(*map(ridge_names, self.level_names, self.ridges))]
         metrics = [np.array([axes.weights(r) for r in ridges]) for axes, ridges in pairs]
@@ -85,16 +91,13 @@ class Spectra:
             plain.append(metrics[-1])
             variances.append(moments.variances[: len(moments.centre)])
             wholes.append(float(variances[-1] @ moments.mean_weights()))
-        return WeightedDistance(
-            scheme=bins,
-            table=table[:, : sum(map(len, variances))],
-            variances=np.concatenate(variances),
-            is_pooled=is_pooled,
-            metrics=block_diag(*metrics),
-            effect_metrics=block_diag(*plain),
-            effect_variances=np.array(wholes),
-            names=names,
-        )
+        return {
+            "variances": np.concatenate(variances),
+            "metrics": block_diag(*metrics),
+            "effect_metrics": block_diag(*plain),
+            "effect_variances": np.array(wholes),
+            "names": names,
+        }
 
     def statistic(self, bins: Bins, table: Array) -> Combined:
         """Those distances, and then the column whose mean or spread differs most."""

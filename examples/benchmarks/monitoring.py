@@ -1,0 +1,216 @@
+"""The online detector, the change point test, and periods as clusters.
+
+    pip install ruptures
+    python examples/benchmarks/monitoring.py budget delay cost changes
+    python examples/benchmarks/monitoring.py weeks --elec elec.csv
+
+"alibi" needs alibi-detect with PyTorch, and may be run from an environment of its own. The CSV is
+the Electricity data (Harries, 1999), half-hourly and in time order.
+"""
+
+import argparse
+import time
+import warnings
+from itertools import pairwise
+
+import numpy as np
+from common import race, report
+
+D, N_REFERENCE, N_BATCH, PATIENCE = 5, 5000, 50, 400
+SHIFTS = (0.15, 0.25, 3.0)
+
+
+def online(reference, every, seed, **parameters):
+    import sklearn_cheapperm as cp
+
+    detector = cp.CheapDriftDetector(random_state=seed, **parameters)
+    watch = cp.OnlineDriftDetector(detector, every, min_rows=20).fit(reference)
+    return lambda batch: watch.update(batch).is_drift
+
+
+def alone(reference, every, seed):
+    """Each batch by itself, at the level 1 / every."""
+    import sklearn_cheapperm as cp
+
+    detector = cp.CheapDriftDetector(alpha=1 / every, random_state=seed).fit(reference)
+
+    def judge(batch):
+        is_near = detector.test(batch, alpha=0.05, n_permutations=99).reject
+        return is_near and detector.test(batch, n_permutations=3 * every - 1).is_drift
+
+    return judge
+
+
+def alibi_online(reference, every, seed):
+    """It takes single rows, so its budget is in rows. An alarm restarts it, as it does ours."""
+    import torch
+    from alibi_detect.cd import MMDDriftOnline
+
+    torch.manual_seed(seed)
+    options = {"backend": "pytorch", "device": "cpu", "verbose": False, "n_bootstraps": 2500}
+    detector = MMDDriftOnline(reference.astype("f"), every * N_BATCH, 2 * N_BATCH, **options)
+
+    def judge(batch):
+        is_drift = any(detector.predict(row)["data"]["is_drift"] for row in batch.astype("f"))
+        if is_drift:
+            detector.reset_state()
+        return is_drift
+
+    return judge
+
+
+def delays(judge, rng, shift):
+    """The updates until the first alarm, after one column has shifted."""
+    batches = (rng.normal(np.eye(D)[0] * shift, size=(N_BATCH, D)) for _ in range(PATIENCE))
+    return next((i for i, batch in enumerate(batches, 1) if judge(batch)), PATIENCE)
+
+
+def budget(options):
+    """Clean batches of 20 to 100 rows, 250 for each reference of 2,000 rows."""
+    for every in options.budgets:
+        counts = []
+        for seed in range(options.updates // 250):
+            rng = np.random.default_rng([seed, every])
+            judge = online(rng.normal(size=(2000, 2)), every, seed, n_landmarks=16)
+            counts.append(sum(judge(rng.normal(size=(n, 2))) for n in rng.integers(20, 101, 250)))
+        error = np.std(counts, ddof=1) * len(counts) ** 0.5
+        print(
+            f"budget {every}: {sum(counts)} ± {error:.0f} false alarms in {250 * len(counts):,} "
+            f"updates, of {250 * len(counts) / every:.0f} allowed; "
+            f"the most on one reference {max(counts)}",
+            flush=True,
+        )
+
+
+def delay(options, methods=(online, alone)):
+    """Clean batches come first, and give the rate of false alarms. A shift comes at any time."""
+    for method in methods:
+        for every in options.budgets:
+            alarms, n_clean, found = 0, 0, []
+            for seed in range(options.references):
+                rng = np.random.default_rng([seed, every])
+                judge, own = method(rng.normal(size=(N_REFERENCE, D)), every, seed), []
+                for shift in SHIFTS:
+                    clean = rng.normal(size=(rng.integers(32, 96), N_BATCH, D))
+                    alarms, n_clean = alarms + sum(map(judge, clean)), n_clean + len(clean)
+                    own.append(delays(judge, rng, shift))
+                found.append(own)
+            means = dict(zip(SHIFTS, np.mean(found, axis=0).round(1).tolist(), strict=True))
+            print(
+                f"{method.__name__}, budget {every}: {alarms} false alarms in {n_clean:,} updates; "
+                f"mean delay by shift (at most {PATIENCE}) {means}",
+                flush=True,
+            )
+
+
+def alibi(options):
+    delay(options, [alibi_online])
+
+
+def cost(options):
+    import sklearn_cheapperm as cp
+
+    rng = np.random.default_rng(0)
+    reference, batches = rng.normal(size=(N_REFERENCE, D)), rng.normal(size=(256, N_BATCH, D))
+    detector = cp.CheapDriftDetector(random_state=0).fit(reference)
+    for every in (100, 1000, 10_000):
+        judges = online(reference, every, 0), detector.test
+        times = race(*(lambda judge=judge: list(map(judge, batches)) for judge in judges), rounds=3)
+        report(f"256 clean updates at a budget of {every:,} / 256 plain tests", *times)
+
+
+def changed_series(rng, n, kind):
+    """Five columns with three changes of one kind, at random places."""
+    X = rng.normal(size=(n, 5))
+    X[:, 4] = X[:, 4] > 0.5
+    ends = (np.array([0.25, 0.5, 0.75]) * n + rng.uniform(-0.08, 0.08, 3) * n).astype(int)
+    for start, stop in list(pairwise([*ends, n]))[::2]:
+        own = X[start:stop]
+        if kind == "mean":
+            own[:, 0] += 0.3
+        elif kind == "spread":
+            own[:, 0] *= 1.3
+        elif kind == "correlation":
+            own[:, 0] = 0.4 * own[:, 1] + 0.84**0.5 * own[:, 0]
+        elif kind == "shares":
+            own[:, 4] = rng.random(len(own)) < 0.45
+    return X, ends
+
+
+def our_changes(X):
+    import sklearn_cheapperm as cp
+
+    return cp.CheapChangePointTest(random_state=0).fit(X).change_points()
+
+
+def kernel_cpd(X):
+    import ruptures
+
+    return np.array(ruptures.KernelCPD("rbf").fit(X / X.std(axis=0)).predict(3)[:-1])
+
+
+def changes(options):
+    """A change counts as found within 1% of the series' length."""
+    cases = [(10_000, kind) for kind in ("mean", "spread", "correlation", "shares")]
+    for n, kind in [*cases, (1_000_000, "mean")]:
+        for method in (our_changes, kernel_cpd)[: 1 + (n == 10_000)]:
+            errors, extras, seconds = [], [], []
+            for seed in range(options.references if n == 10_000 else 3):
+                X, truth = changed_series(np.random.default_rng(seed), n, kind)
+                start = time.perf_counter()
+                gaps = np.abs(method(X)[:, None] - truth)
+                seconds.append(time.perf_counter() - start)
+                errors += gaps.min(axis=0, initial=n).tolist()
+                extras.append(len(gaps) > 3)
+            print(
+                f"{n:,} rows, {kind}, {method.__name__}: "
+                f"found {np.mean(np.less(errors, n / 100)):.2f}, "
+                f"median error {np.median(errors):.0f} rows, too many in {np.mean(extras):.2f}, "
+                f"{np.median(seconds):.2f} s",
+                flush=True,
+            )
+
+
+def false_changes(options):
+    """Any change where there is none, and any beyond three clear ones."""
+    for shift, n_true in [(0.0, 0), (1.0, 3)]:
+        extras = []
+        for seed in range(options.series):
+            X, ends = changed_series(np.random.default_rng(seed), 2000, None)
+            X[:, 0] += shift * (ends.searchsorted(np.arange(2000), "right") % 2)
+            extras.append(len(our_changes(X)) > n_true)
+        print(f"{n_true} changes: a false one in {sum(extras)} of {len(extras)} series", flush=True)
+
+
+def weeks(options):
+    """The market changed at row 17,424, in week 51. The first 26 weeks are the reference."""
+    import pandas as pd
+
+    import sklearn_cheapperm as cp
+
+    table = pd.read_csv(options.elec).drop(columns=["date", "class"], errors="ignore")
+    for name, length in [("weeks", 336), ("days", 48)]:
+        table["cluster"] = np.arange(len(table)) // length
+        detector = cp.CheapDriftDetector(clusters="cluster", random_state=0).fit(table[: 26 * 336])
+        for when, first, last in [("before", 26, 51), ("after", 52, len(table) // 336)]:
+            parts = table[336 * first : 336 * last].groupby(lambda row: row // 336)
+            results = detector.test_batches(parts)
+            n_alarms = sum(result.is_drift for result in results)
+            print(f"{name} as clusters: {n_alarms} of {len(results)} weeks {when}")
+
+
+if __name__ == "__main__":
+    studies = {f.__name__: f for f in (budget, delay, alibi, cost, changes, false_changes, weeks)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("studies", nargs="+", choices=studies)
+    parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
+    parser.add_argument("--updates", type=int, default=100_000, help="for each budget")
+    parser.add_argument("--references", type=int, default=20)
+    parser.add_argument("--series", type=int, default=400)
+    parser.add_argument("--elec")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in options.studies:
+        studies[name](options)
