@@ -4,8 +4,13 @@ import os
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
 
 import sklearn_cheapperm as cp
+from sklearn_cheapperm._engine.kernels import median
+from sklearn_cheapperm._engine.kernels.loop import pick_sums
 from sklearn_cheapperm._engine.kernels.routes import Metric, Profile, available_routes
 
 ROUTES = available_routes()[:-1]
@@ -98,6 +103,13 @@ def test_the_other_loops_check_their_arguments():
         _native.line_sums(ROUTES[-1], np.ones(2), np.array([0, 2]), True, np.zeros((2, 2)))
     with pytest.raises(ValueError, match="out of range"):
         _native.pick_sums(ROUTES[-1], ROWS, np.array([[0, 8]]), np.zeros((1, 3)))
+    with pytest.raises(ValueError, match="out of range"):
+        _native.shuffled_sums(ROUTES[-1], np.eye(2), np.eye(2), np.array([[0, 2]]), np.zeros(1))
+    distance = (Metric.SQUARED, Profile.ROOT, np.ones(1))
+    with pytest.raises(ValueError, match="out has the wrong shape"):
+        _native.closeness_between(
+            ROUTES[-1], distance, ROWS, -2, -1, np.zeros(28), np.zeros(3, int)
+        )
 
 
 @pytest.mark.parametrize("instruction_set", ROUTES)
@@ -133,3 +145,31 @@ def test_elementary_functions(instruction_set, dtype, tolerance):
         0,
     ]
     assert np.float64(1e-300) * 1e-20 > 0  # Subnormal numbers are back on.
+
+
+@given(
+    st.integers(0, 2**32 - 1),
+    st.integers(2, 700),
+    st.integers(1, 12),
+    st.sampled_from([1, 2]),
+    st.sampled_from([0, 9]),
+)
+def test_the_median_is_exact(route, seed, n, d, norm, digits):
+    rows = np.random.default_rng(seed).normal(size=(n, d)).round(digits)
+    distances = pdist(rows, "minkowski", p=norm)
+    expected = np.median(distances[distances > 0]) if distances.any() else 1
+    assert median.median_distance(rows, norm, None) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_bad_guess_does_not_move_the_median(route, monkeypatch):
+    monkeypatch.setattr(median, "_PILOT", np.array([[0.0], [0.004]]))
+    rows = np.arange(300.0)[:, None]
+    assert median.median_distance(rows, 2, None) == np.median(pdist(rows))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("width", [1, 63, 64, 130])
+def test_pick_sums(route, dtype, width):
+    rng = np.random.default_rng(0)
+    table, picks = rng.integers(9, size=(20, width)).astype(dtype), rng.integers(20, size=(7, 5))
+    np.testing.assert_array_equal(pick_sums(table, picks), table[picks].sum(axis=1))

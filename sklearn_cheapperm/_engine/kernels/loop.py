@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -28,10 +29,17 @@ class Loop:
 
     def bin_sums(self, a: Array, b: Array, a_edges: Array, b_edges: Array, upper: bool) -> Array:
         """Its sums over their bins: (level, row bin, column bin)."""
-        b = np.require(b, requirements=["C", "A"])  # Dask may have unpacked it unaligned.
         sums = np.zeros((len(self.rates), len(a_edges) - 1, len(b_edges) - 1))
-        routes.native.bin_sums(self.route, self.kernel(), a, b, a_edges, b_edges, upper, sums)
+        routes.native.bin_sums(
+            self.route, self.kernel(), a, _usable(b), a_edges, b_edges, upper, sums
+        )
         return sums
+
+    def closeness_between(self, rows: Array, low: float, high: float) -> tuple[Array, int, int]:
+        """The closenesses of distinct rows in that range; how many lie below it, and below 0."""
+        out, counts = np.empty(len(rows) * (len(rows) - 1) // 2 + 8), np.zeros(3, np.int64)
+        routes.native.closeness_between(self.route, self.kernel(), rows, low, high, out, counts)
+        return out[: counts[0]], int(counts[1]), int(counts[2])
 
     def kernel(self, n_levels: int | None = None) -> tuple[int, int, Array]:
         """As the loops take it. One level may be repeated to match another kernel's."""
@@ -75,5 +83,26 @@ def pick_sums(table: Array, picks: Array) -> Array:
         parts = np.ones(picks.size, table.dtype), picks.ravel(), np.arange(n + 1) * k
         return np.asarray(sparse.csr_array(parts, shape=(n, len(table))) @ table)
     sums = np.empty((n, table.shape[1]), table.dtype)
-    routes.native.pick_sums(route, np.ascontiguousarray(table), np.ascontiguousarray(picks), sums)
+    routes.native.pick_sums(route, _usable(table), _usable(picks), sums)
     return sums
+
+
+def shuffled_sums(fixed: Array, moving: Sequence[Array], orders: Array) -> Array:
+    """The sum of the product of symmetric matrices, each moving one in its own order.
+
+    `orders` is (arrangement, moving matrix, row).
+    """
+    sums, route = np.empty(len(orders)), current_route()
+    if len(moving) == 1 and route != "numpy":
+        a, b, own = (_usable(each) for each in (fixed, moving[0], orders[:, 0]))
+        routes.native.shuffled_sums(route, a, b, own, sums)
+        return sums
+    for i, own in enumerate(orders):
+        moved = (m.take(p, 0).take(p, 1, mode="wrap") for m, p in zip(moving, own, strict=True))
+        sums[i] = np.vdot(fixed, reduce(np.multiply, moved))
+    return sums
+
+
+def _usable(array: Array) -> Array:
+    """Dask and joblib may unpack a stored array at any address."""
+    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()

@@ -16,6 +16,7 @@ from ..._inputs.limits import check_memory
 from ..._storage import storable
 from ..._typing import EPSILON, Array
 from ..kernels.base import Gram
+from ..kernels.loop import shuffled_sums
 from ..parallel import Runner
 from ..pieces import rectangle
 from ..schemes.base import Recast
@@ -122,15 +123,12 @@ class ShuffledDependence(Dependence):
         )
 
     def __call__(self, arrangements: Array) -> Array:
-        n, n_levels = self.scheme.n_rows, len(self.constant)
-        orders = arrangements.reshape(len(arrangements), -1, n)
-        fixed, *moving = self.matrices
-        sums = np.empty((len(arrangements), n_levels))
-        for out, (order, *other_orders) in zip(sums, orders, strict=True):
-            product = moving[0].take(order, axis=1).take(order, axis=2, mode="wrap")
-            for matrix, other in zip(moving[1:], other_orders, strict=True):
-                product *= matrix.take(other, axis=1).take(other, axis=2, mode="wrap")
-            out[:] = (product.reshape(n_levels, 1, -1) @ fixed.reshape(n_levels, -1, 1)).ravel()
+        n = self.scheme.n_rows
+        orders, levels = (
+            arrangements.reshape(len(arrangements), -1, n),
+            self.matrices.swapaxes(0, 1),
+        )
+        sums = np.column_stack([shuffled_sums(fixed, moving, orders) for fixed, *moving in levels])
         middle = self.row_means[0][:, None]
         for means, order in zip(self.row_means[1:], orders.swapaxes(0, 1), strict=True):
             middle = middle * means[:, order]

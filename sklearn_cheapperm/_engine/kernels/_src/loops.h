@@ -4,7 +4,8 @@
 #include "tiles.h"
 #include "bin_sums.h"
 #include "swap_sums.h"
+#include "small.h"
 
 template <class T>
-constexpr Loops<T> loops = {exponentials<T>, values<T>, bin_sums<T>,
-                            swap_sums<T>,    line_sums, pick_sums<T>};
+constexpr Loops<T> loops = {exponentials<T>, values<T>,    bin_sums<T>,       swap_sums<T>,
+                            line_sums,       pick_sums<T>, closeness_between, shuffled_sums};

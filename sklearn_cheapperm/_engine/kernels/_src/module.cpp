@@ -164,6 +164,38 @@ void pick_sums(Arguments& read, PyObject* args) {
     });
 }
 
+void closeness_between(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *kernel_in, *rows_in, *out_in, *counts_in;
+    double low, high;
+    unpack(args, "sOOddOO", &instruction_set, &kernel_in, &rows_in, &low, &high, &out_in,
+           &counts_in);
+    const Loops<double>& loops = loops_for<double>(instruction_set);
+    const Kernel kernel = read.kernel(kernel_in);
+    require(high < 0 && (kernel.profile == ROOT || kernel.profile == IDENTITY),
+            "the kernel must be a distance, and high must lie below 0");
+    const Rows<double> rows = read.rows<double>(rows_in, "rows");
+    double* out = read.output<double>(out_in, "out", {rows.n * (rows.n - 1) / 2 + 8});
+    std::int64_t* counts = read.output<std::int64_t>(counts_in, "counts", {3});
+    const Computing computing;
+    loops.closeness_between(kernel, rows, low, high, out, counts);
+}
+
+void shuffled_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *fixed_in, *moving_in, *orders_in, *out_in;
+    unpack(args, "sOOOO", &instruction_set, &fixed_in, &moving_in, &orders_in, &out_in);
+    const Loops<double>& loops = loops_for<double>(instruction_set);
+    const Rows<std::int64_t> orders = read.rows<std::int64_t>(orders_in, "orders");
+    const Rows<double> fixed = read.rows<double>(fixed_in, "fixed", orders.d, orders.d);
+    const Rows<double> moving = read.rows<double>(moving_in, "moving", orders.d, orders.d);
+    double* out = read.output<double>(out_in, "out", {orders.n});
+    for (Index i = 0; i < orders.n * orders.d; ++i)
+        require(0 <= orders.data[i] && orders.data[i] < orders.d, "an index is out of range");
+    const Computing computing;
+    loops.shuffled_sums(fixed, moving, orders, out);
+}
+
 template <void (*function)(Arguments&, PyObject*)>
 PyObject* exported(PyObject*, PyObject* args) {
     try {
@@ -191,6 +223,8 @@ PyMethodDef methods[] = {
     {"swap_sums", exported<swap_sums>, METH_VARARGS, nullptr},
     {"line_sums", exported<line_sums>, METH_VARARGS, nullptr},
     {"pick_sums", exported<pick_sums>, METH_VARARGS, nullptr},
+    {"closeness_between", exported<closeness_between>, METH_VARARGS, nullptr},
+    {"shuffled_sums", exported<shuffled_sums>, METH_VARARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 

@@ -43,6 +43,8 @@ public:
         }
     }
 
+    INLINE Vec<T> closeness(int i) const { return closeness_[i]; }
+
     // Makes the kernel zero in lanes [begin, end) of vector i. The cosine has no such place.
     void blank(int i, Index begin, Index end) {
         const bool is_distance = kernel_.profile == ROOT || kernel_.profile == IDENTITY;

@@ -150,6 +150,22 @@ template <class T> INLINE Vec<T> cosine_of_turns(Vec<T> x) {
                              -26.09959238, 6.7122173);
 }
 
+// Stores the lanes that lie in [low, high] side by side, and counts them. It writes a whole vector.
+INLINE int store_between(Vec<double> x, double low, double high, double* out) {
+#if VECTOR_BYTES == 64
+    const __mmask8 is_kept = _mm512_cmp_pd_mask(x, splat(low), _CMP_GE_OQ) &
+                             _mm512_cmp_pd_mask(x, splat(high), _CMP_LE_OQ);
+    _mm512_storeu_pd(out, _mm512_maskz_compress_pd(is_kept, x));
+    return __builtin_popcount(is_kept);
+#else
+    const auto is_kept = (x >= low) & (x <= high);
+    int count = 0;
+    UNROLLED for (int lane = 0; lane < LANES<double>; ++lane)
+        out[count] = x[lane], count -= is_kept[lane];
+    return count;
+#endif
+}
+
 // One running sum per lane of a Vec<T>, held in double whatever T is.
 template <class T> struct Total {
     static constexpr int n_parts = sizeof(double) / sizeof(T);
