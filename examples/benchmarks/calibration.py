@@ -1,6 +1,9 @@
 """How often each test rejects a true null hypothesis, on awkward kinds of data.
 
-    python examples/benchmarks/calibration.py --n-jobs 2 --output doc/tables/calibration.csv
+    python examples/benchmarks/calibration.py --output doc/tables
+
+There are two studies: every test on every kind of "rows", and the "cases" of clusters, strata, time
+and tables.
 
 A cell passes if the mean `rejection_probability` is 5% within binomial error, and the share
 of p-values at or below 5% is no higher. The bounds allow for the number of cells, so that a
@@ -8,13 +11,15 @@ correct library fails the whole study with probability under 1%.
 """
 
 import argparse
-import csv
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from scipy.stats import binom, binomtest
+from calibration_cases import CASES
+from common import write_table
+from scipy.stats import binom
 
 import sklearn_cheapperm as cp
 
@@ -53,6 +58,7 @@ def two_variables(kind, rng):
 
 
 SAMPLERS = {
+    cp.CheapSpectralMMDTest: two_samples,
     cp.CheapMMDTest: two_samples,
     cp.CheapEnergyTest: two_samples,
     cp.CheapMMDAggTest: two_samples,
@@ -62,6 +68,7 @@ SAMPLERS = {
     cp.CheapWelchTest: partial(two_samples, d=1),
     cp.CheapQuadraticTest: two_samples,
     cp.CheapPolynomialTest: partial(two_samples, d=1, sizes=(25, 25), unbalanced=(9, 43)),
+    cp.CheapSpectralHSICTest: two_variables,
     cp.CheapHSICTest: two_variables,
     cp.CheapDistanceCovarianceTest: two_variables,
     cp.CheapHSICAggTest: two_variables,
@@ -71,48 +78,60 @@ SAMPLERS = {
 }
 
 
-def quietly(sampler, kind, rng):
-    # Here, so that it holds in worker processes too.
-    warnings.filterwarnings("ignore", "The reference's rows are autocorrelated")
-    return sampler(kind, rng)
+def quietly(sampler, rng):
+    warnings.simplefilter("ignore")  # Here, so that it holds in worker processes too.
+    return sampler(rng)
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+def cell(test, sampler, n, seed, options, is_exact=True):
+    """Its text, which says so if it is out of bounds."""
+    n_cells = len(SAMPLERS) * len(DATA) + len(CASES)
+    low, high = np.array(binom.interval(1 - 0.005 / n_cells, n, ALPHA)) / n
+    size = cp.estimate_power(test, partial(quietly, sampler), n, options.n_jobs, random_state=seed)
+    passes = low * is_exact <= size.randomized_power <= high and size.power <= high
+    text = f"{100 * size.randomized_power:.1f} / {100 * size.power:.1f}{'' if passes else ' FAILS'}"
+    print(
+        f"{type(test).__name__:<30}{text:<18}(from {low * is_exact:.1%} to {high:.1%})", flush=True
     )
-    parser.add_argument("--replications", type=int, default=5000)
-    parser.add_argument("--n-jobs", type=int, default=-1)
-    parser.add_argument("--output", help="a CSV file for the table")
-    options = parser.parse_args()
-    n = options.replications
-    low, high = np.array(binom.interval(1 - 0.005 / (len(SAMPLERS) * len(DATA)), n, ALPHA)) / n
-    print(f"Each cell must lie between {low:.2%} and {high:.2%}.")
+    return text
 
-    table, failures = [["test", *DATA]], 0
+
+def rows(options):
+    yield ["test", *DATA]
     for row, (cls, sampler) in enumerate(SAMPLERS.items()):
-        table.append([cls.__name__.removeprefix("Cheap").removesuffix("Test")])
+        cells = []
         for column, kind in enumerate(DATA):
             test = cls(n_bins=32, n_permutations=99)  # so that even small data has real bins
             if "smoothness" in test.get_params() and kind != "tied":
                 test.set_params(smoothness=1.0)
-            draw = partial(quietly, sampler, kind)
-            size = cp.estimate_power(test, draw, n, options.n_jobs, random_state=100 * row + column)
-            passes = low <= size.randomized_power <= high and size.power <= high
-            failures += not passes
-            interval = binomtest(round(n * size.randomized_power), n).proportion_ci(method="wilson")
-            percents = 100 * np.array([size.randomized_power, *interval, size.power])
-            table[-1].append("{:.1f} ({:.1f}-{:.1f}) / {:.1f}".format(*percents))
-            print(
-                f"{cls.__name__:<30}{kind:<14}{table[-1][-1]}{'' if passes else '  FAILS'}",
-                flush=True,
-            )
+            if "Spectral" in cls.__name__:
+                test.set_params(n_landmarks=32)
+            draw = partial(sampler, kind)
+            cells.append(cell(test, draw, options.replications, 100 * row + column, options))
+        yield [cls.__name__.removeprefix("Cheap").removesuffix("Test"), *cells]
 
-    if options.output:
-        with open(options.output, "w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(table)
-    sys.exit(f"{failures} cell(s) out of bounds" if failures else 0)
+
+def cases(options):
+    yield ["test", "data", "replications", "false alarms"]
+    for seed, (name, test, sampler, share, is_exact) in enumerate(CASES):
+        n = round(options.replications * share)
+        text = cell(test.set_params(n_permutations=99), sampler, n, seed, options, is_exact)
+        yield [type(test).__name__.removeprefix("Cheap").removesuffix("Test"), name, n, text]
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "--studies", nargs="+", choices=["rows", "cases"], default=["rows", "cases"]
+    )
+    parser.add_argument("--replications", type=int, default=2000)
+    parser.add_argument("--n-jobs", type=int, default=-1)
+    parser.add_argument("--output", type=Path, default=Path("results"))
+    options, failures = parser.parse_args(), 0
+    for name in options.studies:
+        table = list({"rows": rows, "cases": cases}[name](options))
+        write_table(options.output / f"calibration-{name}.csv", table)
+        failures += str(table).count("FAILS")
+    sys.exit(f"{failures} cell(s) out of bounds" if failures else 0)

@@ -17,26 +17,18 @@ from functools import partial
 import numpy as np
 
 B = 999
-SIZES, WIDTHS = (500, 2048, 20_000, 200_000), (1, 10, 64, 768)
-HEADLINE = (2048, 10)  # This size and width gets four times the time cap.
+SIZES = (2048, 20_000, 2**20)  # The first gets five times the time cap.
 
 
 def ours(Y, Z, name="CheapMMDTest", **parameters):
     import sklearn_cheapperm
 
-    return getattr(sklearn_cheapperm, name)(**parameters).fit(Y, Z).test().pvalue
+    return getattr(sklearn_cheapperm, name)(**parameters).fit(Y, Z).test().reject
 
 
 def median_distance(Y, Z):
     """For the peers that leave the bandwidth to their user."""
     return float(np.median(np.linalg.norm(Y[:512] - Z[:512], axis=1)))
-
-
-def goodpoints_loop(Y, Z):
-    from goodpoints.gaussianc import sum_gaussian_kernel_by_bin
-
-    n_bins = max(s for s in range(2, 129, 2) if 2 * len(Y) % s == 0)
-    sum_gaussian_kernel_by_bin(Y, Z, 2 * median_distance(Y, Z) ** 2, np.zeros((n_bins, n_bins)))
 
 
 def goodpoints_ctt(Y, Z, g=2):
@@ -49,19 +41,13 @@ def hyppo(Y, Z, family, auto):
     from hyppo.independence import Hsic
     from hyppo.ksample import MMD
 
-    return (MMD if family == "mmd" else Hsic)().test(Y, Z, reps=B, auto=auto)[1]
+    return (MMD if family == "mmd" else Hsic)().test(Y, Z, reps=B, auto=auto)[1] <= 0.05
 
 
 def dcor_energy(Y, Z):
     from dcor.homogeneity import energy_test
 
     return energy_test(Y, Z, num_resamples=B).pvalue
-
-
-def dcor_covariance(Y, Z):
-    from dcor.independence import distance_covariance_test
-
-    return distance_covariance_test(Y, Z, num_resamples=B).pvalue
 
 
 def frouros(Y, Z):
@@ -99,22 +85,38 @@ def scipy_permutation_test(Y, Z):
     return permutation_test(indices, mmd, n_resamples=B, alternative="greater").pvalue
 
 
-#: name: (environment, whether the rows are paired, function)
+SPECTRAL, ALL_ROWS = partial(ours, name="CheapSpectralMMDTest"), partial(ours, n_bins=None)
+
+#: name: the environment, the function, and how its time grows with the rows
 CASES = {
-    "CheapMMDTest": ("ours", False, ours),
-    "CheapEnergyTest": ("ours", False, lambda Y, Z: ours(Y, Z, "CheapEnergyTest")),
-    "our standard test": ("ours", False, lambda Y, Z: ours(Y, Z, n_bins=None)),
-    "goodpoints loop": ("goodpoints", False, goodpoints_loop),
-    "goodpoints ctt": ("goodpoints", False, goodpoints_ctt),
-    "hyppo MMD, asymptotic": ("hyppo", False, lambda Y, Z: hyppo(Y, Z, "mmd", True)),
-    "hyppo MMD": ("hyppo", False, lambda Y, Z: hyppo(Y, Z, "mmd", False)),
-    "dcor energy_test": ("dcor", False, dcor_energy),
-    "frouros MMD": ("frouros", False, frouros),
-    "alibi-detect MMDDrift": ("alibi", False, alibi_detect),
-    "SciPy permutation_test": ("ours", False, scipy_permutation_test),
-    "CheapHSICTest": ("ours", True, lambda Y, Z: ours(Y, Z, "CheapHSICTest")),
-    "hyppo Hsic, asymptotic": ("hyppo", True, lambda Y, Z: hyppo(Y, Z, "hsic", True)),
-    "dcor distance_covariance_test": ("dcor", True, dcor_covariance),
+    "CheapSpectralMMDTest": ("ours", SPECTRAL, 1),
+    "CheapMMDTest(n_landmarks=256)": ("ours", partial(ours, n_landmarks=256), 1),
+    "CheapMMDTest": ("ours", ours, 2),
+    "goodpoints ctt": ("goodpoints", goodpoints_ctt, 1),
+    "hyppo MMD, asymptotic": ("hyppo", partial(hyppo, family="mmd", auto=True), 2),
+    "SciPy permutation_test": ("ours", scipy_permutation_test, 2),
+    "dcor energy_test": ("dcor", dcor_energy, 2),
+    "frouros MMD": ("frouros", frouros, 2),
+    "alibi-detect MMDDrift": ("alibi", alibi_detect, 2),
+    "CheapSpectralHSICTest": ("ours", partial(ours, name="CheapSpectralHSICTest"), 1),
+    "CheapHSICTest": ("ours", partial(ours, name="CheapHSICTest"), 2),
+    "hyppo Hsic, asymptotic": ("hyppo", partial(hyppo, family="hsic", auto=True), 2),
+}
+PAIRED = [name for name in CASES if "hsic" in name.lower()]
+
+#: For those too slow to replicate, our standard test with the same statistic.
+STAND_INS = {
+    "SciPy permutation_test": ALL_ROWS,
+    "dcor energy_test": partial(ALL_ROWS, name="CheapEnergyTest"),
+    "frouros MMD": ALL_ROWS,
+    "alibi-detect MMDDrift": partial(ALL_ROWS, bandwidth_scale=2**-0.5),
+}
+#: What the plot of power against time shows.
+CURVES = {
+    "spectral MMD": {m: partial(SPECTRAL, n_landmarks=m) for m in (32, 256)},
+    "MMD with landmarks": {m: partial(ours, n_landmarks=m) for m in (32, 256)},
+    "exact MMD": {"": ours},
+    "ctt": {f"g = {g}": partial(goodpoints_ctt, g=g) for g in (0, 1, 2)},
 }
 
 
@@ -127,11 +129,11 @@ def peak_megabytes():
 
 def measure(function, Y, Z):
     times = []
-    while sum(times) < 1:
+    while sum(times) < 3:
         start = time.perf_counter()
         function(Y, Z)
         times.append(time.perf_counter() - start)
-    return {"seconds": min(times), "megabytes": peak_megabytes()}
+    return {"seconds": float(np.median(times)), "megabytes": peak_megabytes()}
 
 
 def capped(task, seconds, gigabytes):
@@ -155,48 +157,62 @@ def capped(task, seconds, gigabytes):
     return outcome
 
 
-def foresee(last, n, cap, is_quadratic):
-    """The outcome at n, if the size before it shows that a run would not finish."""
-    if "failure" in last:
-        return {"failure": last["failure"]}
-    expected = last["seconds"] * (n / last["n"]) ** 2
-    if is_quadratic and expected > 1.5 * cap:
-        return {"seconds": expected, "extrapolated": True}
-    return None
+def times(name, seconds, gigabytes):
+    """At each size. A run that would pass the cap is extrapolated from the last that was timed."""
+    _, function, growth = CASES[name]
+    rng, cells, timed = np.random.default_rng(0), [], None
 
+    def run(n):
+        return measure(function, *rng.standard_normal((2, n if name in PAIRED else n // 2, 10)))
 
-def grid(name, seconds, gigabytes):
-    """Every size and width."""
-    _, is_paired, function = CASES[name]
-    rng, cells = np.random.default_rng(0), []
-
-    def run(n, d):
-        return measure(function, *rng.standard_normal((2, n if is_paired else n // 2, d)))
-
-    for d in WIDTHS:
-        function(*rng.standard_normal((2, 32, d)))  # Imports and compilation are not timed.
-        last = None
-        for n in SIZES:
-            cap = 4 * seconds if (n, d) == HEADLINE else seconds
-            foreseen = last and foresee(last, n, cap, is_quadratic=function is not goodpoints_ctt)
-            outcome = foreseen or capped(partial(run, n, d), cap, gigabytes)
-            cells.append(last := {"n": n, "d": d, **outcome})
+    function(*rng.standard_normal((2, 32, 10)))  # Imports and compilation are not timed.
+    for n in SIZES:
+        if timed and growth > 1 and (expected := timed[1] * (n / timed[0]) ** growth) > seconds:
+            cells.append({"seconds": expected, "extrapolated": True})
+        elif cells and "failure" in cells[-1]:
+            cells.append(cells[-1])
+        else:
+            cells.append(capped(partial(run, n), seconds * (1 if timed else 5), gigabytes))
+            timed = (n, cells[-1]["seconds"]) if "seconds" in cells[-1] else timed
     return cells
 
 
-def power(name, n, n_replications):
-    """In the paper's MMD setting. Every case meets the same data sets."""
-    rejections, seconds = 0.0, 0.0
+def rejections(function, problem, n_replications):
+    """The power and the median time. Every case meets the same data sets."""
+    outcomes = []
     for seed in range(n_replications):
-        Y, Z = np.random.default_rng(seed).standard_normal((2, n // 2, 10))
-        Z[:, 0] += 0.06
-        start = time.perf_counter()
-        rejections += ours(Y, Z) <= 0.05 if name == "ours" else goodpoints_ctt(Y, Z, int(name))
-        seconds += time.perf_counter() - start
-    return {"power": rejections / n_replications, "seconds": seconds / n_replications}
+        data, start = problem(np.random.default_rng(seed)), time.perf_counter()
+        outcomes.append((float(function(*data)), time.perf_counter() - start))
+    return float(np.mean(outcomes, axis=0)[0]), float(np.median(outcomes, axis=0)[1])
+
+
+def power(name, n_replications):
+    """The mean over the power study's four problems of 10 columns and 2,048 rows."""
+    from power_problems import two_samples
+
+    function = STAND_INS.get(name, CASES[name][1])
+    problems = [each for key, each in two_samples().items() if key.startswith("10 columns")]
+    return float(np.mean([rejections(function, each, n_replications)[0] for each in problems]))
+
+
+def curve(name, n_replications):
+    def problem(rng, shift, correlation):
+        Y, Z = rng.standard_normal((2, 8192, 10))
+        Z[:, 0] = correlation * Z[:, 1] + (1 - correlation**2) ** 0.5 * Z[:, 0] + shift
+        return Y, Z
+
+    problems = {"one mean + 0.06": (0.06, 0.0), "two columns with correlation 0.1": (0.0, 0.1)}
+    return {
+        title: {
+            label: rejections(function, partial(problem, shift=s, correlation=c), n_replications)
+            for label, function in CURVES[name].items()
+        }
+        for title, (s, c) in problems.items()
+    }
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     task, name, *numbers = sys.argv[1:]
-    print(json.dumps({"grid": grid, "power": power}[task](name, *map(int, numbers))))
+    tasks = {"times": times, "power": power, "curve": curve}
+    print(json.dumps(tasks[task](name, *map(int, numbers))))

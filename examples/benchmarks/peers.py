@@ -1,4 +1,4 @@
-"""Time and peak memory beside other libraries, on the same data, in one run (Linux).
+"""Power, time and peak memory beside other libraries, on the same data, in one run (Linux).
 
     python examples/benchmarks/peers.py
 
@@ -7,17 +7,17 @@ a separate process on one thread, with a cap on its time and its memory.
 """
 
 import argparse
-import csv
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-from peer_cases import CASES, HEADLINE, SIZES, WIDTHS
+from common import write_table
+from peer_cases import CASES, CURVES, PAIRED, SIZES, STAND_INS
 
 REQUIREMENTS = {
-    "goodpoints": ["goodpoints"],
+    "goodpoints": ["goodpoints", "scikit-learn"],
     "hyppo": ["hyppo"],
     "dcor": ["dcor"],
     "frouros": ["frouros"],
@@ -69,59 +69,52 @@ def describe(cell):
     return f"{duration(cell['seconds'])}, {cell['megabytes']:.0f} MB"
 
 
-def write(path, rows):
-    with path.open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
-
-
-def compare_times(pythons, options):
-    cells = {}
+def compare(pythons, options):
+    rows = [["", "power", *(f"{n:,} rows" for n in SIZES)]]
     for name, (environment, _, _) in CASES.items():
-        for cell in ask(pythons[environment], "grid", name, options.seconds, options.gigabytes):
-            cells[name, cell["n"], cell["d"]] = cell
-        for d in WIDTHS:
-            print(
-                f"{name}, d = {d}:",
-                " | ".join(describe(cells[name, n, d]) for n in SIZES),
-                flush=True,
-            )
-    for d in WIDTHS:
-        rows = [[name, *(describe(cells[name, n, d]) for n in SIZES)] for name in CASES]
-        write(options.output / f"peers-{d}.csv", [["", *(f"n = {n:,}" for n in SIZES)], *rows])
-
-    print("\n[Brackets] mark extrapolations. At n = {:,} and d = {}:".format(*HEADLINE))
-    for name, (_, is_paired, _) in CASES.items():
-        two_sample = "CheapEnergyTest" if "energy" in name else "CheapMMDTest"
-        ours = "CheapHSICTest" if is_paired else two_sample
-        theirs = cells[name, *HEADLINE]
-        if name != ours and "megabytes" in theirs:
-            ratio = theirs["seconds"] / cells[ours, *HEADLINE]["seconds"]
-            print(f"  {name} / {ours}: {ratio:,.1f}")
+        cells = ask(pythons[environment], "times", name, options.seconds, options.gigabytes)
+        power = ""
+        if name not in PAIRED:
+            python = pythons["ours" if name in STAND_INS else environment]
+            count = options.replications // (4 if environment == "hyppo" else 1)
+            power = f"{ask(python, 'power', name, count):.2f}"
+        rows.append([name, f"({power})" if name in STAND_INS else power, *map(describe, cells)])
+        print(*rows[-1], sep=" | ", flush=True)
+    write_table(options.output / "peers.csv", rows)
 
 
-def compare_power(pythons, options):
+def plot(pythons, options):
     """Compress Then Test saves time by dropping rows, so time alone would flatter it."""
-    rows = [["", "power", "time per test"]]
-    for name in ("ours", 0, 1, 2):
-        python = pythons["ours" if name == "ours" else "goodpoints"]
-        outcome = ask(python, "power", name, 16_384, options.replications)
-        label = "CheapMMDTest" if name == "ours" else f"goodpoints ctt, g = {name}"
-        rows.append([label, f"{outcome['power']:.2f}", duration(outcome["seconds"])])
-        print(*rows[-1], sep=", ", flush=True)
-    write(options.output / "peers-power.csv", rows)
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    axes = figure.subplots(1, 2, sharey=True)
+    for name, marker in zip(CURVES, "osD^", strict=True):
+        python = pythons["goodpoints" if name == "ctt" else "ours"]
+        panels = ask(python, "curve", name, options.replications)
+        print(name, panels, flush=True)
+        for ax, (title, points) in zip(axes, panels.items(), strict=True):
+            power, seconds = zip(*points.values(), strict=True)
+            ax.plot(seconds, power, marker=marker, label=name)
+            for label, (y, x) in points.items():
+                ax.annotate(label, (x, y), (0, 6), textcoords="offset points", ha="center", size=8)
+            ax.set(title=title, xscale="log", xlabel="seconds per test", ylim=(0, 1.08))
+    axes[0].set_ylabel("power")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.savefig(options.output / "power-time.png", dpi=100)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--seconds", type=int, default=20, help="the time cap of a measurement")
+    parser.add_argument("--seconds", type=int, default=30, help="the time cap of a measurement")
     parser.add_argument("--gigabytes", type=int, default=8, help="its memory cap")
-    parser.add_argument("--replications", type=int, default=200, help="for power")
+    parser.add_argument("--replications", type=int, default=100, help="for each power")
     parser.add_argument("--environments", type=Path, default=Path("results/environments"))
     parser.add_argument("--output", type=Path, default=Path("results"))
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
     pythons = {name: interpreter(name, options.environments) for name in ["ours", *REQUIREMENTS]}
-    compare_times(pythons, options)
-    compare_power(pythons, options)
+    compare(pythons, options)
+    plot(pythons, options)

@@ -24,6 +24,7 @@ class Point:
     sampler: Callable
     n: int
     is_headline: bool = False  # gets every replication, however long that takes
+    is_timed: bool = True  # plotted at its time, and not at `x`
 
     @property
     def key(self):
@@ -148,12 +149,19 @@ def hsic():
 
 
 def permutations():
-    """The paper uses the standard tests here, which would take days."""
+    """The paper uses the standard tests here, which would take days.
+
+    Permutations are so cheap that their time is all noise.
+    """
     for count in (19, 39, 79, 319, 1279, 2559):
         test = cp.CheapMMDTest(n_bins=128, n_permutations=count)
-        yield Point("MMD, over B (n = 16,384)", "s = 128", count, test, gaussians, 16384)
+        yield Point(
+            "MMD, over B (n = 16,384)", "s = 128", count, test, gaussians, 16384, is_timed=False
+        )
         test = cp.CheapHSICTest(swap_size=2, n_bins=256, n_permutations=count)
-        yield Point("HSIC, over B (n = 2,048)", "s = 256", count, test, correlated, 2048)
+        yield Point(
+            "HSIC, over B (n = 2,048)", "s = 256", count, test, correlated, 2048, is_timed=False
+        )
 
 
 def experiments(higgs_path):

@@ -16,8 +16,7 @@ def draw(points, results, path):
 
 
 def draw_panel(ax, points, results):
-    panel = points[0].panel
-    by_time = "over B" not in panel  # Permutations are so cheap that their time is all noise.
+    panel, by_time = points[0].panel, points[0].is_timed
     for curve, marker in zip(dict.fromkeys(p.curve for p in points), cycle("osD^v")):
         if line := [p for p in points if p.curve == curve and results[p.key]["n_replications"]]:
             draw_curve(ax, line, results, marker, by_time)

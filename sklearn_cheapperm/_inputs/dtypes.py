@@ -16,6 +16,8 @@ def series_values(series: Any) -> Array:
         native = series.to_native()
         if isinstance(native.dtype, np.dtype):
             return plain_values(native.to_numpy())
+        if native.dtype.name in ("str", "string"):
+            return np.asarray(native.array, dtype=object)
         if hasattr(native.array, "to_timestamp"):  # periods
             return np.asarray(native.array.to_timestamp().to_numpy())
         if hasattr(native.array, "to_dense"):

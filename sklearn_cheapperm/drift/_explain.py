@@ -106,14 +106,11 @@ def _pairs(comparison: Comparison, alpha: float, flagged: set[int]) -> np.recarr
 
 
 def _witness(comparison: Comparison, alpha: float) -> Array:
-    """Each batch row's score, in the view that saw the change best. Columns go first."""
+    """Each batch row's score, in the first view that saw a change; else in the first of all."""
     baseline, batch, rounds = comparison.baseline, comparison.batch, comparison.rounds
     views, parts = list(baseline.views.by_name.values()), comparison.statistic.parts
     pvalues = [rounds.pvalues(v) for v in range(len(views))]
-    v = next(
-        (v for v, own in enumerate(pvalues) if own.min() <= alpha),
-        int(np.argmin([p.min() for p in pvalues])),
-    )
+    v = next((v for v, own in enumerate(pvalues) if own.min() <= alpha), 0)
     if views[v] is not baseline.views.exact:
         ranked = np.argsort(-rounds.scores(v))[: max(1, int((pvalues[v] <= alpha).sum()))]
         return np.asarray(views[v].witness(parts[v], ranked.tolist(), batch.values))

@@ -114,7 +114,7 @@ class DriftExplanation(Stored):
         are corrected for the family-wise error rate.
     witness : ndarray of shape (n_rows,)
         A score for each row of the batch, in its order. It is high where the batch is
-        denser than the reference, in the view that saw the change best.
+        denser than the reference, in the first view that saw a change.
     result : DriftResult
         The verdict.
     pairs : numpy.recarray

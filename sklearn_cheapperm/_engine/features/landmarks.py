@@ -170,5 +170,5 @@ class Landmarks(FeatureMap):
     def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         """The kernel at the landmarks, for as many rows at a time as stay in the cache."""
         gram, (own, points) = self.kernel.beside(self.points, rows)
-        for span in spans(slice(0, rows.shape[0]), 256):
+        for span in spans(slice(0, rows.shape[0]), 1024):
             yield span, gram.in_units(gram.tile(within(span, own), points))

@@ -38,7 +38,17 @@ def swap_sums(
 def line_sums(
     instruction_set: str, steps: Array, bins: Array, decay: bool, out: Array, /
 ) -> None: ...
-def pick_sums(instruction_set: str, table: Array, picks: Array, out: Array, /) -> None: ...def closeness_between(
-    instruction_set: str, kernel: _Kernel, rows: Array, low: float, high: float, out: Array, counts: Array, /
+def pick_sums(instruction_set: str, table: Array, picks: Array, out: Array, /) -> None: ...
+def closeness_between(
+    instruction_set: str,
+    kernel: _Kernel,
+    rows: Array,
+    low: float,
+    high: float,
+    out: Array,
+    counts: Array,
+    /,
 ) -> None: ...
-def shuffled_sums(instruction_set: str, fixed: Array, moving: Array, orders: Array, out: Array, /) -> None: ...
+def shuffled_sums(
+    instruction_set: str, fixed: Array, moving: Array, orders: Array, out: Array, /
+) -> None: ...
