@@ -14,7 +14,13 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from sklearn_cheapperm import CheapDriftDetector, DriftHistoryDisplay, FeatureDriftDisplay
+from sklearn_cheapperm import (
+    ChangePointDisplay,
+    CheapChangePointTest,
+    CheapDriftDetector,
+    DriftHistoryDisplay,
+    FeatureDriftDisplay,
+)
 
 rng = np.random.default_rng(0)
 
@@ -61,7 +67,13 @@ print(json.dumps({key: logged[key] for key in ("is_drift", "pvalue", "effect_siz
 explanation = detector.explain(batches[-1])
 print(explanation)
 columns = FeatureDriftDisplay.from_explanation(explanation)
-print(batches[-1].iloc[np.argsort(-explanation.witness)[:3]])
+print(batches[-1].iloc[explanation.unusual_rows])
+
+# %%
+# When did it begin? The first break is at row 4,800.
+
+search = CheapChangePointTest(column_types={"customer_id": "ignore"}, random_state=0)
+changes = ChangePointDisplay.from_estimator(search.fit(pd.concat(batches)))
 
 # %%
 # It matters to the model, too.

@@ -2,7 +2,8 @@
 Tests in a pipeline
 ===================
 
-A test can be the last step of a pipeline. Unsupervised steps before it keep it exact.
+A test can be the last step of a pipeline. It stays exact if the steps before it ignore the labels
+and the order of the rows.
 """
 
 import numpy as np

@@ -8,7 +8,7 @@ The two questions that this library answers, on data that ships with scikit-lear
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_cheapperm import CheapHSICTest, CheapMMDTest
+from sklearn_cheapperm import CheapSpectralHSICTest, CheapSpectralMMDTest
 
 
 def say(question, result, if_rejected):
@@ -23,7 +23,7 @@ def say(question, result, if_rejected):
 
 tumours, is_benign = load_breast_cancer(return_X_y=True)
 benign, malignant = tumours[is_benign == 1], tumours[is_benign == 0]
-mmd = CheapMMDTest(preprocessor=StandardScaler(), random_state=0)
+mmd = CheapSpectralMMDTest(preprocessor=StandardScaler(), random_state=0)
 
 say("Do benign and malignant tumours differ?", mmd.fit(benign, malignant).test(), "They differ.")
 say("Do two halves of the benign ones?", mmd.fit(benign[::2], benign[1::2]).test(), "They differ.")
@@ -32,7 +32,7 @@ say("Do two halves of the benign ones?", mmd.fit(benign[::2], benign[1::2]).test
 # Are two variables independent? Their rows are paired.
 
 patients, progression = load_diabetes(return_X_y=True)
-hsic = CheapHSICTest(random_state=0)
+hsic = CheapSpectralHSICTest(random_state=0)
 
 result = hsic.fit(patients, progression).test()
 say("Does the course of diabetes depend on a patient's measurements?", result, "It does.")

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import sklearn_cheapperm as cp
 
@@ -74,6 +75,10 @@ def wide(rng):
     return rng.normal(size=(250, 1000)), rng.normal(size=(50, 1000))
 
 
+def series(rng):
+    return tuple(lfilter([1], [1, -0.9], rng.normal(size=(2, 4196)))[:, 100:])
+
+
 def periods(rng):
     rows, _, keywords = clustered(rng)
     return rows, {"clusters": keywords["clusters"][0]}
@@ -114,4 +119,5 @@ CASES = [
     ("3 strata, whose mix changes", DETECTOR(strata=0), partial(as_tables, FEW), 0.5, True),
     ("mixed types", CHANGES(), partial(table, n=500), 0.5, True),
     ("periods", CHANGES(), periods, 0.5, True),
+    ("AR(1) at 0.9, 4,096 rows a side, shuffle=False", DETECTOR(shuffle=False), series, 0.5, False),
 ]

@@ -16,7 +16,16 @@ from pathlib import Path
 
 import numpy as np
 from common import write_table
-from drift_faults import FAULTS, ONE_COLUMN, embeddings, normals, one_column, read_adult, with_noise
+from drift_faults import (
+    FAULTS,
+    ONE_COLUMN,
+    embeddings,
+    normals,
+    one_column,
+    read_adult,
+    with_noise,
+    words,
+)
 from drift_rivals import METHODS
 
 CLEAN = "no fault (false alarms)"
@@ -27,6 +36,7 @@ EMBEDDINGS = {
     "embeddings, more spread": partial(embeddings, fault="spread"),
     "384 normal columns, all + 0.032": partial(normals, shift=0.032),
     "384 normal columns, all x 1.012": partial(normals, scale=1.012),
+    "2,000 sparse columns, another mix": words,
 }
 
 
@@ -65,29 +75,34 @@ def run(name, study, replicate, options):
 
 
 def write_tables(folder):
-    cells = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    """A table of each setting; and for the manual, our rates and each method's means."""
+    cells = defaultdict(list)
     for path in sorted((folder / "drift").glob("*.jsonl")):
         for line in path.read_text().splitlines():
             for table, fault, column, alarm in json.loads(line):
-                cells[table][fault][column].append(alarm)
-    for table, faults in cells.items():
-        first = next(iter(faults.values())) if table != "other" else faults[next(iter(ONE_COLUMN))]
-        columns = [c for _, own in METHODS.values() for c in own if c in first]
-        rates = {f: [np.mean(faults[f].get(c, np.nan)) for c in columns] for f in faults}
-        if CLEAN in rates:
-            rates["**mean of the faults**"] = np.mean([rates[name] for name in FAULTS], axis=0)
-        rows = [
-            [name, *(f"{r:.2f}".replace("nan", "") for r in row)] for name, row in rates.items()
-        ]
-        rows = [[table, *columns], *rows, ["replications", *(len(first[c]) for c in columns)]]
-        write_table(folder / f"drift-{table.replace(' rows, +', '-')}.csv", rows)
-        print(
-            *(
-                f"{row[0]:<36}" + "".join(f"{cell:>11.10}" for cell in map(str, row[1:]))
-                for row in rows
-            ),
-            sep="\n",
-        )
+                cells[table, fault, column].append(alarm)
+    columns = [column for _, own in METHODS.values() for column in own]
+    settings = [f"{size} rows, +{width}" for size in SIZES for width in WIDTHS]
+
+    def rate(table, faults, column):
+        rates = [np.mean(cells[table, f, column]) for f in faults if cells[table, f, column]]
+        return f"{np.mean(rates):.2f}" if rates else ""
+
+    def write(name, rows):
+        write_table(folder / f"drift-{name}.csv", rows)
+        print(*(f"{a:<36}" + "".join(f"{c:>14.13}" for c in row) for a, *row in rows), sep="\n")
+
+    for table in [*settings, "other"]:
+        faults = [*ONE_COLUMN, *EMBEDDINGS] if table == "other" else [*FAULTS, CLEAN]
+        rows = [[fault, *(rate(table, [fault], c) for c in columns)] for fault in faults]
+        write(table.replace(" rows, +", "-"), [[table, *columns], *rows])
+    rows = [[fault, *(rate(table, [fault], "ours") for table in settings)] for fault in FAULTS]
+    write("faults", [["", *settings], *rows])
+    rows = [["", *settings, "replications"]]
+    for c in columns:
+        means = (f"{rate(table, FAULTS, c)} ({rate(table, [CLEAN], c)})" for table in settings)
+        rows.append([c, *means, " / ".join(str(len(cells[t, CLEAN, c])) for t in settings[:2])])
+    write("means", rows)
 
 
 if __name__ == "__main__":

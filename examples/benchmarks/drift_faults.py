@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 COLUMNS = [
     *("age", "workclass", "fnlwgt", "education", "education-num", "marital-status", "occupation"),
@@ -118,3 +119,11 @@ def embeddings(rng, fault):
 
 def normals(rng, shift=0.0, scale=1.0):
     return rng.standard_normal((2000, 384)), rng.standard_normal((200, 384)) * scale + shift
+
+
+def words(rng):
+    """Counts of 30 words a row. In the batch, every tenth word is a little more common."""
+    shares = 1 / np.arange(10, 2010)
+    odds = shares, shares * (1 + 0.25 * (np.arange(2000) % 10 == 0))
+    counts = (rng.multinomial(30, p / p.sum(), n) for p, n in zip(odds, (2000, 200), strict=True))
+    return tuple(map(sparse.csr_array, counts))

@@ -16,8 +16,9 @@ from itertools import pairwise
 import numpy as np
 from common import race, report
 
-D, N_REFERENCE, N_BATCH, PATIENCE = 5, 5000, 50, 400
-SHIFTS = (0.15, 0.25, 3.0)
+D, PATIENCE = 5, 400
+#: The rows of the reference and of a batch, and the shifts. alibi-detect is slow to calibrate.
+USUAL, SMALL = (5000, 50, (0.15, 0.25, 3.0)), (1000, 20, (0.3, 0.5, 3.0))
 
 
 def online(reference, every, seed, **parameters):
@@ -47,8 +48,8 @@ def alibi_online(reference, every, seed):
     from alibi_detect.cd import MMDDriftOnline
 
     torch.manual_seed(seed)
-    options = {"backend": "pytorch", "device": "cpu", "verbose": False, "n_bootstraps": 2500}
-    detector = MMDDriftOnline(reference.astype("f"), every * N_BATCH, 2 * N_BATCH, **options)
+    options = {"backend": "pytorch", "device": "cpu", "verbose": False, "n_bootstraps": 5000}
+    detector = MMDDriftOnline(reference.astype("f"), every * SMALL[1], 2 * SMALL[1], **options)
 
     def judge(batch):
         is_drift = any(detector.predict(row)["data"]["is_drift"] for row in batch.astype("f"))
@@ -59,9 +60,9 @@ def alibi_online(reference, every, seed):
     return judge
 
 
-def delays(judge, rng, shift):
+def delays(judge, rng, n_rows, shift):
     """The updates until the first alarm, after one column has shifted."""
-    batches = (rng.normal(np.eye(D)[0] * shift, size=(N_BATCH, D)) for _ in range(PATIENCE))
+    batches = (rng.normal(np.eye(D)[0] * shift, size=(n_rows, D)) for _ in range(PATIENCE))
     return next((i for i, batch in enumerate(batches, 1) if judge(batch)), PATIENCE)
 
 
@@ -82,36 +83,41 @@ def budget(options):
         )
 
 
-def delay(options, methods=(online, alone)):
+def delay(options, methods=(online, alone), setting=USUAL):
     """Clean batches come first, and give the rate of false alarms. A shift comes at any time."""
+    n_reference, n_rows, shifts = setting
     for method in methods:
         for every in options.budgets:
             alarms, n_clean, found = 0, 0, []
             for seed in range(options.references):
                 rng = np.random.default_rng([seed, every])
-                judge, own = method(rng.normal(size=(N_REFERENCE, D)), every, seed), []
-                for shift in SHIFTS:
-                    clean = rng.normal(size=(rng.integers(32, 96), N_BATCH, D))
+                judge = method(rng.normal(size=(n_reference, D)), every, seed)
+                for shift in shifts * options.trials:
+                    clean = rng.normal(size=(rng.integers(32, 96), n_rows, D))
                     alarms, n_clean = alarms + sum(map(judge, clean)), n_clean + len(clean)
-                    own.append(delays(judge, rng, shift))
-                found.append(own)
-            means = dict(zip(SHIFTS, np.mean(found, axis=0).round(1).tolist(), strict=True))
+                    found.append(delays(judge, rng, n_rows, shift))
+            means = np.reshape(found, (-1, len(shifts))).mean(axis=0).round(1).tolist()
             print(
                 f"{method.__name__}, budget {every}: {alarms} false alarms in {n_clean:,} updates; "
-                f"mean delay by shift (at most {PATIENCE}) {means}",
+                f"mean delay (at most {PATIENCE}) {dict(zip(shifts, means, strict=True))}",
                 flush=True,
             )
 
 
 def alibi(options):
-    delay(options, [alibi_online])
+    delay(options, [alibi_online], SMALL)
+
+
+def small(options):
+    """Ours, in the setting of `alibi`."""
+    delay(options, [online], SMALL)
 
 
 def cost(options):
     import sklearn_cheapperm as cp
 
     rng = np.random.default_rng(0)
-    reference, batches = rng.normal(size=(N_REFERENCE, D)), rng.normal(size=(256, N_BATCH, D))
+    reference, batches = rng.normal(size=(USUAL[0], D)), rng.normal(size=(256, USUAL[1], D))
     detector = cp.CheapDriftDetector(random_state=0).fit(reference)
     for every in (100, 1000, 10_000):
         judges = online(reference, every, 0), detector.test
@@ -200,7 +206,8 @@ def weeks(options):
 
 
 if __name__ == "__main__":
-    studies = {f.__name__: f for f in (budget, delay, alibi, cost, changes, false_changes, weeks)}
+    functions = budget, delay, alibi, small, cost, changes, false_changes, weeks
+    studies = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -208,6 +215,7 @@ if __name__ == "__main__":
     parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--updates", type=int, default=100_000, help="for each budget")
     parser.add_argument("--references", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=1, help="of each shift, for each reference")
     parser.add_argument("--series", type=int, default=400)
     parser.add_argument("--elec")
     options = parser.parse_args()

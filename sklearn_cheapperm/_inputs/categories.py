@@ -1,6 +1,7 @@
 """From a table's rows to integer codes, equal where the rows are equal."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from datetime import date, datetime
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,6 @@ from .values import (
     as_numbers,
     has_text,
     is_missing,
-    meet_in_float32,
     refuse_gaps,
     stack_rows,
 )
@@ -86,6 +86,11 @@ def as_codes(tables: Sequence[Table]) -> Array:
     return codes.astype(np.float64)[:, None]
 
 
+def _kind(value: object) -> str:
+    kinds = {"text": str, "bytes": bytes, "times": np.datetime64 | datetime, "dates": date}
+    return next((name for name, kind in kinds.items() if isinstance(value, kind)), "numbers")
+
+
 def _column_codes(tables: Sequence[Table], position: int) -> Array:
     parts = {table.describe(position): table.column(position) for table in tables}
     any_numeric = any(values.dtype.kind in "biuf" for values in parts.values())
@@ -95,8 +100,13 @@ def _column_codes(tables: Sequence[Table], position: int) -> Array:
             as_floats(values, where)  # or "1" and 1 would pass for two categories
     where = tables[0].describe(position)
     columns = list(parts.values())
-    if meet_in_float32(columns):
-        columns = [values.astype(np.float32) for values in columns]
+    own = [set(map(_kind, values[:256])) for values in columns if len(values)]
+    kinds = set.union(*own)
+    if not set.intersection(*own) and any(values.dtype.kind == "O" for values in columns):
+        raise ValueError(
+            f"The samples hold {' and '.join(sorted(kinds))} in {where}, which are never equal. "
+            "Convert them to one type."
+        )
     codes = factorize(np.concatenate(columns), where)
     if is_mostly_unique(int(codes.max()) + 1, len(codes)):
         warn(

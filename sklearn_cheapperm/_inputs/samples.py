@@ -8,11 +8,12 @@ import numpy as np
 
 from .._notices import warn
 from .._typing import Array, Rows
+from .alike import made_alike, refuse_unlike_orders
 from .categories import as_codes
 from .columns import Columns
 from .limits import MAX_SAMPLES, check_count
 from .tables import Table, as_table, check_length, concatenate
-from .values import has_text, pooled_numbers, refuse_gaps, stack_rows
+from .values import as_numbers, has_text, refuse_gaps, stack_rows
 
 BOTH_FORMS = (
     "Pass either two samples with the same number of dimensions, fit(Y, Z), or 2-D pooled "
@@ -34,7 +35,11 @@ class Samples:
 
     def numbers(self, *, lazy: bool = False) -> Rows:
         """The pooled rows as floats."""
-        return stack_rows(pooled_numbers(self.tables), lazy=lazy)
+        blocks = list(map(as_numbers, self.tables))
+        refuse_unlike_orders(self.tables)
+        if len({block.shape[1] for block in blocks}) > 1:
+            raise ValueError("The samples' columns of lists differ in length. Pad them alike.")
+        return stack_rows(blocks, lazy=lazy)
 
     def codes(self) -> Array:
         """The pooled rows as categories."""
@@ -88,7 +93,7 @@ def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Sampl
                 f"{other.name} has {other.n_columns} column(s) but {first.name} has "
                 f"{first.n_columns}. Samples must have the same columns. {BOTH_FORMS}"
             )
-    tables = [first, *(Columns.of(first).match(other, first.name) for other in others)]
+    tables = made_alike([first, *(Columns.of(first).match(t, first.name) for t in others)])
     numbers = np.arange(len(tables))
     labels = np.repeat(numbers.astype(np.int16), [len(table) for table in tables])
     return Samples(tables, labels, numbers if classes is None else classes)

@@ -140,42 +140,7 @@ def as_numbers(table: Table) -> Rows:
     return np.column_stack([_finite_column(table, j) for j in range(table.n_columns)])
 
 
-def pooled_numbers(tables: Sequence[Table]) -> list[Rows]:
-    """Tables with the same columns as finite floats, on which equal values are equal."""
-    if len(tables) == 1 or any(table.is_sparse for table in tables):
-        return list(map(as_numbers, tables))
-    blocks, columns = list(map(as_numbers, tables)), range(tables[0].n_columns)
-    if len({block.shape[1] for block in blocks}) > 1:
-        raise ValueError(f"The lists in {' and '.join(t.name for t in tables)} differ in length.")
-    if not any(table.is_frame for table in tables) and len({b.dtype for b in blocks}) == 1:
-        return blocks
-    firsts = [table.take(np.arange(min(len(table), 256))) for table in tables]
-    for j in columns:
-        if len({repr(_ranked_order(table, j)) for table in firsts}) > 1:
-            raise ValueError(
-                f"The order of the categories in {tables[0].describe(j)} is not declared alike "
-                "in the other sample. Give both one ordered dtype."
-            )
-        if blocks[0].shape[1] == len(columns) and meet_in_float32([t.column(j) for t in firsts]):
-            blocks = [block.copy() for block in blocks]
-            for block in blocks:
-                block[:, j] = block[:, j].astype(np.float32)
-    return blocks
-
-
-def meet_in_float32(columns: Sequence[Array]) -> bool:
-    """Whether a float32 column has values of a wider one, which its rounding has set apart."""
-    narrow = [values[:256] for values in columns if values.dtype == np.float32]
-    wide = [values[:256] for values in columns if values.dtype == np.float64]
-    if not (narrow and wide):
-        return False
-    values = np.concatenate(wide)
-    with np.errstate(over="ignore", under="ignore"):
-        rounded = values.astype(np.float32)
-    return bool(np.isin(rounded[rounded != values], np.concatenate(narrow)).any())
-
-
-def _ranked_order(table: Table, position: int) -> list[Any] | None:
+def ranked_order(table: Table, position: int) -> list[Any] | None:
     """A declared order, unless it is that of the numbers themselves."""
     order = table.order(position)
     is_numeric = order and all(isinstance(value, Real) for value in order)
@@ -185,7 +150,7 @@ def _ranked_order(table: Table, position: int) -> list[Any] | None:
 def _finite_column(table: Table, position: int) -> Array:
     """One column; or several, for one of lists. Ordered categories count 0, 1, ..."""
     values, where = table.column(position), table.describe(position)
-    if (order := _ranked_order(table, position)) is not None:
+    if (order := ranked_order(table, position)) is not None:
         ranks = {value: rank for rank, value in enumerate(order)}
         values = np.array([ranks.get(value) for value in values.tolist()], dtype=np.float64)
     nested = unnested(values, where)

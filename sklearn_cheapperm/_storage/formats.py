@@ -114,11 +114,9 @@ def _detector_from_1(state: State) -> State:
     state |= {"views": ("joint",), "n_landmarks": None}
     if "_sums" not in state:
         return state
-    encoder, (original, codes), sums = (
-        state.pop("_encoder"),
-        state.pop("_original"),
-        state.pop("_sums"),
-    )
+    encoder = state.pop("_encoder")
+    (original, codes) = state.pop("_original")
+    sums = state.pop("_sums")
     n, preprocessor = state["n_reference_"], state["preprocessor_"]
     values = _values_from_1(encoder, state.pop("_reference"))
     originals = None if preprocessor is None else _values_from_1(original, codes)

@@ -78,12 +78,8 @@ class Baseline:
         if (exact := views.exact) and not self.reader.schema.ids:
             grams = exact.grams(reference.rows.values)
             if views.features.maps:  # The other views, too, count only the rows that are held.
-                reference = replace(
-                    reference,
-                    totals=_totals(
-                        views, reference.rows.values, np.arange(reference.n_rows), runner
-                    ),
-                )
+                totals = _totals(views, reference.rows.values, np.arange(reference.n_rows), runner)
+                reference = replace(reference, totals=totals)
             exact = replace(
                 exact, sums=ReferenceSums.of(grams, self.n_bins, self.least_length, runner)
             )
@@ -138,24 +134,19 @@ class Baseline:
         if batch.clusters is not None:
             rows = rows[within_limit(batch.clusters[rows], rows, self.capacity, self.split.seed)]
             # A customer who returns has one cluster on each side.
-            old, new = (
-                np.diff(self.reference.keys, prepend=-1).astype(bool).cumsum(),
-                factorize(batch.clusters[rows]),
-            )
+            old = np.diff(self.reference.keys, prepend=-1).astype(bool).cumsum()
+            new = factorize(batch.clusters[rows])
             if batch.strata is None and self.n_bins is not None:  # More would add next to nothing.
-                n_used = int(
-                    old.searchsorted(max(MOST_MATCHES * (new.max() + 1), MOST_AUTO_BINS), "right")
-                )
+                most = max(MOST_MATCHES * (new.max() + 1), MOST_AUTO_BINS)
+                n_used = int(old.searchsorted(most, "right"))
             clusters = np.append(old[:n_used] - 1, old[n_used - 1] + new)
         if batch.strata is not None:
             prints, strata = np.unique(
                 np.append(held.strata, batch.strata[rows]), return_inverse=True
             )
             names = [batch.names.get(each) for each in prints.tolist()]
-        labels, plan = (
-            np.repeat([0, 1], [n_used, len(rows)]),
-            partial(plan_bins, n_bins=self.n_bins),
-        )
+        labels = np.repeat([0, 1], [n_used, len(rows)])
+        plan = partial(plan_bins, n_bins=self.n_bins)
         bins, order, notice = grouped_bins(labels, clusters, strata, names, self.n_bins, plan, rng)
         n_left_out = len(batch) - int(np.count_nonzero(order >= n_used))
         order = np.append(np.arange(n_used), len(held) + rows)[order]
@@ -172,10 +163,8 @@ class Baseline:
         old = self.reference.bin_sums(
             features, layout.length, int((is_old & bins.is_movable).sum()), runner
         )
-        order, edges = (
-            layout.order[len(held) :] - len(held),
-            bins.edges[is_old.sum() :] - self.reference.n_rows,
-        )
+        order = layout.order[len(held) :] - len(held)
+        edges = bins.edges[is_old.sum() :] - self.reference.n_rows
         return np.vstack([old, sum_mapped(features, batch.values, order, edges, runner).features])
 
 

@@ -62,11 +62,9 @@ class NumberCells:
         distinct, counts = np.unique(values, return_counts=True)
         common = distinct[counts >= max(2, _COMMON_SHARE * len(values))]
         rest = values[~np.isin(values, common)]
-        low, high, after = (
-            values[0],
-            values[-1],
-            np.nextafter(np.append(common, values[-1]), np.inf),
-        )
+        low = values[0]
+        high = values[-1]
+        after = np.nextafter(np.append(common, values[-1]), np.inf)
         # Ranks go in steps of 4, so that few rows make few cells.
         ranks = np.unique(np.rint(_QUANTILES * len(rest) / 4).astype(int) * 4)
         cuts = rest[ranks[ranks < len(rest)]]

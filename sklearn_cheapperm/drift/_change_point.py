@@ -66,7 +66,7 @@ class CheapChangePointTest(Estimator):
     n_landmarks : "auto" or int, default="auto"
         How many random rows stand for the kernel. "auto" is 128.
     n_bins : "auto", int or None, default="auto"
-        The most bins in a stretch. "auto" is 128, and 64 after the first change. To be found, a
+        The most bins in a stretch. "auto" is 128, and down to 64 in a short one. To be found, a
         passing change must last about three bins.
     {shared}
 
@@ -228,7 +228,8 @@ class CheapChangePointTest(Estimator):
                 or (level := self.alpha * share) < _LEAST_LEVEL
             ):
                 continue
-            part = Stretch.of(series, side, self._count_bins(side, _AUTO_BINS // 2))
+            auto = math.ceil(_AUTO_BINS * max(share, 0.5))
+            part = Stretch.of(series, side, self._count_bins(side, auto))
             for count in stages(level, self.n_permutations):
                 values = self._permute(part.scan, count)
                 own = judge(part.scan, values, level, None).pvalue

@@ -187,6 +187,8 @@ class Categories:
     def read(self, values: Array, where: str, names: Names | None = None) -> Array:
         distinct, inverse = distinct_values(values)
         keys = [self._aliases.get(key, key) for key in map(category_key, distinct.tolist())]
+        if self.is_boolean:
+            keys = [_TRUTHS.get(key.strip().lower(), key) for key in keys]
         checksums = np.array(list(map(checksum, keys)), dtype=np.float64)
         if names is not None:
             names.update(zip(checksums.astype(np.int64).tolist(), keys, strict=True))
@@ -224,9 +226,7 @@ class Categories:
         """What the known values become in other dtypes: text, bytes, numbers and booleans."""
         known = {*self.common, *self.named}
         aliases = {other: key for key in sorted(known) for other in _other_spellings(key)}
-        if self.is_boolean:
-            aliases |= {s: key for t, key in _TRUTHS.items() for s in (t, t.upper(), t.title())}
-        elif set(map(str.lower, self.common)) <= set(_TRUTHS):
+        if set(map(str.lower, self.common)) <= set(_TRUTHS):
             aliases |= {_TRUTHS[key.lower()]: key for key in self.common}
         return {other: key for other, key in aliases.items() if other not in known}
 

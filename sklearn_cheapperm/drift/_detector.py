@@ -324,10 +324,8 @@ class CheapDriftDetector(Estimator):
             )
         schema.columns.publish(self)
 
-        size, least_left = (
-            count_aside(self.holdout_size, len(source)),
-            math.ceil(1 / self.alpha) - 1,
-        )
+        size = count_aside(self.holdout_size, len(source))
+        least_left = math.ceil(1 / self.alpha) - 1
         split, rows = Split.of(source, schema, size, least_left, self._seed, self.shuffle)
         aside = source.take(rows)
         typed = source if isinstance(source, Table) else concatenate([first, aside], "X")

@@ -75,9 +75,24 @@ def _change(comparison: Comparison, j: int) -> Change:
     baseline, batch = comparison.baseline, comparison.batch
     encoder, held = baseline.reader.original, baseline.reference.rows
     if isinstance(encoder, ColumnEncoder):
-        return Change.of(encoder.codecs[j], held.as_given[:, j], batch.as_given[:, j], batch.names)
-    old, new = (rows.as_given[:, [j]].toarray()[:, 0] for rows in (held, batch))
-    return Change.of(Numbers(False, 0.0, float(encoder.scales[j])), old, new, {})
+        codec, old, new = encoder.codecs[j], held.as_given[:, j], batch.as_given[:, j]
+    else:
+        codec = Numbers(False, 0.0, float(encoder.scales[j]))
+        old, new = (rows.as_given[:, [j]].toarray()[:, 0] for rows in (held, batch))
+    if batch.strata is not None:
+        old = old[_in_the_mix(held.strata, batch.strata)]
+        new = new[np.isin(batch.strata, held.strata)]
+    return Change.of(codec, old, new, batch.names)
+
+
+def _in_the_mix(old: Array, new: Array) -> Array:
+    """Rows of the reference, some repeated, that have a batch's mix of strata."""
+    codes = np.unique(np.append(old, new), return_inverse=True)[1]
+    own, wanted = (np.bincount(part, None, codes.max() + 1) for part in np.split(codes, [len(old)]))
+    order = codes[: len(old)].argsort(kind="stable")
+    running = (wanted / np.maximum(own, 1))[codes[order]].cumsum()
+    steps = (np.arange(len(old)) + 0.5) / len(old) * running[-1]
+    return np.asarray(order[running.searchsorted(steps)])
 
 
 def _pairs(comparison: Comparison, alpha: float, flagged: set[int]) -> np.recarray[Any, Any]:
@@ -90,10 +105,8 @@ def _pairs(comparison: Comparison, alpha: float, flagged: set[int]) -> np.recarr
     for index in np.flatnonzero(comparison.rounds.pvalues(view) <= alpha).tolist():
         part: Any = statistic.locate(index)[0]
         scores = part.scores(part.scheme.observed())[0].astype(np.float64)
-        pvalues, effects = (
-            comparison.rounds.pvalues_under(view, index, scores),
-            part.feature_effects(),
-        )
+        pvalues = comparison.rounds.pvalues_under(view, index, scores)
+        effects = part.feature_effects()
         pairs = kinds[index % len(kinds)].tolist()
         found += [(pvalues[i], -effects[i], *pairs[i]) for i in np.flatnonzero(pvalues <= alpha)]
     rows: dict[tuple[Any, Any], tuple[Any, float, float, str]] = {}

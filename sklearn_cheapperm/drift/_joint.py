@@ -72,10 +72,8 @@ class JointView(FeatureMap):
         """A level's ridges divide its share. Plain MMD or the means get more, as in the test."""
         statistic: WeightedDistance = self.spectra.distances(bins, table, is_pooled=False)
         counts = list(map(len, self.spectra.ridges))
-        weights, lead = (
-            (self.shares / counts).repeat(counts),
-            min(1.0, self.shares[0] * len(counts)),
-        )
+        weights = (self.shares / counts).repeat(counts)
+        lead = min(1.0, self.shares[0] * len(counts))
         weights[0] += 0.0 if self.spectra.is_wide else lead / 2
         if self.spectra.moments:
             weights = np.append(weights, lead * (2.0 if self.spectra.is_wide else 0.5))

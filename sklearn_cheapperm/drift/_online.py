@@ -169,7 +169,10 @@ class OnlineDriftDetector(Stored, BaseEstimator):
             if window.size == 1 or comparison.rounds.pvalue <= window.level
         ]
         if alarms := [pair for pair in verdicts if pair[1].is_drift]:
-            window, result = max(alarms, key=lambda pair: pair[1].effect_size ** 2 * pair[1].n_rows)
+            # A break that the newest batch shows alone would only be diluted by older ones.
+            window, result = max(
+                alarms, key=lambda p: (p[0].size == 1, p[1].effect_size ** 2 * p[1].n_rows)
+            )
             watch = replace(watch, recent=(), alarm=(watch.rows(window), result))
         else:
             is_able = any(least_pvalue(c.statistic) <= window.level for window, c in tested)

@@ -68,9 +68,8 @@ class Split:
             return replace(split, threshold=float(lots[size - 1])), rows[:size]
 
         distinct = np.unique(distinct)
-        whole = distinct[distinct < lots[size]][
-            : max(len(distinct) - least_left, len(distinct) // 10)
-        ]
+        most = max(len(distinct) - least_left, len(distinct) // 10)
+        whole = distinct[distinct < lots[size]][:most]
         threshold = max(whole.max(initial=0.0), lots[1])
         if threshold == distinct[-1]:
             raise ValueError(
@@ -78,9 +77,8 @@ class Split:
                 "test against the others. Use a longer reference, or smaller clusters."
             )
         is_aside = lots <= threshold
-        return replace(split, threshold=float(threshold), clusters=np.unique(ids[is_aside])), rows[
-            is_aside
-        ]
+        split = replace(split, threshold=float(threshold), clusters=np.unique(ids[is_aside]))
+        return split, rows[is_aside]
 
     def lots(self, clusters: Array | None, start: int, n: int) -> Array:
         if clusters is not None:
@@ -101,9 +99,8 @@ class Split:
         if start >= self.n_first:
             return np.arange(n), lots
         rows = np.flatnonzero(lots > self.threshold)
-        return rows, (lots[rows] - self.threshold) / (1 - self.threshold) if self.shuffle else lots[
-            rows
-        ]
+        keys = (lots - self.threshold) / (1 - self.threshold) if self.shuffle else lots
+        return rows, keys[rows]
 
 
 def _lowest(job: tuple[Split, Schema, int, int], table: Table, start: int) -> tuple[Array, ...]:

@@ -67,8 +67,10 @@ class Stretch:
     def evidence(self, values: Array) -> tuple[Array, Array]:
         """Each cut's row, and by how many standard deviations it passes a typical largest value."""
         own, cuts = self.scan.by_window(self.scan.scheme.observed())[:, 0], self.scan.windows[:, 1]
-        null = values[1:] if len(values) > 2 else values
-        spread = np.where(null.std(axis=0) > self.scan.tolerance(), null.std(axis=0), np.inf)
+        n_levels = len(self.metrics)
+        null = (values[1:] if len(values) > 2 else values)[:, :n_levels]
+        is_flat = null.std(axis=0) <= self.scan.tolerance()[:n_levels]
+        spread = np.where(is_flat, np.inf, null.std(axis=0))
         best = np.full(cuts.max() + 1, -np.inf)
         np.maximum.at(best, cuts, ((own - null.mean(axis=0)) / spread).max(axis=1))
         return self.first_row + self.scan.scheme.edges[1:-1], best[1:]
@@ -76,7 +78,8 @@ class Stretch:
     def locate(self, values: Array) -> int:
         """The first unit after the change. Of the best levels, the sharpest step decides."""
         own = self.scan.by_window(self.scan.scheme.observed())[:, 0]
-        levels = np.argsort(-standardize(values, self.scan.tolerance())[0])[:3]
+        scores = standardize(values, self.scan.tolerance())[0].reshape(2, -1).max(axis=0)
+        levels = np.argsort(-scores)[:3]
         window = self.scan.windows[own[:, levels[0]].argmax()].tolist()
         return max(self._step(window, self.metrics[level]) for level in levels)[1]
 

@@ -17,31 +17,10 @@ from ._schema import Schema
 
 _NUMERAL = re.compile(r"\s*[-+]?\.?\d[\d.,]*([eE][-+]?\d+)?\s*")
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d\d?\1\d{2,4}([T ].*)?\s*|\s*\d{4}/\d\d?/\d\d?\s*")
-_ID_WORDS = {
-    "id",
-    "uid",
-    "uuid",
-    "user",
-    "customer",
-    "client",
-    "patient",
-    "subject",
-    "account",
-    "session",
-    "device",
-}
-_CLOCK_WORDS = {
-    "date",
-    "time",
-    "timestamp",
-    "datetime",
-    "day",
-    "week",
-    "month",
-    "created",
-    "ts",
-    "at",
-}
+_ID_WORDS = {"id", "uid", "uuid", "user", "customer", "client", "patient", "subject", "account"}
+_ID_WORDS |= {"session", "device"}
+_CLOCK_WORDS = {"date", "time", "timestamp", "datetime", "day", "week", "month", "created", "ts"}
+_CLOCK_WORDS |= {"at"}
 
 _ADVICE = {
     "ids": "look like IDs, which differ in every new batch and so always drift. {leave}",
@@ -92,10 +71,8 @@ def _suspect(table: Table, j: int, codec: Codec) -> tuple[str, str] | None:
         return (kind, "") if kind else None
     distinct, inverse = distinct_values(values)
     is_present = ~is_missing(distinct)
-    keys, counts = (
-        list(map(category_key, distinct[is_present].tolist())),
-        np.bincount(inverse)[is_present],
-    )
+    keys = list(map(category_key, distinct[is_present].tolist()))
+    counts = np.bincount(inverse)[is_present]
     if counts.sum() < 30:
         return None
     for kind, pattern in (
@@ -167,6 +144,5 @@ def repeated_id_column(table: Table, schema: Schema) -> Any:
 
 def _words(label: Any) -> set[str]:
     """The words of a name such as userId or created_at."""
-    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label)).lower())) or {
-        ""
-    }
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))
+    return set(re.findall(r"[a-z]+", spaced.lower())) or {""}

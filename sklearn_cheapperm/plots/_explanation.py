@@ -30,10 +30,8 @@ class FeatureDriftDisplay(Display):
         return cls(explanation, max_features).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        features, alpha = (
-            self.explanation.features[: self.max_features],
-            self.explanation.result.alpha,
-        )
+        features = self.explanation.features[: self.max_features]
+        alpha = self.explanation.result.alpha
         effects, places = features["effect_size"], np.arange(len(features))
         longest = effects[np.isfinite(effects)].max(initial=0) or 1.0
         colors = np.where(features["pvalue"] <= alpha, ALARM, QUIET)
@@ -89,5 +87,7 @@ class ColumnDriftDisplay(Display):
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         ax.locator_params(axis="x", nbins=5)
         ax.set_xlabel("share of the rows")
-        ax.set_title(short(column), parse_math=False)
-        ax.legend()
+        ax.set_title(short(column), parse_math=False, pad=22)
+        ax.legend(
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, borderaxespad=0
+        )

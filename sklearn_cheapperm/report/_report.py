@@ -88,7 +88,7 @@ class DriftReport(Stored):
         overlays = [
             (
                 column,
-                picture(ColumnDriftDisplay(focus, column), 4.6, 1.2 + 0.24 * len(own["labels"])),
+                picture(ColumnDriftDisplay(focus, column), 4.6, 1.4 + 0.24 * len(own["labels"])),
             )
             for column, own in focus.overlays.items()
         ]
@@ -96,8 +96,8 @@ class DriftReport(Stored):
         if len(results) > 1:
             n_names = min(20, len({row[0] for each in explanations for row in each.flagged}))
             history = {
-                "effects": picture(DriftHistoryDisplay(results), 7.5, 3.2),
-                "map": picture(DriftMapDisplay(explanations), 7.5, 1.7 + 0.24 * n_names),
+                "effects": picture(DriftHistoryDisplay(results), 6.4, 3.0),
+                "map": picture(DriftMapDisplay(explanations), 6.4, 1.7 + 0.24 * n_names),
                 "batches": [
                     (name, STATES[state_of(each.result)], each.result, each.flagged)
                     for name, each in zip(names, explanations, strict=True)

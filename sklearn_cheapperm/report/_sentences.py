@@ -45,7 +45,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         }[states[0]]
 
     n, n_drifted, n_unsure = len(states), states.count("drift"), states.count("unsure")
-    unsure = f" {n_unsure} of them could not be judged, for too little data." if n_unsure else ""
+    unsure = f" Of the {n}, {n_unsure} had too little data to judge." if n_unsure else ""
     if n_unsure == n:
         return "unsure", f"None of the {n} batches could be judged: there is too little data."
     if n_drifted == 0:
@@ -53,7 +53,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         return state, f"None of the {n} batches shows a change that counts.{unsure}"
     place = n - 1 - states[::-1].index("drift")
     name = short(batch_name(place, explanations[place].result), 40)
-    when = "The latest" if place == n - 1 else f"The last of them, {name},"
+    when = "The latest" if place == n - 1 else f"The last to do so, {name},"
     latest = f"{when} changed{_where(explanations[place], ' in')}."
     return "drift", f"The data has changed in {n_drifted} of {n} batches. {latest}{unsure}"
 
@@ -66,7 +66,9 @@ def caveat(results: Sequence[DriftResult], n_reference: int) -> str:
         text += f" {n_left_out:,} of them could not be compared, and were left out."
     text += f" Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
     n_able = sum(result.can_reject for result in results)
-    return text + (f": up to {alpha * n_able:.1f} alarms here, on average." if n_able > 1 else ".")
+    return text + (
+        f": up to {alpha * n_able:.2g} false alarms here, on average." if n_able > 1 else "."
+    )
 
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:

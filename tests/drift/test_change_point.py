@@ -90,3 +90,9 @@ def test_a_long_memory_warns():
     x = lfilter([1], [1, -0.95], np.random.default_rng(0).normal(size=2000))
     with pytest.warns(UserWarning, match="autocorrelated"):
         make(cp.CheapChangePointTest, n_permutations=199).fit(x)
+
+
+def test_many_changes_do_not_hide_each_other():
+    X = np.random.default_rng(0).normal(size=(6000, 2)) + 2 * (np.arange(6000) // 300 % 2)[:, None]
+    positions = make(cp.CheapChangePointTest).fit(X).change_points()
+    assert (np.abs(positions[:, None] - np.arange(300, 6000, 300)).min(axis=0) <= 10).mean() > 0.9

@@ -193,10 +193,8 @@ def test_identifiers_are_named_and_can_be_left_out(frames, values):
     frame = frames.DataFrame({"key": values, "x": x})
     with pytest.warns(UserWarning, match="column_types={'key': 'ignore'}"):
         detector().fit(frame)
-    fitted, expected = (
-        detector(column_types={"key": "ignore"}).fit(frame),
-        detector().fit(x).test(x[:50]),
-    )
+    fitted = detector(column_types={"key": "ignore"}).fit(frame)
+    expected = detector().fit(x).test(x[:50])
     assert fitted.test(frame[:50]) == fitted.test(frame[["x"]][:50]) == expected
 
 

@@ -103,3 +103,11 @@ def test_missing_ids_are_named():
         fitted.test(batch.drop(columns="user"))
     with pytest.raises(ValueError, match=r"clusters lacks 1 ID.*row 3"):
         fitted.test(batch.assign(user=batch.user.mask(batch.index == 3)))
+
+
+def test_the_words_compare_like_with_like():
+    """The batch's mix has the median 2.5, and the reference's own 0.7."""
+    reference, batch = regions(np.random.default_rng(0), (1, 1, 1))
+    words = detector(strata="region").fit(reference).explain(batch).features[0].change
+    before, after = map(float, words.removeprefix("median ").split(" → "))
+    assert (before, after) == pytest.approx((2.5, 3.5), abs=0.7)

@@ -87,10 +87,8 @@ def dying(part, client_id, marker):
 def test_a_worker_may_be_lost_midway(client, tmp_path):
     parameters = {"kernel": cp.BlockKernel(rbf_that_dies), "n_landmarks": 32}
     parameters["kernel_params"] = {"client_id": os.getpid(), "marker": str(tmp_path / "died")}
-    test, data = (
-        make(cp.CheapSpectralMMDTest, **parameters),
-        [da.from_array(A, 500) for A in (Y, Z)],
-    )
+    test = make(cp.CheapSpectralMMDTest, **parameters)
+    data = [da.from_array(A, 500) for A in (Y, Z)]
     with dask.config.set(scheduler="synchronous"):
         expected = test.fit(*data).test()
     assert test.fit(*data).test() == expected

@@ -156,10 +156,8 @@ def test_a_fold_of_one_sample_names_the_way_out():
 
 
 def test_stack_samples_keeps_containers_and_order(frames):
-    first, second = (
-        frames.DataFrame({"a": range(12), "b": ["y"] * 12}),
-        frames.DataFrame({"b": ["z"] * 4, "a": [0.5, 1.5, 2.5, 3.5]}),
-    )
+    first = frames.DataFrame({"a": range(12), "b": ["y"] * 12})
+    second = frames.DataFrame({"b": ["z"] * 4, "a": [0.5, 1.5, 2.5, 3.5]})
     stacked, labels = cp.stack_samples(first, second)
     assert isinstance(stacked, frames.DataFrame)
     assert list(stacked["b"]) == [("y", "z")[label] for label in labels]

@@ -116,10 +116,8 @@ def build(library, kind, dtype, ranks, n_missing=0):
 
 @every_dtype
 def test_a_numeric_test(library, kind, dtype):
-    data, test = (
-        [build(library, kind, dtype, r) for r in (OLD, SAME)],
-        make(cp.CheapMannWhitneyTest),
-    )
+    data = [build(library, kind, dtype, r) for r in (OLD, SAME)]
+    test = make(cp.CheapMannWhitneyTest)
     if kind in ("number", "decimal", "flag", "list") or dtype is ORDERED or type(dtype) is pl.Enum:
         result, ranks = run(test, *data), [r > 5 if kind == "flag" else r for r in (OLD, SAME)]
         assert np.ravel(getattr(result, "statistics", result.statistic))[0] == pytest.approx(
@@ -166,6 +164,7 @@ def test_ragged_lists_are_refused(cls):
     [
         *(make(cls) for cls in (cp.CheapMMDTest, cp.CheapMannWhitneyTest, cp.CheapDriftDetector)),
         cp.CheapL2Test(random_state=0),
+        make(cp.CheapMannWhitneyTest, preprocessor=FunctionTransformer()),
         make(cp.CheapDriftDetector, column_types={0: "categorical"}),
     ],
     ids=repr,
@@ -178,7 +177,7 @@ def test_equal_values_are_equal_in_float32(test, values, as_frame):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [([True, False], ["True", "false"]), (["a", "b"], [b"a", b"b"]), (["1", "x"], [1, "x"])],
+    [([True, False], [" True", "false"]), (["a", "b"], [b"a", b"b"]), (["1", "x"], [1, "x"])],
 )
 def test_equal_categories_are_equal_in_any_dtype(old, new):
     assert run(make(cp.CheapDriftDetector), old * 100, new * 100).pvalue > 0.5
@@ -203,6 +202,15 @@ def test_a_declared_order_decides_which_sample_is_first():
     ]
     with pytest.raises(ValueError, match="not declared alike"):
         cp.CheapMannWhitneyTest().fit(labels, labels.cat.reorder_categories(["after", "before"]))
+
+
+@pytest.mark.parametrize("kind", ["bytes", "date"])
+def test_categories_of_two_types_are_refused(kind):
+    first = build(
+        "pandas", "text" if kind == "bytes" else kind, None if kind == "bytes" else "M8[s]", OLD
+    )
+    with pytest.raises(ValueError, match="column 'x' of Y, which are never equal"):
+        cp.CheapL2Test().fit(first, build("pandas", kind, object, OLD))
 
 
 def test_full_resolution():

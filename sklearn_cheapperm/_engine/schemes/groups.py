@@ -49,9 +49,8 @@ def paired_bins(
     block_of = rng.permutation(n_pairs) * n_blocks // n_pairs
     bin_of = np.append(2 * block_of, 2 * block_of + 1)
     each = np.arange(2 * n_blocks)
-    return Bins(np.bincount(bin_of), each % 2, each // 2), stable_order(labels)[
-        stable_order(bin_of)
-    ]
+    order = stable_order(labels)[stable_order(bin_of)]
+    return Bins(np.bincount(bin_of), each % 2, each // 2), order
 
 
 def _cluster_bins(units: Units, plan: Plan, rng: np.random.Generator) -> tuple[Bins, Array]:

@@ -22,6 +22,8 @@ AUTO_BINS, LEAST_AUTO_BLOCKS = 256, 32
 MOST_MATCHES = 16
 #: A stratum with this share of the information, and this many tuples, is also tested alone.
 LARGE_SHARE, LARGE_TUPLES = 1 / 32, 12
+#: The large strata share about so many bits of arrangements.
+_LARGE_BITS = 160
 
 
 @storable("StratifiedBins")
@@ -139,6 +141,7 @@ def _share_blocks(n_tuples: Array, widths: Array, parts: Array, n_bins: int | st
     total = _budget(n_bins) / (shares @ (widths + 1))
     if isinstance(n_bins, str):  # A large stratum needs enough arrangements of its own.
         own = information / np.bincount(parts + 1, information)[parts + 1]
-        least = np.where(parts >= 0, np.ceil(own * LARGE_TUPLES / np.log2(widths + 1)), 1)
+        bits = np.clip(_LARGE_BITS // (parts.max() + 2), LARGE_TUPLES, 32)
+        least = np.where(parts >= 0, np.ceil(own * bits / np.log2(widths + 1)), 1)
         shares, total = np.maximum(shares * max(total, LEAST_AUTO_BLOCKS), least), 1.0
     return np.asarray(np.clip(shares * total, 1, n_tuples).astype(np.int64))

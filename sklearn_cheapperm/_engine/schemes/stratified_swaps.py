@@ -34,15 +34,12 @@ class StratifiedSwaps(Swaps):
         rng: np.random.Generator,
     ) -> tuple[Self, Array]:
         """The scheme, and the rows that fill its tuples, in order."""
-        width, shuffled, sizes = (
-            tuple_size(*shifts.shape),
-            rng.permutation(len(strata)),
-            np.bincount(strata),
-        )
+        width = tuple_size(*shifts.shape)
+        shuffled = rng.permutation(len(strata))
+        sizes = np.bincount(strata)
         counts = sizes // width
-        order = shuffled[stable_order(strata[shuffled])][
-            positions(sizes) < (counts * width).repeat(sizes)
-        ]
+        is_in_tuple = positions(sizes) < (counts * width).repeat(sizes)
+        order = shuffled[stable_order(strata[shuffled])][is_in_tuple]
         n_tuples, large = int(counts.sum()), large_strata(counts, counts * width // 4)
         n_groups = plan_groups(n_tuples, width, n_bins)
         if isinstance(n_bins, str):
@@ -51,9 +48,8 @@ class StratifiedSwaps(Swaps):
         large = large[np.isin(large, middles)]
         parts = np.where(np.isin(middles, large), large.searchsorted(middles), -1)
         own_names, n_left_out = [str(names[i]) for i in large], len(strata) - len(order)
-        return cls(
-            shifts, n_tuples, n_groups, parts=parts, names=own_names, n_left_out=n_left_out
-        ), order
+        swaps = cls(shifts, n_tuples, n_groups, parts=parts, names=own_names, n_left_out=n_left_out)
+        return swaps, order
 
     def recasts(self) -> list[Recast]:
         """Takes off each group's mean over its options: the product of its tuples' means."""

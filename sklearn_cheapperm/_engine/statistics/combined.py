@@ -65,8 +65,9 @@ def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
     if len(parts) < 2:
         return parts[0] if parts else statistic
     count = len(statistic.tolerance())
-    # A change that all strata share gets two thirds of alpha.
-    shares = np.append(2.0, np.full(len(parts) - 1, 1 / (len(parts) - 1)))
+    # A change that all strata share gets two thirds of alpha. But among many statistics, ranks are
+    # too coarse for one of little weight ever to lead.
+    shares = np.append(2.0, np.full(len(parts) - 1, 1 / (len(parts) - 1) if count <= 16 else 2.0))
     own = [f"{name}, " for name in statistic.names] if statistic.names else [""] * count
     return ByStratum(
         scheme=statistic.scheme,

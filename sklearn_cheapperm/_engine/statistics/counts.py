@@ -29,10 +29,8 @@ class Deviances(Differences):
     def __call__(self, arrangements: Array) -> Array:
         excess = self.scheme.totals(arrangements, self._rarer, 1).astype(np.float32, copy=False)
         sizes = np.broadcast_to(self.scheme.sizes_under(arrangements), (len(excess), 2))
-        values, is_summed = (
-            np.empty((len(excess), 2, len(self._firsts))),
-            self.is_summed.astype("f"),
-        )
+        values = np.empty((len(excess), 2, len(self._firsts)))
+        is_summed = self.is_summed.astype("f")
         for span in spans(slice(0, len(excess)), 1 + 2**16 // len(self.rates)):  # within the cache
             own = sizes[span][:1] if self.scheme.keeps_sizes else sizes[span]
             deviances = self._deviances(excess[span], own)

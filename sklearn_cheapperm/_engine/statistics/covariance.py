@@ -75,10 +75,8 @@ def shuffled_covariance(variables: Sequence[Variable], ridges: Sequence[float]) 
     """HSIC at each level and ridge, under uniform permutations of single rows."""
     grams = []
     for variable, own in zip(variables, np.transpose(_same_scales(variables)), strict=True):
-        features, levels = (
-            variable.features(np.arange(variable.rows.shape[0])),
-            variable.landmarks.levels,
-        )
+        features = variable.features(np.arange(variable.rows.shape[0]))
+        levels = variable.landmarks.levels
         grams.append(
             _InnerProducts(
                 [features[i] * np.sqrt(levels[i].weights(r)) for i in own for r in ridges]

@@ -124,10 +124,8 @@ class ShuffledDependence(Dependence):
 
     def __call__(self, arrangements: Array) -> Array:
         n = self.scheme.n_rows
-        orders, levels = (
-            arrangements.reshape(len(arrangements), -1, n),
-            self.matrices.swapaxes(0, 1),
-        )
+        orders = arrangements.reshape(len(arrangements), -1, n)
+        levels = self.matrices.swapaxes(0, 1)
         sums = np.column_stack([shuffled_sums(fixed, moving, orders) for fixed, *moving in levels])
         middle = self.row_means[0][:, None]
         for means, order in zip(self.row_means[1:], orders.swapaxes(0, 1), strict=True):

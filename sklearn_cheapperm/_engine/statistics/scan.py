@@ -14,6 +14,8 @@ from ..sums.base import Sums
 from .base import BinnedStatistic
 from .differences import MOST_EFFECT
 
+_PERSISTENCE_WEIGHT = 0.2
+
 
 @storable("Scan")
 @dataclass(kw_only=True, eq=False)
@@ -22,6 +24,10 @@ class Scan(BinnedStatistic):
 
     That is about 1 for any *window*: a cut, with some bins on each side. The windows are all
     bins, and spans of several widths. Running sums give each from six entries.
+
+    Among many changes no window stands out, as any order of such bins has large steps. So each
+    level's *persistence* follows: how alike bins are to the next but one. The very next would
+    also share a short memory.
     """
 
     scheme: Timeline
@@ -35,13 +41,18 @@ class Scan(BinnedStatistic):
         centring = np.eye(len(lengths)) - lengths[:, None] / n
         products = (centring @ wholes @ centring.T).T / np.where(variances > 0, variances, np.inf)
         return cls(
-            scheme=timeline, products=np.ascontiguousarray(products, np.float32), names=names
+            scheme=timeline,
+            products=np.ascontiguousarray(products, np.float32),
+            names=[*names, *(f"{name}, persistence" for name in names)],
+            weights=np.repeat([1.0, _PERSISTENCE_WEIGHT], len(names)),
         )
 
     def __call__(self, arrangements: Array) -> Array:
         step = 1 + 2**21 // self.products.size
         parts = np.array_split(arrangements, -(-len(arrangements) // step))
-        return np.concatenate([self.by_window(part).max(axis=0) for part in parts])
+        largest = np.concatenate([self.by_window(part).max(axis=0) for part in parts])
+        alike = self.products[arrangements[:, :-2], arrangements[:, 2:]].sum(axis=1, dtype=float)
+        return np.hstack([largest, alike / self.scheme.lengths.sum()])
 
     def by_window(self, arrangements: Array) -> Array:
         """(window, arrangement, level)"""
@@ -81,17 +92,15 @@ class Scan(BinnedStatistic):
         return np.unique(windows, axis=0)
 
     def tolerance(self) -> Array:
-        return np.asarray(1e-4 + 1e-3 * self.products.trace() / self.scheme.lengths.sum(), float)
+        variances = self.products.trace(dtype=float) / self.scheme.lengths.sum()
+        return np.append(1e-4 + 1e-3 * variances, 1e-7 + 1e-6 * variances)
 
     def effect_sizes(self) -> Array:
         """MMD across each level's best window, in units of the pooled standard deviation."""
         values = self.by_window(self.scheme.observed())[:, 0]
         n, m = np.diff(self.scheme.edges[self.windows[values.argmax(axis=0)]]).T
-        return np.asarray(
-            np.minimum(
-                np.sqrt(np.maximum(values.max(axis=0) - 1, 0) * (1 / n + 1 / m)), MOST_EFFECT
-            )
-        )
+        squares = np.maximum(values.max(axis=0) - 1, 0) * (1 / n + 1 / m)
+        return np.tile(np.minimum(np.sqrt(squares), MOST_EFFECT), 2)
 
     def n_twins(self) -> int:
         return 2 if self.scheme.n_movable == len(self.scheme.lengths) else 1

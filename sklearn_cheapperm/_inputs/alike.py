@@ -1,0 +1,63 @@
+"""Samples whose columns differ in dtype: equal values must stay equal, or the test would see it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import narwhals.stable.v1 as nw
+import numpy as np
+
+from .._typing import Array
+from .tables import Table
+from .values import ranked_order
+
+#: So many rows of each sample are looked at.
+_N_ROWS = 256
+
+
+def made_alike(tables: Sequence[Table]) -> list[Table]:
+    """The tables, with any column rounded to the precision that set its values apart."""
+    tables = list(tables)
+    is_plain = not any(t.is_frame for t in tables) and len({t.data.dtype for t in tables}) == 1
+    if is_plain or any(table.is_sparse for table in tables):
+        return tables
+    firsts = [table.take(np.arange(min(len(table), _N_ROWS))) for table in tables]
+    for j in range(tables[0].n_columns):
+        if (dtype := _narrower_twin([table.column(j) for table in firsts])) is not None:
+            tables = [_rounded(table, j, dtype) for table in tables]
+    return tables
+
+
+def refuse_unlike_orders(tables: Sequence[Table]) -> None:
+    """Ordered categories become their ranks, which must mean the same in every sample."""
+    for j in range(tables[0].n_columns if any(table.is_frame for table in tables[:2]) else 0):
+        if len({repr(ranked_order(table, j)) for table in tables}) > 1:
+            raise ValueError(
+                f"The order of the categories in {tables[0].describe(j)} is not declared alike "
+                "in the other sample. Give both one ordered dtype."
+            )
+
+
+def _narrower_twin(columns: Sequence[Array]) -> np.dtype[np.floating] | None:
+    """The narrowest float type, if a column of it has rounded values of a wider column."""
+    floats = sorted((c for c in columns if c.dtype.kind == "f"), key=lambda c: c.itemsize)
+    if not floats or floats[0].itemsize == floats[-1].itemsize:
+        return None
+    narrow, wide = floats[0], floats[-1]
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = wide.astype(narrow.dtype)
+    return narrow.dtype if np.isin(rounded[rounded != wide], narrow).any() else None
+
+
+def _rounded(table: Table, position: int, dtype: np.dtype[np.floating]) -> Table:
+    values = table.column(position)
+    if values.dtype.kind != "f" or values.dtype == dtype:
+        return table
+    values = values.astype(dtype).astype(values.dtype)
+    if not table.is_frame:
+        data = table.data.copy()
+        data[:, position] = values
+        return replace(table, data=data)
+    name, backend = table.data.columns[position], table.data.implementation
+    return replace(
+        table, data=table.data.with_columns(nw.new_series(name, values, backend=backend))
+    )
