@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,9 +18,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def one_blas_thread() -> AbstractContextManager[None]:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Keep BLAS from competing with `n_jobs`, and its rounding from depending on it."""
-    return keeping_blas(is_single=True)
+    with keeping_blas(is_single=True):
+        yield
 
 
 @contextmanager

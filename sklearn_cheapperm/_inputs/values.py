@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -38,26 +38,43 @@ def has_text(values: Array) -> bool:
 
 
 def unnested(values: Array, where: str) -> Array | None:
-    """A column with a list of numbers in each cell, as a 2-D array. None for any other."""
+    """A column with an array or a record of numbers in each cell, as 2-D. None for any other."""
     if values.dtype.kind != "O":
         return None
     first = next((v for v in values if not _is_missing_object(v)), None)
-    if (
-        not isinstance(first, list | tuple | np.ndarray)
-        or np.asarray(first, dtype=object).ndim != 1
-    ):
+    if not isinstance(first, list | tuple | np.ndarray | dict):
         return None
-    if has_text(np.array(first, dtype=object)):
+    entries = _entries_of(first)
+    if not all(isinstance(entry, Number | np.bool_ | None) for entry in entries):
+        if any(isinstance(entry, float) for entry in entries):
+            raise ValueError(
+                f"The cells of {where} mix measurements with other things, such as {first!r}. "
+                "Give each part a column of its own."
+            )
         return None
-    blank = [np.nan] * len(first)
-    cells: list[Any] = [blank if np.ndim(v) == 0 and _is_missing_object(v) else v for v in values]
-    odd = [v for v in cells if np.shape(v) != (len(first),)]
-    if odd or not blank:
+    blank = np.full(len(entries), np.nan)
+    cells = [
+        blank if not np.iterable(v) and _is_missing_object(v) else _entries_of(v) for v in values
+    ]
+    odd = [cell for cell in cells if len(cell) != len(entries)]
+    if odd or not len(entries):
         raise ValueError(
-            f"The lists in {where} are ragged: one has {len(first)} entries and another "
-            f"{np.size(odd[0]) if odd else 0}. Pad them to one length, or leave the column out."
+            f"The lists in {where} are ragged: one has {len(entries)} entries and another "
+            f"{len(odd[0]) if odd else 0}. Pad them to one length, or leave the column out."
         )
     return np.array(cells)
+
+
+def _entries_of(cell: Any) -> Any:
+    """What a cell holds, as one flat sequence."""
+    if isinstance(cell, dict):
+        cell = [cell[key] for key in sorted(cell, key=str)]
+    if isinstance(cell, np.ndarray) and cell.dtype.kind != "O":
+        return cell.ravel()
+    if not isinstance(cell, list | tuple | np.ndarray):
+        return [cell]
+    is_deep = not set(map(type, cell)).isdisjoint((list, tuple, np.ndarray, dict))
+    return [entry for part in cell for entry in _entries_of(part)] if is_deep else cell
 
 
 def refuse_gaps(values: Array, where: str) -> None:

@@ -14,6 +14,7 @@ from .._engine.verdict.permutation import permuted_values
 from .._engine.verdict.ranking import judge
 from .._engine.verdict.rounds import Rounds
 from .._inputs.seeds import stream
+from .._threads import one_blas_thread
 from .._typing import Array
 from ._baseline import Baseline, Layout
 from ._interval import effect_interval
@@ -23,7 +24,7 @@ from ._results import DriftResult
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """All views share their permutations."""
+    """All views share their permutations. One BLAS thread gives every process the same digits."""
 
     baseline: Baseline
     batch: Encoded
@@ -33,11 +34,13 @@ class Comparison:
     runner: Runner
 
     @classmethod
+    @one_blas_thread()
     def of(cls, baseline: Baseline, batch: Encoded, n_permutations: int, runner: Runner) -> Self:
         layout = baseline.lay_out(batch)
         statistic = baseline.statistic(batch, layout, runner)
         return cls(baseline, batch, layout, statistic, n_permutations, runner)
 
+    @one_blas_thread()
     def permute(self, statistic: BinnedStatistic) -> Array:
         rng = stream(self.baseline.split.seed, "permutations")
         return permuted_values(statistic, self.n_permutations, rng)
@@ -46,6 +49,7 @@ class Comparison:
     def rounds(self) -> Rounds:
         return Rounds(self.statistic, self.permute(self.statistic))
 
+    @one_blas_thread()
     def verdict(self, alpha: float, min_effect: float, remedy: str | None) -> DriftResult:
         views, parts = self.baseline.views, self.statistic.parts
         if views.is_joint_only:  # Its own statistics are then the result's names.

@@ -10,11 +10,12 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._engine.partitions import Partitioned
 from .._estimator import drafting, estimator
 from .._inputs.callers import surroundings
 from .._inputs.columns import Columns
 from .._inputs.parameters import check_choice
-from .._inputs.tables import as_table
+from .._inputs.tables import as_table, is_dask
 from .._notices import warn
 from .._storage import Stored
 from .._typing import Array
@@ -81,7 +82,8 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
         with drafting(self) as draft:
             # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
             draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
-            draft._columns = Columns.of(as_table(X, "X"))
+            table = Partitioned.of(X, "X").take(np.arange(1)) if is_dask(X) else as_table(X, "X")
+            draft._columns = Columns.of(table)
             draft._columns.publish(draft)
             if not isinstance(self.detector, FrozenEstimator):
                 warn_of_earlier_steps(surroundings(self).steps)

@@ -76,6 +76,24 @@ def test_size_on_sorted_partitions():
     assert_size(cp.estimate_power(test, sampler, 300, random_state=0))
 
 
+@pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapWelchTest, cp.CheapDriftDetector])
+def test_any_test_matches_a_dask_frame_by_name(cls):
+    first, second = frame(Y[:200] * [1, 5, 25]), frame(Z[:200] * [1, 5, 25])
+    lazy, test = dd.from_pandas(second[["c", "a", "b"]], 2), make(cls)
+    if cls is cp.CheapDriftDetector:
+        assert test.fit(first).test(lazy) == test.test(second)
+    else:
+        assert test.fit(first, lazy).test() == test.fit(first, second).test()
+
+
+def test_what_partitions_cannot_honour_is_refused():
+    data = da.from_array(Y, 1000), da.from_array(Z, 1000)
+    with pytest.raises(ValueError, match="paired cannot be honoured"):
+        cp.CheapSpectralMMDTest(paired=True).fit(*data)
+    with pytest.raises(ValueError, match="would be gathered"):
+        cp.CheapDriftDetector(n_landmarks=None).fit(data[0])
+
+
 def dying(part, client_id, marker):
     """Ends the first worker process that calls it."""
     if os.getpid() != client_id and len(part) > 1 and not os.path.exists(marker):
@@ -84,6 +102,7 @@ def dying(part, client_id, marker):
     return part
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_a_worker_may_be_lost_midway(client, tmp_path):
     parameters = {"kernel": cp.BlockKernel(rbf_that_dies), "n_landmarks": 32}
     parameters["kernel_params"] = {"client_id": os.getpid(), "marker": str(tmp_path / "died")}
@@ -106,21 +125,3 @@ def test_a_detector_learns_from_partitions(client):
     assert detector.n_reference_ == 2400
     batch = table[:300].replace({"Lima": "lima"})
     assert detector.explain(batch).features[0].feature == "city"
-
-
-@pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapWelchTest, cp.CheapDriftDetector])
-def test_any_test_matches_a_dask_frame_by_name(cls):
-    first, second = frame(Y[:200] * [1, 5, 25]), frame(Z[:200] * [1, 5, 25])
-    lazy, test = dd.from_pandas(second[["c", "a", "b"]], 2), make(cls)
-    if cls is cp.CheapDriftDetector:
-        assert test.fit(first).test(lazy) == test.test(second)
-    else:
-        assert test.fit(first, lazy).test() == test.fit(first, second).test()
-
-
-def test_what_partitions_cannot_honour_is_refused():
-    data = da.from_array(Y, 1000), da.from_array(Z, 1000)
-    with pytest.raises(ValueError, match="paired cannot be honoured"):
-        cp.CheapSpectralMMDTest(paired=True).fit(*data)
-    with pytest.raises(ValueError, match="would be gathered"):
-        cp.CheapDriftDetector(n_landmarks=None).fit(data[0])

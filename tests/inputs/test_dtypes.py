@@ -38,6 +38,7 @@ CELLS = {
     "period": lambda r: pd.Period("2030-01", "M") + r,
     "interval": lambda r: pd.Interval(r + 0.5, r + 1.5),
     "list": lambda r: [float(r), 1.0],
+    "matrix": lambda r: np.array([[r, 1], [1, 1]]),
     "record": lambda r: {"a": r, "b": 1},
 }
 NUMBERS = ["int8", "int64", "uint8", "uint64", "float32", "float64"]
@@ -118,7 +119,11 @@ def build(library, kind, dtype, ranks, n_missing=0):
 def test_a_numeric_test(library, kind, dtype):
     data = [build(library, kind, dtype, r) for r in (OLD, SAME)]
     test = make(cp.CheapMannWhitneyTest)
-    if kind in ("number", "decimal", "flag", "list") or dtype is ORDERED or type(dtype) is pl.Enum:
+    if (
+        kind in ("number", "decimal", "flag", "list", "matrix", "record")
+        or dtype is ORDERED
+        or type(dtype) is pl.Enum
+    ):
         result, ranks = run(test, *data), [r > 5 if kind == "flag" else r for r in (OLD, SAME)]
         assert np.ravel(getattr(result, "statistics", result.statistic))[0] == pytest.approx(
             run(test, *ranks).statistic
@@ -134,7 +139,7 @@ def test_the_detector(library, kind, dtype):
     detector.fit(build(library, kind, dtype, OLD))
     same, moved = (detector.explain(build(library, kind, dtype, r)) for r in (OLD[:150], MOVED))
     assert (same.result.is_drift, moved.result.is_drift) == (False, True)
-    has_order = kind not in ("flag", "text", "bytes", "interval", "record")
+    has_order = kind not in ("flag", "text", "bytes", "interval")
     assert moved.features[0].change.startswith("median") == has_order
     if library != "numpy" and dtype not in NUMBERS:
         gaps = detector.explain(build(library, kind, dtype, OLD[:100], n_missing=100))
@@ -151,9 +156,10 @@ def test_integer_labels_are_labels():
 
 
 @pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapDriftDetector])
-def test_ragged_lists_are_refused(cls):
-    table = pd.DataFrame({"x": [[1, 2], [3]] * 20})
-    with pytest.raises(ValueError, match=r"column 'x' .* ragged"):
+@pytest.mark.parametrize("cells", [[[1, 2], [3]], [{"a": 0.5, "b": "text"}]])
+def test_ragged_and_mixed_cells_are_refused(cls, cells):
+    table = pd.DataFrame({"x": cells * 20})
+    with pytest.raises(ValueError, match=r"column 'x' .* (ragged|mix measurements)"):
         run(make(cls), table, table)
 
 

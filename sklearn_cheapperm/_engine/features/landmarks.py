@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import eigh, lapack
+from scipy.linalg import lapack
 
 from ..._inputs.limits import check_memory
 from ..._inputs.parameters import is_integer, is_word, require
@@ -63,7 +63,7 @@ class Axes:
         deviations = (values - centre) / scale
         kept, whitener = _whiten(own, name)
         covariance = (deviations.T @ deviations)[np.ix_(kept, kept)] / len(values)
-        spectrum, vectors = eigh(whitener @ covariance @ whitener.T, driver="evd")
+        spectrum, vectors = np.linalg.eigh(whitener @ covariance @ whitener.T)
         # Directions that hardly vary here stay: rows that were not drawn may differ along them.
         spectrum = np.maximum(spectrum[::-1], 0.0)
         basis = np.zeros((m, len(kept)))
