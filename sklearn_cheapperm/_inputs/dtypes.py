@@ -7,21 +7,17 @@ import numpy as np
 
 from .._typing import Array
 
-_GAPS = ("NoneType", "NaTType", "NAType", "float")
-
 
 def series_values(series: Any) -> Array:
     """One entry for each row of a narwhals series. A cell that holds several stays one object."""
     if series.implementation.is_pandas():
         native = series.to_native()
         if isinstance(native.dtype, np.dtype):
-            return plain_values(native.to_numpy())
+            return np.asarray(native.to_numpy())
         if native.dtype.name in ("str", "string"):
             return np.asarray(native.array, dtype=object)
-        if hasattr(native.array, "to_timestamp"):  # periods
-            return np.asarray(native.array.to_timestamp().to_numpy())
         if hasattr(native.array, "to_dense"):
-            return plain_values(np.asarray(native.array.to_dense()))
+            return np.asarray(native.array.to_dense())
     if series.dtype in (nw.Struct, nw.Array):
         return np.fromiter(series.to_list(), dtype=object, count=len(series))
     if series.dtype in (nw.Int128, nw.UInt128):
@@ -29,17 +25,7 @@ def series_values(series: Any) -> Array:
     if series.implementation.is_pyarrow() and series.dtype == nw.Categorical:
         native = series.to_native()  # whose own conversion makes a null the last category
         return np.asarray(native.cast(native.type.value_type).to_numpy())
-    return plain_values(np.asarray(series.to_numpy()))
-
-
-def plain_values(values: Array) -> Array:
-    """A column with each period as the time at which it starts."""
-    cells = values if values.dtype.kind == "O" else ()
-    first = next((v for v in cells if type(v).__name__ not in _GAPS), None)
-    if hasattr(first, "start_time"):
-        starts = (getattr(value, "start_time", value) for value in values)
-        return np.fromiter(starts, dtype=object, count=len(values))
-    return values
+    return np.asarray(series.to_numpy())
 
 
 def declared_order(series: Any) -> list[Any] | None:

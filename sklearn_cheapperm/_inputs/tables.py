@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._threads import keeping_blas
 from .._typing import Array
-from .dtypes import declared_order, plain_values, series_values
+from .dtypes import declared_order, series_values
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Table:
             return np.asarray(self._by_column[:, [position]].toarray()[:, 0])
         if self.is_frame:
             return series_values(self._series(position))
-        return plain_values(np.asarray(self.data[:, position]))
+        return np.asarray(self.data[:, position])
 
     def order(self, position: int) -> list[Any] | None:
         """A column's categories from the least up, if a data frame declares an order."""

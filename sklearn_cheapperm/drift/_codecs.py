@@ -48,7 +48,8 @@ def infer_type(values: Array) -> str:
     if kind != "O":
         return "numeric" if kind in "iufc" else "datetime" if kind in "mM" else "categorical"
     types = set(map(type, present))
-    if all(issubclass(t, datetime.date | datetime.timedelta | datetime.time) for t in types):
+    times = datetime.date | datetime.timedelta | datetime.time
+    if all(issubclass(t, times) or hasattr(t, "start_time") for t in types):  # or periods
         return "datetime"
     is_numeric = bool not in types and all(issubclass(t, Number) for t in types)
     return "numeric" if is_numeric else "categorical"

@@ -51,6 +51,7 @@ def _to_seconds(value: Any, where: str, takes_text: bool) -> float:
                 f"Expected dates spelt like 2031-12-24 in {where}, but it holds {value!r}. Parse "
                 "them as dates, in the format that they have."
             ) from None
+    value = getattr(value, "start_time", value)  # of a period
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()
     if isinstance(value, datetime.time):
