@@ -99,7 +99,7 @@ def write_tables(folder):
     rows = [[fault, *(rate(table, [fault], "ours") for table in settings)] for fault in FAULTS]
     write("faults", [["", *settings], *rows])
     rows = [["", *settings, "replications"]]
-    for c in columns:
+    for c in (c for c in columns if cells[settings[0], CLEAN, c]):
         means = (f"{rate(table, FAULTS, c)} ({rate(table, [CLEAN], c)})" for table in settings)
         rows.append([c, *means, " / ".join(str(len(cells[t, CLEAN, c])) for t in settings[:2])])
     write("means", rows)

@@ -72,7 +72,9 @@ def budget(options):
         counts = []
         for seed in range(options.updates // 250):
             rng = np.random.default_rng([seed, every])
-            judge = online(rng.normal(size=(2000, 2)), every, seed, n_landmarks=16)
+            judge = online(
+                rng.normal(size=(2000, 2)), every, seed, n_landmarks=16, views=options.views
+            )
             counts.append(sum(judge(rng.normal(size=(n, 2))) for n in rng.integers(20, 101, 250)))
         error = np.std(counts, ddof=1) * len(counts) ** 0.5
         print(
@@ -214,6 +216,9 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--budgets", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--updates", type=int, default=100_000, help="for each budget")
+    parser.add_argument(
+        "--views", nargs="+", default=["columns", "pairs", "joint"], help="likewise"
+    )
     parser.add_argument("--references", type=int, default=20)
     parser.add_argument("--trials", type=int, default=1, help="of each shift, for each reference")
     parser.add_argument("--series", type=int, default=400)
