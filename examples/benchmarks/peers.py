@@ -93,12 +93,13 @@ def plot(pythons, options):
         python = pythons["goodpoints" if name == "ctt" else "ours"]
         panels = ask(python, "curve", name, options.replications)
         print(name, panels, flush=True)
+        offset = (0, -13 if name == "ctt" else 6)
         for ax, (title, points) in zip(axes, panels.items(), strict=True):
             power, seconds = zip(*points.values(), strict=True)
             ax.plot(seconds, power, marker=marker, label=name)
             for label, (y, x) in points.items():
-                ax.annotate(label, (x, y), (0, 6), textcoords="offset points", ha="center", size=8)
-            ax.set(title=title, xscale="log", xlabel="seconds per test", ylim=(0, 1.08))
+                ax.annotate(label, (x, y), offset, textcoords="offset points", ha="center", size=8)
+            ax.set(title=title, xscale="log", xlabel="seconds per test", ylim=(-0.03, 1))
     axes[0].set_ylabel("power")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(options.output / "power-time.png", dpi=100)
