@@ -70,7 +70,7 @@ columns = FeatureDriftDisplay.from_explanation(explanation)
 print(batches[-1].iloc[explanation.unusual_rows])
 
 # %%
-# When did it begin? The first break is at row 4,800.
+# When did it begin? The first break is at row 4,800, and the ageing goes on after it.
 
 search = CheapChangePointTest(column_types={"customer_id": "ignore"}, random_state=0)
 changes = ChangePointDisplay.from_estimator(search.fit(pd.concat(batches)))
