@@ -100,7 +100,8 @@ def write_tables(folder):
     write("faults", [["", *settings], *rows])
     rows = [["", *settings, "replications"]]
     for c in (c for c in columns if cells[settings[0], CLEAN, c]):
-        means = (f"{rate(table, FAULTS, c)} ({rate(table, [CLEAN], c)})" for table in settings)
+        pairs = ((rate(table, FAULTS, c), rate(table, [CLEAN], c)) for table in settings)
+        means = (mean and f"{mean} ({false})" for mean, false in pairs)
         rows.append([c, *means, " / ".join(str(len(cells[t, CLEAN, c])) for t in settings[:2])])
     write("means", rows)
 
