@@ -54,7 +54,8 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
         _refuse_unscored(around.search)
         chosen = type(around.search).__name__, _marks(rows)
     if chosen is not None:
-        (name, old), new = chosen, _marks(rows)
+        name, old = chosen
+        new = _marks(rows) if around.search is None else old
         if around.search is not None or (len(old) and np.array_equal(old, new)):
             leak = f"{name} chose this test for these rows, so {_USE_TUNED_TEST}"
         elif len(np.unique(old)) >= 0.95 * len(old) and len(np.intersect1d(old, new)) >= 3:

@@ -69,8 +69,8 @@ class Stretch:
         own, cuts = self.scan.by_window(self.scan.scheme.observed())[:, 0], self.scan.windows[:, 1]
         n_levels = len(self.metrics)
         null = (values[1:] if len(values) > 2 else values)[:, :n_levels]
-        is_flat = null.std(axis=0) <= self.scan.tolerance()[:n_levels]
-        spread = np.where(is_flat, np.inf, null.std(axis=0))
+        spread = null.std(axis=0)
+        spread[spread <= self.scan.tolerance()[:n_levels]] = np.inf
         best = np.full(cuts.max() + 1, -np.inf)
         np.maximum.at(best, cuts, ((own - null.mean(axis=0)) / spread).max(axis=1))
         return self.first_row + self.scan.scheme.edges[1:-1], best[1:]

@@ -42,14 +42,15 @@ class DriftHistoryDisplay(Display):
                 f"Got {len(results)} results and {len(places)} labels; each batch needs both."
             )
         effects = np.array([result.effect_size for result in results])
-        effects[[not result.can_reject for result in results]] = np.nan
+        is_unsure = np.array([not result.can_reject for result in results])
+        effects[is_unsure] = np.nan
         alarms = np.array([result.is_drift for result in results])
         low, high = np.array([result.effect_interval for result in results]).T
         coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"
         ax.fill_between(places, low, high, color=QUIET, alpha=0.2, linewidth=0, label=coverage)
         ax.plot(places, effects, "o-", color=QUIET, markersize=4, label="effect size")
         ax.plot(places[alarms], effects[alarms], "D", color=ALARM, label="drift")
-        if (is_unsure := np.array([not result.can_reject for result in results])).any():
+        if is_unsure.any():
             ax.plot(
                 places[is_unsure],
                 np.zeros(is_unsure.sum()),
