@@ -1,7 +1,8 @@
 """Every format that a release has stored, and the way from each to the next.
 
 1. Release 0.1.0: the objects themselves, under the private names that they had.
-2. Plain data; see `parts`.
+2. Release 0.2.0: plain data; see `parts`.
+3. The same, with the parts that a detector has today.
 """
 
 import sys
@@ -14,7 +15,7 @@ import numpy as np
 
 from .parts import TAG, Relic, rewrite
 
-FORMAT = 2
+FORMAT = 3
 
 State = dict[str, Any]
 
@@ -190,4 +191,14 @@ def _part_from_1(tag: str, fields: State) -> State:
     return {TAG: {"_Sample": "StreamedSample"}.get(tag, tag), **fields}
 
 
-_STEPS = [_from_1]
+def _from_2(state: State, kinds: Collection[str]) -> State:
+    return {k: rewrite(v, _part_from_2) if "_" in (k[0], k[-1]) else v for k, v in state.items()}
+
+
+def _part_from_2(tag: str, fields: State) -> State:
+    if tag == "StreamedSample":
+        fields["doubling_sums"] = fields.pop("rungs")
+    return {TAG: tag, **fields}
+
+
+_STEPS = [_from_1, _from_2]

@@ -48,7 +48,7 @@ def warn_of_rows_left_out(layout: Layout, n_rows: int) -> None:
     """Warn if clusters were thinned, or most of a batch could not be compared."""
     if layout.notice:
         warn(layout.notice)
-    elif layout.bins.recasts() and layout.bins.n_left_out > n_rows / 2:
+    elif layout.bins.centrings() and layout.bins.n_left_out > n_rows / 2:
         warn(
             f"{layout.bins.n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the "
             "reference has too few rows in their strata. Use coarser strata."

@@ -12,12 +12,12 @@ import numpy as np
 from .._engine.parallel import Runner
 from .._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins
 from .._engine.schemes.groups import grouped_bins
-from .._engine.schemes.picks import Picks
 from .._engine.schemes.strata import MOST_MATCHES
+from .._engine.schemes.subsets import BinSubsets
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.combined import Combined, within_strata
+from .._engine.sums.doubling import plan_doubling_bins
 from .._engine.sums.features import sum_mapped
-from .._engine.sums.ladder import plan_rungs
 from .._engine.sums.pairs import check_table
 from .._inputs.categories import factorize
 from .._inputs.ids import NO_COMMON_STRATUM
@@ -106,7 +106,7 @@ class Baseline:
         if len(layout.order) == 0:
             raise ValueError(NO_COMMON_STRATUM)
         held, exact, features = self.reference.rows, self.views.exact, self.views.features
-        bins = layout.bins if exact else Picks.if_quicker(layout.bins)
+        bins = layout.bins if exact else BinSubsets.if_quicker(layout.bins)
         parts: list[BinnedStatistic] = []
         if features.maps:
             table = self._feature_sums(batch, layout, runner)
@@ -126,7 +126,7 @@ class Baseline:
     def _plan(self, n_batch: int) -> tuple[int, list[int]]:
         exact, sizes = self.views.exact, [len(self.reference.rows), n_batch]
         most = exact.sums.most_bins if exact and exact.sums else MOST_AUTO_BINS
-        return plan_rungs(sizes, self.n_bins, most, self.least_length)
+        return plan_doubling_bins(sizes, self.n_bins, most, self.least_length)
 
     def _lay_out_groups(self, batch: Encoded, rows: Array, rng: np.random.Generator) -> Layout:
         held = self.reference.rows

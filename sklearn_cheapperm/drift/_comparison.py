@@ -12,7 +12,7 @@ from .._engine.statistics.combined import Combined
 from .._engine.statistics.differences import MOST_EFFECT
 from .._engine.verdict.permutation import permuted_values
 from .._engine.verdict.ranking import judge
-from .._engine.verdict.rounds import Rounds
+from .._engine.verdict.two_stage import TwoStageRanking
 from .._inputs.seeds import stream
 from .._threads import one_blas_thread
 from .._typing import Array
@@ -46,8 +46,8 @@ class Comparison:
         return permuted_values(statistic, self.n_permutations, rng)
 
     @cached_property
-    def rounds(self) -> Rounds:
-        return Rounds(self.statistic, self.permute(self.statistic))
+    def rounds(self) -> TwoStageRanking:
+        return TwoStageRanking(self.statistic, self.permute(self.statistic))
 
     @one_blas_thread()
     def verdict(self, alpha: float, min_effect: float, remedy: str | None) -> DriftResult:

@@ -13,7 +13,7 @@ from .._base import Estimator
 from .._engine.kernels.choose import HALVINGS
 from .._engine.partitions import Partitioned
 from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
-from .._engine.sums.ladder import rung_length
+from .._engine.sums.doubling import nearest_doubling
 from .._estimator import drafting, estimator
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import (
@@ -285,7 +285,7 @@ class CheapDriftDetector(Estimator):
             if is_grouped
             else baseline.plan(len(table))
         )
-        return bins.n_bins > 0 and bins.n_mirrors() / bins.count() <= self._level(None)
+        return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= self._level(None)
 
     def _compare(self, batch: Any, n_permutations: int | None, label: Any = None) -> Comparison:
         check_is_fitted(self)
@@ -358,7 +358,7 @@ class CheapDriftDetector(Estimator):
         if not self.shuffle and is_word(self.n_bins, "auto"):
             length = run_length([reader.encoder.matrix(encoded.values, compact=True)])
             warn_of_few_runs(len(source) - size, length, least_runs=10)
-            length = rung_length(1, min(length, len(source) - size))
+            length = nearest_doubling(1, min(length, len(source) - size))
         capacity = sys.maxsize if is_whole else count_held(encoded.values)
         return Baseline(reader, views, split, self.n_bins, length, capacity), learned
 

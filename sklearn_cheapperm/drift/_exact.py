@@ -15,7 +15,12 @@ from .._engine.kernels.radial import ExponentialKernel
 from .._engine.parallel import Runner
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
-from .._engine.sums.ladder import ladder_edges, merger, plan_rungs, rung_length
+from .._engine.sums.doubling import (
+    doubling_edges,
+    merging_matrix,
+    nearest_doubling,
+    plan_doubling_bins,
+)
 from .._engine.sums.pairs import PairSums, check_table, cross_sums, diagonal_sums, within_sums
 from .._storage import storable
 from .._typing import Array, Rows
@@ -42,14 +47,14 @@ class ReferenceSums:
     ) -> Self:
         n = grams[0].n_rows
         most_bins = n if n_bins is None else _AUTO_BINS if isinstance(n_bins, str) else n_bins
-        shortest = rung_length(1, min(least_length, n))
-        fine = ladder_edges(n, min(most_bins, n), shortest)
+        shortest = nearest_doubling(1, min(least_length, n))
+        fine = doubling_edges(n, min(most_bins, n), shortest)
         check_table(2 * sum(gram.n_levels for gram in grams), len(fine))
         sums = _own_sums(grams, fine, runner)
 
         by_length, length = {}, shortest
         while length <= (1 if n_bins is None else 2 * n):
-            coarser = ladder_edges(n, min(most_bins, n), length)
+            coarser = doubling_edges(n, min(most_bins, n), length)
             sums, fine = _merged(sums, fine, coarser), coarser
             edges = Bins.cut([n], length, [min(n // length, most_bins)]).edges
             by_length[length] = _merged(sums, fine, edges)
@@ -59,7 +64,9 @@ class ReferenceSums:
     def plan(self, n_batch: int) -> Bins:
         """The bins of the reference and then of a batch."""
         sizes = [self.n_rows, n_batch]
-        return Bins.cut(sizes, *plan_rungs(sizes, self.n_bins, self.most_bins, self.least_length))
+        return Bins.cut(
+            sizes, *plan_doubling_bins(sizes, self.n_bins, self.most_bins, self.least_length)
+        )
 
     def with_batch(self, grams: Sequence[Gram], bins: Bins, runner: Runner) -> PairSums:
         """All sums, given kernels on the reference's rows followed by the batch's."""
@@ -86,7 +93,7 @@ def _own_sums(grams: Sequence[Gram], edges: Array, runner: Runner) -> PairSums:
 def _merged(sums: PairSums, fine: Array, coarse: Array) -> PairSums:
     if len(fine) == len(coarse):
         return sums
-    adds = merger(fine, coarse)
+    adds = merging_matrix(fine, coarse)
     pairs = np.array([adds @ (adds @ level).T for level in sums.pairs])
     return PairSums(pairs, (adds @ sums.diagonal.T).T, sums.precision)
 

@@ -213,7 +213,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
             least = 1 / math.comb(n_old + (n_new := min(max(1, min_rows * n_old // n), 32)), n_new)
         else:
             bins = baseline.plan(min_rows)
-            least = bins.n_mirrors() / bins.count()
+            least = bins.n_relabellings() / bins.count()
         if least > level or n < min_rows:
             what = "cannot reach that level" if least > level else "outweighs it"
             warn(

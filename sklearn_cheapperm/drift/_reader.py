@@ -54,7 +54,7 @@ class Encoded:
 @storable("Reader")
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Picks the columns, applies any preprocessor, and encodes."""
+    """BinSubsets the columns, applies any preprocessor, and encodes."""
 
     schema: Schema
     original: Encoder

@@ -18,8 +18,8 @@ from .._engine.partitions import Partitioned, read_partitioned_samples
 from .._engine.schemes.bins import Bins
 from .._engine.schemes.runs import MOST_ROWS
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.sums.dealt import sum_dealt
 from .._engine.sums.features import FeatureSums, sum_mapped
+from .._engine.sums.partitioned import sum_partitioned
 from .._inputs.ids import Groups
 from .._inputs.parameters import is_sequence, is_word, require
 from .._inputs.samples import side_by_side
@@ -71,7 +71,7 @@ class LinearTest(HomogeneityTest):
         series = (self._encode_more(s.take(np.arange(min(len(s), MOST_ROWS)))) for s in samples)
         bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
         feature_map = self._feature_map(some)
-        sums = sum_dealt(feature_map, self._encode_more, samples, bins, self._shuffler())
+        sums = sum_partitioned(feature_map, self._encode_more, samples, bins, self._shuffler())
         return self._of_fitted_sums(bins, sums)
 
     def _study(self, samples: Sequence[Partitioned], classes: Array, *, learn: bool) -> Rows:

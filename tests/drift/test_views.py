@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import xlogy
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm._engine.schemes.picks import Picks
+from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
 from ..binomial import assert_rate, assert_size
 from .tables import census, detector, every
@@ -19,7 +19,7 @@ from .tables import census, detector, every
 
 def second_sample(bins, arrangement):
     """Whether each row, in bin order, goes to the batch."""
-    if isinstance(bins, Picks):
+    if isinstance(bins, BinSubsets):
         stays = ~bins.is_movable & (bins.samples == 1)
         arrangement = np.isin(np.arange(len(bins.lengths)), arrangement) | stays
     return arrangement.repeat(bins.lengths).astype(bool)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm._engine.sums.dealt import deal
+from sklearn_cheapperm._engine.sums.partitioned import deal
 
 from .. import dense
 from ..binomial import assert_size

@@ -10,7 +10,7 @@ from scipy.stats import chisquare
 
 from sklearn_cheapperm._engine.schemes.bins import Bins, plan_bins
 from sklearn_cheapperm._engine.schemes.swaps import RowShuffles, Swaps, shift_table
-from sklearn_cheapperm._engine.sums.ladder import ladder_edges
+from sklearn_cheapperm._engine.sums.doubling import doubling_edges
 
 from .. import dense
 
@@ -84,5 +84,5 @@ def test_draws_are_uniform_over_all_arrangements(scheme):
 def test_a_ladder_serves_every_doubled_length(n, base, unit, doublings):
     length = unit << doublings
     assert np.isin(
-        np.arange(min(base, n // length) + 1) * length, ladder_edges(n, base, unit)
+        np.arange(min(base, n // length) + 1) * length, doubling_edges(n, base, unit)
     ).all()

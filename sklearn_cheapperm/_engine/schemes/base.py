@@ -39,13 +39,13 @@ class Scheme(ABC):
     def everything(self) -> Array:
         """Each distinct arrangement once."""
 
-    def recasts(self) -> "list[Recast]":
+    def centrings(self) -> "list[Centring]":
         """With strata, how to centre sums within them: for all, then for each large one."""
         return []
 
 
 @dataclass(frozen=True, eq=False)
-class Recast:
+class Centring:
     """A linear map from one scheme's sums to another's, which no arrangement changes."""
 
     name: str

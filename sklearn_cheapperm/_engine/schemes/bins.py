@@ -133,7 +133,7 @@ class Bins(Scheme):
                 count *= math.comb(placed, min(size, placed - size, 128))
         return min(count, MANY)
 
-    def n_mirrors(self) -> int:
+    def n_relabellings(self) -> int:
         """How many arrangements only exchange whole samples."""
         anchored = set(self.samples[~self.is_movable].tolist())
         free = Counter(own.tobytes() for i, own in enumerate(self._census.T) if i not in anchored)

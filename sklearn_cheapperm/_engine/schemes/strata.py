@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..._storage import storable
 from ..._typing import Array
-from .base import Recast
+from .base import Centring
 from .bins import Bins
 from .units import positions, stable_order
 
@@ -37,9 +37,9 @@ class StratifiedBins(Bins):
     def contrast(self) -> Array:
         return np.asarray(super().contrast() @ self._centring())
 
-    def recasts(self) -> list[Recast]:
+    def centrings(self) -> list[Centring]:
         everything = np.arange(len(self.lengths))
-        recasts = [Recast("all strata", self._centring(), self, everything)]
+        recasts = [Centring("all strata", self._centring(), self, everything)]
         for i, name in enumerate(self.names):
             kept = np.flatnonzero(self.parts == i)
             blocks = np.unique(self.blocks[kept], return_inverse=True)[1]
@@ -47,7 +47,7 @@ class StratifiedBins(Bins):
                 self.lengths[kept], self.samples[kept], blocks, parts=kept, names=()
             )
             recasts.append(
-                Recast(
+                Centring(
                     f"stratum {name}", own._centring() @ select(kept, len(everything)), own, kept
                 )
             )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..._storage import storable
 from ..._typing import Array
-from .base import Recast
+from .base import Centring
 from .strata import large_strata
 from .swaps import Swaps, plan_groups, tuple_size
 from .units import positions, stable_order
@@ -51,14 +51,14 @@ class StratifiedSwaps(Swaps):
         swaps = cls(shifts, n_tuples, n_groups, parts=parts, names=own_names, n_left_out=n_left_out)
         return swaps, order
 
-    def recasts(self) -> list[Recast]:
+    def centrings(self) -> list[Centring]:
         """Takes off each group's mean over its options: the product of its tuples' means."""
         k, groups = self.swap_size, np.arange(self.n_groups)
         centring = (np.eye(k) - 1 / k) * k / (k - 1)
         masks = [groups >= 0, *(self.parts == i for i in range(len(self.names)))]
         names = ["all strata", *(f"stratum {name}" for name in self.names)]
         return [
-            Recast(name, _on_slots(mask / mask.mean(), centring), self, groups)
+            Centring(name, _on_slots(mask / mask.mean(), centring), self, groups)
             for name, mask in zip(names, masks, strict=True)
         ]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._typing import Array
-from ..schemes.base import Recast, Scheme
+from ..schemes.base import Centring, Scheme
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,11 +36,11 @@ class BinnedStatistic(ABC):
         """About how many values of scratch memory one arrangement takes."""
         return int(self.scheme.observed().size)
 
-    def n_twins(self) -> int:
+    def n_forced_ties(self) -> int:
         """How many arrangements tie with the observed one whatever the data, itself included."""
         return 1
 
-    def recast(self, recast: Recast) -> "BinnedStatistic":
+    def recast(self, recast: Centring) -> "BinnedStatistic":
         """The same statistic of sums that were centred within strata."""
         raise NotImplementedError
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._storage import storable
 from ..._typing import Array
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from .base import BinnedStatistic
 
 
@@ -31,10 +31,10 @@ class Combined(BinnedStatistic):
     def footprint(self) -> int:
         return max(part.footprint() for part in self.parts)
 
-    def n_twins(self) -> int:
-        return min(part.n_twins() for part in self.parts)
+    def n_forced_ties(self) -> int:
+        return min(part.n_forced_ties() for part in self.parts)
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         return replace(self, scheme=recast.scheme, parts=[p.recast(recast) for p in self.parts])
 
     def locate(self, index: int) -> tuple[BinnedStatistic, int]:
@@ -60,7 +60,7 @@ class ByStratum(Combined):
 
 def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
     """The statistic as it compares like with like, if its scheme has strata."""
-    recasts = statistic.scheme.recasts()
+    recasts = statistic.scheme.centrings()
     parts = [statistic.recast(recast) for recast in recasts]
     if len(parts) < 2:
         return parts[0] if parts else statistic

@@ -15,7 +15,7 @@ from ..._typing import Array
 from ..features.landmarks import Axes
 from ..kernels.base import Gram
 from ..parallel import Runner
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from ..schemes.swaps import Swaps
 from ..sums.cross_products import Pairing, Variable, sum_cross_products
 from ..sums.pairs import check_table
@@ -120,7 +120,7 @@ class LargestCovariance(BinnedStatistic):
     def footprint(self) -> int:
         return int(sum(self.slots.shape))
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         return replace(self, slots=recast.matrix @ self.slots)
 
     def _squares(self, arrangements: Array) -> Array:

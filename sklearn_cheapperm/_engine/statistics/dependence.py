@@ -19,7 +19,7 @@ from ..kernels.base import Gram
 from ..kernels.loop import shuffled_sums
 from ..parallel import Runner
 from ..pieces import rectangle
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from ..schemes.stratified_swaps import StratifiedSwaps
 from ..schemes.swaps import RowShuffles, Swaps
 from ..sums.swap_features import Margins
@@ -77,7 +77,7 @@ class SwappedDependence(Dependence):
     def footprint(self) -> int:
         return int(self.table[:, 0].size)
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         k, mix = self.scheme.swap_size, recast.matrix
         table = np.array([mix @ (mix @ level).T for level in self.table])
         excess = table[:, ::k, ::k].sum(axis=(1, 2)) - table.trace(axis1=1, axis2=2) / k

@@ -10,7 +10,7 @@ import numpy as np
 from ..._storage import storable
 from ..._typing import Array
 from ..pieces import spans
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from ..schemes.bins import Bins
 from .base import BinnedStatistic
 
@@ -84,10 +84,10 @@ class Differences(BinnedStatistic):
     def footprint(self) -> int:
         return int(self.table.shape[1] * len(self.scheme.sizes) + self.scheme.observed().size)
 
-    def n_twins(self) -> int:
-        return self.scheme.n_mirrors()
+    def n_forced_ties(self) -> int:
+        return self.scheme.n_relabellings()
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         floor = self._floor * abs(recast.matrix).max() ** 2
         return replace(self, scheme=recast.scheme, table=recast.matrix @ self.table, floor=floor)
 

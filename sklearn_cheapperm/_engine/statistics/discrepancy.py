@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._storage import storable
 from ..._typing import EPSILON, Array
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from ..schemes.bins import Bins
 from ..sums.base import Sums
 from ..sums.pairs import PairSums
@@ -67,10 +67,10 @@ class Discrepancy(BinnedStatistic):
     def footprint(self) -> int:
         return (len(self.scheme.sizes) - 1) * self.sums.width
 
-    def n_twins(self) -> int:
-        return self.scheme.n_mirrors()
+    def n_forced_ties(self) -> int:
+        return self.scheme.n_relabellings()
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         # Centring mixes each row's own term into the pairs, so all rows get the pooled variance.
         diagonal, n = self.sums.diagonal, self.scheme.sizes.sum()
         wholes = [

@@ -8,7 +8,7 @@ import numpy as np
 from ..._storage import storable
 from ..._typing import EPSILON, Array
 from ..kernels.scaling import standardized
-from ..schemes.base import Recast
+from ..schemes.base import Centring
 from ..schemes.bins import Bins
 from .base import BinnedStatistic
 
@@ -17,8 +17,8 @@ from .base import BinnedStatistic
 class _Location(BinnedStatistic):
     scheme: Bins
 
-    def n_twins(self) -> int:
-        return self.scheme.n_mirrors() if self.alternative == "two-sided" else 1
+    def n_forced_ties(self) -> int:
+        return self.scheme.n_relabellings() if self.alternative == "two-sided" else 1
 
 
 @storable("RankSum")
@@ -45,7 +45,7 @@ class RankSum(_Location):
         """The rank-biserial correlation."""
         return np.asarray(2 * self(self.scheme.observed())[0])
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         share = recast.scheme.sizes.sum() / self.scheme.sizes.sum()  # Ranks run over all rows.
         return replace(
             self, scheme=recast.scheme, rank_sums=share * (recast.matrix @ self.rank_sums)
@@ -91,7 +91,7 @@ class Welch(_Location):
     def footprint(self) -> int:
         return self.means.size
 
-    def recast(self, recast: Recast) -> Self:
+    def recast(self, recast: Centring) -> Self:
         sums = recast.matrix @ (self.means * self.scheme.lengths[:, None])
         means = sums / recast.scheme.lengths[:, None]
         means[np.abs(means) < 64 * EPSILON] = 0.0  # The rows are at most 4 in size.

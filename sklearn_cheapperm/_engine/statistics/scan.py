@@ -102,5 +102,5 @@ class Scan(BinnedStatistic):
         squares = np.maximum(values.max(axis=0) - 1, 0) * (1 / n + 1 / m)
         return np.tile(np.minimum(np.sqrt(squares), MOST_EFFECT), 2)
 
-    def n_twins(self) -> int:
+    def n_forced_ties(self) -> int:
         return 2 if self.scheme.n_movable == len(self.scheme.lengths) else 1

@@ -11,8 +11,8 @@ from ..features.base import FeatureMap
 from ..parallel import Runner
 from ..pieces import cut
 from ..schemes.bins import Bins, plan_bins, share_bins
+from .doubling import doubling_edges, merging_matrix, nearest_doubling
 from .features import FeatureSums, sum_mapped
-from .ladder import ladder_edges, merger, rung_length
 
 LEAST_BASE = 256
 
@@ -22,7 +22,7 @@ LEAST_BASE = 256
 class _Sample:
     """A row of sums holds the features and then the squared norm."""
 
-    rungs: Array
+    doubling_sums: Array
     anchored: Array
     n_movable: int = 0
     n_anchored: int = 0
@@ -47,7 +47,7 @@ class FeatureStream:
             moves, stays = (bins.samples == sample) & np.array([bins.is_movable, ~bins.is_movable])
             counts = int(bins.lengths[moves].sum()), int(bins.lengths[stays].sum())
             samples.append(_Sample(joined[moves], joined[stays].sum(axis=0), *counts))
-        base = max(LEAST_BASE, *(len(sample.rungs) for sample in samples))
+        base = max(LEAST_BASE, *(len(sample.doubling_sums) for sample in samples))
         return cls(tuple(samples), base, int(bins.lengths[bins.is_movable].max(initial=1)))
 
     @classmethod
@@ -76,10 +76,12 @@ class FeatureStream:
                 sample = replace(sample, anchored=sample.anchored + sums[0], n_anchored=n_anchored)
             if len(move := own[~is_anchored[own]]):
                 span = slice(sample.n_movable, sample.n_movable + len(move))
-                touched, edges = cut(ladder_edges(span.stop, self.base, self.unit), span)
-                rungs = np.pad(sample.rungs, [(0, touched.stop - len(sample.rungs)), (0, 0)])
+                touched, edges = cut(doubling_edges(span.stop, self.base, self.unit), span)
+                rungs = np.pad(
+                    sample.doubling_sums, [(0, touched.stop - len(sample.doubling_sums)), (0, 0)]
+                )
                 rungs[touched] += sum_mapped(feature_map, rows, move, edges, runner).joined()
-                sample = replace(sample, rungs=rungs, n_movable=span.stop)
+                sample = replace(sample, doubling_sums=rungs, n_movable=span.stop)
             samples.append(sample)
         return replace(self, samples=tuple(samples))
 
@@ -87,7 +89,9 @@ class FeatureStream:
         """All rows so far in bins of one length, as near to the usual plan as the rungs allow."""
         movable = [sample.n_movable for sample in self.samples]
         wanted, _ = plan_bins([max(1, size) for size in movable], n_bins, least_length)
-        length = rung_length(wanted, least_length if isinstance(n_bins, str) else wanted, self.unit)
+        length = nearest_doubling(
+            wanted, least_length if isinstance(n_bins, str) else wanted, self.unit
+        )
         while length > max(min(movable), self.unit):
             length //= 2
         counts = [min(size // length, self.base) for size in movable]
@@ -95,12 +99,15 @@ class FeatureStream:
 
         parts = []
         for sample, count in zip(self.samples, counts, strict=True):
-            fine = ladder_edges(sample.n_movable, self.base, self.unit)
+            fine = doubling_edges(sample.n_movable, self.base, self.unit)
             used = int(fine.searchsorted(count * length))
             if count:
-                parts.append(merger(fine, np.arange(count + 1) * length) @ sample.rungs[:used])
-            if sample.n_anchored or used < len(sample.rungs):
-                parts.append(sample.rungs[used:].sum(axis=0) + sample.anchored)
+                parts.append(
+                    merging_matrix(fine, np.arange(count + 1) * length)
+                    @ sample.doubling_sums[:used]
+                )
+            if sample.n_anchored or used < len(sample.doubling_sums):
+                parts.append(sample.doubling_sums[used:].sum(axis=0) + sample.anchored)
         bins = Bins.cut([s.n_movable + s.n_anchored for s in self.samples], length, counts)
         if self.earlier is not None:
             bins, parts = self.earlier[0].then(bins), [self.earlier[1], *parts]

@@ -92,7 +92,7 @@ def describe(
 
 def least_pvalue(statistic: BinnedStatistic) -> float:
     """The floor that the scheme sets, however many permutations are drawn."""
-    return statistic.n_twins() / statistic.scheme.count()
+    return statistic.n_forced_ties() / statistic.scheme.count()
 
 
 def aggregated(

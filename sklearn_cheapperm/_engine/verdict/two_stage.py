@@ -16,7 +16,7 @@ from .ranking import adjusted_pvalues, aggregate, aggregated, describe, log_weig
 
 
 @dataclass(eq=False)
-class Rounds:
+class TwoStageRanking:
     """The ranking of a statistic whose parts are the families. Large values are the evidence."""
 
     statistic: Combined

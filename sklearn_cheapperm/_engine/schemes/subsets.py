@@ -12,7 +12,7 @@ from .bins import Bins
 
 
 @dataclass(frozen=True, eq=False)
-class Picks(Bins):
+class BinSubsets(Bins):
     """Two samples in one block. An arrangement lists the movable bins that go to the second."""
 
     dtype: ClassVar[type] = np.float32
@@ -22,7 +22,9 @@ class Picks(Bins):
         """These bins, as picks if those are few."""
         n_picked = np.count_nonzero(bins.samples[bins.is_movable])
         is_few = type(bins) is Bins and bins.blocks.max() == 0 and 0 < 4 * n_picked <= bins.n_bins
-        return Picks(bins.lengths, bins.samples, bins.blocks, bins.n_left_out) if is_few else bins
+        return (
+            BinSubsets(bins.lengths, bins.samples, bins.blocks, bins.n_left_out) if is_few else bins
+        )
 
     def sizes_under(self, arrangements: Array) -> Array:
         if self.keeps_sizes:

@@ -15,7 +15,7 @@ from ..pieces import membership
 from ..schemes.bins import MOST_AUTO_BINS, plan_bins, share_bins
 
 
-def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
+def doubling_edges(n_rows: int, base: int, unit: int = 1) -> Array:
     """The edges of the rungs over `n_rows` rows. The last rung may be incomplete."""
     base += base % 2
     parts, length = [np.arange(base) * unit], unit
@@ -26,12 +26,12 @@ def ladder_edges(n_rows: int, base: int, unit: int = 1) -> Array:
     return np.append(edges[edges < n_rows], n_rows)
 
 
-def merger(fine_edges: Array, coarse_edges: Array) -> Any:
+def merging_matrix(fine_edges: Array, coarse_edges: Array) -> Any:
     """The matrix that adds sums over fine bins into coarse bins, whose edges are among theirs."""
     return membership(fine_edges.searchsorted(coarse_edges))
 
 
-def rung_length(wanted: int, least: int = 1, unit: int = 1) -> int:
+def nearest_doubling(wanted: int, least: int = 1, unit: int = 1) -> int:
     """The length that a ladder serves nearest to `wanted`, and not below `least`."""
     length = unit
     while length < least or 2 * length**2 < wanted**2:
@@ -39,7 +39,7 @@ def rung_length(wanted: int, least: int = 1, unit: int = 1) -> int:
     return length
 
 
-def plan_rungs(
+def plan_doubling_bins(
     sizes: Sequence[int], n_bins: int | str | None, most_bins: int, least_length: int
 ) -> tuple[int, list[int]]:
     """As `plan_bins` for a reference and a batch, but with a length that is a power of two."""
@@ -47,7 +47,7 @@ def plan_rungs(
     if n_bins is None:
         return 1, counts
     if isinstance(n_bins, str):
-        length = rung_length(wanted, least_length)
+        length = nearest_doubling(wanted, least_length)
         return length, [min(sizes[0] // length, most_bins), min(sizes[1] // length, MOST_AUTO_BINS)]
-    length = min(rung_length(wanted, wanted), 1 << min(sizes).bit_length() - 1)
+    length = min(nearest_doubling(wanted, wanted), 1 << min(sizes).bit_length() - 1)
     return length, share_bins([size // length for size in sizes], n_bins)

@@ -21,7 +21,7 @@ from .features import FeatureSums, sum_mapped
 Encode = Callable[[Table], Rows]
 
 
-def sum_dealt(
+def sum_partitioned(
     feature_map: FeatureMap,
     encode: Encode,
     samples: Sequence[Partitioned],
