@@ -34,15 +34,39 @@ def part_of(names):
     return ".".join(names[: 2 if names[0] == "_engine" else 1])
 
 
-@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
-def test_imports(path):
-    parts = path.relative_to(ROOT.parent).with_suffix("").parts
+def imported_names(path):
+    """Each name that a module imports from another, as the list of its dotted parts."""
+    package = ".".join(path.relative_to(ROOT.parent).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-            for alias in node.names:
-                package, *rest = f"{module}.{alias.name}".split(".")
-                if package == "sklearn":
-                    assert not any(name.startswith("_") for name in rest)
-                elif package == "sklearn_cheapperm" and part_of(rest) != part_of(parts[1:]):
-                    assert DEPTH[part_of(rest)] < DEPTH[part_of(parts[1:])]
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}".split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_imports(path):
+    part = part_of(path.relative_to(ROOT).with_suffix("").parts)
+    for package, *rest in imported_names(path):
+        if package == "sklearn":
+            assert not any(name.startswith("_") for name in rest)
+        elif package == "sklearn_cheapperm" and part_of(rest) != part:
+            assert DEPTH[part_of(rest)] < DEPTH[part]
+
+
+#: Likewise within drift. The estimators, which are not listed, come last.
+DRIFT_LAYERS = [
+    {"_reading", "_results"},
+    {"_views", "_findings"},
+    {"_reference", "_accounts", "_change_search"},
+]
+DRIFT_DEPTH = {part: depth for depth, layer in enumerate(DRIFT_LAYERS) for part in layer}
+
+
+@pytest.mark.parametrize("part", DRIFT_DEPTH)
+def test_the_steps_of_a_batch_import_only_earlier_ones(part):
+    paths = [*ROOT.glob(f"drift/{part}/*.py"), *ROOT.glob(f"drift/{part}.py")]
+    assert paths
+    for path in paths:
+        for names in imported_names(path):
+            if names[:2] == ["sklearn_cheapperm", "drift"] and names[2] != part:
+                assert DRIFT_DEPTH.get(names[2], len(DRIFT_LAYERS)) < DRIFT_DEPTH[part], path

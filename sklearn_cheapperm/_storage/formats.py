@@ -168,14 +168,14 @@ def _values_from_1(encoder: State, codes: Any) -> Any:
         rows.data = unsquashed(rows.data) * encoder["scales"][rows.indices]
         return rows
     columns = []
-    for codec, own in zip(encoder["codecs"], codes, strict=True):
+    for codec, column in zip(encoder["codecs"], codes, strict=True):
         if codec[TAG] == "Numbers":
             columns.append(
-                codec["centre"] + unsquashed(own) * (codec["scale"] or abs(codec["centre"]) + 1)
+                codec["centre"] + unsquashed(column) * (codec["scale"] or abs(codec["centre"]) + 1)
             )
         else:  # The 16 shared codes keep only the remainder of a checksum.
             common = (zlib.crc32(key.encode(errors="backslashreplace")) for key in codec["common"])
-            columns.append(np.array([np.nan, *range(16), *common])[own])
+            columns.append(np.array([np.nan, *range(16), *common])[column])
     return np.column_stack(columns)
 
 
@@ -195,10 +195,39 @@ def _from_2(state: State, kinds: Collection[str]) -> State:
     return {k: rewrite(v, _part_from_2) if "_" in (k[0], k[-1]) else v for k, v in state.items()}
 
 
+#: The fields of format 2 that have other names now.
+_RENAMED_2 = {
+    "StreamedSample": {"rungs": "doubling_sums"},
+    "CategoryCells": {"places": "seen_slots", "rising": "ordered_slots"},
+    "Levels": {"marks": "breaks"},
+    "Reference": {"places": "row_numbers"},
+    "Replays": {"marks": "checksums"},
+    "Baseline": {"reference": "sample", "replays": "overlap"},
+}
+
+
 def _part_from_2(tag: str, fields: State) -> State:
-    if tag == "StreamedSample":
-        fields["doubling_sums"] = fields.pop("rungs")
-    return {TAG: tag, **fields}
+    fields = {_RENAMED_2.get(tag, {}).get(name, name): value for name, value in fields.items()}
+    if tag == "Split":
+        is_shuffled = fields.pop("shuffle")
+        if fields.get("clusters") is not None:
+            return _part("ClusterSplit", **fields)
+        fields.pop("clusters", None)
+        return _part("RandomSplit" if is_shuffled else "OrderedSplit", **fields)
+    if tag == "Baseline":
+        fields = _baseline_from_2(fields)
+    return _part({"Replays": "Overlap"}.get(tag, tag), **fields)
+
+
+def _baseline_from_2(fields: State) -> State:
+    """It had no design, and its exact view held the sums of the reference."""
+    n_bins, least_length = fields.pop("n_bins"), fields.pop("least_length")
+    kernel_sums = fields["views"]["by_name"].get("joint", {}).pop("sums", None)
+    fields["sample"]["kernel_sums"] = kernel_sums
+    if fields["reader"]["schema"].get("ids"):
+        return fields | {"design": _part("GroupedRows", n_bins=n_bins)}
+    kind = "IndependentRows" if kernel_sums is None else "IndependentRowsExactKernel"
+    return fields | {"design": _part(kind, n_bins=n_bins, least_length=least_length)}
 
 
 _STEPS = [_from_1, _from_2]

@@ -1,4 +1,12 @@
-"""Drift: test batch after batch against one reference."""
+"""Drift: test batch after batch. The estimators are on top, and a batch goes through the folders:
+
+1. `_reading`: from the user's table to a matrix of values.
+2. `_views`: what is looked at: single columns, pairs, and all columns together.
+3. `_reference`: the comparison with a reference, which gives a result and `_findings`.
+4. `_accounts`: from the findings to an explanation.
+
+Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 and 2.
+"""
 
 from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector

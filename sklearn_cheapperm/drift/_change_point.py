@@ -1,7 +1,6 @@
 """When a series changed."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
@@ -10,27 +9,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import Estimator
 from .._engine.features.landmarks import count_landmarks
-from .._engine.schemes.runs import MOST_ROWS, run_length
 from .._engine.statistics.spectral import SCALES
-from .._engine.verdict.permutation import is_within_reach, stages
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
-from .._inputs.ids import Ids, is_label, read_ids
+from .._inputs.ids import is_label, read_ids
 from .._inputs.pairs import refuse_flat_features
-from .._inputs.parameters import is_integer
 from .._inputs.tables import Table, as_table, check_length
-from .._notices import warn
 from .._results import PermutationResult
-from .._typing import Array, RandomStateLike
-from ._encoding import ColumnEncoder, learn_encoder
-from ._schema import Schema
-from ._stretch import Series, Stretch
-from ._suspects import review_columns
-from ._views import VIEWS, Views
+from .._typing import RandomStateLike
+from ._change_search.scan import Series
+from ._change_search.search import Search, period_edges, warn_if_autocorrelated
+from ._reading.column_warnings import review_columns
+from ._reading.encoders import learn_encoder
+from ._reading.schema import Schema
+from ._views.choose import VIEWS, Views
 
-_AUTO_BINS, _AUTO_LANDMARKS, _LEARNING_ROWS = 128, 128, 2048
-#: A stretch is searched if it has this many rows or periods, and a level no smaller than this.
-_LEAST_UNITS, _LEAST_LEVEL = 6, 1e-4
+_AUTO_LANDMARKS, _LEARNING_ROWS = 128, 2048
 
 
 @estimator
@@ -66,8 +60,8 @@ class CheapChangePointTest(Estimator):
     n_landmarks : "auto" or int, default="auto"
         How many random rows stand for the kernel. "auto" is 128.
     n_bins : "auto", int or None, default="auto"
-        The most bins in a stretch. "auto" is 128, and down to 64 in a short one. To be found, a
-        passing change must last about three bins.
+        The most bins in an interval that is searched. "auto" is 128, and down to 64 in a short
+        one. To be found, a passing change must last about three bins.
     {shared}
 
     Attributes
@@ -180,12 +174,11 @@ class CheapChangePointTest(Estimator):
         edges = (
             np.arange(n + 1)
             if clusters is None
-            else _period_edges(read_ids(clusters, "clusters", [table]))
+            else period_edges(read_ids(clusters, "clusters", [table]))
         )
         drawn = self._rng("landmarks", 1).choice(n, min(n, _LEARNING_ROWS), replace=False)
         encoder = learn_encoder(kept, kept.take(drawn), schema.declared)
-        if isinstance(encoder, ColumnEncoder):
-            review_columns(kept, encoder, schema.declared)
+        review_columns(kept, encoder, schema.declared)
         values = encoder.read(kept)
         views = Views.learn(
             self.views,
@@ -198,99 +191,21 @@ class CheapChangePointTest(Estimator):
             scales=self.bandwidth_scales,
             parameters=self.kernel_params,
         )
-        labels = [schema.labels[j] for j in encoder.owners] if "columns" in views.by_name else []
+        table_labels = schema.labels
+        labels = [table_labels[j] for j in encoder.source_columns]
         return Series(values, edges, encoder, views, labels, self._runner())
 
     def _search(self, series: Series) -> None:
-        units = slice(0, len(series.edges) - 1)
-        whole = Stretch.of(series, units, self._count_bins(units, _AUTO_BINS))
+        search = Search(series, self.alpha, self.n_bins, self.n_permutations, self._permute)
+        whole = search.scan(slice(0, search.n_units))
         self._scan, self._values = whole.scan, self._permute(whole.scan)
         self.evidence_ = np.column_stack(whole.evidence(self._values))
-        pvalue = judge(whole.scan, self._values, self.alpha, None).pvalue
-        found = sorted(self._split(whole, units, self._values, pvalue))
-        self._changes = [(int(series.edges[cut]), p) for cut, p in self._confirm(series, found)]
-        self._warn_if_remembering(series, int(whole.scan.scheme.lengths.max()))
-
-    def _split(
-        self, stretch: Stretch, units: slice, values: Array, pvalue: float
-    ) -> Iterator[tuple[int, float]]:
-        """A stretch's change, if its p-value allows one, and those on either side of it."""
-        if pvalue > self.alpha:
-            return
-        series, cut = stretch.series, stretch.locate(values)
-        yield cut, pvalue
-        # Rows beside the cut may belong to the other side.
-        margin = (units.stop - units.start) // stretch.scan.scheme.n_bins // 2
-        for side in (slice(units.start, cut - margin), slice(cut + margin, units.stop)):
-            share = (side.stop - side.start) / (len(series.edges) - 1)
-            if (
-                side.stop - side.start < _LEAST_UNITS
-                or (level := self.alpha * share) < _LEAST_LEVEL
-            ):
-                continue
-            auto = math.ceil(_AUTO_BINS * max(share, 0.5))
-            part = Stretch.of(series, side, self._count_bins(side, auto))
-            for count in stages(level, self.n_permutations):
-                values = self._permute(part.scan, count)
-                own = judge(part.scan, values, level, None).pvalue
-                if not is_within_reach(own, count, level):
-                    break
-            yield from self._split(part, side, values, max(pvalue, own / share))
-
-    def _confirm(self, series: Series, found: list[tuple[int, float]]) -> list[tuple[int, float]]:
-        """Place each change anew between its neighbours, and drop it if nothing is there.
-
-        A cut that was drawn off its place by a second change leaves the true one to be found twice.
-        """
-        if len(found) < 2:
-            return found
-        kept, stops = [(0, 1.0)], [*(cut for cut, _ in found[1:]), len(series.edges) - 1]
-        for (cut, pvalue), stop in zip(found, stops, strict=True):
-            margin = (stop - kept[-1][0]) // _AUTO_BINS
-            between = slice(kept[-1][0] + margin, stop - margin)
-            part = Stretch.of(series, between, self._count_bins(between, _AUTO_BINS // 2))
-            values = self._permute(part.scan, math.ceil(10 / self.alpha) - 1)
-            result = judge(part.scan, values, self.alpha, None)
-            if result.reject or not result.can_reject:
-                kept.append((part.locate(values) if result.reject else cut, pvalue))
-        return kept[1:] or [min(found, key=lambda change: change[1])]
-
-    def _count_bins(self, units: slice, auto: int) -> int:
-        if self.n_bins is None:
-            return int(units.stop - units.start)
-        return self.n_bins if is_integer(self.n_bins) else auto
-
-    def _warn_if_remembering(self, series: Series, bin_length: int) -> None:
-        """Look between the changes, which would themselves pass for autocorrelation."""
-        ends = np.array([0, *self.change_points(), series.edges[-1]])
-        start, stop = ends[np.diff(ends).argmax() :][:2]
-        if stop - start < 100 or len(series.edges) <= series.edges[-1]:
-            return
-        length = run_length(
-            [series.encoder.matrix(series.values[start : min(stop, start + MOST_ROWS)], True)]
-        )
-        if length > max(2 * bin_length, 6):
-            warn(
-                f"The rows are so autocorrelated that a bin should span {length:,} of them, not "
-                f"{bin_length:,}, so some changes may be false. Lower n_bins, name long periods "
-                "as clusters, or remove the trend and the seasons first."
-            )
+        cuts = search.cuts(whole, self._values)
+        self._changes = [(int(series.edges[cut.unit]), cut.pvalue) for cut in cuts]
+        warn_if_autocorrelated(series, self.change_points(), int(whole.scan.scheme.lengths.max()))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.sparse = inputs.allow_nan = inputs.string = True
         return tags
-
-
-def _period_edges(ids: Ids) -> Array:
-    starts = np.flatnonzero(np.diff(ids.codes, prepend=-1))
-    if len(starts) > len(ids.values):
-        again = np.flatnonzero(np.bincount(ids.codes[starts]) > 1)[0]
-        raise ValueError(
-            f"The cluster {ids.name(again)} comes back after another, but here clusters are "
-            "periods, whose rows are consecutive. Sort the rows by time, and number the periods."
-        )
-    if len(starts) < 2:
-        raise ValueError("All rows are in one of the clusters, so there is no order to test.")
-    return np.append(starts, len(ids.codes))

@@ -6,38 +6,36 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Estimator
 from .._engine.kernels.choose import HALVINGS
-from .._engine.partitions import Partitioned
 from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
 from .._engine.sums.doubling import nearest_doubling
 from .._estimator import drafting, estimator
 from .._inputs.pairs import refuse_flat_features
-from .._inputs.parameters import (
-    check_choice,
-    is_real,
-    is_word,
-    require,
-)
-from .._inputs.tables import Table, as_table, check_length, concatenate, is_dask
+from .._inputs.parameters import check_choice, is_real, is_word, require
+from .._inputs.tables import Table, as_table, check_length
 from .._notices import warn
-from .._typing import RandomStateLike
-from ._advice import review, warn_of_few_clusters, warn_of_rows_left_out
-from ._baseline import Baseline
-from ._batches import is_one_table, labelled
-from ._comparison import Comparison
-from ._explain import explain
-from ._preprocessor import settle_preprocessor
-from ._reader import Encoded, Reader
-from ._reference import count_held
-from ._replays import Replays
+from .._typing import Array, RandomStateLike
+from ._accounts.explanation import explain
+from ._reading.batches import is_one_table, labelled
+from ._reading.preprocessor import fit_preprocessor
+from ._reading.reader import Encoded, Reader
+from ._reading.schema import Schema
+from ._reading.sources import Source, TrainingRows, as_source, first_rows
+from ._reference.advice import review, warn_of_few_clusters, warn_of_rows_left_out
+from ._reference.baseline import Baseline
+from ._reference.comparison import Comparison
+from ._reference.design import Design
+from ._reference.evidence import findings_of
+from ._reference.grouped_rows import GroupedRows
+from ._reference.independent_rows import IndependentRows, IndependentRowsExactKernel
+from ._reference.overlap import Overlap
+from ._reference.sample import count_held
+from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
-from ._schema import Schema
-from ._split import Source, Split, count_aside
-from ._views import VIEWS, Views
+from ._views.choose import VIEWS, Views
 
 
 @estimator
@@ -153,12 +151,7 @@ class CheapDriftDetector(Estimator):
         """
         with drafting(self) as draft:
             draft._start()
-            source = _as_source(X)
-            baseline, aside = draft._learn(source, y)
-            draft._extend(baseline, source)
-            if baseline.views.features.maps:  # The exact kernel alone remembers no row.
-                replays = Replays.of(aside.as_given, draft._baseline.reference.rows.as_given)
-                draft._baseline = replace(draft._baseline, replays=replays)
+            draft._fit(as_source(X), y)
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -179,8 +172,8 @@ class CheapDriftDetector(Estimator):
         if not hasattr(self, "_baseline"):
             return self.fit(X, y)
         with drafting(self, reset=False) as draft:
-            source = _as_source(X)
-            self._baseline.reader.schema.select(_first_rows(source, 1), type(self).__name__)
+            source = as_source(X)
+            self._baseline.reader.schema.select(first_rows(source, 1), type(self).__name__)
             if len(source):
                 draft._extend(self._baseline, source)
         return self
@@ -270,7 +263,8 @@ class CheapDriftDetector(Estimator):
         DriftExplanation
         """
         comparison = self._compare(batch, n_permutations, label)
-        return explain(comparison, replace(self._verdict(comparison, None), label=label))
+        result = replace(self._verdict(comparison, None), label=label)
+        return explain(findings_of(comparison, result))
 
     def can_reject(self, batch: Any) -> bool:
         """Return whether a batch has enough rows, or clusters, ever to reach `alpha`."""
@@ -279,12 +273,7 @@ class CheapDriftDetector(Estimator):
         baseline.reader.schema.select(table, "the reference")
         if len(table) < 2:
             return False
-        is_grouped = baseline.reader.schema.ids
-        bins = (
-            baseline.lay_out(baseline.reader.read(table)).bins
-            if is_grouped
-            else baseline.plan(len(table))
-        )
+        bins = baseline.design.bins_for(baseline, table)
         return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= self._level(None)
 
     def _compare(self, batch: Any, n_permutations: int | None, label: Any = None) -> Comparison:
@@ -301,47 +290,63 @@ class CheapDriftDetector(Estimator):
             self._level(alpha), check_min_effect(self.min_effect), self._remedy()
         )
 
-    def _learn(self, source: Source, y: Any) -> tuple[Baseline, Encoded]:
-        """Set rows aside, and learn from them how to read and view a table."""
+    def _fit(self, source: Source, y: Any) -> None:
+        """Set rows aside, learn from them how to read and view a table, and take in the rest."""
+        self._check(source, y)
+        first = first_rows(source, 10_000 if self.shuffle else MOST_ROWS)
+        schema = self._learn_schema(first)
+        split, aside_rows = self._set_aside(source, schema)
+        training = TrainingRows.of(source, schema, first, aside_rows)
+        rng = self._rng("transformer")
+        self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
+        reader = Reader.learn(schema, training, self.preprocessor_)
+        aside = reader.read(training.whole_sample)
+        views = self._learn_views(reader, aside)
+
+        encoded = reader.read(first)
+        review(reader, training.typed, first, encoded, is_shuffled=self.shuffle)
+        n_tested = len(source) - len(aside)
+        design = self._design(schema, views, self._least_length(reader, encoded, n_tested))
+        capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded.values)
+        self._extend(Baseline(reader, views, split, design, capacity), source)
+        if views.features.maps:  # The exact kernel alone remembers no row.
+            overlap = Overlap.of(aside.as_given, self._baseline.sample.rows.as_given)
+            self._baseline: Baseline = replace(self._baseline, overlap=overlap)
+
+    def _check(self, source: Source, y: Any) -> None:
         check_min_effect(self.min_effect)
         check_length(source, 4)
-        first = _first_rows(source, 10_000 if self.shuffle else MOST_ROWS)
-        if y is not None and first.is_1d and isinstance(source, Table):
+        if isinstance(source, Table) and source.is_1d and y is not None:
             refuse_flat_features(source, as_table(y, "y"))
-        groups = {"clusters": self.clusters, "strata": self.strata}
-        schema, name = Schema.of(first, self.column_types, groups), type(self).__name__
-        require(
-            self.shuffle or not schema.ids,
-            "shuffle",
-            False,
-            f"True with {' and '.join(schema.ids)}",
-        )
-        is_whole = self.n_landmarks is None or self.n_bins is None  # Every row is then held.
-        if is_whole and not isinstance(source, Table):
+        if self._holds_all_rows() and not isinstance(source, Table):
             raise ValueError(
                 "With n_landmarks=None or n_bins=None the detector keeps every row, so a Dask "
                 "collection would be gathered. Leave both at 'auto', or call .compute() on it."
             )
-        schema.columns.publish(self)
 
-        size = count_aside(self.holdout_size, len(source))
-        least_left = math.ceil(1 / self.alpha) - 1
-        split, rows = Split.of(source, schema, size, least_left, self._seed, self.shuffle)
-        aside = source.take(rows)
-        typed = source if isinstance(source, Table) else concatenate([first, aside], "X")
-        kept, kept_aside = schema.select(typed, name), schema.select(aside, name)
-        self.preprocessor_ = None
-        if self.preprocessor is not None:
-            rng = self._rng("transformer")
-            self.preprocessor_ = settle_preprocessor(
-                self.preprocessor, kept_aside, rows, y, len(source), rng
-            )
-        reader = Reader.learn(schema, kept, kept_aside, self.preprocessor_)
-        learned = reader.read(aside)
+    def _holds_all_rows(self) -> bool:
+        return self.n_landmarks is None or self.n_bins is None
+
+    def _learn_schema(self, first: Table) -> Schema:
+        groups = {"clusters": self.clusters, "strata": self.strata}
+        schema = Schema.of(first, self.column_types, groups)
+        expected = f"True with {' and '.join(schema.ids)}"
+        require(self.shuffle or not schema.ids, "shuffle", False, expected)
+        schema.columns.publish(self)
+        return schema
+
+    def _set_aside(self, source: Source, schema: Schema) -> tuple[Split, Array]:
+        n_rows = count_aside(self.holdout_size, len(source))
+        wanted = Wanted(n_rows, n_clusters_left=math.ceil(1 / self.alpha) - 1)
+        of_rows = RandomSplit if self.shuffle else OrderedSplit
+        kind = ClusterSplit if "clusters" in schema.ids else of_rows
+        return kind(self._seed, len(source)).choose(source, schema, wanted)
+
+    def _learn_views(self, reader: Reader, aside: Encoded) -> Views:
         views = Views.learn(
             self.views,
             reader.encoder,
-            learned.values,
+            aside.values,
             self._seed,
             n_landmarks=self.n_landmarks,
             kernel=self.kernel,
@@ -351,21 +356,26 @@ class CheapDriftDetector(Estimator):
             parameters=self.kernel_params,
         )
         self.bandwidths_ = views.bandwidths
+        return views
 
-        encoded = reader.read(first)
-        review(reader, typed, first, encoded, is_shuffled=self.shuffle)
-        length = 1
-        if not self.shuffle and is_word(self.n_bins, "auto"):
-            length = run_length([reader.encoder.matrix(encoded.values, compact=True)])
-            warn_of_few_runs(len(source) - size, length, least_runs=10)
-            length = nearest_doubling(1, min(length, len(source) - size))
-        capacity = sys.maxsize if is_whole else count_held(encoded.values)
-        return Baseline(reader, views, split, self.n_bins, length, capacity), learned
+    def _least_length(self, reader: Reader, first: Encoded, n_tested: int) -> int:
+        """Of a bin: for a time series, a run that outlasts its memory."""
+        if self.shuffle or not is_word(self.n_bins, "auto"):
+            return 1
+        length = run_length([reader.encoder.matrix(first.values, compact=True)])
+        warn_of_few_runs(n_tested, length, least_runs=10)
+        return nearest_doubling(1, min(length, n_tested))
+
+    def _design(self, schema: Schema, views: Views, least_length: int) -> Design:
+        if schema.ids:
+            return GroupedRows(self.n_bins)
+        kind = IndependentRowsExactKernel if views.exact else IndependentRows
+        return kind(self.n_bins, least_length)
 
     def _extend(self, baseline: Baseline, source: Source) -> None:
-        self._baseline: Baseline = baseline.extended(source, self._runner())
-        self.n_reference_ = self._baseline.reference.n_rows
-        warn_of_few_clusters(self._baseline.reference.rows.clusters, self._level(None))
+        self._baseline = baseline.extended(source, self._runner())
+        self.n_reference_ = self._baseline.sample.n_rows
+        warn_of_few_clusters(self._baseline.sample.rows.clusters, self._level(None))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -380,12 +390,3 @@ def check_min_effect(min_effect: Any) -> float:
         is_real(min_effect) and min_effect >= 0, "min_effect", min_effect, "a number of at least 0"
     )
     return float(min_effect)
-
-
-def _as_source(X: Any) -> Source:
-    return Partitioned.of(X, "X") if is_dask(X) else as_table(X, "X")
-
-
-def _first_rows(source: Source, count: int) -> Table:
-    is_all = isinstance(source, Table) and len(source) <= count
-    return source if is_all else source.take(np.arange(min(count, len(source))))  # type: ignore[return-value]

@@ -19,8 +19,8 @@ from .._inputs.tables import as_table, is_dask
 from .._notices import warn
 from .._storage import Stored
 from .._typing import Array
-from ._advice import warn_of_earlier_steps
 from ._detector import CheapDriftDetector
+from ._reading.earlier_steps import warn_of_earlier_steps
 from ._results import DriftResult
 
 
@@ -117,8 +117,8 @@ class DriftMonitor(OneToOneFeatureMixin, TransformerMixin, Stored, BaseEstimator
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the fitted columns' own labels, whatever their type."""
         names = super().get_feature_names_out(input_features)
-        is_own = input_features is None and self._columns.names
-        return np.fromiter(self._columns.names, dtype=object) if is_own else np.asarray(names)
+        has_labels = input_features is None and self._columns.names
+        return np.fromiter(self._columns.names, dtype=object) if has_labels else np.asarray(names)
 
     def _check(self, X: Any) -> DriftResult | None:
         detector: Any = self.detector_

@@ -1,7 +1,6 @@
 """A detector that runs for months, on a budget of false alarms."""
 
 import copy
-import math
 import threading
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
@@ -20,14 +19,15 @@ from .._inputs.parameters import check_integer, is_real, require
 from .._inputs.tables import as_table
 from .._notices import warn
 from .._storage import Stored
-from ._baseline import Baseline
-from ._comparison import Comparison
+from ._accounts.explanation import explain
 from ._detector import CheapDriftDetector, check_min_effect
-from ._explain import explain
-from ._reader import Encoded
-from ._reference import count_held
+from ._reading.reader import Encoded
+from ._reference.baseline import Baseline
+from ._reference.comparison import Comparison
+from ._reference.evidence import findings_of
+from ._reference.sample import count_held
+from ._reference.windows import Watch, Window, schedule
 from ._results import DriftExplanation, DriftResult
-from ._windows import Watch, Window, schedule
 
 
 @estimator
@@ -139,7 +139,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         if self._watch.alarm is None:
             raise ValueError("There has been no alarm to explain since fit or reset.")
         rows, result = self._watch.alarm
-        return explain(self._compare(rows, stages(result.alpha)[-1]), result)
+        comparison = self._compare(rows, stages(result.alpha)[-1])
+        return explain(findings_of(comparison, result))
 
     def reset(self) -> Self:
         """Forget all batches, waiting rows and results. The reference stays."""
@@ -158,7 +159,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
 
     def _step(self, watch: Watch) -> tuple[Watch, DriftResult]:
         """Test the windows that the waiting rows make due."""
-        held = self._baseline.reference.rows
+        held = self._baseline.sample.rows
         # A window much longer than the reference gains nothing more.
         watch = watch.advanced(min(4 * len(held), count_held(held.values)))
         due = [window for window in self._schedule() if watch.is_due(window)]
@@ -166,13 +167,10 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         verdicts = [
             (window, self._verdict(comparison, window, watch.n_batches))
             for window, comparison in tested
-            if window.size == 1 or comparison.rounds.pvalue <= window.level
+            if window.size == 1 or comparison.ranking.pvalue <= window.level
         ]
-        if alarms := [pair for pair in verdicts if pair[1].is_drift]:
-            # A break that the newest batch shows alone would only be diluted by older ones.
-            window, result = max(
-                alarms, key=lambda p: (p[0].size == 1, p[1].effect_size ** 2 * p[1].n_rows)
-            )
+        if alarms := [(window, result) for window, result in verdicts if result.is_drift]:
+            window, result = max(alarms, key=lambda alarm: _clarity(*alarm))
             watch = replace(watch, recent=(), alarm=(watch.rows(window), result))
         else:
             is_able = any(least_pvalue(c.statistic) <= window.level for window, c in tested)
@@ -185,7 +183,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         first, *later = stages(level)
         comparison = self._compare(rows, first)
         for count in later:
-            if not is_within_reach(comparison.rounds.pvalue, comparison.n_permutations, level):
+            if not is_within_reach(comparison.ranking.pvalue, comparison.n_permutations, level):
                 break
             comparison = replace(comparison, n_permutations=count)
         return comparison
@@ -206,15 +204,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
 
     def _warn_if_out_of_reach(self, windows: list[Window], min_rows: int) -> None:
         baseline, level = self._baseline, windows[0].level
-        clusters, n = baseline.reference.rows.clusters, baseline.reference.n_rows
-        if clusters is not None:
-            # Batches are taken to be as many clusters as their rows would make in the reference.
-            n_old = len(np.unique(clusters))
-            least = 1 / math.comb(n_old + (n_new := min(max(1, min_rows * n_old // n), 32)), n_new)
-        else:
-            bins = baseline.plan(min_rows)
-            least = bins.n_relabellings() / bins.count()
-        if least > level or n < min_rows:
+        least = baseline.design.least_pvalue(baseline.sample, min_rows)
+        if least > level or baseline.sample.n_rows < min_rows:
             what = "cannot reach that level" if least > level else "outweighs it"
             warn(
                 f"The reference is too small for false_alarm_every={self.false_alarm_every:g}, "
@@ -235,3 +226,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags = get_tags(self._template()).input_tags
         return tags
+
+
+def _clarity(window: Window, alarm: DriftResult) -> tuple[bool, float]:
+    """A break that the newest batch shows alone would only be diluted by older ones."""
+    return window.size == 1, alarm.effect_size**2 * alarm.n_rows

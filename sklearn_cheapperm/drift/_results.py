@@ -158,10 +158,8 @@ class DriftExplanation(Stored):
             Whose data frame to make.
         """
         check_choice(library, "library", ("pandas", "polars"))
-        columns = {
-            n: list(own)
-            for (n, _), own in zip(_FIELDS, zip(*self._table(), strict=True), strict=True)
-        }
+        names = [name for name, _ in _FIELDS]
+        columns = {name: [row[j] for row in self._table()] for j, name in enumerate(names)}
         if library == "polars" and len(set(map(type, columns["feature"]))) > 1:
             columns["feature"] = list(map(str, columns["feature"]))
         return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)

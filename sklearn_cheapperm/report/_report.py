@@ -9,7 +9,7 @@ from .._notices import import_extra
 from .._storage import Stored
 from .._version import __version__
 from ..drift import DriftExplanation
-from ..drift._batches import is_one_batch, labelled
+from ..drift._reading.batches import is_one_batch, labelled
 from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
 from ._pictures import picture
 from ._sentences import STATES, batch_name, caveat, headline, state_of

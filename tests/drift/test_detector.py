@@ -47,7 +47,7 @@ def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
     batch = rng.normal(1, 3, (n_batch, 2))
     batch[0, 0] = np.nan
     comparison, baseline = fitted._compare(batch, None), fitted._baseline
-    values = comparison.layout.arranged(baseline.reference.rows.values, comparison.batch.values)
+    values = comparison.layout.arranged(baseline.sample.rows.values, comparison.batch.values)
     rows = baseline.reader.encoder.matrix(values, compact=False)
     statistic = comparison.statistic.parts[-1]
     formulas = [dense.named(np.ravel(kernel)[0], b) for b in fitted.bandwidths_[:2]]

@@ -71,7 +71,7 @@ def test_a_new_stratum_is_left_out_and_counted():
 def test_the_holdout_takes_whole_clusters():
     reference = customers(np.random.default_rng(0))[0]
     fitted = detector(clusters="user", column_types={"region": "ignore"}).fit(reference)
-    held = fitted._baseline.reference.rows.values[:, 0]
+    held = fitted._baseline.sample.rows.values[:, 0]
     is_held = reference.x.isin(held).groupby(reference.user).mean()
     assert set(is_held) == {0, 1}
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm.drift._windows import schedule
+from sklearn_cheapperm.drift._reference.windows import schedule
 
 from ..binomial import RISK
 from .tables import census, detector

@@ -31,9 +31,7 @@ def test_each_view_gives_the_statistics_of_the_rows_that_moved(route, n_batch):
     fitted = detector(n_landmarks=16).fit(census(rng, 900))
     batch = census(rng, n_batch)
     comparison = fitted._compare(batch.assign(age=batch.age.mask(every(5, batch))), None)
-    rows = comparison.layout.arranged(
-        fitted._baseline.reference.rows.values, comparison.batch.values
-    )
+    rows = comparison.layout.arranged(fitted._baseline.sample.rows.values, comparison.batch.values)
     views, bins = fitted._baseline.views.by_name, comparison.statistic.scheme
     each = {name: view.bin_sums(rows, np.arange(len(rows) + 1))[0] for name, view in views.items()}
     columns, pairs, joint = comparison.statistic.parts
@@ -44,8 +42,8 @@ def test_each_view_gives_the_statistics_of_the_rows_that_moved(route, n_batch):
         share = np.minimum(cells.mean(axis=0), 1 - cells.mean(axis=0))
         cells = np.where(cells.mean(axis=0) > 0.5, 1 - cells, cells)
         deviances = sum(
-            xlogy(own.sum(axis=0), own.sum(axis=0) / np.maximum(len(own) * share, 1e-9))
-            for own in (cells[is_new], cells[~is_new])
+            xlogy(side.sum(axis=0), side.sum(axis=0) / np.maximum(len(side) * share, 1e-9))
+            for side in (cells[is_new], cells[~is_new])
         ) * (2 / (1 - share))
         table = pd.DataFrame({"all": deviances, "some": deviances * columns.is_summed})
         by_column = table.groupby(columns.owners)
@@ -68,10 +66,13 @@ def test_rows_that_are_not_held_still_count(monkeypatch):
         fitted.partial_fit(chunk)
     assert fitted.n_reference_ == 5600
     assert len(pickle.dumps(fitted)) < 1.01 * size
-    baseline, aside = fitted._baseline, fitted._baseline.split.lots(None, 0, 2000).argsort()[:400]
+    baseline, aside = (
+        fitted._baseline,
+        fitted._baseline.split.priorities(None, 0, 2000).argsort()[:400],
+    )
     rows = np.delete(X, aside, axis=0)
     expected = baseline.views.features.bin_sums(rows, np.array([0, len(rows)]))[0][0]
-    np.testing.assert_allclose(baseline.reference.totals, expected, atol=1e-5)
+    np.testing.assert_allclose(baseline.sample.totals, expected, atol=1e-5)
 
 
 def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
@@ -142,13 +143,16 @@ def test_cannot_tell_never_looks_like_no_drift():
 @pytest.mark.parametrize("group", ["dict", "groups"])
 def test_batches_keep_their_keys(fitted, frames, group):
     table = census(np.random.default_rng(1), 90).assign(week=np.repeat([3, 1, 2], 30))
-    own, table = detector(column_types={"week": "ignore"}), frames.DataFrame(table.to_dict("list"))
-    own.fit(census(np.random.default_rng(0), 500))
+    weekly, table = (
+        detector(column_types={"week": "ignore"}),
+        frames.DataFrame(table.to_dict("list")),
+    )
+    weekly.fit(census(np.random.default_rng(0), 500))
     parts = {1: table[30:60], 2: table[60:], 3: table[:30]}
     groups = getattr(table, "group_by", None) or table.groupby
-    results = own.test_batches(parts if group == "dict" else groups("week"))
+    results = weekly.test_batches(parts if group == "dict" else groups("week"))
     assert [result.label for result in results] == [1, 2, 3]
-    assert [result.pvalue for result in results] == [own.test(p).pvalue for p in parts.values()]
+    assert [result.pvalue for result in results] == [weekly.test(p).pvalue for p in parts.values()]
 
 
 @pytest.mark.parametrize("n", [40, 600, 3000])

@@ -1,0 +1,182 @@
+"""What changed in a column, in a few words and in the user's own units."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from .._reading.categories import N_SHARED, Categories
+from .._reading.numbers import Numbers
+from .change import Change
+from .scoring import (
+    CLEAR,
+    Account,
+    best_accounts,
+    count_z,
+    percents,
+    quantile,
+    ranks_among,
+    share_account,
+    tally,
+)
+
+
+def describe_column(change: Change) -> str:
+    """The likeliest account of a change, and any other that is clear."""
+    was_missing, is_missing = np.isnan(change.old), np.isnan(change.new)
+    missing = share_account("missing", was_missing, is_missing)
+    old, new = np.sort(change.old[~was_missing]), np.sort(change.new[~is_missing])
+    if len(old) == 0 or len(new) == 0:
+        return missing.words
+    if new[0] == new[-1] and old[0] != old[-1] and len(new) > 1:
+        z = math.sqrt(-2 * len(new) * math.log(max((old == new[0]).mean(), 1e-9)))
+        values = Account(z, f"now always {change.show(new[0])}")
+    elif isinstance(change.codec, Categories):
+        values = _of_categories(change, old, new)
+    else:
+        values = _of_numbers(change, old, new)
+    return best_accounts(missing, values)
+
+
+def _of_categories(change: Change, old: Array, new: Array) -> Account:
+    values, before, after = tally(old, new)
+    z = count_z(before, len(old), after, len(new))
+    # A reference of an old format has lost the names of its rare values.
+    is_new = (before == 0) & (old[0] >= N_SHARED)
+    # The reference's own singletons say how many new values chance alone would bring.
+    n_singletons, n_rows_new = (before == 1).sum(), after[is_new].sum()
+    z_new = float(count_z(n_singletons, len(old), n_rows_new, len(new)))
+    commonest_new = int(np.where(is_new, after, 0).argmax())
+    if is_new.sum() > 3 and z_new > CLEAR and after[commonest_new] < 0.5 * n_rows_new:
+        shares = percents(n_singletons / len(old), n_rows_new / len(new))
+        example = change.show(values[commonest_new])
+        words = f"{is_new.sum():,} new values, such as {example}: {shares}"
+        respelling = _find_respelling(change, values[is_new], values[before > 0])
+        return Account(z_new, words + (respelling.words if respelling else ""))
+
+    def clause(i: int) -> str:
+        shares = percents(before[i] / len(old), after[i] / len(new))
+        return f"{'new value ' * bool(is_new[i])}{change.show(values[i])} {shares}"
+
+    ranked = np.argsort(-z).tolist()
+    first = next((i for i in ranked[:3] if is_new[i] and z[i] > z[ranked[0]] / 2), ranked[0])
+    respelling = _find_respelling(change, values[[first]], values[before > 0])
+    if is_new[first] and respelling:
+        second = int(values.searchsorted(respelling.old_value))
+        return Account(z[first], f"{clause(first)}; {clause(second)}{respelling.words}")
+    gains = after / len(new) - before / len(old)
+    second = next((i for i in ranked if gains[i] * gains[first] < 0), first)
+    is_told = second != first and z[second] > CLEAR - 1 and len(values) > 2
+    return Account(z[first], clause(first) + f"; {clause(second)}" * bool(is_told))
+
+
+class _Respelling(NamedTuple):
+    old_value: float
+    words: str
+
+
+def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | None:
+    """An old value that one of the new ones spells another way."""
+    assert isinstance(change.codec, Categories)
+    names = change.codec.names
+    known = {names[int(value)]: value for value in old.tolist() if int(value) in names}
+    for how, plain in _SPELLINGS.items():
+        by_plain_name = {plain(name): value for name, value in known.items()}
+        for value in new.tolist():
+            if (name := plain(change.names.get(int(value), ""))) in by_plain_name:
+                return _Respelling(by_plain_name[name], f" (they differ only in {how})")
+    return None
+
+
+def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Account:
+    values, before, after = tally(old, new)
+    if before.max() > len(old) / 2 and not prefix:
+        return _beside_usual_value(change, old, new, usual=values[before.argmax()])
+
+    n, m = len(change.old), len(change.new)
+    z = count_z(before, n, after, m) * (after > 1) * (after / m > before / n)
+    peak = int(z.argmax())
+    old_rest, new_rest = old[old != values[peak]], new[new != values[peak]]
+    # One value explains it only if the others are much as they were.
+    z_rest = _of_shape(change, old_rest, new_rest).z if len(old_rest) and len(new_rest) else 0.0
+    if z[peak] > max(CLEAR, z_rest) and z_rest < CLEAR + 0.5:
+        what = f"{'value' if before[peak] else 'new value'} {change.show(values[peak])}"
+        return Account(z[peak], f"{what} {percents(before[peak] / n, after[peak] / m)}")
+    shape = _of_shape(change, old, new)
+    return Account(shape.z, prefix + shape.words)
+
+
+def _beside_usual_value(change: Change, old: Array, new: Array, usual: float) -> Account:
+    """A value that most rows have would hide all medians, so it is told of separately."""
+    share = share_account(f"value {change.show(usual)}", old == usual, new == usual)
+    old, new = old[old != usual], new[new != usual]
+    if len(new) == 0:
+        return share
+    if len(old) == 0:
+        return Account(share.z, f"{share.words}; now also {change.show(quantile(new))}")
+    rest = _of_numbers(change, old, new, f"apart from {change.show(usual)}, ")
+    return Account(max(share.z, rest.z), best_accounts(share, rest))
+
+
+def _of_shape(change: Change, old: Array, new: Array) -> Account:
+    """The best account of two sorted samples."""
+    ranks, z_of_rank = ranks_among(old, new), math.sqrt(12 / (1 / len(old) + 1 / len(new)))
+    z_shift = abs(ranks.mean() - 0.5) * z_of_rank
+    accounts = [_of_spread(change, old, new, z_of_rank), *_of_tails(change, old, new)]
+    if isinstance(change.codec, Numbers) and not change.codec.is_datetime:
+        accounts.append(share_account("whole numbers", old == np.rint(old), new == np.rint(new)))
+    accounts.append(_of_best_cut(change, old, new))
+
+    medians = [change.show(quantile(values)) for values in (old, new)]
+    if medians[0] != medians[1]:
+        median = Account(z_shift, "median {} → {}".format(*medians))
+        best = max(median, *accounts)
+        # A clear move of the middle is the plainest account, whatever else comes with it.
+        return Account(best.z, median.words) if z_shift > max(CLEAR - 0.5, 0.4 * best.z) else best
+    means = [old.mean(), new.mean()]
+    if np.isfinite(means).all() and change.show(means[0]) != change.show(means[1]):
+        accounts.append(Account(0.9 * z_shift, "mean {} → {}".format(*map(change.show, means))))
+    return max(accounts)
+
+
+def _of_spread(change: Change, old: Array, new: Array, z_of_rank: float) -> Account:
+    samples = old[:: 1 + len(old) // 2000], new
+    before, after = (np.abs(ranks_among(old, values) - 0.5).mean() for values in samples)
+    ranges = (
+        f"{change.show(quantile(values, 0.1))} to {change.show(quantile(values, 0.9))}"
+        for values in (old, new)
+    )
+    z = 2 * abs(after - before) * z_of_rank
+    return Account(0.8 * z, "middle 80% from {} → {}".format(*ranges))
+
+
+def _of_tails(change: Change, old: Array, new: Array) -> Iterator[Account]:
+    tails = [("above", old[-1], new > old[-1]), ("below", old[0], new < old[0])]
+    for side, end, is_beyond in tails:
+        z = float(count_z(1, len(old), is_beyond.sum(), len(new)))
+        has_grown = is_beyond.mean() > 1 / len(old)
+        yield Account(z * has_grown, f"{side} {change.show(end)}: {percents(0, is_beyond.mean())}")
+
+
+def _of_best_cut(change: Change, old: Array, new: Array) -> Account:
+    cuts = new[:: 1 + len(new) // 64]
+    before, after = old.searchsorted(cuts, "right"), new.searchsorted(cuts, "right")
+    z = count_z(before, len(old), after, len(new))
+    best = int(z.argmax())
+    shares = percents(before[best] / len(old), after[best] / len(new))
+    return Account(0.6 * z[best], f"up to {change.show(cuts[best])}: {shares}")
+
+
+def _ascii(text: str) -> str:
+    """What is left of a text under any mix-up of encodings."""
+    return "".join(letter for letter in text if letter.isascii())
+
+
+_SPELLINGS: dict[str, Callable[[str], str]] = {
+    "spaces": lambda text: "".join(text.split()),
+    "letter case": str.casefold,
+    "spaces and letter case": lambda text: "".join(text.casefold().split()),
+    "accents or encoding": lambda text: _ascii(text) or text,
+}

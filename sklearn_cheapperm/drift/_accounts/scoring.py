@@ -1,0 +1,74 @@
+"""The test has said *that* something changed. Accounts of it compete, by rough z-scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..._typing import Array
+
+#: An account is given beside a stronger one if its z-score reaches this.
+CLEAR = 3.5
+
+
+class Account(NamedTuple):
+    z: float
+    words: str
+
+
+class Tally(NamedTuple):
+    """The distinct values of two samples, and their counts in each."""
+
+    values: Array
+    before: Array
+    after: Array
+
+
+def tally(old: Array, new: Array) -> Tally:
+    """Of two sorted samples."""
+    values = np.union1d(old, new)
+    before, after = (v.searchsorted(values, "right") - v.searchsorted(values) for v in (old, new))
+    return Tally(values, before, after)
+
+
+def ranks_among(ordered: Array, values: Array) -> Array:
+    """The share of a sorted sample that lies below each value, ties counting half."""
+    return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (
+        2 * len(ordered)
+    )
+
+
+def quantile(ordered: Array, share: float = 0.5) -> float:
+    return float(ordered[int(share * len(ordered))])
+
+
+def count_z(before: Array | int, n: int, after: Array | int, m: int) -> Array:
+    """The root of the G statistic of a count in two samples."""
+    pooled, total = np.asarray(before + after, dtype=float), n + m
+    cells = [
+        (before, n, pooled),
+        (after, m, pooled),
+        (n - before, n, total - pooled),
+        (m - after, m, total - pooled),
+    ]
+    deviance = sum(xlogy(k, k * total / np.maximum(size * both, 1)) for k, size, both in cells)
+    return np.asarray(np.sqrt(np.maximum(2 * deviance, 0)))
+
+
+def share_account(what: str, before: Array, after: Array) -> Account:
+    z = float(count_z(before.sum(), len(before), after.sum(), len(after)))
+    return Account(z, f"{what} {percents(before.mean(), after.mean())}")
+
+
+def percents(before: float, after: float) -> str:
+    def percent(share: float) -> str:
+        is_fine = 0 < min(share, 1 - share) < 0.0095 or 0 < abs(after - before) < 0.015
+        return "<0.1%" if 0 < share < 0.0005 else f"{share:.{int(is_fine)}%}"
+
+    return f"{percent(before)} → {percent(after)}"
+
+
+def best_accounts(*accounts: Account) -> str:
+    """The strongest account, and any other that is clear."""
+    best = max(accounts)
+    return "; ".join(each.words for each in accounts if each is best or each.z > CLEAR + 0.5)

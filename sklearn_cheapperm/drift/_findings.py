@@ -1,0 +1,44 @@
+"""What a comparison has found, in the form that the accounts take from any kind of reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ._reading.reader import Encoded, Reader
+from ._results import DriftResult
+
+
+class ColumnEvidence(NamedTuple):
+    """One entry for each column of values; a column of lists has several."""
+
+    effect_sizes: Array
+    pvalues: Array  # corrected for all that was tested
+    strengths: Array  # which order the columns whose p-values are equal
+
+    def strongest_first(self) -> Array:
+        return np.lexsort([-self.effect_sizes, -self.strengths, self.pvalues])
+
+
+class PairEvidence(NamedTuple):
+    """Two columns of values that no longer go together as they did."""
+
+    columns: tuple[int, int]
+    effect_size: float
+    pvalue: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    result: DriftResult
+    reader: Reader
+    batch: Encoded
+    #: The rows that the words and the plots set against each other.
+    before: Encoded
+    after: Encoded
+    columns: ColumnEvidence
+    pairs: Sequence[PairEvidence]  # those that are flagged, the strongest first
+    is_joint: bool  # whether the view of all columns together is flagged
+    witness: Array  # a score for each row of the batch

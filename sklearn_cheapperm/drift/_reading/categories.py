@@ -1,0 +1,154 @@
+"""The codec of a column of labels, and the checksums that stand for labels and IDs."""
+
+import hashlib
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..._inputs.categories import factorize
+from ..._inputs.values import is_missing
+from ..._storage import storable
+from ..._typing import Array
+
+#: The commonest categories get a coordinate each. All others, unseen ones too, share a few.
+N_COMMON, N_SHARED = 48, 16
+#: So many are kept by name.
+N_NAMED = 256
+
+_TRUTHS = {"true": "1", "false": "0"}
+
+#: The spelling behind each checksum that a reading met.
+Names = dict[int, str]
+
+
+@storable("Categories")
+@dataclass(frozen=True)
+class Categories:
+    """A column of labels. Its coordinates are one-hot, the first being for missing."""
+
+    common: dict[str, int]  # the coordinate of each
+    named: list[str] = field(default_factory=list)  # the commonest first
+    is_boolean: bool = False
+    order: list[str] = field(default_factory=list)  # the least first, if one was declared
+
+    @classmethod
+    def learn(cls, values: Array, order: Sequence[Any] | None = None) -> Self:
+        present = values[~is_missing(values)].tolist()
+        counts = Counter(map(category_key, present))
+        ranked = sorted(counts, key=lambda key: (-counts[key], key))[:N_NAMED]
+        common = {key: 1 + N_SHARED + rank for rank, key in enumerate(ranked[:N_COMMON])}
+        is_boolean = bool(present) and all(isinstance(v, bool | np.bool_) for v in present)
+        return cls(common, ranked, is_boolean, list(map(category_key, order or ())))
+
+    @property
+    def width(self) -> int:
+        return 1 + N_SHARED + len(self.common)
+
+    @cached_property
+    def names(self) -> Names:
+        return {checksum(key): key for key in (*self.common, *self.named)}
+
+    def read(self, values: Array, where: str, names: Names | None = None) -> Array:
+        distinct, inverse = distinct_values(values)
+        keys = [self._aliases.get(key, key) for key in map(category_key, distinct.tolist())]
+        if self.is_boolean:
+            keys = [_TRUTHS.get(key.strip().lower(), key) for key in keys]
+        checksums = np.array(list(map(checksum, keys)), dtype=np.float64)
+        if names is not None:
+            names.update(zip(checksums.astype(np.int64).tolist(), keys, strict=True))
+        return np.where(is_missing(distinct), np.nan, checksums)[inverse]
+
+    def comparable(self, values: Array) -> Array:
+        """Values to compare for equality, which checksums already are."""
+        return values
+
+    def codes(self, values: Array) -> Array:
+        """Each row's coordinate."""
+        known, slots = self._slots
+        filled = np.nan_to_num(values).astype(np.int64)
+        places = known.searchsorted(filled)
+        codes = np.where(known[places] == filled, slots[places], 1 + filled % N_SHARED)
+        return np.where(np.isnan(values), 0, codes)
+
+    def place(self, values: Array, out: Array) -> None:
+        """Write the coordinates into zeros of shape (width, n_rows)."""
+        out[self.codes(values), np.arange(len(values))] = 1.0
+
+    def show(self, value: float, names: Names | None = None) -> str:
+        """A category as the user would write it."""
+        key = self.names.get(int(value), (names or {}).get(int(value)))
+        if key is None:
+            return "a rare value"
+        if self.is_boolean and key in ("0", "1"):
+            return str(key == "1")
+        return repr(key if len(key) <= 40 else f"{key[:39]}…")
+
+    @cached_property
+    def _slots(self) -> tuple[Array, Array]:
+        pairs = sorted([(2**32, 0), *((checksum(key), slot) for key, slot in self.common.items())])
+        known, slots = np.array(pairs, dtype=np.int64).T
+        return known, slots
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        """What the known values become in other dtypes: text, bytes, numbers and booleans."""
+        known = {*self.common, *self.named}
+        aliases = {other: key for key in sorted(known) for other in _other_spellings(key)}
+        if set(map(str.lower, self.common)) <= set(_TRUTHS):
+            aliases |= {_TRUTHS[key.lower()]: key for key in self.common}
+        return {other: key for other, key in aliases.items() if other not in known}
+
+
+def category_key(value: Any) -> str:
+    """One spelling for equal values, since a missing value turns 1 and True into 1.0."""
+    if type(value) is str:
+        return value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
+        value = int(value)
+    return str(value)
+
+
+def _other_spellings(key: str) -> list[str]:
+    spellings = [key[2:-1] if key.startswith("b'") else str(key.encode(errors="replace"))]
+    with suppress(ValueError):
+        if str(number := float(key)) == key and abs(number) < 1e30:
+            spellings += [category_key(np.float32(number)), str(np.float32(number))]
+    return spellings
+
+
+def distinct_values(values: Array) -> tuple[Array, Array]:
+    """The distinct values of a column, and each row's position among them."""
+    try:
+        inverse = factorize(values)
+    except TypeError:  # Lists and dicts are compared by how they print.
+        printed = np.array([str(value) for value in values], dtype=object)
+        inverse = factorize(values := np.where(is_missing(values), np.array(None), printed))
+    rows = np.zeros(inverse.max(initial=-1) + 1, dtype=np.intp)
+    rows[inverse] = np.arange(len(inverse))
+    return values[rows], inverse
+
+
+def checksum(key: str) -> int:
+    """Python's own hash of a string changes from one process to the next."""
+    return zlib.crc32(key.encode(errors="backslashreplace"))
+
+
+def fingerprints(ids: Array, names: Names | None = None) -> Array:
+    """A 64-bit number for each ID, the same in every table and process."""
+    distinct, inverse = distinct_values(ids)
+    keys = list(map(category_key, distinct.tolist()))
+    digests = (
+        hashlib.blake2b(key.encode(errors="backslashreplace"), digest_size=8) for key in keys
+    )
+    numbers = np.frombuffer(b"".join(digest.digest() for digest in digests), dtype="<i8")
+    if names is not None:
+        names.update(zip(numbers.tolist(), keys, strict=True))
+    return np.asarray(numbers[inverse], dtype=np.int64)

@@ -1,0 +1,92 @@
+"""The one way from the user's table to encoded rows, for references and batches alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from ..._inputs.columns import Columns
+from ..._inputs.ids import Ids, refuse_clusters_across_strata
+from ..._inputs.tables import Table, transformed
+from ..._inputs.values import stack_rows, take
+from ..._storage import storable
+from ..._typing import Array, Rows
+from .categories import Names, fingerprints
+from .encoders import Encoder, learn_encoder
+from .preprocessor import method_of
+from .schema import Schema
+from .sources import TrainingRows
+
+_ARRAYS = ("values", "originals", "clusters", "strata")
+
+
+@storable("Encoded")
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """Rows as the views see them."""
+
+    values: Rows
+    originals: Rows | None = None  # the values before a preprocessor, if there is one
+    clusters: Array | None = None  # as fingerprints
+    strata: Array | None = None
+    names: Names = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return int(self.values.shape[0])
+
+    @property
+    def as_given(self) -> Rows:
+        """The values of the user's own columns."""
+        return self.values if self.originals is None else self.originals
+
+    def take(self, rows: Array) -> Self:
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        return replace(self, **{k: take(v, rows) for k, v in arrays.items() if v is not None})
+
+    @classmethod
+    def join(cls, parts: Sequence["Encoded"]) -> "Encoded":
+        names = {key: name for part in parts for key, name in part.names.items()}
+        present = [name for name in _ARRAYS if getattr(parts[0], name) is not None]
+        return cls(**{k: stack_rows([getattr(p, k) for p in parts]) for k in present}, names=names)
+
+
+@storable("Reader")
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """BinSubsets the columns, applies any preprocessor, and encodes."""
+
+    schema: Schema
+    original: Encoder
+    preprocessor: Any = None
+    output: Encoder | None = None  # of the preprocessor
+
+    @classmethod
+    def learn(cls, schema: Schema, training: TrainingRows, preprocessor: Any = None) -> Self:
+        """Learn each column's codec, and that of each column that a fitted preprocessor makes."""
+        typed, sample = training.typed, training.sample
+        original = learn_encoder(typed, sample, schema.declared)
+        if preprocessor is None:
+            return cls(schema, original)
+        typed, sample = (transformed(method_of(preprocessor), table) for table in (typed, sample))
+        return cls(schema, original, preprocessor, learn_encoder(typed, sample))
+
+    @property
+    def encoder(self) -> Encoder:
+        """That of the values which are tested."""
+        return self.output or self.original
+
+    def read(self, table: Table, owner: str = "the reference") -> Encoded:
+        names: Names = {}
+        kept = self.schema.select(table, owner)
+        values, originals = self.original.read(kept, names), None
+        if self.output is not None:
+            output = transformed(method_of(self.preprocessor), kept)
+            output = Columns(self.output.n_columns, None).match(output, owner)
+            values, originals = self.output.read(output), values
+        clusters, strata = (self.schema.read_ids(table, name) for name in ("clusters", "strata"))
+        if strata is not None:
+            strata = fingerprints(strata, names)
+        if clusters is not None:
+            if strata is not None:
+                refuse_clusters_across_strata(Ids.of(clusters), strata)
+            clusters = fingerprints(clusters)
+        return Encoded(values, originals, clusters, strata, names)

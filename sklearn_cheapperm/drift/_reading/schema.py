@@ -1,0 +1,72 @@
+"""Which columns of a table count, and which hold IDs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from ..._inputs.columns import Columns, find_column
+from ..._inputs.ids import id_column, is_label
+from ..._inputs.parameters import check_choice, require
+from ..._inputs.tables import Table
+from ..._storage import storable
+from ..._typing import Array
+
+_TYPES = ("numeric", "categorical", "datetime", "ignore")
+
+
+@storable("Schema")
+@dataclass(frozen=True)
+class Schema:
+    """The reference's columns: which of them count, and which types the user declared."""
+
+    columns: Columns
+    kept: list[int]
+    declared: list[str | None]  # for each kept column
+    ids: dict[str, int] = field(default_factory=dict)  # the columns of "clusters" and "strata"
+    extras: list[Any] = field(default_factory=list)  # to ignore, though the reference lacks them
+
+    @classmethod
+    def of(cls, table: Table, column_types: Any, groups: Mapping[str, Any]) -> Self:
+        require(isinstance(column_types, Mapping | None), "column_types", column_types, "a dict")
+        types, extras, names = {}, [], table.column_names
+        for column, kind in (column_types or {}).items():
+            check_choice(kind, "A column type", _TYPES)
+            if kind == "ignore" and names and isinstance(column, str) and column not in names:
+                extras.append(column)
+            else:
+                types[find_column(table, column, "column_types")] = kind
+        ids = {}
+        for name, label in groups.items():
+            if label is not None:
+                require(is_label(label), name, type(label), "the name or position of a column")
+                ids[name] = find_column(table, label, name)
+                types[ids[name]] = "ignore"
+        kept = [j for j in range(table.n_columns) if types.get(j) != "ignore"]
+        require(kept, "column_types", column_types, "such that one column is left")
+        return cls(Columns.of(table), kept, [types.get(j) for j in kept], ids, extras)
+
+    @property
+    def labels(self) -> list[Any]:
+        """The name of each kept column, or else its position."""
+        names = self.columns.names
+        return self.kept if names is None else [names[j] for j in self.kept]
+
+    def select(self, table: Table, owner: str) -> Table:
+        """The kept columns of a table. A frame need not have the ignored ones."""
+        names, given = self.columns.names, table.column_names
+        if names is None or given is None:
+            table = self.columns.match(table, owner)
+            return table if len(self.kept) == self.columns.count else table.select(self.kept)
+        ignored = {*names, *self.extras} - set(self.labels)
+        if not ignored.isdisjoint(given):
+            table = table.select([j for j, name in enumerate(given) if name not in ignored])
+        advice = " To pass over an extra one, give it the type 'ignore' in column_types."
+        return Columns(len(self.kept), self.labels).match(table, owner, advice)
+
+    def read_ids(self, table: Table, name: str) -> Array | None:
+        """Each row's cluster or stratum, if there are such."""
+        if (position := self.ids.get(name)) is None:
+            return None
+        if self.columns.names and table.column_names:
+            position = find_column(table, self.columns.names[position], name)
+        return id_column(table, position, name)

@@ -1,0 +1,110 @@
+"""Warnings about a reference that would make batches look drifted, or none."""
+
+import math
+
+import numpy as np
+
+from ..._engine.pieces import membership
+from ..._engine.schemes.runs import clear_autocorrelation
+from ..._inputs.categories import factorize
+from ..._inputs.tables import Table
+from ..._notices import warn
+from ..._typing import Array, Rows
+from .._reading.column_warnings import repeated_id_column, review_columns
+from .._reading.reader import Encoded, Reader
+from .design import Layout
+
+
+def review(
+    reader: Reader, typed: Table, first: Table, encoded: Encoded, *, is_shuffled: bool
+) -> None:
+    """Warn of the likeliest cause alone. `encoded` holds the `first` rows, in their order."""
+    is_tested_as_given = reader.preprocessor is None
+    if is_tested_as_given and review_columns(typed, reader.original, reader.schema.declared):
+        return
+    rows = reader.encoder.matrix(encoded.values, compact=True)
+    if encoded.clusters is not None:
+        _warn_if_clusters_are_a_series(rows, encoded.clusters)
+    elif is_shuffled and not _warn_if_clustered(reader, first, encoded.as_given):
+        _warn_if_autocorrelated(rows, encoded.strata)
+
+
+def warn_of_few_clusters(clusters: Array | None, alpha: float) -> None:
+    """Warn if one cluster, such as a week, could never stand out among those of the reference."""
+    if clusters is not None and 1 / ((count := len(np.unique(clusters))) + 1) > alpha:
+        warn(
+            f"The reference has only {count} clusters to test against, so a batch of one cluster "
+            f"cannot reach alpha={alpha:g}. That takes {math.ceil(1 / alpha) - 1}, beside those "
+            "set aside. Use a longer reference, or batches of several clusters."
+        )
+
+
+def warn_of_rows_left_out(layout: Layout, n_rows: int) -> None:
+    """Warn if clusters were thinned, or most of a batch could not be compared."""
+    if layout.notice:
+        warn(layout.notice)
+    elif layout.bins.centrings() and layout.bins.n_left_out > n_rows / 2:
+        warn(
+            f"{layout.bins.n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the "
+            "reference has too few rows in their strata. Use coarser strata."
+        )
+
+
+def _warn_if_clustered(reader: Reader, first: Table, values: Rows) -> bool:
+    if not isinstance(values, np.ndarray) or len(values) < 60:
+        return False
+    if (label := repeated_id_column(first, reader.schema)) is not None:
+        cause = f"the column {label!r} looks like an ID that repeats. Pass clusters={label!r}"
+    elif (share := _unexplained_repeats(values)) > 0:
+        cause = (
+            f"{share:.0%} of its rows repeat another, far more than its columns explain. Drop "
+            "the copies, or name the column that says which rows belong together as clusters"
+        )
+    else:
+        return False
+    warn(
+        f"The reference looks clustered: {cause}. Rows that are not independent give false alarms."
+    )
+    return True
+
+
+def _unexplained_repeats(values: Array) -> float:
+    """The share of rows that repeat another, if shuffling each column leaves hardly any."""
+
+    def repeats(rows: Array) -> float:
+        return 1 - len({row.tobytes() for row in rows}) / len(rows)
+
+    if (share := repeats(values)) < 0.25:
+        return 0.0
+    shuffled = np.random.default_rng(0).permuted(values, axis=0)
+    # One column beside a function of it repeats by itself, however rarely a shuffle would.
+    richest = max(len(np.unique(column)) for column in values.T) / len(values)
+    return share if share > 20 * repeats(shuffled) and richest > 0.05 else 0.0
+
+
+def _warn_if_autocorrelated(rows: Rows, strata: Array | None) -> None:
+    if strata is None and (strongest := clear_autocorrelation(rows)) > 0.2:
+        warn(
+            f"The reference's rows are autocorrelated ({strongest:.2f} at lag 1). If they are a "
+            "time series, shuffling them gives far too many false alarms. Add a column of "
+            "periods that are as long as a batch, such as weeks, and name it as clusters; or "
+            "pass shuffle=False for the block test. If they are independent rows that were "
+            "merely sorted, all is well."
+        )
+
+
+def _warn_if_clusters_are_a_series(rows: Rows, clusters: Array) -> None:
+    codes = factorize(clusters)
+    _, first_rows = np.unique(codes, return_index=True)
+    order = np.argsort(first_rows[codes], kind="stable")  # by cluster, as they first appear
+    sizes = np.bincount(codes)[first_rows.argsort()]
+    if len(sizes) < 8:
+        return
+    means = membership(np.append(0, sizes.cumsum())) @ rows[order] / sizes[:, None]
+    means = means if isinstance(means, np.ndarray) else means.tocsr()
+    if (strongest := clear_autocorrelation(means, least_z=4)) > 0.2:
+        warn(
+            f"Neighbouring clusters of the reference are correlated ({strongest:.2f}). If they "
+            "are periods of a time series, that gives false alarms: use longer ones, such as "
+            "weeks for days. If they are independent and were merely sorted, all is well."
+        )

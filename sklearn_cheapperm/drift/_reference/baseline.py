@@ -1,0 +1,74 @@
+"""A fitted detector's state: how to read and view a table, and what to compare it with."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._engine.parallel import Runner
+from ..._engine.sums.pairs import check_table
+from ..._inputs.tables import Table
+from ..._storage import storable
+from .._reading.reader import Encoded, Reader
+from .._reading.sources import Source, map_partitions
+from .._views.choose import Views
+from .design import Design, Layout
+from .overlap import Overlap
+from .sample import Sample
+from .split import Split
+
+
+@storable("Baseline")
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """All that batches are compared with."""
+
+    reader: Reader
+    views: Views
+    split: Split
+    design: Design
+    capacity: int  # in held rows
+    n_seen: int = 0
+    sample: Sample = field(default_factory=Sample.empty)
+    overlap: Overlap | None = None
+
+    @property
+    def seed(self) -> int:
+        return self.split.seed
+
+    def extended(self, source: Source, runner: Runner) -> Self:
+        """With more rows in the reference."""
+        job = _Job(
+            baseline=replace(self, sample=Sample.empty()),
+            runner=runner if isinstance(source, Table) else Runner(1),
+            highest_key=self.split.highest_held_key(self.capacity / len(source)),
+        )
+        parts = map_partitions(source, _sample_of_chunk, job, self.n_seen)
+        earlier = [self.sample] if self.n_seen else []
+        sample = Sample.merge([*earlier, *parts], self.capacity, self.seed)
+        if self.design.n_bins is None:
+            check_table(1, sample.n_rows)
+        sample = self.design.with_sums(sample, self.views, runner)
+        return replace(self, sample=sample, n_seen=self.n_seen + len(source))
+
+    def lay_out(self, batch: Encoded, runner: Runner) -> Layout:
+        """Put the held rows and a batch into bins."""
+        rows = self.overlap.fresh_rows(batch.as_given) if self.overlap else np.arange(len(batch))
+        return self.design.lay_out(self, batch, rows, runner)
+
+
+class _Job(NamedTuple):
+    baseline: Baseline
+    runner: Runner
+    highest_key: float  # Partitions send back only the rows that stand a chance to be held.
+
+
+def _sample_of_chunk(job: _Job, table: Table, start: int) -> Sample:
+    baseline = job.baseline
+    encoded = baseline.reader.read(table)
+    rows, keys = baseline.split.remaining(encoded.clusters, start, len(table))
+    totals = baseline.design.chunk_totals(baseline.views, encoded.values, rows, job.runner)
+    may_be_held = keys <= job.highest_key
+    sent = rows[may_be_held]
+    sample = Sample(encoded.take(sent), keys[may_be_held], start + sent, len(rows), totals)
+    return Sample.merge([sample], baseline.capacity, baseline.seed)

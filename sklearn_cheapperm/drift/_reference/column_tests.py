@@ -1,0 +1,70 @@
+"""A test of each column, separate from the verdict, where no view looked at them one by one.
+
+That is so behind a preprocessor, for wide sparse rows, and without the view of columns.
+"""
+
+import numpy as np
+
+from ..._engine.kernels.radial import DistanceKernel
+from ..._engine.parallel import Runner
+from ..._engine.schemes.bins import Bins
+from ..._engine.statistics.base import BinnedStatistic
+from ..._engine.statistics.combined import within_strata
+from ..._engine.statistics.discrepancy import Discrepancy
+from ..._engine.sums.features import sum_counts
+from ..._engine.sums.pairs import PairSums, sum_pairs
+from ..._engine.verdict.ranking import adjusted_pvalues, aggregate
+from ..._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
+from ..._typing import Array
+from .._findings import ColumnEvidence
+from .._reading.numbers import MISSING_DISTANCE
+from .comparison import Comparison
+
+
+def separate_column_tests(comparison: Comparison) -> ColumnEvidence:
+    """The p-values are corrected for the number of columns."""
+    encoder, layout = comparison.baseline.reader.original, comparison.layout
+    n = len(encoder.source_columns)
+    remedy = "Explain a detector that was fitted on fewer columns"
+    check_count(n, MAX_EXPLAINED_COLUMNS, "The number of columns to explain", remedy)
+    rows = layout.arranged(layout.reference.as_given, layout.batch.as_given)
+    rows = rows if isinstance(rows, np.ndarray) else rows.tocsc()
+    bins = _bins_of_rows_at_hand(layout.bins, rows.shape[0])
+
+    values, tolerances, effects = [], np.empty(n), np.empty(n)
+    for j in range(n):
+        statistic = _column_statistic(encoder.codes(rows, j), bins)
+        statistic = within_strata(statistic).locate(0)[0]
+        values.append(comparison.permute(statistic))
+        check_memory(
+            3 * n * len(values[0]), "The permutations of every column", "Lower n_permutations"
+        )
+        tolerances[j], effects[j] = statistic.tolerance()[0], statistic.effect_sizes()[0]
+    _, scores = aggregate(np.hstack(values), tolerances, None)
+    pvalues = adjusted_pvalues(scores)
+    return ColumnEvidence(effects, pvalues, strengths=-pvalues)
+
+
+def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:
+    """The bins without the reference's anchored rows that are not held."""
+    n_absent = int(bins.lengths.sum()) - n_rows
+    if n_absent == 0:
+        return bins
+    lengths = bins.lengths - n_absent * ((bins.samples == 0) & ~bins.is_movable)
+    has_rows = lengths > 0
+    return Bins(lengths[has_rows], bins.samples[has_rows], bins.blocks[has_rows])
+
+
+def _column_statistic(codes: Array, bins: Bins) -> BinnedStatistic:
+    """Energy distance for numbers, with missing as a value; L2 distance for categories."""
+    if codes.dtype.kind != "f":
+        return Discrepancy(scheme=bins, sums=sum_counts(codes, bins.edges))
+    missing = np.isnan(codes)
+    gram = DistanceKernel(norm=1).bind(np.nan_to_num(codes)[:, None], np.arange(len(codes)))
+    sums = sum_pairs(gram, bins.edges, Runner(n_jobs=1))
+    if missing.any():
+        counts = np.add.reduceat(missing, bins.edges[:-1], dtype=np.float64)
+        mixed = np.outer(counts, bins.lengths - counts)  # pairs with exactly one value missing
+        pairs = sums.pairs - MISSING_DISTANCE / gram.unit * (mixed + mixed.T)
+        sums = PairSums(pairs, sums.diagonal, sums.precision)
+    return Discrepancy(scheme=bins, sums=sums)

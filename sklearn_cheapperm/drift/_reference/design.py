@@ -1,0 +1,89 @@
+"""Which rows may trade places between a reference and a batch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._engine.kernels.base import Gram
+from ..._engine.parallel import Runner
+from ..._engine.schemes.bins import Bins
+from ..._engine.sums.features import sum_mapped
+from ..._engine.sums.pairs import PairSums
+from ..._inputs.tables import Table
+from ..._inputs.values import stack_rows, take
+from ..._typing import Array, Rows
+from .._reading.reader import Encoded
+from .._views.base import BinnedRows, FeatureView
+from .._views.choose import Views
+from .kernel_sums import sum_kernels
+from .sample import Sample
+
+if TYPE_CHECKING:
+    from .baseline import Baseline
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layout(BinnedRows):
+    """The held rows and a batch in bins, whose sums are computed afresh."""
+
+    bins: Bins
+    order: Array  # in which the held rows, followed by the batch's, fill the bins
+    reference: Encoded
+    batch: Encoded
+    views: Views
+    runner: Runner
+    notice: str | None = None  # for the user, on rows that were left out
+
+    def arranged(self, reference: Rows, batch: Rows) -> Rows:
+        """Any values of both, in bin order."""
+        return take(stack_rows([reference, batch], lazy=True), self.order)
+
+    def in_bin_order(self) -> Rows:
+        return self.arranged(self.reference.values, self.batch.values)
+
+    def feature_sums(self, view: FeatureView) -> Array:
+        features = self.views.features
+        return self._all_feature_sums[:, features.spans[features.maps.index(view)]]
+
+    def kernel_sums(self, grams: Sequence[Gram]) -> PairSums:
+        return sum_kernels(grams, self.bins.edges, self.runner)
+
+    @cached_property
+    def _all_feature_sums(self) -> Array:
+        pooled = stack_rows([self.reference.values, self.batch.values], lazy=True)
+        sums = sum_mapped(self.views.features, pooled, self.order, self.bins.edges, self.runner)
+        return np.asarray(sums.features)
+
+
+class Design(ABC):
+    """What is exchangeable, and so which sums can be kept from one batch to the next."""
+
+    n_bins: int | str | None
+
+    def chunk_totals(self, views: Views, values: Rows, rows: Array, runner: Runner) -> Array | None:
+        """The features of a chunk's rows, if rows that are not held can count in a test."""
+        return None
+
+    def with_sums(self, sample: Sample, views: Views, runner: Runner) -> Sample:
+        """The sample with any further sums that serve every batch."""
+        return sample
+
+    def like_for_like(self, held: Encoded, batch: Encoded) -> tuple[Encoded, Encoded]:
+        """The rows of both sides that a description of their difference should compare."""
+        return held, batch
+
+    @abstractmethod
+    def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
+        """Put the held rows, and these rows of a batch, into bins."""
+
+    @abstractmethod
+    def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:
+        """The bins that a batch would get, at the least cost."""
+
+    @abstractmethod
+    def least_pvalue(self, sample: Sample, n_batch: int) -> float:
+        """About the smallest p-value that a typical batch of so many rows could get."""

@@ -1,0 +1,85 @@
+"""Read from a comparison which columns, pairs and rows differ."""
+
+import numpy as np
+
+from ..._engine.statistics.differences import LargestDifference
+from ..._typing import Array
+from .._findings import ColumnEvidence, Findings, PairEvidence
+from .._results import DriftResult
+from .._views.pairs import PairsView
+from .column_tests import separate_column_tests
+from .comparison import Comparison
+
+
+def findings_of(comparison: Comparison, result: DriftResult) -> Findings:
+    """What lies behind a result. It is the same computation, so the two cannot disagree."""
+    baseline, batch = comparison.baseline, comparison.batch
+    before, after = baseline.design.like_for_like(baseline.sample.rows, batch)
+    rejected = _rejected_views(comparison, result.alpha)
+    return Findings(
+        result=result,
+        reader=baseline.reader,
+        batch=batch,
+        before=before,
+        after=after,
+        columns=_column_evidence(comparison, result),
+        pairs=_flagged_pairs(comparison, result.alpha),
+        is_joint="joint" in rejected,
+        witness=_witness(comparison, rejected, result.alpha),
+    )
+
+
+def _rejected_views(comparison: Comparison, alpha: float) -> list[str]:
+    names = enumerate(comparison.baseline.views.by_name)
+    return [name for view, name in names if comparison.ranking.pvalues(view).min() <= alpha]
+
+
+def _position_of_view(comparison: Comparison, name: str) -> int | None:
+    """None unless there is such a view, and it looks at the user's own columns."""
+    names = list(comparison.baseline.views.by_name)
+    return names.index(name) if name in names and comparison.batch.originals is None else None
+
+
+def _column_evidence(comparison: Comparison, result: DriftResult) -> ColumnEvidence:
+    view = _position_of_view(comparison, "columns")
+    if view is None:
+        evidence = separate_column_tests(comparison)
+        if comparison.baseline.views.is_joint_only:  # The test was never asked about columns.
+            return evidence
+        # A column is flagged only if the test rejects.
+        return evidence._replace(pvalues=np.maximum(evidence.pvalues, result.pvalue))
+
+    n_columns = len(comparison.baseline.reader.original.source_columns)
+    effect_sizes = comparison.statistic.parts[view].effect_sizes().reshape(-1, n_columns)
+    pvalues = comparison.ranking.pvalues(view).reshape(-1, n_columns)
+    strongest = pvalues.argmin(axis=0), np.arange(n_columns)
+    return ColumnEvidence(effect_sizes[strongest], pvalues[strongest], np.zeros(n_columns))
+
+
+def _flagged_pairs(comparison: Comparison, alpha: float) -> list[PairEvidence]:
+    view = _position_of_view(comparison, "pairs")
+    if view is None:
+        return []
+    pairs_view, ranking = comparison.baseline.views.by_name["pairs"], comparison.ranking
+    assert isinstance(pairs_view, PairsView)
+    flagged = []
+    for index in np.flatnonzero(ranking.pvalues(view) <= alpha).tolist():
+        largest, _ = comparison.statistic.parts[view].locate(index)
+        assert isinstance(largest, LargestDifference)
+        scores = largest.scores(largest.scheme.observed())[0].astype(np.float64)
+        pvalues = ranking.pvalues_under(view, index, scores)
+        effect_sizes = largest.feature_effects()
+        pairs = pairs_view.pairs[index % len(pairs_view.pairs)].tolist()
+        flagged += [
+            PairEvidence(tuple(pairs[i]), effect_sizes[i], pvalues[i])
+            for i in np.flatnonzero(pvalues <= alpha)
+        ]
+    return sorted(flagged, key=lambda pair: (pair.pvalue, -pair.effect_size, pair.columns))
+
+
+def _witness(comparison: Comparison, rejected: list[str], alpha: float) -> Array:
+    """Each batch row's score, in the first view that saw a change; else in the first of all."""
+    views = comparison.baseline.views.by_name
+    name = next(iter(rejected or views))
+    outcome = comparison.outcome(list(views).index(name), alpha)
+    return views[name].witness(outcome, comparison.layout)

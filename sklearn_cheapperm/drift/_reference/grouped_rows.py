@@ -1,0 +1,98 @@
+"""Whole clusters trade places, or rows within their stratum. Each batch gets bins of its own."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..._engine.parallel import Runner
+from ..._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins
+from ..._engine.schemes.groups import grouped_bins
+from ..._engine.schemes.strata import MOST_MATCHES
+from ..._inputs.categories import factorize
+from ..._inputs.seeds import stream
+from ..._inputs.tables import Table
+from ..._storage import storable
+from ..._typing import Array
+from .._reading.reader import Encoded
+from .design import Design, Layout
+from .independent_rows import IndependentRows
+from .sample import Sample, within_limit
+
+if TYPE_CHECKING:
+    from .baseline import Baseline
+
+
+@storable("GroupedRows")
+@dataclass(frozen=True, eq=False)
+class GroupedRows(Design):
+    """Only the rows that are held count."""
+
+    n_bins: int | str | None
+
+    def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
+        held = baseline.sample.rows
+        n_used, clusters, strata, names = len(held), None, None, []
+        if batch.clusters is not None:
+            rows = rows[within_limit(batch.clusters[rows], rows, baseline.capacity, baseline.seed)]
+            clusters = self._pooled_clusters(baseline.sample, batch.clusters[rows])
+            n_used = len(clusters) - len(rows)
+        if held.strata is not None and batch.strata is not None:
+            pooled = np.append(held.strata, batch.strata[rows])
+            distinct, strata = np.unique(pooled, return_inverse=True)
+            names = [batch.names.get(stratum) for stratum in distinct.tolist()]
+        labels = np.repeat([0, 1], [n_used, len(rows)])
+        plan, rng = partial(plan_bins, n_bins=self.n_bins), stream(baseline.seed, "shuffle", 1)
+        bins, order, notice = grouped_bins(labels, clusters, strata, names, self.n_bins, plan, rng)
+        n_tested = int(np.count_nonzero(order >= n_used))
+        return Layout(
+            bins=replace(bins, n_left_out=len(batch) - n_tested),
+            order=np.append(np.arange(n_used), len(held) + rows)[order],
+            reference=held,
+            batch=batch,
+            views=baseline.views,
+            runner=runner,
+            notice=notice,
+        )
+
+    def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:
+        return baseline.lay_out(baseline.reader.read(batch), Runner()).bins
+
+    def least_pvalue(self, sample: Sample, n_batch: int) -> float:
+        if sample.rows.clusters is None:
+            return IndependentRows(self.n_bins).least_pvalue(sample, n_batch)
+        # A batch is taken to be as many clusters as its rows would make in the reference.
+        n_old = len(np.unique(sample.rows.clusters))
+        n_new = min(max(1, n_batch * n_old // sample.n_rows), 32)
+        return 1 / math.comb(n_old + n_new, n_new)
+
+    def like_for_like(self, held: Encoded, batch: Encoded) -> tuple[Encoded, Encoded]:
+        if held.strata is None or batch.strata is None:
+            return held, batch
+        in_known_strata = np.flatnonzero(np.isin(batch.strata, held.strata))
+        return held.take(_resampled_to_mix(held.strata, batch.strata)), batch.take(in_known_strata)
+
+    def _pooled_clusters(self, sample: Sample, batch_clusters: Array) -> Array:
+        """A code for each of the first held rows that are of use, and then for the batch's.
+
+        A customer who returns has one cluster on each side.
+        """
+        starts_cluster = np.diff(sample.keys, prepend=-1) != 0
+        old, new = starts_cluster.cumsum() - 1, factorize(batch_clusters)
+        if sample.rows.strata is None and self.n_bins is not None:
+            most = max(MOST_MATCHES * (new.max() + 1), MOST_AUTO_BINS)  # More add next to nothing.
+            old = old[old < most]
+        return np.append(old, old[-1] + 1 + new)
+
+
+def _resampled_to_mix(old_strata: Array, new_strata: Array) -> Array:
+    """Rows of the reference, some repeated, that have a batch's mix of strata."""
+    distinct, codes = np.unique(np.append(old_strata, new_strata), return_inverse=True)
+    old, new = np.split(codes, [len(old_strata)])
+    n_held, n_wanted = (np.bincount(part, minlength=len(distinct)) for part in (old, new))
+    by_stratum = old.argsort(kind="stable")
+    running_weight = (n_wanted / np.maximum(n_held, 1))[old[by_stratum]].cumsum()
+    even_steps = (np.arange(len(old)) + 0.5) / len(old) * running_weight[-1]
+    return np.asarray(by_stratum[running_weight.searchsorted(even_steps)])

@@ -1,0 +1,97 @@
+"""The view of all columns together: the spectral statistics, on landmarks set aside."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._engine.features.landmarks import Landmarks, draw_rows
+from ..._engine.kernels.base import Kernel
+from ..._engine.pieces import spans
+from ..._engine.schemes.bins import Bins
+from ..._engine.statistics.differences import WeightedDistance
+from ..._engine.statistics.spectral import RIDGES, Spectra
+from ..._storage import storable
+from ..._typing import Array, Rows
+from .._reading.encoders import ColumnEncoder, Encoder
+from .base import BinnedRows, FeatureView, ViewOutcome
+
+#: The axes of a kernel's first bandwidth, and of each other; and the ridges of those others.
+_AXES, _OTHER_RIDGES = (128, 48), (math.inf, 0.01)
+
+
+@storable("JointView")
+@dataclass(frozen=True, eq=False)
+class JointView(FeatureView):
+    """Coordinates that no landmark has affect a distance only by their norm, and so become one."""
+
+    encoder: Encoder
+    used: Array | None
+    norm: int
+    spectra: Spectra
+    shares: Array  # of each level
+
+    @classmethod
+    def learn(
+        cls,
+        encoder: Encoder,
+        values: Rows,
+        kernels: Sequence[Kernel],
+        names: Sequence[str],
+        weights: Array | None,
+        n_landmarks: int,
+        rng: np.random.Generator,
+    ) -> Self:
+        norms = {getattr(kernel, "norm", 0) for kernel in kernels}
+        used = None
+        if isinstance(encoder, ColumnEncoder) and norms in ({1}, {2}):
+            used = np.asarray(encoder.coordinates(values).any(axis=1))
+        shares = np.ones(len(names)) if weights is None else weights
+        rows = _coordinates(values, encoder, used, max(norms))
+        drawn = draw_rows(rows.shape[0], n_landmarks, rng)
+        maps = [Landmarks.of(k, rows, drawn, n_landmarks).leading(*_AXES) for k in kernels]
+        ridges = [_OTHER_RIDGES if i else RIDGES for each in maps for i in range(len(each.levels))]
+        spectra = Spectra.of(maps, ridges, names, rows, drawn)
+        return cls(encoder, used, max(norms), spectra, shares / shares.sum())
+
+    @property
+    def n_features(self) -> int:
+        return int(self.spectra.features.n_features)
+
+    def piece_size(self, rows: Rows) -> int:
+        return min(2048, int(self.spectra.features.piece_size(rows)))
+
+    def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
+        return self.spectra.features.bin_sums(self._coordinates(rows), edges)
+
+    def statistic_of_sums(self, bins: Bins, sums: Array) -> WeightedDistance:
+        """A level's ridges divide its share. Plain MMD or the means get more, as in the test."""
+        statistic = self.spectra.distances(bins, sums, is_pooled=False)
+        counts = list(map(len, self.spectra.ridges))
+        weights = (self.shares / counts).repeat(counts)
+        lead = min(1.0, self.shares[0] * len(counts))
+        weights[0] += 0.0 if self.spectra.is_wide else lead / 2
+        if self.spectra.moments:
+            weights = np.append(weights, lead * (2.0 if self.spectra.is_wide else 0.5))
+        statistic.weights = weights
+        return statistic
+
+    def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
+        direction = self.spectra.direction(outcome.statistic, outcome.strongest[0])
+        pieces = spans(slice(0, len(rows.batch)), 2048)
+        parts = (self._coordinates(rows.batch.values[piece]) for piece in pieces)
+        return np.concatenate([self.spectra.features.project(part, direction) for part in parts])
+
+    def _coordinates(self, values: Rows) -> Rows:
+        return _coordinates(values, self.encoder, self.used, self.norm)
+
+
+def _coordinates(values: Rows, encoder: Encoder, used: Array | None, norm: int) -> Rows:
+    if used is None or not isinstance(encoder, ColumnEncoder):
+        return encoder.matrix(values, compact=False)
+    coordinates = encoder.coordinates(values)
+    rest = coordinates[~used & coordinates.any(axis=1)]
+    length = np.abs(rest).sum(axis=0) if norm == 1 else np.sqrt((rest**2).sum(axis=0))
+    return np.ascontiguousarray(np.vstack([coordinates[used], length]).T)
