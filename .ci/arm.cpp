@@ -129,10 +129,10 @@ void check_other_loops(Index n, Index d) {
     loops.shuffled_sums({K.data(), n, n}, {K.data(), n, n}, {order.data(), 1, n}, sum.data());
     check("shuffled_sums", sum, expected, 1e-13);
 
-    Doubles picked(d), totals(d), powers(n * n), exact;
+    Doubles subset_sum(d), totals(d), powers(n * n), exact;
     for (Index i = 0; i < n / 2 * d; ++i) totals[i % d] += rows[order[i / d]][i % d];
-    loops.pick_sums(rows, {order.data(), 1, n / 2}, picked.data());
-    check("pick_sums", picked, totals, 1e-13);
+    loops.subset_sums(rows, {order.data(), 1, n / 2}, subset_sum.data());
+    check("subset_sums", subset_sum, totals, 1e-13);
 
     for (const double u : K) exact.push_back(std::exp2(300 * u));
     loops.exponentials(300, K.data(), n * n, powers.data());

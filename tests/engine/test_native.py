@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.kernels import median
-from sklearn_cheapperm._engine.kernels.loop import pick_sums
+from sklearn_cheapperm._engine.kernels.loop import subset_sums
 from sklearn_cheapperm._engine.kernels.routes import Metric, Profile, available_routes
 
 ROUTES = available_routes()[:-1]
@@ -102,7 +102,7 @@ def test_the_other_loops_check_their_arguments():
     with pytest.raises(ValueError, match="out of range"):
         _native.line_sums(ROUTES[-1], np.ones(2), np.array([0, 2]), True, np.zeros((2, 2)))
     with pytest.raises(ValueError, match="out of range"):
-        _native.pick_sums(ROUTES[-1], ROWS, np.array([[0, 8]]), np.zeros((1, 3)))
+        _native.subset_sums(ROUTES[-1], ROWS, np.array([[0, 8]]), np.zeros((1, 3)))
     with pytest.raises(ValueError, match="out of range"):
         _native.shuffled_sums(ROUTES[-1], np.eye(2), np.eye(2), np.array([[0, 2]]), np.zeros(1))
     distance = (Metric.SQUARED, Profile.ROOT, np.ones(1))
@@ -171,5 +171,5 @@ def test_a_bad_guess_does_not_move_the_median(route, monkeypatch):
 @pytest.mark.parametrize("width", [1, 63, 64, 130])
 def test_pick_sums(route, dtype, width):
     rng = np.random.default_rng(0)
-    table, picks = rng.integers(9, size=(20, width)).astype(dtype), rng.integers(20, size=(7, 5))
-    np.testing.assert_array_equal(pick_sums(table, picks), table[picks].sum(axis=1))
+    table, subsets = rng.integers(9, size=(20, width)).astype(dtype), rng.integers(20, size=(7, 5))
+    np.testing.assert_array_equal(subset_sums(table, subsets), table[subsets].sum(axis=1))

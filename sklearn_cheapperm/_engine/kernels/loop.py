@@ -76,14 +76,14 @@ def add_swap_sums(
     routes.native.swap_sums(route, k, first, second, edges[0] // k, edges[1] // k, blocks)
 
 
-def pick_sums(table: Array, picks: Array) -> Array:
-    """`table[picks].sum(axis=1)`, without that array."""
-    (n, k), route = picks.shape, current_route()
+def subset_sums(table: Array, subsets: Array) -> Array:
+    """`table[subsets].sum(axis=1)`, without that array."""
+    (n, k), route = subsets.shape, current_route()
     if route == "numpy":
-        parts = np.ones(picks.size, table.dtype), picks.ravel(), np.arange(n + 1) * k
+        parts = np.ones(subsets.size, table.dtype), subsets.ravel(), np.arange(n + 1) * k
         return np.asarray(sparse.csr_array(parts, shape=(n, len(table))) @ table)
     sums = np.empty((n, table.shape[1]), table.dtype)
-    routes.native.pick_sums(route, _usable(table), _usable(picks), sums)
+    routes.native.subset_sums(route, _usable(table), _usable(subsets), sums)
     return sums
 
 
@@ -94,11 +94,15 @@ def shuffled_sums(fixed: Array, moving: Sequence[Array], orders: Array) -> Array
     """
     sums, route = np.empty(len(orders)), current_route()
     if len(moving) == 1 and route != "numpy":
-        a, b, own = (_usable(each) for each in (fixed, moving[0], orders[:, 0]))
-        routes.native.shuffled_sums(route, a, b, own, sums)
+        routes.native.shuffled_sums(
+            route, _usable(fixed), _usable(moving[0]), _usable(orders[:, 0]), sums
+        )
         return sums
-    for i, own in enumerate(orders):
-        moved = (m.take(p, 0).take(p, 1, mode="wrap") for m, p in zip(moving, own, strict=True))
+    for i, arrangement in enumerate(orders):
+        moved = (
+            matrix.take(order, 0).take(order, 1, mode="wrap")
+            for matrix, order in zip(moving, arrangement, strict=True)
+        )
         sums[i] = np.vdot(fixed, reduce(np.multiply, moved))
     return sums
 

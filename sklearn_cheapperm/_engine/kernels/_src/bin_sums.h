@@ -101,20 +101,20 @@ inline void line_sums(const double* steps, const std::int64_t* bins, Index n, In
     }
 }
 
-// out[i] = the sum of the table's rows picks[i][0], picks[i][1], ...
+// out[i] = the sum of the table's rows subsets[i][0], subsets[i][1], ...
 template <class T>
-void pick_sums(Rows<T> table, Rows<std::int64_t> picks, T* out) {
+void subset_sums(Rows<T> table, Rows<std::int64_t> subsets, T* out) {
     constexpr int WIDTH = 4, PANEL = WIDTH * LANES<T>;
     const Scratch memory(sizeof(T) * PANEL * table.n);  // a strip that stays in the cache
     Vec<T>* strip = static_cast<Vec<T>*>(memory.get());
     for (Index j = 0; j < table.d; j += PANEL) {
         const std::size_t bytes = clamp(table.d - j, 0, PANEL) * sizeof(T);
         for (Index b = 0; b < table.n; ++b) __builtin_memcpy(strip + b * WIDTH, table[b] + j, bytes);
-        for (Index i = 0; i < picks.n; ++i) {
-            const std::int64_t* own = picks[i];
+        for (Index i = 0; i < subsets.n; ++i) {
+            const std::int64_t* subset = subsets[i];
             Vec<T> sums[WIDTH] = {};
-            for (Index k = 0; k < picks.d; ++k)
-                UNROLLED for (int v = 0; v < WIDTH; ++v) sums[v] += strip[own[k] * WIDTH + v];
+            for (Index k = 0; k < subsets.d; ++k)
+                UNROLLED for (int v = 0; v < WIDTH; ++v) sums[v] += strip[subset[k] * WIDTH + v];
             if (bytes == sizeof sums) __builtin_memcpy(out + i * table.d + j, sums, sizeof sums);
             else __builtin_memcpy(out + i * table.d + j, sums, bytes);
         }

@@ -7,5 +7,5 @@
 #include "small.h"
 
 template <class T>
-constexpr Loops<T> loops = {exponentials<T>, values<T>,    bin_sums<T>,       swap_sums<T>,
-                            line_sums,       pick_sums<T>, closeness_between, shuffled_sums};
+constexpr Loops<T> loops = {exponentials<T>, values<T>,      bin_sums<T>,       swap_sums<T>,
+                            line_sums,       subset_sums<T>, closeness_between, shuffled_sums};

@@ -147,20 +147,20 @@ void line_sums(Arguments& read, PyObject* args) {
     loops.line_sums(steps, bins, n, n_bins, decay, out);
 }
 
-void pick_sums(Arguments& read, PyObject* args) {
+void subset_sums(Arguments& read, PyObject* args) {
     const char* instruction_set;
-    PyObject *table_in, *picks_in, *out_in;
-    unpack(args, "sOOO", &instruction_set, &table_in, &picks_in, &out_in);
+    PyObject *table_in, *subsets_in, *out_in;
+    unpack(args, "sOOO", &instruction_set, &table_in, &subsets_in, &out_in);
     with_dtype(read, table_in, [&](auto zero) {
         using T = decltype(zero);
         const Loops<T>& loops = loops_for<T>(instruction_set);
         const Rows<T> table = read.rows<T>(table_in, "table");
-        const Rows<std::int64_t> picks = read.rows<std::int64_t>(picks_in, "picks");
-        T* out = read.output<T>(out_in, "out", {picks.n, table.d});
-        for (Index i = 0; i < picks.n * picks.d; ++i)
-            require(0 <= picks.data[i] && picks.data[i] < table.n, "a pick is out of range");
+        const Rows<std::int64_t> subsets = read.rows<std::int64_t>(subsets_in, "subsets");
+        T* out = read.output<T>(out_in, "out", {subsets.n, table.d});
+        for (Index i = 0; i < subsets.n * subsets.d; ++i)
+            require(0 <= subsets.data[i] && subsets.data[i] < table.n, "a row is out of range");
         const Computing computing;
-        loops.pick_sums(table, picks, out);
+        loops.subset_sums(table, subsets, out);
     });
 }
 
@@ -222,7 +222,7 @@ PyMethodDef methods[] = {
     {"bin_sums", exported<bin_sums>, METH_VARARGS, nullptr},
     {"swap_sums", exported<swap_sums>, METH_VARARGS, nullptr},
     {"line_sums", exported<line_sums>, METH_VARARGS, nullptr},
-    {"pick_sums", exported<pick_sums>, METH_VARARGS, nullptr},
+    {"subset_sums", exported<subset_sums>, METH_VARARGS, nullptr},
     {"closeness_between", exported<closeness_between>, METH_VARARGS, nullptr},
     {"shuffled_sums", exported<shuffled_sums>, METH_VARARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},

@@ -108,7 +108,7 @@ struct Loops {
     void (*bin_sums)(Kernel, Rows<T>, Rows<T>, Bins, Bins, bool, double*);
     void (*swap_sums)(int, const Variable<T>&, const Variable<T>&, Bins, Bins, double*);
     void (*line_sums)(const double*, const std::int64_t*, Index, Index, bool, double*);
-    void (*pick_sums)(Rows<T>, Rows<std::int64_t>, T*);
+    void (*subset_sums)(Rows<T>, Rows<std::int64_t>, T*);
     void (*closeness_between)(Kernel, Rows<double>, double, double, double*, std::int64_t*);
     void (*shuffled_sums)(Rows<double>, Rows<double>, Rows<std::int64_t>, double*);
 };
