@@ -52,10 +52,10 @@ def test_history_and_map_mark_what_cannot_be_told(ax):
         unsure = detector.explain(Z, n_permutations=9)
     explanations = [unsure, detector.explain(Z + np.array([0, 3]))]
     cp.DriftMapDisplay.from_explanations(explanations, ax=ax)
-    marks = {line.get_label(): set(line.get_xdata()) for line in ax.lines}
-    assert (marks["cannot tell"], marks["changed"]) == ({0}, {1})
+    batches_by_label = {line.get_label(): set(line.get_xdata()) for line in ax.lines}
+    assert (batches_by_label["cannot tell"], batches_by_label["changed"]) == ({0}, {1})
     ax.clear()
-    cp.DriftHistoryDisplay.from_results([each.result for each in explanations], ax=ax)
+    cp.DriftHistoryDisplay.from_results([explanation.result for explanation in explanations], ax=ax)
     assert ax.lines[-1].get_label() == "cannot tell"
     assert "CANNOT TELL" in cp.NullDistributionDisplay(unsure.result).plot(ax).ax_.get_title()
 

@@ -20,16 +20,18 @@ def heavy(rng, n=200):
 def clustered(rng, sizes=poisson, factor=1):
     """Nearly all of the variance lies between the clusters."""
     counts = factor * sizes(rng), sizes(rng)
-    ids = [1000 * i + np.arange(len(own)).repeat(own) for i, own in enumerate(counts)]
+    ids = [1000 * i + np.arange(len(lengths)).repeat(lengths) for i, lengths in enumerate(counts)]
     centres = rng.normal(size=(2000, 2))
-    return *(centres[own] + rng.normal(0, 0.3, (len(own), 2)) for own in ids), {"clusters": ids}
+    return *(centres[codes] + rng.normal(0, 0.3, (len(codes), 2)) for codes in ids), {
+        "clusters": ids
+    }
 
 
 def stratified(rng, n_strata, n):
     """The strata differ, and so does their mix on the two sides."""
     centres, odds = rng.normal(0, 2, (n_strata, 2)), rng.random((2, n_strata)) + 0.2
-    ids = [rng.choice(n_strata, n, p=own / own.sum()) for own in odds]
-    return *(centres[own] + rng.normal(size=(n, 2)) for own in ids), {"strata": ids}
+    ids = [rng.choice(n_strata, n, p=weights / weights.sum()) for weights in odds]
+    return *(centres[codes] + rng.normal(size=(n, 2)) for codes in ids), {"strata": ids}
 
 
 def confounded(rng, n_strata, n):

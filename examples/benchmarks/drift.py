@@ -81,7 +81,7 @@ def write_tables(folder):
         for line in path.read_text().splitlines():
             for table, fault, column, alarm in json.loads(line):
                 cells[table, fault, column].append(alarm)
-    columns = [column for _, own in METHODS.values() for column in own]
+    columns = [column for _, names in METHODS.values() for column in names]
     settings = [f"{size} rows, +{width}" for size in SIZES for width in WIDTHS]
 
     def rate(table, faults, column):

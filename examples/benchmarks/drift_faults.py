@@ -39,8 +39,10 @@ def some(share, value):
 
 def garbled(batch, rng):
     is_hit = rng.permutation(len(batch)) < 0.02 * len(batch)
-    marks = {name: -999 if batch[name].dtype.kind in "if" else "ERR" for name in COLUMNS}
-    return batch.assign(**{name: batch[name].mask(is_hit, mark) for name, mark in marks.items()})
+    sentinels = {name: -999 if batch[name].dtype.kind in "if" else "ERR" for name in COLUMNS}
+    return batch.assign(
+        **{name: batch[name].mask(is_hit, sentinel) for name, sentinel in sentinels.items()}
+    )
 
 
 FAULTS = {

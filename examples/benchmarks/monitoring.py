@@ -133,15 +133,15 @@ def changed_series(rng, n, kind):
     X[:, 4] = X[:, 4] > 0.5
     ends = (np.array([0.25, 0.5, 0.75]) * n + rng.uniform(-0.08, 0.08, 3) * n).astype(int)
     for start, stop in list(pairwise([*ends, n]))[::2]:
-        own = X[start:stop]
+        segment = X[start:stop]
         if kind == "mean":
-            own[:, 0] += 0.3
+            segment[:, 0] += 0.3
         elif kind == "spread":
-            own[:, 0] *= 1.3
+            segment[:, 0] *= 1.3
         elif kind == "correlation":
-            own[:, 0] = 0.4 * own[:, 1] + 0.84**0.5 * own[:, 0]
+            segment[:, 0] = 0.4 * segment[:, 1] + 0.84**0.5 * segment[:, 0]
         elif kind == "shares":
-            own[:, 4] = rng.random(len(own)) < 0.45
+            segment[:, 4] = rng.random(len(segment)) < 0.45
     return X, ends
 
 

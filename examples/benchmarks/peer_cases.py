@@ -123,8 +123,8 @@ CURVES = {
 def peak_megabytes():
     """This process's own peak, or that of a child. getrusage would include the parent's."""
     with open("/proc/self/status") as status:
-        own = next(int(line.split()[1]) for line in status if "VmHWM" in line)
-    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e6
+        peak = next(int(line.split()[1]) for line in status if "VmHWM" in line)
+    return max(peak, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e6
 
 
 def measure(function, Y, Z):
@@ -191,8 +191,10 @@ def power(name, n_replications):
     from power_problems import two_samples
 
     function = STAND_INS.get(name, CASES[name][1])
-    problems = [each for key, each in two_samples().items() if key.startswith("10 columns")]
-    return float(np.mean([rejections(function, each, n_replications)[0] for each in problems]))
+    problems = [problem for key, problem in two_samples().items() if key.startswith("10 columns")]
+    return float(
+        np.mean([rejections(function, problem, n_replications)[0] for problem in problems])
+    )
 
 
 def curve(name, n_replications):

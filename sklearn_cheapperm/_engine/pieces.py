@@ -1,7 +1,5 @@
 """Spans of rows, pieces of a matrix, and the bins that they touch."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -48,7 +46,7 @@ def bin_of_each_row(edges: Array) -> Array:
     return np.repeat(np.arange(len(edges) - 1, dtype=np.int64), np.diff(edges))
 
 
-def membership(edges: Array) -> Any:
+def membership(edges: Array) -> sparse.csr_array:
     """The sparse matrix that adds up the rows of each bin."""
     n = edges[-1]
     return sparse.csr_array((np.ones(n), np.arange(n), edges), shape=(len(edges) - 1, n))

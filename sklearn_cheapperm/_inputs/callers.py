@@ -69,7 +69,9 @@ def _is_wrapper(frame: FrameType) -> bool:
 
 
 def _place(step: Any, pipeline: Any) -> int | None:
-    places = [i for i, (_, own) in enumerate(pipeline.steps) if own is step]
+    places = [i for i, (_, member) in enumerate(pipeline.steps) if member is step]
     if not places and pipeline.memory is not None:  # which fits clones of its transformers
-        places = [i for i, (_, own) in enumerate(pipeline.steps[:-1]) if type(own) is type(step)]
+        places = [
+            i for i, (_, member) in enumerate(pipeline.steps[:-1]) if type(member) is type(step)
+        ]
     return places[0] if places else None

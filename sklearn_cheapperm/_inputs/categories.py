@@ -100,9 +100,9 @@ def _column_codes(tables: Sequence[Table], position: int) -> Array:
             as_floats(values, where)  # or "1" and 1 would pass for two categories
     where = tables[0].describe(position)
     columns = list(parts.values())
-    own = [set(map(_kind, values[:256])) for values in columns if len(values)]
-    kinds = set.union(*own)
-    if not set.intersection(*own) and any(values.dtype.kind == "O" for values in columns):
+    kinds_by_sample = [set(map(_kind, values[:256])) for values in columns if len(values)]
+    kinds, shared_kinds = set.union(*kinds_by_sample), set.intersection(*kinds_by_sample)
+    if not shared_kinds and any(values.dtype.kind == "O" for values in columns):
         raise ValueError(
             f"The samples hold {' and '.join(sorted(kinds))} in {where}, which are never equal. "
             "Convert them to one type."

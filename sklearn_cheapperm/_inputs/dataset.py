@@ -103,7 +103,7 @@ class Dataset:
 
 
 def _values(ids: dict[str, Ids]) -> dict[str, Array]:
-    return {name: each.values[each.codes] for name, each in ids.items()}
+    return {name: column.values[column.codes] for name, column in ids.items()}
 
 
 def _units(ids: dict[str, Ids]) -> Array | None:

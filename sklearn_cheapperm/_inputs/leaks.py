@@ -20,7 +20,7 @@ _USE_TUNED_TEST = (
     "TunedTest(search_or_pipeline).fit(X, y).test()."
 )
 #: So many rows stand for those that a search saw.
-_N_MARKS = 2048
+_N_CHECKSUMS = 2048
 
 
 class LeakWarning(UserWarning):
@@ -52,10 +52,10 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
     rows = X if around.rows is None else around.rows
     if around.search is not None:
         _refuse_unscored(around.search)
-        chosen = type(around.search).__name__, _marks(rows)
+        chosen = type(around.search).__name__, _row_checksums(rows)
     if chosen is not None:
         name, old = chosen
-        new = _marks(rows) if around.search is None else old
+        new = _row_checksums(rows) if around.search is None else old
         if around.search is not None or (len(old) and np.array_equal(old, new)):
             leak = f"{name} chose this test for these rows, so {_USE_TUNED_TEST}"
         elif len(np.unique(old)) >= 0.95 * len(old) and len(np.intersect1d(old, new)) >= 3:
@@ -84,12 +84,12 @@ def _refuse_unscored(search: Any) -> None:
         )
 
 
-def _marks(data: Any) -> Array:
+def _row_checksums(data: Any) -> Array:
     """Sorted checksums of some rows; none, for what only an earlier step can read."""
     texts: list[Any] = []
     with suppress(ValueError, TypeError):
         table = as_table([] if is_dask(data) else data, "X")
-        table = table.take(np.arange(0, len(table), 1 + len(table) // _N_MARKS))
+        table = table.take(np.arange(0, len(table), 1 + len(table) // _N_CHECKSUMS))
         if table.is_sparse:
             texts = (table.data @ np.sqrt(np.arange(1, table.n_columns + 1))).tolist()
         else:
@@ -135,6 +135,7 @@ def _reads_argument(function: Any, position: int) -> bool:
     if code is None or inspect.ismethod(function) or position >= code.co_argcount:
         return True
     name = code.co_varnames[position]
-    loaded = (i.argval for i in dis.get_instructions(code) if "LOAD_FAST" in i.opname)
-    is_loaded = any(name in (own if isinstance(own, tuple) else (own,)) for own in loaded)
+    operands = (i.argval for i in dis.get_instructions(code) if "LOAD_FAST" in i.opname)
+    # One instruction may load two variables, and then names them in a tuple.
+    is_loaded = any(name in op if isinstance(op, tuple) else name == op for op in operands)
     return is_loaded or name in code.co_cellvars

@@ -40,8 +40,8 @@ def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
     ]
     copy.set_params(**{name: int(rng.integers(2**31)) for name in unseeded})
     for name in ("param_grid", "param_distributions", "cv"):  # which `get_params` does not enter
-        own = nested_parameters(copy, name)
-        copy.set_params(**{key: _seeded(value, rng) for key, value in own.items()})
+        settings = nested_parameters(copy, name)
+        copy.set_params(**{key: _seeded(value, rng) for key, value in settings.items()})
     return copy
 
 

@@ -171,9 +171,10 @@ def _finite_column(table: Table, position: int) -> Array:
         ranks = {value: rank for rank, value in enumerate(order)}
         values = np.array([ranks.get(value) for value in values.tolist()], dtype=np.float64)
     nested = unnested(values, where)
-    columns = [as_floats(own, where) for own in ([values] if nested is None else nested.T)]
-    for own in columns:
-        refuse_gaps(own, where)
+    raw_columns = [values] if nested is None else nested.T
+    columns = [as_floats(column, where) for column in raw_columns]
+    for column in columns:
+        refuse_gaps(column, where)
     return columns[0] if nested is None else np.column_stack(columns)
 
 

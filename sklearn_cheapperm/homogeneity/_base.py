@@ -115,7 +115,7 @@ class HomogeneityTest(CheapTest, SamplesInput):
         """Set the tail of a statistic of one column, and aggregate it if there are more."""
         statistic.alternative = check_alternative(alternative)
         if n_columns > 1:
-            is_own = self.preprocessor_ is None and self._columns.count == n_columns
-            names = self._columns.names if is_own else None
+            are_input_columns = self.preprocessor_ is None and self._columns.count == n_columns
+            names = self._columns.names if are_input_columns else None
             statistic.names = [str(name) for name in names or range(n_columns)]
         return statistic

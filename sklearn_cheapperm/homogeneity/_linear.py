@@ -103,7 +103,7 @@ class LinearTest(HomogeneityTest):
         kernel = getattr(self, "kernel", None)
         kernels: Any = kernel if is_sequence(kernel) else [kernel]
         is_valid = not any(
-            is_word(each, word) for each in kernels for word in ("delta", "precomputed")
+            is_word(choice, word) for choice in kernels for word in ("delta", "precomputed")
         )
         require(is_valid, "kernel", kernel, f"one of numeric rows, such as 'rbf', for {purpose}")
 

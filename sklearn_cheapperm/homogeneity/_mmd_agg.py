@@ -103,7 +103,7 @@ class CheapMMDAggTest(LinearTest):
 
     def _of_sums(self, bins: Bins, sums: FeatureSums) -> Discrepancy:
         check_table(2 * len(self._names), len(bins.lengths))
-        spectra = [axes.spectrum for each in self._landmarks for axes in each.levels]
+        spectra = [axes.spectrum for landmarks in self._landmarks for axes in landmarks.levels]
         levels = [
             FeatureSums(sums.features[:, span], spectrum.sum() * bins.lengths[None])
             for spectrum, span in zip(spectra, side_by_side(list(map(len, spectra))), strict=True)

@@ -93,8 +93,8 @@ class CheapRFFTest(StreamingTest):
         return learns or (self.feature_map is None and is_word(self.bandwidth, "median"))
 
     def _feature_map(self, rows: Rows) -> FeatureMap:
-        own = self.feature_map_
-        return own if isinstance(own, FeatureMap) else Transformed.of(own, rows)
+        fitted = self.feature_map_
+        return fitted if isinstance(fitted, FeatureMap) else Transformed.of(fitted, rows)
 
     def _of_sums(self, bins: Bins, sums: FeatureSums) -> Discrepancy:
         return Discrepancy(scheme=bins, sums=sums, unbiased=self.unbiased)

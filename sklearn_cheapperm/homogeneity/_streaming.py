@@ -1,7 +1,7 @@
 """Tests that take their rows in chunks."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ._linear import LinearTest
 
 
 class StreamingTest(LinearTest):
-    """A linear test that keeps a ladder of bins, so that its samples may go on growing."""
+    """A linear test that keeps doubling bins, so that its samples may go on growing."""
 
     def _learns_from_rows(self) -> bool:
         """Whether the features depend on the rows that they were made for."""
@@ -26,7 +26,7 @@ class StreamingTest(LinearTest):
     def _of_fitted_sums(self, bins: Bins, sums: FeatureSums) -> BinnedStatistic:
         self._run_length = 1
         if self._is_grouped:
-            self._stream: Any = None
+            self._stream: FeatureStream | None = None
         elif self._learns_from_rows():
             # Later rows had no chance to shape the features, so they are not like these.
             empty = FeatureStream.empty(len(bins.sizes), sums.features.shape[1], 0)
@@ -89,9 +89,10 @@ class StreamingTest(LinearTest):
             base = 0 if isinstance(n_bins, str) else n_bins
             self._stream = FeatureStream.empty(len(self.classes_), feature_map.n_features, base)
             self._run_length = self._least_length_of(rows, samples)
-        n_seen = sum(sample.n_movable for sample in self._stream.samples)
+        stream = cast(FeatureStream, self._stream)  # Grouped rows have been refused.
+        n_seen = sum(sample.n_movable for sample in stream.samples)
         order = order_rows(samples.labels, self._shuffler(n_seen))
-        self._stream = self._stream.extended(
+        self._stream = stream.extended(
             feature_map, rows, samples.labels, order, is_anchored, self._runner()
         )
         self._summary = self._of_sums(*self._stream.binned(n_bins, self._run_length))

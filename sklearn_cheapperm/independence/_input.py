@@ -93,6 +93,6 @@ class VariablesInput(BaseTest):
 def find_categories(choice: Any, name: str, tables: list[Table]) -> list[bool]:
     """Where "delta" is asked for, or one choice for all variables meets a column of labels."""
     return [
-        is_word(own, "delta") or (not is_sequence(choice) and is_categorical(table))
-        for own, table in zip(spread(choice, name, len(tables)), tables, strict=True)
+        is_word(asked, "delta") or (not is_sequence(choice) and is_categorical(table))
+        for asked, table in zip(spread(choice, name, len(tables)), tables, strict=True)
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm._engine.sums.partitioned import deal
+from sklearn_cheapperm._engine.sums.partitioned import draw_shares
 
 from .. import dense
 from ..binomial import assert_size
@@ -35,9 +35,9 @@ def frame(A, names="abc"):
     return pd.DataFrame(A, columns=list(names))
 
 
-def test_dealing_fills_every_bin_from_every_partition_in_proportion():
+def test_shares_fill_every_bin_from_every_partition_in_proportion():
     partitions, bins, rng = np.array([10, 0, 30]), np.array([8, 8, 24]), np.random.default_rng(0)
-    shares = np.array([deal(partitions, bins, rng) for _ in range(2000)])
+    shares = np.array([draw_shares(partitions, bins, rng) for _ in range(2000)])
     assert (shares.sum(axis=1) == bins).all()
     assert (shares.sum(axis=2) == partitions).all()
     np.testing.assert_allclose(shares.mean(axis=0), np.outer(partitions, bins) / 40, atol=0.15)

@@ -96,8 +96,8 @@ def test_more_permutations_extend_the_same_sequence(cls):
 def test_aggregation_ranks_the_smallest_weighted_pvalue():
     values, weights = np.random.default_rng(0).normal(size=(200, 3)), np.array([1.0, 2.0, 4.0])
     pvalues = (values[None] >= values[:, None]).mean(axis=1)
-    own, scores = aggregate(values, np.zeros(3), weights)
-    np.testing.assert_array_equal(own, pvalues[0])
+    unadjusted, scores = aggregate(values, np.zeros(3), weights)
+    np.testing.assert_array_equal(unadjusted, pvalues[0])
     moved = pvalues - np.exp(-scores) * weights / 4
     assert (moved > 0).all()
     assert (moved < 1 / 200).all()

@@ -34,10 +34,11 @@ def quick(cls):
 
 def clustered(rng, sizes, shift=0.0):
     """Two samples from two lists of cluster sizes."""
-    ids = [10**6 * i + np.arange(len(own)).repeat(own) for i, own in enumerate(sizes)]
+    ids = [10**6 * i + np.arange(len(lengths)).repeat(lengths) for i, lengths in enumerate(sizes)]
     Y, Z = (
-        rng.normal(size=(len(own), 1)).repeat(own, axis=0) + rng.normal(0, 0.5, (own.sum(), 1))
-        for own in sizes
+        rng.normal(size=(len(lengths), 1)).repeat(lengths, axis=0)
+        + rng.normal(0, 0.5, (lengths.sum(), 1))
+        for lengths in sizes
     )
     return Y, Z + shift, {"clusters": ids}
 
@@ -49,8 +50,8 @@ def poisson(rng, n=60, shift=0.0):
 def stratified(rng, n_strata, n=300, shifts=0.0):
     """The strata differ, and so does their mix on the two sides."""
     centres, odds = rng.normal(0, 2, n_strata), rng.random((2, n_strata)) + 0.2
-    ids = [rng.choice(n_strata, n, p=own / own.sum()) for own in odds]
-    Y, Z = (centres[own] + rng.normal(size=n) for own in ids)
+    ids = [rng.choice(n_strata, n, p=weights / weights.sum()) for weights in odds]
+    Y, Z = (centres[codes] + rng.normal(size=n) for codes in ids)
     return Y, Z + np.resize(shifts, n_strata)[ids[1]], {"strata": ids}
 
 

@@ -72,9 +72,9 @@ def test_five_rows_against_fifty_thousand(cls):
     test = make(cls)
     assert peak_megabytes(lambda: test.fit(Y, Z)) < 40
     kernel = dense.distance if cls is cp.CheapEnergyTest else dense.named("rbf", test.bandwidth_)
-    K, own = kernel(points, points), kernel(Y, Y)
+    K, K_yy = kernel(points, points), kernel(Y, Y)
     within_z = (weights @ K @ weights - weights @ K.diagonal()) / (50_000 * 49_999)
-    expected = (own.sum() - own.trace()) / 20 + within_z - 2 * kernel(Y, points).mean()
+    expected = (K_yy.sum() - K_yy.trace()) / 20 + within_z - 2 * kernel(Y, points).mean()
     assert test.test().statistic == pytest.approx(expected, rel=1e-10)
 
 

@@ -45,25 +45,27 @@ class Joined(FeatureMap):
 
     @property
     def n_features(self) -> int:
-        return sum(each.n_features for each in self.maps)
+        return sum(feature_map.n_features for feature_map in self.maps)
 
     @property
     def spans(self) -> list[slice]:
         """Where each map's features lie."""
-        return side_by_side([each.n_features for each in self.maps])
+        return side_by_side([feature_map.n_features for feature_map in self.maps])
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
-        features, norms = zip(*(each.bin_sums(rows, edges) for each in self.maps), strict=True)
+        features, norms = zip(
+            *(feature_map.bin_sums(rows, edges) for feature_map in self.maps), strict=True
+        )
         return np.hstack(features), np.sum(norms, axis=0)
 
     def piece_size(self, rows: Rows) -> int:
-        return int(min(each.piece_size(rows) for each in self.maps))
+        return int(min(feature_map.piece_size(rows) for feature_map in self.maps))
 
     def project(self, rows: Rows, direction: Array) -> Array:
         scores = np.zeros(rows.shape[0])
-        for each, span in zip(self.maps, self.spans, strict=True):
+        for feature_map, span in zip(self.maps, self.spans, strict=True):
             if direction[span].any():
-                scores += each.project(rows, direction[span])
+                scores += feature_map.project(rows, direction[span])
         return scores
 
 

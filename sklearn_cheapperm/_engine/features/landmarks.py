@@ -57,18 +57,19 @@ class Axes:
         """From the kernel between some rows and the landmarks, which are the first of them."""
         m = values.shape[1]
         scale = float(np.abs(values[:m]).max()) or 1.0
+        landmark_gram = values[:m] / scale
         # A landmark's kernel with itself stands out, as that of no other row would.
-        own, values = values[:m] / scale, values[m:] if len(values) >= 3 * m else values
+        values = values[m:] if len(values) >= 3 * m else values
         centre = values.mean(axis=0)
         deviations = (values - centre) / scale
-        kept, whitener = _whiten(own, name)
+        kept, whitener = _whiten(landmark_gram, name)
         covariance = (deviations.T @ deviations)[np.ix_(kept, kept)] / len(values)
         spectrum, vectors = np.linalg.eigh(whitener @ covariance @ whitener.T)
         # Directions that hardly vary here stay: rows that were not drawn may differ along them.
         spectrum = np.maximum(spectrum[::-1], 0.0)
         basis = np.zeros((m, len(kept)))
         basis[kept] = whitener.T @ vectors[:, ::-1] / np.sqrt(scale)
-        variance = (own.trace() / m - own.mean()) * m / (m - 1)
+        variance = (landmark_gram.trace() / m - landmark_gram.mean()) * m / (m - 1)
         return cls(basis, centre, spectrum * scale, float(max(variance, spectrum.sum()) * scale))
 
     def leading(self, count: int) -> Self:
@@ -82,12 +83,13 @@ class Axes:
         return np.asarray((1 + ridge) / (self.spectrum / self.spectrum[0] + ridge))
 
 
-def _whiten(own: Array, name: str) -> tuple[Array, Array]:
+def _whiten(landmark_gram: Array, name: str) -> tuple[Array, Array]:
     """Landmarks that span the others, and the inverse of their matrix's Cholesky factor."""
-    factor, pivots, rank, _ = lapack.dpstrf(own, tol=_LEAST_PIVOT, lower=1)
+    factor, pivots, rank, _ = lapack.dpstrf(landmark_gram, tol=_LEAST_PIVOT, lower=1)
     factor, pivots = np.tril(factor)[:, :rank], pivots - 1
     rest = pivots[rank:]
-    if np.abs(own[np.ix_(rest, rest)] - factor[rank:] @ factor[rank:].T).max(initial=0) > 1e-4:
+    residual = landmark_gram[np.ix_(rest, rest)] - factor[rank:] @ factor[rank:].T
+    if np.abs(residual).max(initial=0) > 1e-4:
         raise ValueError(
             f"The {name} is not positive definite on these rows, so landmarks cannot "
             "stand for it. Choose one that is, such as 'rbf'; or use CheapMMDTest or "
@@ -142,8 +144,9 @@ class Landmarks(FeatureMap):
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
         """Norms would take each row's features, so every row is given the mean."""
         gram, piece = self.kernel.beside(self.points, rows)
-        each, lengths = np.arange(self.points.shape[0] + 1), np.diff(edges)
-        sums = gram.in_units(gram.sum_piece(piece, edges, each, upper=False))
+        lengths = np.diff(edges)
+        landmark_edges = np.arange(self.points.shape[0] + 1)  # a bin for each landmark
+        sums = gram.in_units(gram.sum_piece(piece, edges, landmark_edges, upper=False))
         features = [
             (raw - np.outer(lengths, axes.centre)) @ axes.basis
             for raw, axes in zip(sums, self.levels, strict=True)
@@ -169,6 +172,6 @@ class Landmarks(FeatureMap):
 
     def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         """The kernel at the landmarks, for as many rows at a time as stay in the cache."""
-        gram, (own, points) = self.kernel.beside(self.points, rows)
+        gram, (row_span, points) = self.kernel.beside(self.points, rows)
         for span in spans(slice(0, rows.shape[0]), 1024):
-            yield span, gram.in_units(gram.tile(within(span, own), points))
+            yield span, gram.in_units(gram.tile(within(span, row_span), points))

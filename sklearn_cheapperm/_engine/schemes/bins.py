@@ -1,4 +1,4 @@
-"""Bins for tests of homogeneity, and the ways to deal them among the samples.
+"""Bins for tests of homogeneity, and the ways to assign them to the samples.
 
 Each sample is cut into bins of one common length. What is left of it is one *anchored* bin.
 Anchored rows never move, so the permutations form a subgroup and the test stays exact.
@@ -128,7 +128,7 @@ class Bins(Scheme):
 
     def count(self) -> int:
         count = 1
-        for sizes in self._census[:128].tolist():  # Either 128 is past MANY.
+        for sizes in self._bin_counts[:128].tolist():  # Either 128 is past MANY.
             for size, placed in zip(sizes, accumulate(sizes), strict=True):
                 count *= math.comb(placed, min(size, placed - size, 128))
         return min(count, MANY)
@@ -136,8 +136,10 @@ class Bins(Scheme):
     def n_relabellings(self) -> int:
         """How many arrangements only exchange whole samples."""
         anchored = set(self.samples[~self.is_movable].tolist())
-        free = Counter(own.tobytes() for i, own in enumerate(self._census.T) if i not in anchored)
-        return min(math.prod(map(math.factorial, free.values())), MANY // 10**20)
+        # Samples can be exchanged if they have no anchored rows, and as many bins in every block.
+        by_sample = enumerate(self._bin_counts.T)
+        alike = Counter(counts.tobytes() for sample, counts in by_sample if sample not in anchored)
+        return min(math.prod(map(math.factorial, alike.values())), MANY // 10**20)
 
     def observed(self) -> Array:
         return self.samples[None]
@@ -147,15 +149,16 @@ class Bins(Scheme):
         return self._with_anchors(shuffled_rows(self.samples[moves], size, rng, self.blocks[moves]))
 
     def everything(self) -> Array:
-        deals = product(*map(_deals, self._census.tolist()))
-        return self._with_anchors(np.array([[*chain(*deal)] for deal in deals], dtype=np.int64))
+        by_block = [_multiset_permutations(counts) for counts in self._bin_counts.tolist()]
+        moved = [list(chain(*blocks)) for blocks in product(*by_block)]
+        return self._with_anchors(np.array(moved, dtype=np.int64))
 
     @cached_property
-    def _census(self) -> Array:
-        """The movable bins of each block and sample."""
-        census = np.zeros((self.blocks.max() + 1, len(self.sizes)), dtype=np.int64)
-        np.add.at(census, (self.blocks[self.is_movable], self.samples[self.is_movable]), 1)
-        return census
+    def _bin_counts(self) -> Array:
+        """How many bins move: (block, sample)."""
+        counts = np.zeros((self.blocks.max() + 1, len(self.sizes)), dtype=np.int64)
+        np.add.at(counts, (self.blocks[self.is_movable], self.samples[self.is_movable]), 1)
+        return counts
 
     @cached_property
     def keeps_sizes(self) -> bool:
@@ -171,12 +174,12 @@ class Bins(Scheme):
         return arrangements
 
 
-def _deals(counts: list[int]) -> Iterator[list[int]]:
+def _multiset_permutations(counts: list[int]) -> Iterator[list[int]]:
     """Every sequence that holds the number i `counts[i]` times."""
     *others, last = counts
-    for rest in _deals(others) if others else [[]]:
+    for rest in _multiset_permutations(others) if others else [[]]:
         for places in combinations(range(sum(counts)), last):
-            deal = list(rest)
+            sequence = list(rest)
             for place in places:
-                deal.insert(place, len(others))
-            yield deal
+                sequence.insert(place, len(others))
+            yield sequence

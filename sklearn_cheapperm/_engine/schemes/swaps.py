@@ -1,6 +1,6 @@
 """Layouts and permutations for tests of independence.
 
-Rows lie in *tuples*, and tuples in *groups*. An arrangement picks one of k options for each
+Rows lie in *tuples*, and tuples in *groups*. An arrangement names one of k options for each
 group. Under option e, position p of each tuple takes variable v from position
 p XOR shifts[v, e]. Shifts are linear in e, so the arrangements form a group. With two
 variables a tuple has k rows and the shift is e itself; k = 2 is the paper's wild bootstrap.

@@ -32,8 +32,8 @@ class Deviances(Differences):
         values = np.empty((len(excess), 2, len(self._firsts)))
         is_summed = self.is_summed.astype("f")
         for span in spans(slice(0, len(excess)), 1 + 2**16 // len(self.rates)):  # within the cache
-            own = sizes[span][:1] if self.scheme.keeps_sizes else sizes[span]
-            deviances = self._deviances(excess[span], own)
+            span_sizes = sizes[span][:1] if self.scheme.keeps_sizes else sizes[span]
+            deviances = self._deviances(excess[span], span_sizes)
             values[span, 0] = np.maximum.reduceat(deviances, self._firsts, axis=1)
             deviances *= is_summed
             values[span, 1] = np.add.reduceat(deviances, self._firsts, axis=1)
@@ -56,9 +56,11 @@ class Deviances(Differences):
 
     def direction(self, index: int) -> Array:
         """The log ratio of the second sample's share of each cell of one column to the pooled."""
-        is_own, floor = self.owners == index % len(self._firsts), 0.5 / self.scheme.sizes[1]
+        is_in_column, floor = self.owners == index % len(self._firsts), 0.5 / self.scheme.sizes[1]
         shares = self.rates + self.shift() * self._n_effective / self.scheme.sizes[1]
-        return np.asarray(is_own * np.log((np.maximum(shares, 0) + floor) / (self.rates + floor)))
+        return np.asarray(
+            is_in_column * np.log((np.maximum(shares, 0) + floor) / (self.rates + floor))
+        )
 
     @cached_property
     def _firsts(self) -> Array:

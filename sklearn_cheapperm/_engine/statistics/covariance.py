@@ -74,12 +74,12 @@ def swapped_covariance(
 def shuffled_covariance(variables: Sequence[Variable], ridges: Sequence[float]) -> BinnedStatistic:
     """HSIC at each level and ridge, under uniform permutations of single rows."""
     grams = []
-    for variable, own in zip(variables, np.transpose(_same_scales(variables)), strict=True):
+    for variable, used_levels in zip(variables, np.transpose(_same_scales(variables)), strict=True):
         features = variable.features(np.arange(variable.rows.shape[0]))
         levels = variable.landmarks.levels
         grams.append(
             _InnerProducts(
-                [features[i] * np.sqrt(levels[i].weights(r)) for i in own for r in ridges]
+                [features[i] * np.sqrt(levels[i].weights(r)) for i in used_levels for r in ridges]
             )
         )
     statistic = ShuffledDependence.of(grams)

@@ -165,9 +165,9 @@ def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
         return np.asarray(products + (totals - 2 * (a * b).sum(axis=1)) / (n - 2))
 
     squares = margins.squares - (margins.diagonals**2).sum(axis=2)
-    own = np.array([unbiased(squares[0], y, y), unbiased(squares[1], z, z)])
-    varies = (own > 1e3 * max(margins.precision / n, EPSILON) * margins.squares).all(axis=0)
-    scale = np.sqrt(np.where(varies, own, np.inf)).prod(axis=0)
+    self_hsic = np.array([unbiased(squares[0], y, y), unbiased(squares[1], z, z)])
+    varies = (self_hsic > 1e3 * max(margins.precision / n, EPSILON) * margins.squares).all(axis=0)
+    scale = np.sqrt(np.where(varies, self_hsic, np.inf)).prod(axis=0)
     return unbiased(products, y, z) / n**2, scale / n**2
 
 

@@ -36,7 +36,7 @@ class Discrepancy(BinnedStatistic):
         self._weights = _pair_weights(sizes)[0]
         self._row_totals = self.sums.times(np.ones((1, len(self.scheme.lengths))))[:, 0]
         self._observed = self._means(observed, sizes, unbiased=True)
-        self._selves = self._own_totals(observed)[:, 0] / sizes  # mean k(x, x)
+        self._diagonal_means = self._diagonal_totals(observed)[:, 0] / sizes  # mean k(x, x)
 
     def __call__(self, arrangements: Array) -> Array:
         sizes = self.scheme.sizes_under(arrangements)
@@ -45,9 +45,9 @@ class Discrepancy(BinnedStatistic):
     def tolerance(self) -> Array:
         sizes, means = self.scheme.sizes, np.abs(self._observed[:, 0])
         if self.sums.is_signed:  # Terms cancel within each sum, and the diagonal bounds them.
-            means += np.abs(self._selves)[:, :, None]
+            means += np.abs(self._diagonal_means)[:, :, None]
         elif not self.unbiased:
-            means += np.abs(self._selves / sizes)[:, :, None]
+            means += np.abs(self._diagonal_means / sizes)[:, :, None]
         within = means.diagonal(0, 1, 2)[:, :, None]
         magnitude = ((within + means) * self._weights).sum(axis=(1, 2))
         # Errors of single values act like one more kernel, whose statistic is O(1/n).
@@ -58,8 +58,12 @@ class Discrepancy(BinnedStatistic):
         """sqrt(MMD squared / v), with v the pooled variance in feature space."""
         degrees = self.scheme.sizes - 1
         total = _combine(self._observed, self.scheme.sizes[None])[:, 0]
-        variance = (self._selves - self._observed[:, 0].diagonal(0, 1, 2)) @ degrees / degrees.sum()
-        variance[variance <= self.rounding * np.abs(self._selves).max(axis=1)] = 0.0
+        variance = (
+            (self._diagonal_means - self._observed[:, 0].diagonal(0, 1, 2))
+            @ degrees
+            / degrees.sum()
+        )
+        variance[variance <= self.rounding * np.abs(self._diagonal_means).max(axis=1)] = 0.0
         with np.errstate(divide="ignore", invalid="ignore"):
             squared = total / (self._weights.sum() / 2) / variance
             return np.sqrt(np.where(total > self.tolerance(), squared, 0.0))
@@ -89,11 +93,11 @@ class Discrepancy(BinnedStatistic):
         """The mean kernel between and within samples: (level, arrangement, sample, sample)."""
         totals, same = self._totals(arrangements), np.eye(sizes.shape[1])
         if not unbiased:
-            totals += self._own_totals(arrangements)[..., None] * same
+            totals += self._diagonal_totals(arrangements)[..., None] * same
         n_pairs = sizes[:, :, None] * (sizes[:, None] - unbiased * same)
         return np.asarray(totals / np.maximum(n_pairs, 1))  # A cluster may be a single row.
 
-    def _own_totals(self, arrangements: Array) -> Array:
+    def _diagonal_totals(self, arrangements: Array) -> Array:
         samples = range(len(self.scheme.sizes))
         return np.stack([self.sums.diagonal @ (arrangements == i).T for i in samples], axis=-1)
 

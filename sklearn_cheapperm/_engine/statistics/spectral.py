@@ -53,14 +53,14 @@ class Spectra:
         drawn: Array,
     ) -> Self:
         """Only a kernel with a bandwidth says that the columns are coordinates, with moments."""
-        has_columns = any(bandwidths_of(each.kernel)[0] for each in landmarks)
+        has_columns = any(bandwidths_of(feature_map.kernel)[0] for feature_map in landmarks)
         moments = [Moments.of(take(rows, drawn))] if has_columns else []
         return cls(Joined([*landmarks, *moments]), ridges, level_names)
 
     @property
     def levels(self) -> list[Axes]:
-        maps = self.features.maps
-        return [axes for each in maps if isinstance(each, Landmarks) for axes in each.levels]
+        landmark_maps = [part for part in self.features.maps if isinstance(part, Landmarks)]
+        return [axes for landmarks in landmark_maps for axes in landmarks.levels]
 
     @property
     def moments(self) -> Moments | None:
@@ -74,8 +74,8 @@ class Spectra:
 
     def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
         """Each level at each of its ridges, and then the plain distance between the means."""
-        own = table[:, : len(self._weighing["variances"])]
-        return WeightedDistance(scheme=bins, table=own, is_pooled=is_pooled, **self._weighing)
+        leading = table[:, : len(self._weighing["variances"])]
+        return WeightedDistance(scheme=bins, table=leading, is_pooled=is_pooled, **self._weighing)
 
     @cached_property
     def _weighing(self) -> dict[str, Any]:
@@ -105,17 +105,21 @@ class Spectra:
         names = list(parts[0].names or ())
         weights = np.append(1.0 if self.is_wide else LEAD, np.ones(len(names) - 1))
         if moments := self.moments:
-            own = table[:, -moments.n_features :]
-            parts.append(LargestDifference(scheme=bins, table=own, variances=moments.variances))
+            moment_sums = table[:, -moments.n_features :]
+            parts.append(
+                LargestDifference(scheme=bins, table=moment_sums, variances=moments.variances)
+            )
             names, weights = [*names, "one column"], np.append(weights[:-1], [LEAD, COLUMN_WEIGHT])
         return Combined(scheme=bins, parts=parts, names=names, weights=weights)
 
     def direction(self, statistic: BinnedStatistic, index: int) -> Array:
         """The combination of all features on which one of the statistics sets the samples apart."""
         part, index = statistic.locate(index)
-        own = part.direction(index)
-        n_other = self.features.n_features - len(own)
-        return np.pad(own, (n_other, 0) if isinstance(part, LargestDifference) else (0, n_other))
+        partial = part.direction(index)
+        n_other = self.features.n_features - len(partial)
+        return np.pad(
+            partial, (n_other, 0) if isinstance(part, LargestDifference) else (0, n_other)
+        )
 
 
 def ridge_names(level: str, ridges: Sequence[float]) -> list[str]:

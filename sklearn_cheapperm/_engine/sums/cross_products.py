@@ -40,8 +40,10 @@ class Variable:
 
     def variances(self, index: int) -> Array:
         """Of each feature in one set."""
-        own = [axes.spectrum for axes in self.landmarks.levels]
-        return ([*own, self.moments.variances] if self.moments else own)[index]
+        by_set = [axes.spectrum for axes in self.landmarks.levels]
+        if self.moments:
+            by_set.append(self.moments.variances)
+        return by_set[index]
 
 
 def sum_cross_products(

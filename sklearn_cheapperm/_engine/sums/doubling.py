@@ -1,14 +1,14 @@
 """Bins for a sample whose bin length is not known yet: a stream, or a drift reference.
 
-A ladder starts with `base` bins of one unit, and then has `base / 2` bins of each doubled
-length. Sums add, so for any length of 2^j units its rungs merge into the first `base` bins
-of that length. It takes O(base log n) rungs to serve every length.
+*Doubling bins* start with `base` bins of one unit, followed by `base / 2` bins of each doubled
+length. Sums add, so for any length of 2^j units they merge into the first `base` bins of that
+length. It takes O(base log n) doubling bins to serve every length.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 from ..pieces import membership
@@ -16,7 +16,7 @@ from ..schemes.bins import MOST_AUTO_BINS, plan_bins, share_bins
 
 
 def doubling_edges(n_rows: int, base: int, unit: int = 1) -> Array:
-    """The edges of the rungs over `n_rows` rows. The last rung may be incomplete."""
+    """The edges of the doubling bins over `n_rows` rows. The last may be incomplete."""
     base += base % 2
     parts, length = [np.arange(base) * unit], unit
     while base * length < n_rows:
@@ -26,13 +26,13 @@ def doubling_edges(n_rows: int, base: int, unit: int = 1) -> Array:
     return np.append(edges[edges < n_rows], n_rows)
 
 
-def merging_matrix(fine_edges: Array, coarse_edges: Array) -> Any:
+def merging_matrix(fine_edges: Array, coarse_edges: Array) -> sparse.csr_array:
     """The matrix that adds sums over fine bins into coarse bins, whose edges are among theirs."""
     return membership(fine_edges.searchsorted(coarse_edges))
 
 
 def nearest_doubling(wanted: int, least: int = 1, unit: int = 1) -> int:
-    """The length that a ladder serves nearest to `wanted`, and not below `least`."""
+    """The length that doubling bins serve nearest to `wanted`, and not below `least`."""
     length = unit
     while length < least or 2 * length**2 < wanted**2:
         length *= 2

@@ -33,14 +33,14 @@ def sum_partitioned(
     check_memory(n_bins * feature_map.n_features, f"{n_bins:,} bins", "Use n_bins='auto'")
     lazy = []
     for i, sample in enumerate(samples):
-        shares = deal(sample.lengths, bins.lengths[bins.samples == i], rng)
+        shares = draw_shares(sample.lengths, bins.lengths[bins.samples == i], rng)
         rngs = [None] * len(shares) if rng is None else rng.spawn(len(shares))
         own = [pair if pair[0].any() else None for pair in zip(shares, rngs, strict=True)]
         lazy.append(sample.add_up(_sum_partition, (feature_map, encode), own))
     return FeatureSums.split(np.vstack(compute(lazy)))
 
 
-def deal(partitions: Array, bins: Array, rng: np.random.Generator | None) -> Array:
+def draw_shares(partitions: Array, bins: Array, rng: np.random.Generator | None) -> Array:
     """How many rows each partition gives to each bin, from the lengths of both."""
     shares, room = np.empty((len(partitions), len(bins)), dtype=np.int64), bins.copy()
     for share, length in zip(shares, partitions, strict=True):

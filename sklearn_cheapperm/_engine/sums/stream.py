@@ -31,7 +31,7 @@ class _Sample:
 @storable("FeatureStream")
 @dataclass(frozen=True, eq=False)
 class FeatureStream:
-    """A ladder of bins for each sample. Adding rows gives a new stream."""
+    """Doubling bins for each sample. Adding rows gives a new stream."""
 
     samples: tuple[_Sample, ...]
     base: int
@@ -41,14 +41,22 @@ class FeatureStream:
 
     @classmethod
     def starting_with(cls, bins: Bins, sums: FeatureSums) -> Self:
-        """The stream whose first rungs are these bins."""
+        """The stream whose first doubling bins are these."""
         joined, samples = sums.joined(), []
         for sample in range(len(bins.sizes)):
-            moves, stays = (bins.samples == sample) & np.array([bins.is_movable, ~bins.is_movable])
-            counts = int(bins.lengths[moves].sum()), int(bins.lengths[stays].sum())
-            samples.append(_Sample(joined[moves], joined[stays].sum(axis=0), *counts))
+            is_in_sample = bins.samples == sample
+            moves, stays = is_in_sample & bins.is_movable, is_in_sample & ~bins.is_movable
+            samples.append(
+                _Sample(
+                    doubling_sums=joined[moves],
+                    anchored=joined[stays].sum(axis=0),
+                    n_movable=int(bins.lengths[moves].sum()),
+                    n_anchored=int(bins.lengths[stays].sum()),
+                )
+            )
         base = max(LEAST_BASE, *(len(sample.doubling_sums) for sample in samples))
-        return cls(tuple(samples), base, int(bins.lengths[bins.is_movable].max(initial=1)))
+        unit = int(bins.lengths[bins.is_movable].max(initial=1))
+        return cls(tuple(samples), base, unit)
 
     @classmethod
     def empty(cls, n_samples: int, n_features: int, base: int) -> Self:
@@ -65,50 +73,57 @@ class FeatureStream:
         runner: Runner,
     ) -> Self:
         """The stream with `rows[order]` added to the samples that `labels` name."""
+
+        def bin_sums(indices: Array, edges: Array) -> Array:
+            return sum_mapped(feature_map, rows, indices, edges, runner).joined()
+
         samples = []
         for label, sample in enumerate(self.samples):
-            own = order[labels[order] == label]
-            if len(stay := own[is_anchored[own]]):
-                sums = sum_mapped(
-                    feature_map, rows, stay, np.array([0, len(stay)]), runner
-                ).joined()
-                n_anchored = sample.n_anchored + len(stay)
-                sample = replace(sample, anchored=sample.anchored + sums[0], n_anchored=n_anchored)
-            if len(move := own[~is_anchored[own]]):
-                span = slice(sample.n_movable, sample.n_movable + len(move))
-                touched, edges = cut(doubling_edges(span.stop, self.base, self.unit), span)
-                rungs = np.pad(
-                    sample.doubling_sums, [(0, touched.stop - len(sample.doubling_sums)), (0, 0)]
-                )
-                rungs[touched] += sum_mapped(feature_map, rows, move, edges, runner).joined()
-                sample = replace(sample, doubling_sums=rungs, n_movable=span.stop)
+            new_rows = order[labels[order] == label]
+            anchored, movable = new_rows[is_anchored[new_rows]], new_rows[~is_anchored[new_rows]]
+            if len(anchored):
+                [total] = bin_sums(anchored, np.array([0, len(anchored)]))
+                n_anchored = sample.n_anchored + len(anchored)
+                sample = replace(sample, anchored=sample.anchored + total, n_anchored=n_anchored)
+            if len(movable):
+                span = slice(sample.n_movable, sample.n_movable + len(movable))
+                touched, edges = cut(self._edges(span.stop), span)
+                n_new_bins = touched.stop - len(sample.doubling_sums)
+                sums = np.pad(sample.doubling_sums, [(0, n_new_bins), (0, 0)])
+                sums[touched] += bin_sums(movable, edges)
+                sample = replace(sample, doubling_sums=sums, n_movable=span.stop)
             samples.append(sample)
         return replace(self, samples=tuple(samples))
 
     def binned(self, n_bins: int | str, least_length: int) -> tuple[Bins, FeatureSums]:
-        """All rows so far in bins of one length, as near to the usual plan as the rungs allow."""
-        movable = [sample.n_movable for sample in self.samples]
-        wanted, _ = plan_bins([max(1, size) for size in movable], n_bins, least_length)
-        length = nearest_doubling(
-            wanted, least_length if isinstance(n_bins, str) else wanted, self.unit
-        )
-        while length > max(min(movable), self.unit):
-            length //= 2
-        counts = [min(size // length, self.base) for size in movable]
-        counts = counts if isinstance(n_bins, str) else share_bins(counts, n_bins)
-
+        """All rows so far in bins of one length, and the sums of those bins."""
+        length, counts = self._plan(n_bins, least_length)
         parts = []
         for sample, count in zip(self.samples, counts, strict=True):
-            fine = doubling_edges(sample.n_movable, self.base, self.unit)
-            used = int(fine.searchsorted(count * length))
+            edges = self._edges(sample.n_movable)
+            n_merged = int(edges.searchsorted(count * length))
+            merged, left_over = sample.doubling_sums[:n_merged], sample.doubling_sums[n_merged:]
             if count:
-                parts.append(
-                    merging_matrix(fine, np.arange(count + 1) * length)
-                    @ sample.doubling_sums[:used]
-                )
-            if sample.n_anchored or used < len(sample.doubling_sums):
-                parts.append(sample.doubling_sums[used:].sum(axis=0) + sample.anchored)
-        bins = Bins.cut([s.n_movable + s.n_anchored for s in self.samples], length, counts)
+                parts.append(merging_matrix(edges, np.arange(count + 1) * length) @ merged)
+            if sample.n_anchored or len(left_over):
+                parts.append(left_over.sum(axis=0) + sample.anchored)
+        sizes = [sample.n_movable + sample.n_anchored for sample in self.samples]
+        bins = Bins.cut(sizes, length, counts)
         if self.earlier is not None:
-            bins, parts = self.earlier[0].then(bins), [self.earlier[1], *parts]
+            earlier_bins, earlier_sums = self.earlier
+            bins, parts = earlier_bins.then(bins), [earlier_sums, *parts]
         return bins, FeatureSums.split(np.vstack(parts))
+
+    def _plan(self, n_bins: int | str, least_length: int) -> tuple[int, list[int]]:
+        """As near to `plan_bins` as the doubling bins allow."""
+        sizes = [sample.n_movable for sample in self.samples]
+        wanted, _ = plan_bins([max(1, size) for size in sizes], n_bins, least_length)
+        shortest = least_length if isinstance(n_bins, str) else wanted
+        length = nearest_doubling(wanted, shortest, self.unit)
+        while length > max(min(sizes), self.unit):
+            length //= 2
+        counts = [min(size // length, self.base) for size in sizes]
+        return length, counts if isinstance(n_bins, str) else share_bins(counts, n_bins)
+
+    def _edges(self, n_rows: int) -> Array:
+        return doubling_edges(n_rows, self.base, self.unit)
