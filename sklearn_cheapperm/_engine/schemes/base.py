@@ -1,10 +1,12 @@
 """What the permutation loop asks of a scheme."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 
@@ -39,18 +41,21 @@ class Scheme(ABC):
     def everything(self) -> Array:
         """Each distinct arrangement once."""
 
-    def centrings(self) -> "list[Centring]":
+    def centrings(self) -> "Sequence[Centring[Scheme]]":
         """With strata, how to centre sums within them: for all, then for each large one."""
         return []
 
 
+SchemeT = TypeVar("SchemeT", bound=Scheme, covariant=True)
+
+
 @dataclass(frozen=True, eq=False)
-class Centring:
+class Centring(Generic[SchemeT]):
     """A linear map from one scheme's sums to another's, which no arrangement changes."""
 
     name: str
-    matrix: Any  # sparse: (new bin, old bin)
-    scheme: Any
+    matrix: sparse.csr_array  # (new bin, old bin)
+    scheme: SchemeT  # of the new bins
     kept: Array  # the entries of an old arrangement that make the new one
 
 

@@ -35,37 +35,38 @@ class StratifiedBins(Bins):
     names: Sequence[str]
 
     def contrast(self) -> Array:
-        return np.asarray(super().contrast() @ self._centring())
+        return np.asarray(super().contrast() @ self._centring_matrix())
 
-    def centrings(self) -> list[Centring]:
-        everything = np.arange(len(self.lengths))
-        recasts = [Centring("all strata", self._centring(), self, everything)]
-        for i, name in enumerate(self.names):
-            kept = np.flatnonzero(self.parts == i)
+    def centrings(self) -> list[Centring[Bins]]:
+        every_bin = np.arange(len(self.lengths))
+        centrings = [Centring[Bins]("all strata", self._centring_matrix(), self, every_bin)]
+        for part, name in enumerate(self.names):
+            kept = np.flatnonzero(self.parts == part)
             blocks = np.unique(self.blocks[kept], return_inverse=True)[1]
-            own = StratifiedBins(
+            stratum = StratifiedBins(
                 self.lengths[kept], self.samples[kept], blocks, parts=kept, names=()
             )
-            recasts.append(
-                Centring(
-                    f"stratum {name}", own._centring() @ select(kept, len(everything)), own, kept
-                )
-            )
-        return recasts
+            matrix = stratum._centring_matrix() @ _selection_matrix(kept, len(every_bin))
+            centrings.append(Centring(f"stratum {name}", matrix, stratum, kept))
+        return centrings
 
-    def _centring(self) -> sparse.csr_array:
+    def _centring_matrix(self) -> sparse.csr_array:
         """Takes off each block's mean, and scales so that a common shift keeps its size."""
         n_bins = len(self.lengths)
         members = sparse.csr_array((np.ones(n_bins), (self.blocks, np.arange(n_bins))))
-        rows, shares = members @ self.lengths, members @ self.samples / members.sum(axis=1)
-        overall = rows @ shares / rows.sum()
-        scale = rows.sum() * overall * (1 - overall) / (rows @ (shares * (1 - shares)))
-        means = members.T.multiply((self.lengths / rows[self.blocks])[:, None]) @ members
+        block_rows = members @ self.lengths
+        shares = members @ self.samples / members.sum(axis=1)  # of the second sample in each block
+        overall = block_rows @ shares / block_rows.sum()
+        total_scatter = block_rows.sum() * overall * (1 - overall)  # of the rows' labels
+        scatter_within_blocks = block_rows @ (shares * (1 - shares))
+        share_of_block = self.lengths / block_rows[self.blocks]
+        means = members.T.multiply(share_of_block[:, None]) @ members
+        scale = total_scatter / scatter_within_blocks
         return sparse.csr_array(scale * (sparse.eye_array(n_bins) - means))
 
 
-def select(kept: Array, count: int) -> sparse.csr_array:
-    """The matrix that picks some of `count` rows."""
+def _selection_matrix(kept: Array, count: int) -> sparse.csr_array:
+    """The matrix that selects some of `count` rows."""
     return sparse.csr_array(sparse.eye_array(count, format="csr")[kept])
 
 

@@ -37,28 +37,39 @@ class StratifiedSwaps(Swaps):
         width = tuple_size(*shifts.shape)
         shuffled = rng.permutation(len(strata))
         sizes = np.bincount(strata)
-        counts = sizes // width
-        is_in_tuple = positions(sizes) < (counts * width).repeat(sizes)
-        order = shuffled[stable_order(strata[shuffled])][is_in_tuple]
-        n_tuples, large = int(counts.sum()), large_strata(counts, counts * width // 4)
+        tuple_counts = sizes // width
+        is_in_tuple = positions(sizes) < (tuple_counts * width).repeat(sizes)
+        by_stratum = shuffled[stable_order(strata[shuffled])]
+        order = by_stratum[is_in_tuple]
+
+        n_tuples = int(tuple_counts.sum())
+        large = large_strata(tuple_counts, tuple_counts * width // 4)
         n_groups = plan_groups(n_tuples, width, n_bins)
         if isinstance(n_bins, str):
             n_groups = min(max(n_groups, 4 * len(large)), n_tuples)
-        middles = strata[order[(2 * np.arange(n_groups) + 1) * n_tuples // (2 * n_groups) * width]]
-        large = large[np.isin(large, middles)]
-        parts = np.where(np.isin(middles, large), large.searchsorted(middles), -1)
-        own_names, n_left_out = [str(names[i]) for i in large], len(strata) - len(order)
-        swaps = cls(shifts, n_tuples, n_groups, parts=parts, names=own_names, n_left_out=n_left_out)
+
+        # A group counts as part of the stratum that its middle tuple lies in.
+        middle_tuples = (2 * np.arange(n_groups) + 1) * n_tuples // (2 * n_groups)
+        group_strata = strata[order[middle_tuples * width]]
+        large = large[np.isin(large, group_strata)]
+        swaps = cls(
+            shifts,
+            n_tuples,
+            n_groups,
+            parts=np.where(np.isin(group_strata, large), large.searchsorted(group_strata), -1),
+            names=[str(names[i]) for i in large],
+            n_left_out=len(strata) - len(order),
+        )
         return swaps, order
 
-    def centrings(self) -> list[Centring]:
+    def centrings(self) -> list[Centring[Swaps]]:
         """Takes off each group's mean over its options: the product of its tuples' means."""
         k, groups = self.swap_size, np.arange(self.n_groups)
-        centring = (np.eye(k) - 1 / k) * k / (k - 1)
+        less_mean = (np.eye(k) - 1 / k) * k / (k - 1)
         masks = [groups >= 0, *(self.parts == i for i in range(len(self.names)))]
         names = ["all strata", *(f"stratum {name}" for name in self.names)]
         return [
-            Centring(name, _on_slots(mask / mask.mean(), centring), self, groups)
+            Centring(name, _on_slots(mask / mask.mean(), less_mean), self, groups)
             for name, mask in zip(names, masks, strict=True)
         ]
 

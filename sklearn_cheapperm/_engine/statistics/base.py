@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..._typing import Array
 from ..schemes.base import Centring, Scheme
@@ -40,8 +41,8 @@ class BinnedStatistic(ABC):
         """How many arrangements tie with the observed one whatever the data, itself included."""
         return 1
 
-    def recast(self, recast: Centring) -> "BinnedStatistic":
-        """The same statistic of sums that were centred within strata."""
+    def centred_within_strata(self, centring: Centring[Any]) -> "BinnedStatistic":
+        """The same statistic of centred sums. The centring is one of its own scheme's."""
         raise NotImplementedError
 
     def direction(self, index: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,8 +34,9 @@ class Combined(BinnedStatistic):
     def n_forced_ties(self) -> int:
         return min(part.n_forced_ties() for part in self.parts)
 
-    def recast(self, recast: Centring) -> Self:
-        return replace(self, scheme=recast.scheme, parts=[p.recast(recast) for p in self.parts])
+    def centred_within_strata(self, centring: Centring[Any]) -> Self:
+        parts = [part.centred_within_strata(centring) for part in self.parts]
+        return replace(self, scheme=centring.scheme, parts=parts)
 
     def locate(self, index: int) -> tuple[BinnedStatistic, int]:
         """The innermost part that one of the statistics comes from, and its index there."""
@@ -60,21 +61,24 @@ class ByStratum(Combined):
 
 def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
     """The statistic as it compares like with like, if its scheme has strata."""
-    recasts = statistic.scheme.centrings()
-    parts = [statistic.recast(recast) for recast in recasts]
+    centrings = statistic.scheme.centrings()
+    parts = [statistic.centred_within_strata(centring) for centring in centrings]
     if len(parts) < 2:
         return parts[0] if parts else statistic
     count = len(statistic.tolerance())
     # A change that all strata share gets two thirds of alpha. But among many statistics, ranks are
     # too coarse for one of little weight ever to lead.
-    shares = np.append(2.0, np.full(len(parts) - 1, 1 / (len(parts) - 1) if count <= 16 else 2.0))
-    own = [f"{name}, " for name in statistic.names] if statistic.names else [""] * count
+    n_large = len(parts) - 1
+    stratum_share = 1 / n_large if count <= 16 else 2.0
+    shares = np.append(2.0, np.full(n_large, stratum_share))
+    weights = np.ones(count) if statistic.weights is None else statistic.weights
+    prefixes = [f"{name}, " for name in statistic.names] if statistic.names else [""] * count
     return ByStratum(
         scheme=statistic.scheme,
         parts=parts,
-        kept=[recast.kept for recast in recasts],
+        kept=[centring.kept for centring in centrings],
         alternative=statistic.alternative,
         unit=np.tile(np.broadcast_to(statistic.unit, count), len(parts)),
-        names=[name + recast.name for recast in recasts for name in own],
-        weights=np.kron(shares, np.ones(count) if statistic.weights is None else statistic.weights),
+        names=[prefix + centring.name for centring in centrings for prefix in prefixes],
+        weights=np.kron(shares, weights),
     )

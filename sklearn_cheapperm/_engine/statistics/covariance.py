@@ -120,8 +120,8 @@ class LargestCovariance(BinnedStatistic):
     def footprint(self) -> int:
         return int(sum(self.slots.shape))
 
-    def recast(self, recast: Centring) -> Self:
-        return replace(self, slots=recast.matrix @ self.slots)
+    def centred_within_strata(self, centring: Centring[Swaps]) -> Self:
+        return replace(self, slots=centring.matrix @ self.slots)
 
     def _squares(self, arrangements: Array) -> Array:
         return np.asarray(np.square(self.scheme.chosen(arrangements) @ self.slots))

@@ -66,7 +66,9 @@ class SwappedDependence(Dependence):
             ]
         )
         slots = np.arange(table.shape[1])
-        if not isinstance(swaps, StratifiedSwaps):  # whose `recast` does the centring
+        if not isinstance(
+            swaps, StratifiedSwaps
+        ):  # whose `centred_within_strata` does the centring
             table[:, slots, slots] -= 2 * middle / n
         return cls(scheme=swaps, table=table, **_summarize(grams, margins, at_rest))
 
@@ -77,15 +79,15 @@ class SwappedDependence(Dependence):
     def footprint(self) -> int:
         return int(self.table[:, 0].size)
 
-    def recast(self, recast: Centring) -> Self:
-        k, mix = self.scheme.swap_size, recast.matrix
-        table = np.array([mix @ (mix @ level).T for level in self.table])
+    def centred_within_strata(self, centring: Centring[Swaps]) -> Self:
+        k, matrix = self.scheme.swap_size, centring.matrix
+        table = np.array([matrix @ (matrix @ level).T for level in self.table])
         excess = table[:, ::k, ::k].sum(axis=(1, 2)) - table.trace(axis1=1, axis2=2) / k
         return replace(
             self,
             table=table,
             constant=np.zeros(len(table)),
-            error=self.error * 4 * max(1.0, abs(mix).max()) ** 2,
+            error=self.error * 4 * max(1.0, abs(matrix).max()) ** 2,
             effects=np.clip(excess / self.norms, 0, 1),
         )
 

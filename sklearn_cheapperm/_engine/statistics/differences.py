@@ -87,9 +87,11 @@ class Differences(BinnedStatistic):
     def n_forced_ties(self) -> int:
         return self.scheme.n_relabellings()
 
-    def recast(self, recast: Centring) -> Self:
-        floor = self._floor * abs(recast.matrix).max() ** 2
-        return replace(self, scheme=recast.scheme, table=recast.matrix @ self.table, floor=floor)
+    def centred_within_strata(self, centring: Centring[Bins]) -> Self:
+        floor = self._floor * abs(centring.matrix).max() ** 2
+        return replace(
+            self, scheme=centring.scheme, table=centring.matrix @ self.table, floor=floor
+        )
 
     def _effects(self, squares: Array, spanned: Array, variances: Array) -> Array:
         """sqrt(unbiased squared distance / variance within samples), as for `Discrepancy`."""

@@ -74,20 +74,22 @@ class Discrepancy(BinnedStatistic):
     def n_forced_ties(self) -> int:
         return self.scheme.n_relabellings()
 
-    def recast(self, recast: Centring) -> Self:
+    def centred_within_strata(self, centring: Centring[Bins]) -> Self:
         # Centring mixes each row's own term into the pairs, so all rows get the pooled variance.
         diagonal, n = self.sums.diagonal, self.scheme.sizes.sum()
-        wholes = [
-            pairs + np.diag(own) for pairs, own in zip(self.sums.pairs, diagonal, strict=True)
+        with_diagonal = [
+            pairs + np.diag(level_diagonal)
+            for pairs, level_diagonal in zip(self.sums.pairs, diagonal, strict=True)
         ]
-        variances = (diagonal.sum(axis=1) - np.sum(wholes, axis=(1, 2)) / n) / (n - 1)
-        diagonal, mix = np.outer(variances, recast.scheme.lengths), recast.matrix
+        variances = (diagonal.sum(axis=1) - np.sum(with_diagonal, axis=(1, 2)) / n) / (n - 1)
+        pooled_diagonal, matrix = np.outer(variances, centring.scheme.lengths), centring.matrix
         pairs = [
-            mix @ (mix @ whole).T - np.diag(d) for whole, d in zip(wholes, diagonal, strict=True)
+            matrix @ (matrix @ table).T - np.diag(level_diagonal)
+            for table, level_diagonal in zip(with_diagonal, pooled_diagonal, strict=True)
         ]
-        sums = PairSums(np.array(pairs), diagonal, self.sums.precision)
-        floor = 4 * self.tolerance() * max(1.0, abs(mix).max()) ** 2  # The old rounding stays.
-        return replace(self, scheme=recast.scheme, sums=sums, least_tolerance=floor)
+        sums = PairSums(np.array(pairs), pooled_diagonal, self.sums.precision)
+        floor = 4 * self.tolerance() * max(1.0, abs(matrix).max()) ** 2  # The old rounding stays.
+        return replace(self, scheme=centring.scheme, sums=sums, least_tolerance=floor)
 
     def _means(self, arrangements: Array, sizes: Array, unbiased: bool) -> Array:
         """The mean kernel between and within samples: (level, arrangement, sample, sample)."""

@@ -45,10 +45,10 @@ class RankSum(_Location):
         """The rank-biserial correlation."""
         return np.asarray(2 * self(self.scheme.observed())[0])
 
-    def recast(self, recast: Centring) -> Self:
-        share = recast.scheme.sizes.sum() / self.scheme.sizes.sum()  # Ranks run over all rows.
+    def centred_within_strata(self, centring: Centring[Bins]) -> Self:
+        share = centring.scheme.sizes.sum() / self.scheme.sizes.sum()  # Ranks run over all rows.
         return replace(
-            self, scheme=recast.scheme, rank_sums=share * (recast.matrix @ self.rank_sums)
+            self, scheme=centring.scheme, rank_sums=share * (centring.matrix @ self.rank_sums)
         )
 
 
@@ -91,11 +91,13 @@ class Welch(_Location):
     def footprint(self) -> int:
         return self.means.size
 
-    def recast(self, recast: Centring) -> Self:
-        sums = recast.matrix @ (self.means * self.scheme.lengths[:, None])
-        means = sums / recast.scheme.lengths[:, None]
+    def centred_within_strata(self, centring: Centring[Bins]) -> Self:
+        sums = centring.matrix @ (self.means * self.scheme.lengths[:, None])
+        means = sums / centring.scheme.lengths[:, None]
         means[np.abs(means) < 64 * EPSILON] = 0.0  # The rows are at most 4 in size.
-        return replace(self, scheme=recast.scheme, means=means, scatters=self.scatters[recast.kept])
+        return replace(
+            self, scheme=centring.scheme, means=means, scatters=self.scatters[centring.kept]
+        )
 
     def _scaled_difference(self, arrangements: Array, variance_weights: Array) -> Array:
         means, variance = [], np.zeros(())
