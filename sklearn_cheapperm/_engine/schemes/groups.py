@@ -65,16 +65,17 @@ def _stratified_bins(
     units: Units, names: Sequence[object], n_bins: int | str | None, rng: np.random.Generator
 ) -> tuple[Bins, Array]:
     """Bins that move within strata, and their rows in order."""
-    order, counts, blocks, parts, large = match(units.samples, units.strata, n_bins, rng)
+    matching = match(units.samples, units.strata, n_bins, rng)
+    order, counts = matching.order, matching.counts
     if len(order) == 0:
         return Bins(order, order, order), order
     starts = counts.cumsum() - counts
     bins = StratifiedBins(
         np.add.reduceat(units.sizes[order], starts),
         units.samples[order[starts]].astype(np.int64),
-        blocks,
-        parts=parts,
-        names=[str(names[i]) for i in large],
+        matching.blocks,
+        parts=matching.parts,
+        names=[str(names[i]) for i in matching.large_strata],
     )
     return bins, units.rows_of(order)
 
