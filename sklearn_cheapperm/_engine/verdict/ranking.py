@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,31 @@ def most_telling(statistic: BinnedStatistic, values: Array) -> int:
 MORE_ROWS = "use more rows"
 
 
+class Design(NamedTuple):
+    """The fields of a result that the values do not affect."""
+
+    alpha: float
+    can_reject: bool
+    n_bins: int
+    n_left_out: int
+
+
+class Decision(NamedTuple):
+    """The fields of a result that follow from the rank of the observed value."""
+
+    pvalue: float
+    reject: bool
+    rejection_probability: float
+    threshold: float
+
+
+class Ranking(NamedTuple):
+    """Several statistics on the common scale of their ranks."""
+
+    pvalues: Array  # of each statistic, with no correction for the others
+    scores: Array  # (arrangement, statistic): -log(p / w), with w the statistic's weight
+
+
 def judge(
     statistic: BinnedStatistic, values: Array, alpha: float, remedy: str | None = MORE_ROWS
 ) -> PermutationResult:
@@ -53,26 +78,28 @@ def judge(
     with np.errstate(under="ignore"):
         reported = values * statistic.unit
     effect_sizes = statistic.effect_sizes()
-    common = describe(statistic, len(values), alpha, remedy)
+    design = check_design(statistic, len(values), alpha, remedy)
     if statistic.names is not None:
-        pvalues, scores = aggregate(strength, tolerance, statistic.weights)
-        return aggregated(scores, statistic.names, reported[0], pvalues, effect_sizes, common)
-    verdict = _verdict(strength[:, 0], float(tolerance[0]), alpha)
+        ranking = aggregate(strength, tolerance, statistic.weights)
+        return aggregated_result(ranking, statistic.names, reported[0], effect_sizes, design)
+    decision = _decide(strength[:, 0], float(tolerance[0]), alpha)
     sign = -1 if statistic.alternative == "less" else 1
-    verdict["threshold"] *= sign * float(np.ravel(statistic.unit)[0])
+    signed_unit = sign * float(np.ravel(statistic.unit)[0])
+    decision = decision._replace(threshold=decision.threshold * signed_unit)
     return PermutationResult(
-        **verdict,
-        **common,
-        **_split(reported[:, 0]),
+        **decision._asdict(),
+        **design._asdict(),
+        statistic=float(reported[0, 0]),
+        null_distribution=reported[1:, 0].copy(),
         effect_size=float(effect_sizes[0]),
         alternative=statistic.alternative,
     )
 
 
-def describe(
+def check_design(
     statistic: BinnedStatistic, n_values: int, alpha: float, remedy: str | None
-) -> dict[str, Any]:
-    """The fields of a result that the values do not affect. Warn if no values could reject."""
+) -> Design:
+    """The design of a test, with a warning if no values could make it reject."""
     least, advice = least_pvalue(statistic), remedy
     if least <= alpha:
         least, advice = 1 / n_values, f"set n_permutations to {math.ceil(1 / alpha) - 1} or more"
@@ -82,12 +109,9 @@ def describe(
             f"{least:.3g}, so it tells nothing. To give it a chance, {advice}."
         )
     scheme = statistic.scheme
-    return {
-        "alpha": alpha,
-        "can_reject": least <= alpha,
-        "n_bins": scheme.n_bins,
-        "n_left_out": scheme.n_left_out,
-    }
+    return Design(
+        alpha=alpha, can_reject=least <= alpha, n_bins=scheme.n_bins, n_left_out=scheme.n_left_out
+    )
 
 
 def least_pvalue(statistic: BinnedStatistic) -> float:
@@ -95,32 +119,28 @@ def least_pvalue(statistic: BinnedStatistic) -> float:
     return statistic.n_forced_ties() / statistic.scheme.count()
 
 
-def aggregated(
-    scores: Array,
-    names: Sequence[str],
-    statistics: Array,
-    pvalues: Array,
-    effect_sizes: Array,
-    common: dict[str, Any],
+def aggregated_result(
+    ranking: Ranking, names: Sequence[str], statistics: Array, effect_sizes: Array, design: Design
 ) -> AggregatedResult:
     """The result of ranking the largest of each arrangement's scores."""
-    combined = scores.max(axis=1)
+    best_scores = ranking.scores.max(axis=1)
     return AggregatedResult(
-        **_verdict(combined, 0.0, common["alpha"]),
-        **common,
-        **_split(combined),
+        **_decide(best_scores, 0.0, design.alpha)._asdict(),
+        **design._asdict(),
+        statistic=float(best_scores[0]),
+        null_distribution=best_scores[1:].copy(),
         effect_size=float(effect_sizes[np.abs(effect_sizes).argmax()]),
         alternative="greater",
         names=tuple(names),
         statistics=statistics.copy(),
-        pvalues=pvalues,
-        adjusted_pvalues=adjusted_pvalues(scores),
+        pvalues=ranking.pvalues,
+        adjusted_pvalues=adjusted_pvalues(ranking.scores),
         effect_sizes=effect_sizes,
     )
 
 
-def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> tuple[Array, Array]:
-    """Each statistic's own p-value, and the score -log(p / w) of every arrangement.
+def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> Ranking:
+    """Rank each column of values, of which row 0 is the observed.
 
     The score treats all arrangements alike, so ranking the largest one is an exact test.
     """
@@ -129,36 +149,38 @@ def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> tuple
     scores = np.empty(ordered.shape)
     np.put_along_axis(scores, order, rank_scores(ordered, tolerance, ordered), axis=1)
     pvalues = (strength >= strength[0] - tolerance).mean(axis=0)
-    return pvalues, scores.T + log_weights(weights)
+    return Ranking(pvalues, scores.T + log_weights(weights, len(pvalues)))
 
 
 def rank_scores(ordered: Array, tolerance: Array, values: Array) -> Array:
     """-log(p) of values among sorted ones that reach as high. Each row is one statistic."""
     n, lowered = ordered.shape[1], values - tolerance[:, None]
-    n_below = np.array([row.searchsorted(own) for row, own in zip(ordered, lowered, strict=True)])
+    n_below = np.array([row.searchsorted(keys) for row, keys in zip(ordered, lowered, strict=True)])
     n_below = np.minimum(n_below, n - 1)
     # Equal ranks are common. Less than one rank is taken off, the more the larger the
     # standardized value; tied values share the lowest one's, so that they stay tied.
     z = np.take_along_axis(standardize(ordered.T, tolerance).T, n_below, axis=1)
-    return np.asarray(-np.log((n - n_below - 0.5 - z / (2 + 2 * np.abs(z))) / n))
+    tie_breaker = z / (2 + 2 * np.abs(z))  # between -1/2 and 1/2
+    rank_from_top = n - n_below - 0.5 - tie_breaker
+    return np.asarray(-np.log(rank_from_top / n))
 
 
-def log_weights(weights: Array | None) -> Any:
-    """What each statistic's share of alpha adds to its score."""
-    return 0.0 if weights is None else np.log(weights / weights.max())
+def log_weights(weights: Array | None, n_statistics: int) -> Array:
+    """What each statistic's share of alpha adds to its score. None gives all the same share."""
+    if weights is None:
+        return np.zeros(n_statistics)
+    return np.asarray(np.log(weights / weights.max()))
 
 
 def adjusted_pvalues(scores: Array, observed: Array | None = None) -> Array:
     """P-values that control the family-wise error rate (Westfall and Young's min-p)."""
-    combined, observed = np.sort(scores.max(axis=1)), scores[0] if observed is None else observed
-    return np.asarray((len(combined) - combined.searchsorted(observed)) / len(combined))
+    observed = scores[0] if observed is None else observed
+    best_scores = np.sort(scores.max(axis=1))
+    n_at_least = len(best_scores) - best_scores.searchsorted(observed)
+    return np.asarray(n_at_least / len(best_scores))
 
 
-def _split(values: Array) -> dict[str, Any]:
-    return {"statistic": float(values[0]), "null_distribution": values[1:].copy()}
-
-
-def _verdict(strength: Array, tolerance: float, alpha: float) -> dict[str, Any]:
+def _decide(strength: Array, tolerance: float, alpha: float) -> Decision:
     n = len(strength)
     n_above = np.count_nonzero(strength > strength[0] + tolerance)
     n_at_least = np.count_nonzero(strength >= strength[0] - tolerance)
@@ -166,10 +188,12 @@ def _verdict(strength: Array, tolerance: float, alpha: float) -> dict[str, Any]:
     allowed = math.floor(alpha * n) + 1
     while allowed / n > alpha:
         allowed -= 1
+    reject = bool(n_at_least <= allowed)
     share = (alpha * n - n_above) / (n_at_least - n_above)  # The paper breaks ties at random.
-    return {
-        "pvalue": int(n_at_least) / n,
-        "reject": bool(n_at_least <= allowed),
-        "rejection_probability": 1.0 if n_at_least <= allowed else float(min(max(share, 0), 1)),
-        "threshold": float(np.partition(strength, n - 1 - allowed)[n - 1 - allowed]),
-    }
+    threshold_rank = n - 1 - allowed
+    return Decision(
+        pvalue=int(n_at_least) / n,
+        reject=reject,
+        rejection_probability=1.0 if reject else float(min(max(share, 0), 1)),
+        threshold=float(np.partition(strength, threshold_rank)[threshold_rank]),
+    )

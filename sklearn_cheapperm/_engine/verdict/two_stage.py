@@ -1,6 +1,6 @@
-"""Two rounds of min-p: within each family of statistics, and then across the families.
+"""Two stages of min-p: within each family of statistics, and then across the families.
 
-A family of a thousand statistics then takes no more of alpha than its weight. Both rounds treat
+A family of a thousand statistics then takes no more of alpha than its weight. Both stages treat
 all arrangements alike, so this is one more permutation test.
 """
 
@@ -12,7 +12,14 @@ from ..._results import AggregatedResult
 from ..._typing import Array
 from ..features.base import side_by_side
 from ..statistics.combined import Combined
-from .ranking import adjusted_pvalues, aggregate, aggregated, describe, log_weights, rank_scores
+from .ranking import (
+    adjusted_pvalues,
+    aggregate,
+    aggregated_result,
+    check_design,
+    log_weights,
+    rank_scores,
+)
 
 
 @dataclass(eq=False)
@@ -23,32 +30,32 @@ class TwoStageRanking:
     values: Array
 
     def __post_init__(self) -> None:
-        parts = self.statistic.parts
-        self._tolerances = [part.tolerance() for part in parts]
-        self._values = [self.values[:, s] for s in side_by_side(list(map(len, self._tolerances)))]
-        weights = [part.weights for part in parts]
-        pvalues, self._first = zip(
-            *map(aggregate, self._values, self._tolerances, weights), strict=True
-        )
-        self._statistics = np.log([1 / own.min() for own in pvalues])
-        self._best = np.column_stack([scores.max(axis=1) for scores in self._first])
-        self._own, self._second = aggregate(
-            self._best, np.zeros(len(parts)), self.statistic.weights
-        )
+        families = self.statistic.parts
+        self._tolerances = [family.tolerance() for family in families]
+        spans = side_by_side([len(tolerance) for tolerance in self._tolerances])
+        self._family_values = [self.values[:, span] for span in spans]
+        self._within = [
+            aggregate(self._family_values[i], self._tolerances[i], family.weights)
+            for i, family in enumerate(families)
+        ]
+        # (arrangement, family): a family enters the second stage with its best score.
+        self._best_scores = np.column_stack([stage.scores.max(axis=1) for stage in self._within])
+        self._across = aggregate(self._best_scores, np.zeros(len(families)), self.statistic.weights)
 
     @property
     def pvalue(self) -> float:
-        return float(adjusted_pvalues(self._second).min())
+        return float(adjusted_pvalues(self._across.scores).min())
 
     def result(self, effect_sizes: Array, alpha: float, remedy: str | None) -> AggregatedResult:
         """The verdict, in which each family is one of the aggregated names."""
-        common = describe(self.statistic, len(self.values), alpha, remedy)
+        design = check_design(self.statistic, len(self.values), alpha, remedy)
         names = self.statistic.names or ()
-        return aggregated(self._second, names, self._statistics, self._own, effect_sizes, common)
+        statistics = np.log([1 / stage.pvalues.min() for stage in self._within])
+        return aggregated_result(self._across, names, statistics, effect_sizes, design)
 
     def scores(self, family: int) -> Array:
         """How strongly each statistic of a family speaks, beside the others of that family."""
-        return np.asarray(self._first[family][0])
+        return np.asarray(self._within[family].scores[0])
 
     def pvalues(self, family: int, scores: Array | None = None) -> Array:
         """The p-values of such scores, corrected for all statistics of all families.
@@ -56,18 +63,19 @@ class TwoStageRanking:
         The smallest over all statistics is the p-value of the whole test.
         """
         scores = self.scores(family) if scores is None else scores
-        lifted = _among(self._best[:, family], 0.0, scores)
-        return adjusted_pvalues(self._second, lifted + _entry(self.statistic.weights, family))
+        second_scores = _scores_among(self._best_scores[:, family], 0.0, scores)
+        log_weight = log_weights(self.statistic.weights, len(self._within))[family]
+        return adjusted_pvalues(self._across.scores, second_scores + log_weight)
 
     def pvalues_under(self, family: int, index: int, values: Array) -> Array:
         """Likewise for the values of which one statistic is the largest."""
-        scores = _among(self._values[family][:, index], self._tolerances[family][index], values)
-        return self.pvalues(family, scores + _entry(self.statistic.parts[family].weights, index))
+        permuted, tolerances = self._family_values[family][:, index], self._tolerances[family]
+        scores = _scores_among(permuted, tolerances[index], values)
+        log_weight = log_weights(self.statistic.parts[family].weights, len(tolerances))[index]
+        return self.pvalues(family, scores + log_weight)
 
 
-def _among(column: Array, tolerance: float, values: Array) -> Array:
-    return np.asarray(rank_scores(np.sort(column)[None], np.array([tolerance]), values[None])[0])
-
-
-def _entry(weights: Array | None, index: int) -> float:
-    return 0.0 if weights is None else float(log_weights(weights)[index])
+def _scores_among(permuted: Array, tolerance: float, values: Array) -> Array:
+    """-log(p) of some values, among those of one statistic under all arrangements."""
+    ordered = np.sort(permuted)
+    return np.asarray(rank_scores(ordered[None], np.array([tolerance]), values[None])[0])
