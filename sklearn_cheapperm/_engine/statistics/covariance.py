@@ -74,12 +74,12 @@ def swapped_covariance(
 def shuffled_covariance(variables: Sequence[Variable], ridges: Sequence[float]) -> BinnedStatistic:
     """HSIC at each level and ridge, under uniform permutations of single rows."""
     grams = []
-    for variable, own in zip(variables, np.transpose(_same_scales(variables)), strict=True):
+    for variable, used_levels in zip(variables, np.transpose(_same_scales(variables)), strict=True):
         features = variable.features(np.arange(variable.rows.shape[0]))
         levels = variable.landmarks.levels
         grams.append(
             _InnerProducts(
-                [features[i] * np.sqrt(levels[i].weights(r)) for i in own for r in ridges]
+                [features[i] * np.sqrt(levels[i].weights(r)) for i in used_levels for r in ridges]
             )
         )
     statistic = ShuffledDependence.of(grams)
@@ -120,8 +120,8 @@ class LargestCovariance(BinnedStatistic):
     def footprint(self) -> int:
         return int(sum(self.slots.shape))
 
-    def recast(self, recast: Centring) -> Self:
-        return replace(self, slots=recast.matrix @ self.slots)
+    def centred_within_strata(self, centring: Centring[Swaps]) -> Self:
+        return replace(self, slots=centring.matrix @ self.slots)
 
     def _squares(self, arrangements: Array) -> Array:
         return np.asarray(np.square(self.scheme.chosen(arrangements) @ self.slots))
