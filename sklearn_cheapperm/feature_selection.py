@@ -4,7 +4,7 @@ To set their options, wrap them: ``SelectFdr(partial(hsic_scores, n_permutations
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,14 +100,21 @@ def _score_each_column(test: CheapTest, features: Table, y: Any) -> tuple[Array,
     runner = Runner(test.n_jobs, test.verbose)
     test.set_params(random_state=draw_seed(test.random_state), n_jobs=1, verbose=False)
     columns = range(features.n_columns)
-    results = runner.map(_score_column, (test, features, y), columns, unit="feature")
+    results = runner.map(_score_column, _Job(test, features, y), columns, unit="feature")
     scores, pvalues = np.array(list(results)).T
     return scores, pvalues
 
 
-def _score_column(job: tuple[CheapTest, Table, Any], position: int) -> tuple[float, float]:
-    template, features, y = job
-    test = type(template)(**template.get_params(deep=False))
-    statistic = test.fit(features.single(position), y)._summary
+class _Job(NamedTuple):
+    """What all columns share."""
+
+    template: CheapTest
+    features: Table
+    y: Any
+
+
+def _score_column(job: _Job, position: int) -> tuple[float, float]:
+    test = type(job.template)(**job.template.get_params(deep=False))
+    statistic = test.fit(job.features.single(position), job.y)._summary
     values = test._permute(statistic)
     return standard_score(statistic, values), judge(statistic, values, test.alpha).pvalue

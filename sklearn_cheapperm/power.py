@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import binomtest
@@ -124,7 +124,7 @@ def estimate_power(
     True
     """
     n_replications = check_integer(n_replications, "n_replications")
-    job = (test, sampler, draw_seed(random_state))
+    job = _Job(test, sampler, draw_seed(random_state))
     outcomes = Runner(n_jobs, verbose).map(
         _replicate, job, range(n_replications), prefer="processes", unit="test"
     )
@@ -139,10 +139,24 @@ def estimate_power(
     )
 
 
-def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, float]:
-    template, sampler, seed = job
-    data = sampler(stream(seed, "data", index))
-    test, rng = copy.deepcopy(template), stream(seed, "test", index)  # clone would unfit parts
+class _Job(NamedTuple):
+    """What all replications share."""
+
+    template: Any
+    sampler: Callable[[np.random.Generator], Any]
+    seed: int
+
+
+class _Outcome(NamedTuple):
+    rejects: bool
+    rejection_probability: float
+    seconds: float
+
+
+def _replicate(job: _Job, index: int) -> _Outcome:
+    data = job.sampler(stream(job.seed, "data", index))
+    test = copy.deepcopy(job.template)  # clone would unfit parts
+    rng = stream(job.seed, "test", index)
     test.set_params(
         **{name: int(rng.integers(2**31)) for name in nested_parameters(test, "random_state")},
         **dict.fromkeys(nested_parameters(test, "n_jobs"), 1),
@@ -165,7 +179,7 @@ def _replicate(job: tuple[Any, Any, int], index: int) -> tuple[bool, float, floa
     result = unwrap(test.fit(*data[:n_fitted], **keywords))[1].test(*data[n_fitted:])
     seconds = time.perf_counter() - start
     rejects = getattr(result, "is_drift", result.reject)
-    return rejects, getattr(result, "rejection_probability", rejects), seconds
+    return _Outcome(rejects, getattr(result, "rejection_probability", rejects), seconds)
 
 
 def required_sample_size(

@@ -22,6 +22,8 @@ from .._threads import one_blas_thread
 from .pieces import spans
 
 T = TypeVar("T")
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class Runner:
 
     def map(
         self,
-        function: Callable[[Any, Any], T],
-        shared: Any,
-        items: Sequence[Any],
+        function: Callable[[Shared, Item], T],
+        shared: Shared,
+        items: Sequence[Item],
         *,
         prefer: str = "threads",
         unit: str = "piece",

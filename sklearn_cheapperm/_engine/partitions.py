@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._typing import Array
 from .parallel import Parcel, is_in_worker
 from .pieces import cut, spans
 
-#: What works on one partition: ``function(shared, table, own)``.
+#: What works on one partition: ``function(shared, table, item)``.
 Task = Callable[[Any, Table, Any], Any]
 
 
@@ -57,21 +57,20 @@ class Partitioned:
     def edges(self) -> Array:
         return np.append(0, self.lengths.cumsum())
 
-    def lazily(self, function: Task, shared: Any, own: Sequence[Any]) -> list[Any]:
-        """`function(shared, table, own[i])` for each partition i whose `own` is not None."""
+    def lazily(self, function: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
+        """`function(shared, table, items[i])` for each partition i whose item is not None."""
         delayed = _dask().delayed
-        common = delayed(Parcel((function, shared)), traverse=False)
-        return [
-            delayed(_run)(common, part, Parcel((f"partition {i} of {self.name}", length, item)))
-            for i, (part, length, item) in enumerate(
-                zip(self.parts, self.lengths, own, strict=True)
-            )
-            if item is not None
-        ]
+        job = delayed(Parcel((function, shared)), traverse=False)
+        results = []
+        for i, (part, item) in enumerate(zip(self.parts, items, strict=True)):
+            if item is not None:
+                request = _Request(f"partition {i} of {self.name}", self.lengths[i], item)
+                results.append(delayed(_run)(job, part, Parcel(request)))
+        return results
 
-    def add_up(self, function: Task, shared: Any, own: Sequence[Any]) -> Any:
+    def add_up(self, function: Task, shared: Any, items: Sequence[Any]) -> Any:
         """The lazy sum of those, in a fixed order."""
-        terms = self.lazily(function, shared, own)
+        terms = self.lazily(function, shared, items)
         while len(terms) > 1:
             terms = [_dask().delayed(sum)(terms[span]) for span in spans(slice(0, len(terms)), 8)]
         return terms[0]
@@ -84,9 +83,11 @@ class Partitioned:
     def take(self, rows: Array) -> Table:
         """Some rows in memory, in that order."""
         order = rows.argsort()
-        own: list[Array | None] = [p if len(p) else None for p in self.locate(rows[order])]
-        own[0] = own[0] if len(rows) else rows  # which still gives the columns
-        tables = [as_table(part, self.name) for part in compute(self.lazily(_take, None, own))]
+        wanted = [positions if len(positions) else None for positions in self.locate(rows[order])]
+        if len(rows) == 0:
+            wanted[0] = rows  # which still gives the columns
+        parts = compute(self.lazily(_take, None, wanted))
+        tables = [as_table(part, self.name) for part in parts]
         return concatenate(tables, self.name).take(order.argsort())
 
 
@@ -100,24 +101,29 @@ def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
     first, second = Partitioned.of(X, "Y"), Partitioned.of(y, "Z")
     if first.is_1d or not second.is_1d:
         # The first rows meet every check that samples in memory do.
-        y, z = (each.take(np.arange(min(len(each), 64))) for each in (first, second))
+        y, z = (sample.take(np.arange(min(len(sample), 64))) for sample in (first, second))
         return [first, second], read_samples(y, z).classes
     if len(first) != len(second):
         raise ValueError(f"X has {len(first)} rows but there are {len(second)} labels.")
 
-    labels = _cut_like(replace(second, name="the labels"), first)
+    return _split_by_label(first, _cut_like(replace(second, name="the labels"), first))
+
+
+def _split_by_label(rows: Partitioned, labels: Partitioned) -> tuple[list[Partitioned], Array]:
     tallies = compute(labels.lazily(_tally, None, [n or None for n in labels.lengths]))
-    few = np.concatenate([values.repeat(np.minimum(counts, 2)) for values, counts in tallies])
-    classes = read_samples(Table("X", few[:, None]), as_table(few, "y")).classes
-    counts = np.zeros((len(classes), len(tallies)), dtype=np.int64)
-    for column, (values, tally) in zip(counts.T, tallies, strict=True):
-        column[classes.searchsorted(values)] = tally
-    pairs = [(first.parts[i], labels.parts[i]) for i in np.flatnonzero(labels.lengths).tolist()]
-    select = _dask().delayed(_select)
-    return [
-        Partitioned("X", [select(*pair, Parcel(classes), i) for pair in pairs], lengths, False)
-        for i, lengths in enumerate(counts)
-    ], classes
+    # Two rows of each label from each partition meet the checks as all of them would.
+    stand_ins = np.concatenate([values.repeat(np.minimum(counts, 2)) for values, counts in tallies])
+    classes = read_samples(Table("X", stand_ins[:, None]), as_table(stand_ins, "y")).classes
+    sizes = np.zeros((len(classes), len(tallies)), dtype=np.int64)  # (sample, partition)
+    for partition, (values, counts) in enumerate(tallies):
+        sizes[classes.searchsorted(values), partition] = counts
+
+    nonempty = np.flatnonzero(labels.lengths).tolist()
+    select, samples = _dask().delayed(_select), []
+    for sample, lengths in enumerate(sizes):
+        parts = [select(rows.parts[i], labels.parts[i], Parcel(classes), sample) for i in nonempty]
+        samples.append(Partitioned("X", parts, lengths, is_1d=False))
+    return samples, classes
 
 
 def _cut_like(labels: Partitioned, rows: Partitioned) -> Partitioned:
@@ -137,8 +143,17 @@ def _rejoin(parts: list[Any], start: int, length: int) -> Array:
     return np.concatenate(columns)[start : start + length]
 
 
-def _run(common: Parcel, part: Any, own: Parcel) -> Any:
-    (function, shared), (name, length, item) = common.content, own.content
+class _Request(NamedTuple):
+    """What the task of one partition gets beside its rows."""
+
+    name: str
+    length: int
+    item: Any
+
+
+def _run(job: Parcel, part: Any, request: Parcel) -> Any:
+    function, shared = job.content
+    name, length, item = request.content
     table = as_table(part, name)
     if len(table) != length:
         raise ValueError(

@@ -1,7 +1,7 @@
 """The cross-HSIC test."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -67,17 +67,17 @@ class CrossHSICTest(VariablesInput, AsymptoticTest):
         grams = [k.bind(rows, order) for k, rows in zip(self._kernels, variables, strict=True)]
         size = min(max(gram.tile_size for gram in grams), 256)
         pieces = rectangle(slice(0, m), slice(m, 2 * m), size)
-        job, runner = (grams, find_offsets(grams)), self._runner()
+        job, runner = _Job(grams, find_offsets(grams)), self._runner()
 
         # With K and L the kernels between the halves, P = K H L' / (m - 1) is never formed.
         products, row_sums, column_sums = np.zeros(m), np.zeros((2, m)), np.zeros((2, n))
         for (rows, columns), part in zip(pieces, runner.map(_sums, job, pieces), strict=True):
-            products[rows] += part[0]
-            row_sums[:, rows] += part[1]
-            column_sums[:, columns] += part[2]
+            products[rows] += part.products
+            row_sums[:, rows] += part.row_sums
+            column_sums[:, columns] += part.column_sums
         column_sums -= column_sums.sum(axis=1, keepdims=True) / m
         margins = np.zeros(m)  # the row sums of P plus its column sums
-        weighted = (*job, column_sums[::-1])
+        weighted = _WeightedJob(job.grams, job.offsets, weights=column_sums[::-1])
         for (rows, _), sums in zip(
             pieces, runner.map(_weighted_sums, weighted, pieces), strict=True
         ):
@@ -92,12 +92,37 @@ class CrossHSICTest(VariablesInput, AsymptoticTest):
         )
 
 
-def _sums(job: tuple[Sequence[Gram], Array], piece: Piece) -> tuple[Array, Array, Array]:
-    tiles = offset_tiles(*job, *piece)[:, 0]
-    return np.einsum("ij,ij->i", *tiles), tiles.sum(axis=2), tiles.sum(axis=1)
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    grams: Sequence[Gram]
+    offsets: Array
+
+    def tiles(self, piece: Piece) -> Array:
+        """(variable, row, column)"""
+        return offset_tiles(self.grams, self.offsets, *piece)[:, 0]
 
 
-def _weighted_sums(job: tuple[Sequence[Gram], Array, Array], piece: Piece) -> Array:
-    grams, offsets, weights = job
-    tiles = offset_tiles(grams, offsets, *piece)[:, 0]
-    return np.asarray((tiles @ weights[:, piece[1], None]).sum(axis=0)[:, 0])
+@dataclass(frozen=True, eq=False)
+class _WeightedJob(_Job):
+    weights: Array  # (variable, column)
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The sums of one piece."""
+
+    products: Array  # of the two kernels, along each row
+    row_sums: Array  # (variable, row)
+    column_sums: Array  # (variable, column)
+
+
+def _sums(job: _Job, piece: Piece) -> _Part:
+    tiles = job.tiles(piece)
+    return _Part(np.einsum("ij,ij->i", *tiles), tiles.sum(axis=2), tiles.sum(axis=1))
+
+
+def _weighted_sums(job: _WeightedJob, piece: Piece) -> Array:
+    weights = job.weights[:, piece[1], None]
+    return np.asarray((job.tiles(piece) @ weights).sum(axis=0)[:, 0])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -47,32 +48,44 @@ class Loop:
         return self.metric, self.profile, rates
 
 
+class KernelPiece(NamedTuple):
+    """One variable's kernel between two blocks of its rows."""
+
+    loop: Loop
+    rows: Array
+    columns: Array
+
+
+class PieceMargins(NamedTuple):
+    """What each kernel sums to alone over a piece."""
+
+    row_sums: Array  # (variable, level, row)
+    column_sums: Array  # (variable, level, column)
+    squares: Array  # (variable, level)
+
+
 def add_swap_sums(
-    variables: Sequence[tuple[Loop, Array, Array]],
+    variables: Sequence[KernelPiece],
     offsets: Array,
     edges: tuple[Array, Array],
     blocks: Array,
-    margins: tuple[Array, Array, Array],
+    margins: PieceMargins,
 ) -> None:
-    """Add the transformed products of two kernels to `blocks`, and their own sums to `margins`.
-
-    A variable is its loop, its rows and its columns. Margins are row sums, column sums and squares.
-    """
-    dtype, k = np.result_type(*(rows for _, rows, _ in variables)), blocks.shape[-1]
-    row_sums, column_sums, squares = margins
+    """Add the transformed products of two kernels to `blocks`, and their margins to `margins`."""
+    dtype, k = np.result_type(*(variable.rows for variable in variables)), blocks.shape[-1]
     first, second = (
         (
             loop.kernel(len(blocks)),
             rows.astype(dtype, copy=False),
             columns.astype(dtype, copy=False),
             offsets[v],
-            row_sums[v],
-            column_sums[v],
-            squares[v],
+            margins.row_sums[v],
+            margins.column_sums[v],
+            margins.squares[v],
         )
         for v, (loop, rows, columns) in enumerate(variables)
     )
-    route = variables[0][0].route
+    route = variables[0].loop.route
     routes.native.swap_sums(route, k, first, second, edges[0] // k, edges[1] // k, blocks)
 
 

@@ -56,43 +56,61 @@ def sum_cross_products(
     """
     k, n_moving = swaps.swap_size, swaps.n_tuples * swaps.width
     # Row 0 gives the shapes even if no row is anchored.
-    y, z = ([f[1:] for f in v.features(np.append(0, order[n_moving:]))] for v in variables)
-    lasts = [y[i].T @ z[j] for i, j in pairing]
-    size = 3 * swaps.n_bins * sum(last.size for last in lasts)
+    anchored = np.append(0, order[n_moving:])
+    y, z = ([features[1:] for features in variable.features(anchored)] for variable in variables)
+    last_slots = [y[i].T @ z[j] for i, j in pairing]
+    size = 3 * swaps.n_bins * sum(last.size for last in last_slots)
     check_memory(size, f"The features of {swaps.n_bins:,} bins", "Use n_bins='auto'")
 
-    spectra = [np.zeros((swaps.n_groups, k, *last.shape)) for last in lasts]
+    spectra = [np.zeros((swaps.n_groups, k, *last.shape)) for last in last_slots]
     totals = [features.sum(axis=0) for features in (*y, *z)]
     step = min(4096, *(v.landmarks.piece_size(v.rows) // 8 * 8 for v in variables))
-    job = (variables, pairing, order, swaps)
-    for groups, products, sums in runner.map(_piece, job, spans(slice(0, n_moving), step)):
-        for spectrum, product in zip(spectra, products, strict=True):
-            spectrum[groups] += product
-        totals = list(map(np.add, totals, sums))
+    job = _Job(variables, pairing, order, swaps)
+    for part in runner.map(_piece_sums, job, spans(slice(0, n_moving), step)):
+        for spectrum, product in zip(spectra, part.products, strict=True):
+            spectrum[part.groups] += product
+        totals = list(map(np.add, totals, part.totals))
 
     tables, signs = [], hadamard(k, dtype=np.float64) / k
-    for (i, j), spectrum, last in zip(pairing, spectra, lasts, strict=True):
+    for (i, j), spectrum, last in zip(pairing, spectra, last_slots, strict=True):
         slots = (signs @ spectrum.reshape(swaps.n_groups, k, -1)).reshape(-1, *last.shape)
         last -= np.outer(totals[i], totals[len(y) + j]) / len(order)
         tables.append(np.concatenate([slots, last[None]]))
     return tables
 
 
-def _piece(
-    job: tuple[Sequence[Variable], Pairing, Array, Swaps], span: slice
-) -> tuple[slice, list[Array], list[Array]]:
-    """Its groups, their products at each frequency, and the sums of all features."""
-    variables, pairing, order, swaps = job
-    k = swaps.swap_size
-    groups, edges = cut(swaps.edges * k, span)
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    variables: Sequence[Variable]
+    pairing: Pairing
+    order: Array
+    swaps: Swaps
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The sums of one piece, over the groups that it touches."""
+
+    groups: slice
+    products: list[Array]  # for each product: (group, frequency, feature of Y, feature of Z)
+    totals: list[Array]  # of each set of features of Y, and then of Z
+
+
+def _piece_sums(job: _Job, span: slice) -> _Part:
+    k = job.swaps.swap_size
+    groups, edges = cut(job.swaps.edges * k, span)
     signs = hadamard(k, dtype=np.float64)
-    by_position = order[span].reshape(-1, k).T.ravel()  # so that one product transforms them all
-    y, z = (
-        [(signs @ f.reshape(k, -1)).reshape(k, -1, f.shape[1]) for f in v.features(by_position)]
-        for v in variables
-    )
+    by_position = job.order[span].reshape(-1, k).T.ravel()  # so that one product transforms all
+
+    def transformed(features: Array) -> Array:
+        """(frequency, tuple, feature)"""
+        return np.asarray(signs @ features.reshape(k, -1)).reshape(k, -1, features.shape[1])
+
+    y, z = (list(map(transformed, variable.features(by_position))) for variable in job.variables)
     products = [
         np.array([y[i][:, a:b].swapaxes(1, 2) @ z[j][:, a:b] for a, b in pairwise(edges // k)])
-        for i, j in pairing
+        for i, j in job.pairing
     ]
-    return groups, products, [spectrum[0].sum(axis=0) for spectrum in (*y, *z)]
+    return _Part(groups, products, totals=[spectrum[0].sum(axis=0) for spectrum in (*y, *z)])

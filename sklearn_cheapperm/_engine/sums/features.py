@@ -80,15 +80,32 @@ def sum_mapped(
     check_memory(n_bins * n_features, f"The features of {n_bins:,} bins", "Use n_bins='auto'")
     pieces = spans(slice(0, len(order)), feature_map.piece_size(rows))
     features, diagonal = np.zeros((n_bins, n_features)), np.zeros((1, n_bins))
-    for bins, sums, norms in runner.map(_mapped_piece, (feature_map, rows, order, edges), pieces):
-        features[bins] += sums
-        diagonal[0, bins] += norms
+    for part in runner.map(_piece_sums, _Job(feature_map, rows, order, edges), pieces):
+        features[part.bins] += part.features
+        diagonal[0, part.bins] += part.squared_norms
     return FeatureSums(features, diagonal)
 
 
-def _mapped_piece(
-    job: tuple[FeatureMap, Rows, Array, Array], span: slice
-) -> tuple[slice, Array, Array]:
-    feature_map, rows, order, all_edges = job
-    bins, edges = cut(all_edges, span)
-    return bins, *feature_map.bin_sums(take(rows, order[span]), edges)
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    feature_map: FeatureMap
+    rows: Rows
+    order: Array
+    edges: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The sums of one piece, over the bins that it touches."""
+
+    bins: slice
+    features: Array
+    squared_norms: Array
+
+
+def _piece_sums(job: _Job, span: slice) -> _Part:
+    bins, edges = cut(job.edges, span)
+    features, squared_norms = job.feature_map.bin_sums(take(job.rows, job.order[span]), edges)
+    return _Part(bins, features, squared_norms)

@@ -80,9 +80,9 @@ def within_sums(gram: Gram, edges: Array, runner: Runner) -> Array:
     size = _piece_size(gram, edges, edges)
     pieces = triangle(_span(edges), size, size)
     sums = np.zeros((gram.n_levels, len(edges) - 1, len(edges) - 1))
-    for rows, columns, block in runner.map(_piece_sums, (gram, edges, edges, True), pieces):
-        sums[:, rows, columns] += block
-        sums[:, columns, rows] += block.swapaxes(1, 2)
+    for part in runner.map(_piece_sums, _Job(gram, edges, edges, is_triangle=True), pieces):
+        sums[:, part.row_bins, part.column_bins] += part.sums
+        sums[:, part.column_bins, part.row_bins] += part.sums.swapaxes(1, 2)
     return sums
 
 
@@ -90,10 +90,10 @@ def cross_sums(gram: Gram, row_edges: Array, column_edges: Array, runner: Runner
     """Sums over every pair of a row from one set of bins and a row from another."""
     size = _piece_size(gram, row_edges, column_edges)
     pieces = rectangle(_span(row_edges), _span(column_edges), size)
-    job = (gram, row_edges, column_edges, False)
+    job = _Job(gram, row_edges, column_edges, is_triangle=False)
     sums = np.zeros((gram.n_levels, len(row_edges) - 1, len(column_edges) - 1))
-    for rows, columns, block in runner.map(_piece_sums, job, pieces):
-        sums[:, rows, columns] += block
+    for part in runner.map(_piece_sums, job, pieces):
+        sums[:, part.row_bins, part.column_bins] += part.sums
     return sums
 
 
@@ -106,8 +106,28 @@ def _piece_size(gram: Gram, row_edges: Array, column_edges: Array) -> int:
     return min(gram.piece_size, 512) if is_fine else gram.piece_size
 
 
-def _piece_sums(job: tuple[Gram, Array, Array, bool], piece: Piece) -> tuple[slice, slice, Array]:
-    gram, *edges, is_triangle = job
-    (row_bins, row_edges), (column_bins, column_edges) = map(cut, edges, piece)
-    upper = is_triangle and piece[0] == piece[1]
-    return row_bins, column_bins, gram.sum_piece(piece, row_edges, column_edges, upper)
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    gram: Gram
+    row_edges: Array
+    column_edges: Array
+    is_triangle: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """The sums of one piece, over the bins that it touches."""
+
+    row_bins: slice
+    column_bins: slice
+    sums: Array  # (level, row bin, column bin)
+
+
+def _piece_sums(job: _Job, piece: Piece) -> _Part:
+    rows, columns = piece
+    row_bins, row_edges = cut(job.row_edges, rows)
+    column_bins, column_edges = cut(job.column_edges, columns)
+    upper = job.is_triangle and rows == columns
+    return _Part(row_bins, column_bins, job.gram.sum_piece(piece, row_edges, column_edges, upper))

@@ -6,6 +6,7 @@ rows are stored makes no difference.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,8 +36,11 @@ def sum_partitioned(
     for i, sample in enumerate(samples):
         shares = draw_shares(sample.lengths, bins.lengths[bins.samples == i], rng)
         rngs = [None] * len(shares) if rng is None else rng.spawn(len(shares))
-        own = [pair if pair[0].any() else None for pair in zip(shares, rngs, strict=True)]
-        lazy.append(sample.add_up(_sum_partition, (feature_map, encode), own))
+        items = [
+            _Share(counts, shuffler) if counts.any() else None
+            for counts, shuffler in zip(shares, rngs, strict=True)
+        ]
+        lazy.append(sample.add_up(_sum_partition, _Job(feature_map, encode), items))
     return FeatureSums.split(np.vstack(compute(lazy)))
 
 
@@ -52,12 +56,27 @@ def draw_shares(partitions: Array, bins: Array, rng: np.random.Generator | None)
     return shares
 
 
-def _sum_partition(
-    job: tuple[FeatureMap, Encode], table: Table, own: tuple[Array, np.random.Generator | None]
-) -> Array:
-    (feature_map, encode), (share, rng) = job, own
-    order = np.arange(len(table)) if rng is None else rng.permutation(len(table))
-    edges = np.append(0, share[share > 0].cumsum())
-    sums = np.zeros((len(share), feature_map.n_features + 1))
-    sums[share > 0] = sum_mapped(feature_map, encode(table), order, edges, Runner(1)).joined()
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all partitions share."""
+
+    feature_map: FeatureMap
+    encode: Encode
+
+
+@dataclass(frozen=True, eq=False)
+class _Share:
+    """How many rows one partition gives to each bin, and what shuffles them first."""
+
+    counts: Array
+    rng: np.random.Generator | None
+
+
+def _sum_partition(job: _Job, table: Table, share: _Share) -> Array:
+    order = np.arange(len(table)) if share.rng is None else share.rng.permutation(len(table))
+    has_rows = share.counts > 0
+    edges = np.append(0, share.counts[has_rows].cumsum())
+    sums = np.zeros((len(share.counts), job.feature_map.n_features + 1))
+    rows = job.encode(table)
+    sums[has_rows] = sum_mapped(job.feature_map, rows, order, edges, Runner(1)).joined()
     return sums

@@ -14,7 +14,7 @@ from scipy.linalg import hadamard
 
 from ..._typing import Array
 from ..kernels.base import Gram
-from ..kernels.loop import Loop, add_swap_sums
+from ..kernels.loop import KernelPiece, Loop, PieceMargins, add_swap_sums
 from ..parallel import Runner
 from ..pieces import Piece, cut, rectangle, spans, triangle, within
 from ..schemes.swaps import Swaps
@@ -60,7 +60,7 @@ def sum_swaps(grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> tuple[Arra
     row_sums, squares = np.zeros((*offsets.shape, n)), np.zeros(offsets.shape)
     moving = slice(0, swaps.n_tuples * swaps.width)
     pieces = _pieces(grams, swaps, moving)
-    job = (grams, offsets, swaps)
+    job = _Job(grams, offsets, swaps)
     for (rows, columns), part in zip(pieces, runner.map(_piece_sums, job, pieces), strict=True):
         is_mirrored = rows != columns
         blocks[:, part.row_groups, part.column_groups] += part.blocks * (1 if is_mirrored else 0.5)
@@ -97,6 +97,15 @@ def sum_shifted(values: Array, swaps: Swaps, first_row: int = 0) -> tuple[slice,
 
 
 @dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    grams: Sequence[Gram]
+    offsets: Array
+    swaps: Swaps
+
+
+@dataclass(frozen=True, eq=False)
 class _Part:
     """The sums of one piece. For two variables, `blocks` is still transformed."""
 
@@ -123,8 +132,8 @@ def _pieces(grams: Sequence[Gram], swaps: Swaps, moving: slice) -> list[Piece]:
     return triangle(moving, height, min(size**2 // height, 8192))
 
 
-def _piece_sums(job: tuple[Sequence[Gram], Array, Swaps], piece: Piece) -> _Part:
-    grams, offsets, swaps = job
+def _piece_sums(job: _Job, piece: Piece) -> _Part:
+    grams, offsets, swaps = job.grams, job.offsets, job.swaps
     edges, k, width = swaps.edges * swaps.width, swaps.swap_size, swaps.width
     (row_groups, row_edges), (column_groups, column_edges) = (cut(edges, span) for span in piece)
     n_levels = offsets.shape[1]
@@ -138,10 +147,10 @@ def _piece_sums(job: tuple[Sequence[Gram], Array, Swaps], piece: Piece) -> _Part
     )
     if loops := _loops(grams):
         variables = [
-            (loop, gram.rows[piece[0]], gram.rows[piece[1]])
+            KernelPiece(loop, gram.rows[piece[0]], gram.rows[piece[1]])
             for loop, gram in zip(loops, grams, strict=True)
         ]
-        margins = part.row_sums, part.column_sums, part.squares
+        margins = PieceMargins(part.row_sums, part.column_sums, part.squares)
         add_swap_sums(variables, offsets, (row_edges, column_edges), part.blocks, margins)
         return part
 

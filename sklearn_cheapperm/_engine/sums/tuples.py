@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -21,25 +22,31 @@ def sum_tuples(
     sides = spans(slice(0, len(rows)), side)
     sums = np.zeros((len(edges) - 1,) * degree)
     pieces = list(product(sides, repeat=degree))
-    for bins, block in runner.map(_piece_sums, (function, rows, edges), pieces):
+    for bins, block in runner.map(_piece_sums, _Job(function, rows, edges), pieces):
         sums[bins] += block
     return sums
 
 
-def _piece_sums(
-    job: tuple[Callable[..., Any], Array, Array], piece: tuple[slice, ...]
-) -> tuple[tuple[slice, ...], Array]:
-    function, rows, edges = job
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all pieces share."""
+
+    function: Callable[..., Any]
+    rows: Array
+    edges: Array
+
+
+def _piece_sums(job: _Job, piece: tuple[slice, ...]) -> tuple[tuple[slice, ...], Array]:
     grids = np.ix_(*(np.arange(span.start, span.stop) for span in piece))
     shape = tuple(grid.size for grid in grids)
 
     def evaluate() -> Array:
-        values = np.asarray(function(*(rows[grid] for grid in grids)))
+        values = np.asarray(job.function(*(job.rows[grid] for grid in grids)))
         # A function may ignore an argument, but it must not keep the axis of the columns.
         return np.broadcast_to(values, shape) if values.ndim == len(shape) else values
 
-    values = checked_values(evaluate, shape, f"base function {describe(function)}")
-    cuts = [cut(edges, span) for span in piece]
+    values = checked_values(evaluate, shape, f"base function {describe(job.function)}")
+    cuts = [cut(job.edges, span) for span in piece]
     for axis, (_, local_edges) in reversed(list(enumerate(cuts))):
         values = np.add.reduceat(values, local_edges[:-1], axis=axis)
     return tuple(bins for bins, _ in cuts), values
