@@ -1,7 +1,7 @@
 """The L2 distance between a joint distribution and the product of its margins."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._engine.kernels.base import Kernel
 from .._engine.kernels.radial import DeltaKernel
 from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
+from .._engine.statistics.dependence import Dependence
 from .._estimator import estimator
 from .._inputs.categories import is_categorical
 from .._inputs.parameters import is_sequence, spread
@@ -77,12 +78,12 @@ class CheapL2IndependenceTest(IndependenceTest):
             self._histograms[v].codes(rows) if v in self._histograms else rows
             for v, rows in enumerate(variables)
         ]
-        statistic: Any = super()._statistic(codes, order, swaps)
+        statistic = cast(Dependence, super()._statistic(codes, order, swaps))
         # Zeroing both diagonals adds n - 1 - tr(KH) - tr(LH), whatever the permutation.
         n = len(codes[0])
         traces = sum(n - (np.bincount(c[:, 0].astype(int)) ** 2.0).sum() / n for c in codes)
         statistic.constant = statistic.constant + (n - 1 - traces) / n**2
-        return statistic  # type: ignore[no-any-return]
+        return statistic
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -29,49 +29,46 @@ class Deviances(Differences):
     def __call__(self, arrangements: Array) -> Array:
         excess = self.scheme.totals(arrangements, self._rarer, 1).astype(np.float32, copy=False)
         sizes = np.broadcast_to(self.scheme.sizes_under(arrangements), (len(excess), 2))
-        values = np.empty((len(excess), 2, len(self._firsts)))
+        values = np.empty((len(excess), 2, len(self._first_cells)))
         is_summed = self.is_summed.astype("f")
         for span in spans(slice(0, len(excess)), 1 + 2**16 // len(self.rates)):  # within the cache
             span_sizes = sizes[span][:1] if self.scheme.keeps_sizes else sizes[span]
             deviances = self._deviances(excess[span], span_sizes)
-            values[span, 0] = np.maximum.reduceat(deviances, self._firsts, axis=1)
+            values[span, 0] = np.maximum.reduceat(deviances, self._first_cells, axis=1)
             deviances *= is_summed
-            values[span, 1] = np.add.reduceat(deviances, self._firsts, axis=1)
+            values[span, 1] = np.add.reduceat(deviances, self._first_cells, axis=1)
         return values.reshape(len(excess), -1)
 
     def tolerance(self) -> Array:
-        return np.full(2 * len(self._firsts), 1e-3)
+        return np.full(2 * len(self._first_cells), 1e-3)
 
     def effect_metric(self, index: int) -> tuple[Array, float]:
-        weights = self.widths * (self.owners == index % len(self._firsts))
+        weights = self.widths * (self.owners == index % len(self._first_cells))
         return weights, float(weights @ self.variances)
 
     def effect_sizes(self) -> Array:
         """Energy distance for numbers and L2 distance for categories, as far as the cells tell."""
-        squares, variances = (
-            np.add.reduceat(self.widths * each, self._firsts)
-            for each in (self.observed_squares, self.variances)
-        )
+        squares = np.add.reduceat(self.widths * self.observed_squares, self._first_cells)
+        variances = np.add.reduceat(self.widths * self.variances, self._first_cells)
         return np.tile(self._effects(squares, variances, variances), 2)
 
     def direction(self, index: int) -> Array:
         """The log ratio of the second sample's share of each cell of one column to the pooled."""
-        is_in_column, floor = self.owners == index % len(self._firsts), 0.5 / self.scheme.sizes[1]
+        is_in_column = self.owners == index % len(self._first_cells)
         shares = self.rates + self.shift() * self._n_effective / self.scheme.sizes[1]
-        return np.asarray(
-            is_in_column * np.log((np.maximum(shares, 0) + floor) / (self.rates + floor))
-        )
+        half_a_row = 0.5 / self.scheme.sizes[1]
+        ratios = (np.maximum(shares, 0) + half_a_row) / (self.rates + half_a_row)
+        return np.asarray(is_in_column * np.log(ratios))
 
     @cached_property
-    def _firsts(self) -> Array:
+    def _first_cells(self) -> Array:
         return np.flatnonzero(np.diff(self.owners, prepend=-1))
 
     @cached_property
     def _rarer(self) -> Array:
         """The table for each cell or its complement, whichever is the rarer."""
-        return np.asarray(
-            self.centred * np.where(self.rates > 0.5, -1, 1).astype(self.centred.dtype)
-        )
+        signs = np.where(self.rates > 0.5, -1, 1).astype(self.centred.dtype)
+        return np.asarray(self.centred * signs)
 
     @cached_property
     def _pooled(self) -> tuple[Array, Array]:

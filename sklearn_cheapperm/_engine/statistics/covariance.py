@@ -74,14 +74,12 @@ def swapped_covariance(
 def shuffled_covariance(variables: Sequence[Variable], ridges: Sequence[float]) -> BinnedStatistic:
     """HSIC at each level and ridge, under uniform permutations of single rows."""
     grams = []
-    for variable, used_levels in zip(variables, np.transpose(_same_scales(variables)), strict=True):
+    levels_by_variable = np.transpose(_same_scales(variables))
+    for variable, levels in zip(variables, levels_by_variable, strict=True):
         features = variable.features(np.arange(variable.rows.shape[0]))
-        levels = variable.landmarks.levels
-        grams.append(
-            _InnerProducts(
-                [features[i] * np.sqrt(levels[i].weights(r)) for i in used_levels for r in ridges]
-            )
-        )
+        axes = variable.landmarks.levels
+        whitened = [features[i] * np.sqrt(axes[i].weights(r)) for i in levels for r in ridges]
+        grams.append(_InnerProducts(whitened))
     statistic = ShuffledDependence.of(grams)
     statistic.error = statistic.error * 1e3  # Whitening magnifies rounding.
     return statistic

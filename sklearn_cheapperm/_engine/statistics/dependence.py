@@ -8,7 +8,7 @@ With kernel matrices K_v, their row means r_v and their grand means R_v, the sta
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class SwappedDependence(Dependence):
         table, margins = sum_swaps(grams, swaps, runner)
         n, n_moving = grams[0].n_rows, swaps.n_tuples * swaps.width
         table /= n**2
-        at_rest = table[:, :: swaps.swap_size, :: swaps.swap_size].sum(axis=(1, 2))
+        first_term = table[:, :: swaps.swap_size, :: swaps.swap_size].sum(axis=(1, 2))
         row_means = margins.row_sums / n
         middle = np.column_stack(
             [
@@ -70,7 +70,7 @@ class SwappedDependence(Dependence):
             swaps, StratifiedSwaps
         ):  # whose `centred_within_strata` does the centring
             table[:, slots, slots] -= 2 * middle / n
-        return cls(scheme=swaps, table=table, **_summarize(grams, margins, at_rest))
+        return cls(scheme=swaps, table=table, **_summarize(grams, margins, first_term)._asdict())
 
     def __call__(self, arrangements: Array) -> Array:
         chosen = self.scheme.chosen(arrangements)
@@ -82,13 +82,14 @@ class SwappedDependence(Dependence):
     def centred_within_strata(self, centring: Centring[Swaps]) -> Self:
         k, matrix = self.scheme.swap_size, centring.matrix
         table = np.array([matrix @ (matrix @ level).T for level in self.table])
-        excess = table[:, ::k, ::k].sum(axis=(1, 2)) - table.trace(axis1=1, axis2=2) / k
+        observed = table[:, ::k, ::k].sum(axis=(1, 2))
+        null_mean = table.trace(axis1=1, axis2=2) / k
         return replace(
             self,
             table=table,
             constant=np.zeros(len(table)),
             error=self.error * 4 * max(1.0, abs(matrix).max()) ** 2,
-            effects=np.clip(excess / self.norms, 0, 1),
+            effects=np.clip((observed - null_mean) / self.norms, 0, 1),
         )
 
 
@@ -117,11 +118,12 @@ class ShuffledDependence(Dependence):
             np.einsum("vlij,vlij->vl", matrices, matrices),
             max(gram.precision for gram in grams),
         )
+        first_term = matrices.prod(axis=0).mean(axis=(1, 2))
         return cls(
             scheme=RowShuffles(n, len(grams)),
             matrices=matrices,
             row_means=margins.row_sums / n,
-            **_summarize(grams, margins, matrices.prod(axis=0).mean(axis=(1, 2))),
+            **_summarize(grams, margins, first_term)._asdict(),
         )
 
     def __call__(self, arrangements: Array) -> Array:
@@ -135,8 +137,18 @@ class ShuffledDependence(Dependence):
         return np.asarray(sums / n**2 - 2 * middle.mean(axis=2).T + self.constant)
 
 
-def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> dict[str, Any]:
-    """The fields of a `Dependence`, given the first term of the observed statistic."""
+class _Summary(NamedTuple):
+    """The fields of a `Dependence` that do not depend on its scheme."""
+
+    constant: Array
+    error: Array
+    effects: Array
+    norms: Array
+    unit: float
+
+
+def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> _Summary:
+    """From the margins, and the first term of the observed statistic."""
     n = grams[0].n_rows
     row_means = margins.row_sums / n
     constant = row_means.mean(axis=2).prod(axis=0)
@@ -144,14 +156,15 @@ def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> di
     bound = np.sqrt(margins.squares / n**2).prod(axis=0)  # Cauchy-Schwarz, for two variables
     magnitude = np.maximum(bound, np.abs(first_term)) + 2 * middle + np.abs(constant)
     products = first_term * n**2 - margins.diagonals.prod(axis=0).sum(axis=1)
-    estimate, norms = (_correlation if len(grams) == 2 else _relative_distance)(margins, products)
-    return {
-        "constant": constant,
-        "error": magnitude * (32 * EPSILON + 32 * margins.precision / n),
-        "effects": np.clip(estimate / norms, 0, 1),
-        "norms": norms,
-        "unit": math.prod(gram.unit for gram in grams),
-    }
+    measure_effect = _correlation if len(grams) == 2 else _relative_distance
+    estimate, norms = measure_effect(margins, products)
+    return _Summary(
+        constant=constant,
+        error=magnitude * (32 * EPSILON + 32 * margins.precision / n),
+        effects=np.clip(estimate / norms, 0, 1),
+        norms=norms,
+        unit=math.prod(gram.unit for gram in grams),
+    )
 
 
 def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
@@ -168,7 +181,8 @@ def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
 
     squares = margins.squares - (margins.diagonals**2).sum(axis=2)
     self_hsic = np.array([unbiased(squares[0], y, y), unbiased(squares[1], z, z)])
-    varies = (self_hsic > 1e3 * max(margins.precision / n, EPSILON) * margins.squares).all(axis=0)
+    rounding = 1e3 * max(margins.precision / n, EPSILON) * margins.squares
+    varies = (self_hsic > rounding).all(axis=0)
     scale = np.sqrt(np.where(varies, self_hsic, np.inf)).prod(axis=0)
     return unbiased(products, y, z) / n**2, scale / n**2
 

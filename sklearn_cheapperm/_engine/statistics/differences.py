@@ -73,13 +73,10 @@ class Differences(BinnedStatistic):
         """The weights on the features behind one effect size, and the variance in that space."""
 
     def effect_sizes(self) -> Array:
-        metrics, variances = zip(
-            *map(self.effect_metric, range(len(self.tolerance()))), strict=True
-        )
-        weights = np.array(metrics)
-        return self._effects(
-            weights @ self.observed_squares, weights @ self.variances, np.array(variances)
-        )
+        metrics = [self.effect_metric(index) for index in range(len(self.tolerance()))]
+        weights = np.array([feature_weights for feature_weights, _ in metrics])
+        variances = np.array([variance for _, variance in metrics])
+        return self._effects(weights @ self.observed_squares, weights @ self.variances, variances)
 
     def footprint(self) -> int:
         return int(self.table.shape[1] * len(self.scheme.sizes) + self.scheme.observed().size)
@@ -154,6 +151,5 @@ class LargestDifference(Differences):
         return np.asarray(self.shift() * self._is_largest())
 
     def _is_largest(self) -> Array:
-        return np.asarray(
-            np.arange(len(self.variances)) == self.scores(self.scheme.observed()).argmax()
-        )
+        largest = self.scores(self.scheme.observed()).argmax()
+        return np.asarray(np.arange(len(self.variances)) == largest)

@@ -126,7 +126,9 @@ class Discrepancy(BinnedStatistic):
 def _pair_weights(sizes: Array) -> Array:
     """Of each ordered pair of samples: (arrangement, sample, sample)."""
     a, b, n_samples = sizes[:, :, None], sizes[:, None], sizes.shape[1]
-    return np.asarray((a * b / (a + b) if n_samples > 2 else 1.0) * (1 - np.eye(n_samples)[None]))
+    weights = a * b / (a + b) if n_samples > 2 else 1.0
+    off_diagonal = 1 - np.eye(n_samples)[None]
+    return np.asarray(weights * off_diagonal)
 
 
 def _combine(means: Array, sizes: Array) -> Array:

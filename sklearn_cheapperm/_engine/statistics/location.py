@@ -54,7 +54,8 @@ class RankSum(_Location):
 
 def _centred_midranks(values: Array) -> Array:
     _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((counts.cumsum() - (counts + len(values)) / 2)[inverse])
+    midranks = counts.cumsum() - (counts + len(values)) / 2  # of each distinct value
+    return np.asarray(midranks[inverse])
 
 
 @storable("Welch")
@@ -70,9 +71,8 @@ class Welch(_Location):
         rows = standardized(rows)
         means = np.add.reduceat(rows, bins.edges[:-1]) / bins.lengths[:, None]
         deviations = rows - means.repeat(bins.lengths, axis=0)
-        return cls(
-            scheme=bins, means=means, scatters=np.add.reduceat(deviations**2, bins.edges[:-1])
-        )
+        scatters = np.add.reduceat(deviations**2, bins.edges[:-1])
+        return cls(scheme=bins, means=means, scatters=scatters)
 
     def __call__(self, arrangements: Array) -> Array:
         return self._scaled_difference(arrangements, 1 / self.scheme.sizes_under(arrangements))

@@ -36,10 +36,11 @@ class Scan(BinnedStatistic):
     @classmethod
     def of(cls, sums: Sums, timeline: Timeline, names: list[str]) -> Self:
         lengths, n = timeline.lengths, timeline.lengths.sum()
-        wholes = sums.pairs + sums.diagonal[:, :, None] * np.eye(len(lengths))
-        variances = sums.diagonal.sum(axis=1) / n - wholes.sum(axis=(1, 2)) / n**2
+        with_diagonal = sums.pairs + sums.diagonal[:, :, None] * np.eye(len(lengths))
+        variances = sums.diagonal.sum(axis=1) / n - with_diagonal.sum(axis=(1, 2)) / n**2
         centring = np.eye(len(lengths)) - lengths[:, None] / n
-        products = (centring @ wholes @ centring.T).T / np.where(variances > 0, variances, np.inf)
+        centred = centring @ with_diagonal @ centring.T
+        products = centred.T / np.where(variances > 0, variances, np.inf)
         return cls(
             scheme=timeline,
             products=np.ascontiguousarray(products, np.float32),
@@ -66,9 +67,9 @@ class Scan(BinnedStatistic):
         ends = self.windows.T
         n, m = np.diff(edges[ends], axis=0)
         # The contrast between the sides, in terms of the sums up to the start, cut and stop.
-        contrast = np.array([(ends[0] > 0)[:, None] / n, -1 / n - 1 / m, 1 / m]) * np.sqrt(
-            n * m / (n + m)
-        )
+        has_rows_before = (ends[0] > 0)[:, None]
+        difference = np.array([has_rows_before / n, -1 / n - 1 / m, 1 / m])
+        contrast = difference * np.sqrt(n * m / (n + m))
         values = np.zeros((len(self.windows), *running.shape[2:]), dtype=np.float32)
         for i, j in combinations_with_replacement(range(3), 2):
             weights = (contrast[i] * contrast[j] * (1 if i == j else 2)).astype(np.float32)
@@ -79,10 +80,8 @@ class Scan(BinnedStatistic):
     def windows(self) -> Array:
         """The start, the cut and the stop of each, in bins."""
         s = len(self.scheme.lengths)
-        spans = [
-            (s, 1),
-            *((2**i, max(1, 2**i // 4)) for i in range(1 + (s > 32), s.bit_length() - 1)),
-        ]
+        widths = [2**i for i in range(2 if s > 32 else 1, s.bit_length() - 1)]  # of one side
+        spans = [(s, 1), *((width, max(1, width // 4)) for width in widths)]
         windows = [
             (max(cut - span, 0), cut, min(cut + span, s))
             for span, stride in spans
@@ -98,7 +97,8 @@ class Scan(BinnedStatistic):
     def effect_sizes(self) -> Array:
         """MMD across each level's best window, in units of the pooled standard deviation."""
         values = self.by_window(self.scheme.observed())[:, 0]
-        n, m = np.diff(self.scheme.edges[self.windows[values.argmax(axis=0)]]).T
+        best_windows = self.windows[values.argmax(axis=0)]
+        n, m = np.diff(self.scheme.edges[best_windows]).T
         squares = np.maximum(values.max(axis=0) - 1, 0) * (1 / n + 1 / m)
         return np.tile(np.minimum(np.sqrt(squares), MOST_EFFECT), 2)
 

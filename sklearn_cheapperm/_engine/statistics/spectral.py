@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -32,6 +32,16 @@ RIDGES = (math.inf, 0.1, 0.01, 0.001)
 #: Shares of alpha, beside 1 for each other statistic. Plain MMD and the means are the best there
 #: is for a shift in an unknown direction, so they must lose little to the rest.
 LEAD, COLUMN_WEIGHT = 6.0, 2.0
+
+
+class _Weighing(NamedTuple):
+    """The fields of a `WeightedDistance` that the bins do not affect."""
+
+    variances: Array
+    metrics: Array
+    effect_metrics: Array
+    effect_variances: Array
+    names: list[str]
 
 
 @storable("Spectra")
@@ -74,30 +84,31 @@ class Spectra:
 
     def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
         """Each level at each of its ridges, and then the plain distance between the means."""
-        leading = table[:, : len(self._weighing["variances"])]
-        return WeightedDistance(scheme=bins, table=leading, is_pooled=is_pooled, **self._weighing)
+        weighing = self._weighing
+        sums = table[:, : len(weighing.variances)]  # without the columns' spreads
+        return WeightedDistance(scheme=bins, table=sums, is_pooled=is_pooled, **weighing._asdict())
 
     @cached_property
-    def _weighing(self) -> dict[str, Any]:
+    def _weighing(self) -> _Weighing:
         pairs = list(zip(self.levels, self.ridges, strict=True))
         names = [*chain(*map(ridge_names, self.level_names, self.ridges))]
         metrics = [np.array([axes.weights(r) for r in ridges]) for axes, ridges in pairs]
-        plain = [np.ones_like(metric) for metric in metrics]
-        wholes = [axes.variance for axes, ridges in pairs for _ in ridges]
+        effect_metrics = [np.ones_like(metric) for metric in metrics]
+        effect_variances = [axes.variance for axes, ridges in pairs for _ in ridges]
         variances = [axes.spectrum for axes in self.levels]
         if moments := self.moments:
             names.append("means")
             metrics.append(moments.mean_weights()[None])
-            plain.append(metrics[-1])
+            effect_metrics.append(metrics[-1])
             variances.append(moments.variances[: len(moments.centre)])
-            wholes.append(float(variances[-1] @ moments.mean_weights()))
-        return {
-            "variances": np.concatenate(variances),
-            "metrics": block_diag(*metrics),
-            "effect_metrics": block_diag(*plain),
-            "effect_variances": np.array(wholes),
-            "names": names,
-        }
+            effect_variances.append(float(variances[-1] @ moments.mean_weights()))
+        return _Weighing(
+            variances=np.concatenate(variances),
+            metrics=block_diag(*metrics),
+            effect_metrics=block_diag(*effect_metrics),
+            effect_variances=np.array(effect_variances),
+            names=names,
+        )
 
     def statistic(self, bins: Bins, table: Array) -> Combined:
         """Those distances, and then the column whose mean or spread differs most."""
