@@ -20,16 +20,18 @@ def made_alike(tables: Sequence[Table]) -> list[Table]:
     is_plain = not any(t.is_frame for t in tables) and len({t.data.dtype for t in tables}) == 1
     if is_plain or any(table.is_sparse for table in tables):
         return tables
-    firsts = [table.take(np.arange(min(len(table), _N_ROWS))) for table in tables]
+    heads = [table.take(np.arange(min(len(table), _N_ROWS))) for table in tables]
     for j in range(tables[0].n_columns):
-        if (dtype := _narrower_twin([table.column(j) for table in firsts])) is not None:
+        if (dtype := _common_precision([table.column(j) for table in heads])) is not None:
             tables = [_rounded(table, j, dtype) for table in tables]
     return tables
 
 
 def refuse_unlike_orders(tables: Sequence[Table]) -> None:
     """Ordered categories become their ranks, which must mean the same in every sample."""
-    for j in range(tables[0].n_columns if any(table.is_frame for table in tables[:2]) else 0):
+    if not any(table.is_frame for table in tables[:2]):
+        return
+    for j in range(tables[0].n_columns):
         if len({repr(ranked_order(table, j)) for table in tables}) > 1:
             raise ValueError(
                 f"The order of the categories in {tables[0].describe(j)} is not declared alike "
@@ -37,7 +39,7 @@ def refuse_unlike_orders(tables: Sequence[Table]) -> None:
             )
 
 
-def _narrower_twin(columns: Sequence[Array]) -> np.dtype[np.floating] | None:
+def _common_precision(columns: Sequence[Array]) -> np.dtype[np.floating] | None:
     """The narrowest float type, if a column of it has rounded values of a wider column."""
     floats = sorted((c for c in columns if c.dtype.kind == "f"), key=lambda c: c.itemsize)
     if not floats or floats[0].itemsize == floats[-1].itemsize:

@@ -40,8 +40,9 @@ def factorize(values: Array, where: str = "the data") -> Array:
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < 4 * len(values) and high < 2**63:  # Counting is quicker than sorting.
-            steps = values.astype(np.int64) - low
-            return np.asarray((np.bincount(steps) > 0).cumsum()[steps] - 1)
+            offsets = values.astype(np.int64) - low
+            occurs = np.bincount(offsets) > 0
+            return np.asarray(occurs.cumsum()[offsets] - 1)
     if values.dtype.kind != "O":
         return np.unique(values, return_inverse=True)[1]
     try:

@@ -32,7 +32,8 @@ class Dataset:
         labels, units = samples.labels, _units(ids)
         if is_paired:
             check_pairs(samples)
-            units = np.where(labels, labels.cumsum(), (1 - labels).cumsum()) - 1
+            n_second, n_first = labels.cumsum(), (1 - labels).cumsum()
+            units = np.where(labels, n_second, n_first) - 1  # each row's place in its sample
         targets = as_table(samples.classes[labels], "y")
         return cls(samples.pooled(), targets, _values(ids), labels, units)
 
@@ -68,19 +69,23 @@ class Dataset:
             )
         classes = np.zeros_like(classes) if is_unbroken else classes
         sizes = np.bincount(classes)
-        n_train = sizes - np.clip(np.rint(share * sizes).astype(int), 2, sizes - 2)
-        parts = np.split(order_rows(classes, rng), sizes.cumsum()[:-1])
-        train = np.concatenate([part[:n] for part, n in zip(parts, n_train, strict=True)])
-        is_trained = np.isin(units, train)
-        train = (
-            train[interleave(classes[train])] if self.units is None else np.flatnonzero(is_trained)
+        n_test = np.clip(np.rint(share * sizes).astype(int), 2, sizes - 2)
+        by_class = np.split(order_rows(classes, rng), sizes.cumsum()[:-1])
+        train_units = np.concatenate(
+            [members[:n] for members, n in zip(by_class, sizes - n_test, strict=True)]
         )
-        return self._take(train), self._take(np.flatnonzero(~is_trained))
+        is_trained = np.isin(units, train_units)
+        if self.units is None:
+            train_rows = train_units[interleave(classes[train_units])]
+        else:
+            train_rows = np.flatnonzero(is_trained)
+        return self._take(train_rows), self._take(np.flatnonzero(~is_trained))
 
     def folds(self, count: int) -> list[tuple[Array, Array]]:
         """Splits for cross-validation."""
         units, classes = self._classes_of_units()
-        folds = (order_rows(classes, None).argsort() % count)[units]
+        ranks = order_rows(classes, None).argsort()  # of the units, one class after the other
+        folds = ranks[units] % count
         return [(np.flatnonzero(folds != i), np.flatnonzero(folds == i)) for i in range(count)]
 
     def _classes_of_units(self) -> tuple[Array, Array]:
@@ -90,7 +95,8 @@ class Dataset:
         units = factorize(self.units)
         classes = np.zeros(units.max() + 1, dtype=np.intp)
         classes[units] = self.classes
-        return units, classes * np.array_equal(classes[units], self.classes)
+        is_mixed = not np.array_equal(classes[units], self.classes)
+        return units, np.zeros_like(classes) if is_mixed else classes
 
     def _take(self, rows: Array) -> "Dataset":
         return Dataset(

@@ -42,9 +42,9 @@ class Ids:
 
     def first_split_by(self, labels: Array) -> str | None:
         """An ID whose rows do not all have one label, if there is one."""
-        some = np.empty(len(self.values), dtype=labels.dtype)
-        some[self.codes] = labels
-        differs = some[self.codes] != labels
+        label_of_id = np.empty(len(self.values), dtype=labels.dtype)  # that of any of its rows
+        label_of_id[self.codes] = labels
+        differs = label_of_id[self.codes] != labels
         return self.name(self.codes[differs.argmax()]) if differs.any() else None
 
 
@@ -72,7 +72,9 @@ def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
         columns = [id_column(table, find_column(table, given, name), name) for table in tables]
     else:
         parts = _one_for_each(given, name, len(tables))
-        columns = [_beside(part, name, table) for part, table in zip(parts, tables, strict=True)]
+        columns = [
+            _ids_from_array(part, name, table) for part, table in zip(parts, tables, strict=True)
+        ]
     if len(set(map(has_text, columns))) > 1:
         raise ValueError(f"{name} is text for one sample and numbers for the other. Convert one.")
     return Ids.of(np.concatenate(columns))
@@ -146,7 +148,7 @@ def _one_for_each(given: Any, name: str, count: int) -> Sequence[Any]:
     return list(given)
 
 
-def _beside(given: Any, name: str, table: Table) -> Array:
+def _ids_from_array(given: Any, name: str, table: Table) -> Array:
     ids = as_table(given, f"the {name} of {table.name}")
     if ids.n_columns != 1 or len(ids) != len(table):
         raise ValueError(

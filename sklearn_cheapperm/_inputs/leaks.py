@@ -46,7 +46,8 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
 
     `_leak` is certain, and `_doubt` is not. `_chosen` outlasts this fit, to recognize its rows.
     """
-    around, chosen, leak, doubt = surroundings(test), getattr(test, "_chosen", None), None, None
+    around, chosen = surroundings(test), getattr(test, "_chosen", None)
+    leak = doubt = None
     if compares_samples:
         refuse_half_transformed(around, X, y)
     rows = X if around.rows is None else around.rows
@@ -54,11 +55,11 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
         _refuse_unscored(around.search)
         chosen = type(around.search).__name__, _row_checksums(rows)
     if chosen is not None:
-        name, old = chosen
-        new = _row_checksums(rows) if around.search is None else old
-        if around.search is not None or (len(old) and np.array_equal(old, new)):
+        name, searched = chosen
+        current = _row_checksums(rows) if around.search is None else searched
+        if around.search is not None or (len(searched) and np.array_equal(searched, current)):
             leak = f"{name} chose this test for these rows, so {_USE_TUNED_TEST}"
-        elif len(np.unique(old)) >= 0.95 * len(old) and len(np.intersect1d(old, new)) >= 3:
+        elif _share_rows(searched, current):
             doubt = f"{name} seems to have chosen this test for some of these rows."
     for step in filter(_may_use_targets, around.steps):
         inner = step.estimator if isinstance(step, FrozenEstimator) else step
@@ -96,6 +97,12 @@ def _row_checksums(data: Any) -> Array:
             columns = range(0, table.n_columns, 1 + table.n_columns // 32)
             texts = list(zip(*(table.column(j).tolist() for j in columns), strict=True))
     return np.sort([zlib.crc32(ascii(text).encode()) for text in texts])
+
+
+def _share_rows(searched: Array, current: Array) -> bool:
+    """Whether several checksums recur, of rows so distinct that they would not by chance."""
+    are_distinct = len(np.unique(searched)) >= 0.95 * len(searched)
+    return are_distinct and len(np.intersect1d(searched, current)) >= 3
 
 
 def _may_use_targets(step: Any) -> bool:

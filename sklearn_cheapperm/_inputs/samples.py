@@ -93,7 +93,8 @@ def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Sampl
                 f"{other.name} has {other.n_columns} column(s) but {first.name} has "
                 f"{first.n_columns}. Samples must have the same columns. {BOTH_FORMS}"
             )
-    tables = made_alike([first, *(Columns.of(first).match(t, first.name) for t in others)])
+    matched = [Columns.of(first).match(other, first.name) for other in others]
+    tables = made_alike([first, *matched])
     numbers = np.arange(len(tables))
     labels = np.repeat(numbers.astype(np.int16), [len(table) for table in tables])
     return Samples(tables, labels, numbers if classes is None else classes)
@@ -141,7 +142,8 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
     if known is not None:
         if not np.isin(classes, known).all():
             raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")
-        return Samples([rows], (classes[:, None] == known).argmax(1)[codes].astype(np.int16), known)
+        place_in_known = (classes[:, None] == known).argmax(axis=1)
+        return Samples([rows], place_in_known[codes].astype(np.int16), known)
     if order := labels.order(0):  # It says which sample is the first.
         ranks = {value: rank for rank, value in enumerate(order)}
         ranked = np.argsort([ranks.get(value, 0) for value in classes.tolist()], kind="stable")

@@ -98,7 +98,7 @@ _TEXT_ADVICE = (
 def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> Array:
     """A column as floats, with NaN for what is missing. Only float32 stays narrow."""
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
-        _refuse_blurred(int(values.min()), int(values.max()), where)
+        _refuse_inexact_integers(int(values.min()), int(values.max()), where)
     if values.dtype.kind in "biuf":
         return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
     if values.dtype.kind == "c":
@@ -119,7 +119,7 @@ def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> 
         raise TypeError(f"Expected numbers in {where}: {error}.") from None
 
 
-def _refuse_blurred(low: int, high: int, where: str) -> None:
+def _refuse_inexact_integers(low: int, high: int, where: str) -> None:
     """Floats skip integers beyond 2^53, which matters if these lie close together."""
     if low < high and max(-low, high) > 2**53 and (high - low) * 2**43 < max(-low, high):
         raise ValueError(
@@ -145,12 +145,14 @@ def as_numbers(table: Table) -> Rows:
         rows = table.data
         values = as_floats(rows.data, table.name)
         if not np.isfinite(values).all():
-            _finite_column(table, int(rows.indices[np.isfinite(values).argmin()]))
+            first_bad = np.isfinite(values).argmin()
+            _finite_column(table, int(rows.indices[first_bad]))  # which raises, naming the column
         return sparse.csr_array((values, rows.indices, rows.indptr), shape=rows.shape)
     if not table.is_frame and table.data.dtype.kind in "biuf":
-        for j in range(table.n_columns if table.data.dtype.kind in "iu" and len(table) else 0):
-            if abs(int(table.data[0, j])) > 2**53:
-                _finite_column(table, j)
+        if table.data.dtype.kind in "iu" and len(table):
+            for j in range(table.n_columns):
+                if abs(int(table.data[0, j])) > 2**53:
+                    _finite_column(table, j)  # which refuses integers that floats would merge
         rows = as_floats(table.data, table.name)
         if np.isfinite(rows).all():
             return rows
