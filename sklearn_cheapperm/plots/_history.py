@@ -1,5 +1,6 @@
 """Plots of batch after batch."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Self
@@ -68,7 +69,7 @@ class DriftHistoryDisplay(Display):
                 label="min_effect",
             )
         if self.labels is None:
-            _mark_batches(ax, _labels_of(results))
+            _label_batches(ax, _labels_of(results))
         elif places.dtype.kind in "iu":
             ax.locator_params(axis="x", integer=True)
         else:
@@ -102,27 +103,27 @@ class DriftMapDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         flagged = [
-            [row[0] for row in each.flagged] + [_JOINT] * each.is_joint
-            for each in self.explanations
+            [name for name, *_ in explanation.flagged] + [_JOINT] * explanation.is_joint
+            for explanation in self.explanations
         ]
+        results = [explanation.result for explanation in self.explanations]
         counts = Counter(name for names in flagged for name in names if name is not _JOINT)
         names = [*(name for name, _ in counts.most_common(self.max_features)), _JOINT]
-        is_flagged = np.array([[name in own for own in flagged] for name in names])
-        is_able = np.array([each.result.can_reject for each in self.explanations])
+        is_flagged = np.array([[name in in_batch for in_batch in flagged] for name in names])
+        can_reject = np.array([result.can_reject for result in results])
         size = min(8.0, 220 / len(flagged))
         for is_shown, style, color, label in [
             (is_flagged, "s", ALARM, "changed"),
-            (~is_flagged & is_able, ".", QUIET, "no sign of change"),
-            (~is_flagged & ~is_able, "x", UNSURE, "cannot tell"),
+            (~is_flagged & can_reject, ".", QUIET, "no sign of change"),
+            (~is_flagged & ~can_reject, "x", UNSURE, "cannot tell"),
         ]:
             if is_shown.any():
-                own = size / 2 if style == "." else size
-                ax.plot(
-                    *np.nonzero(is_shown)[::-1], style, color=color, markersize=own, label=label
-                )
+                rows, batches = np.nonzero(is_shown)
+                marker_size = size / 2 if style == "." else size
+                ax.plot(batches, rows, style, color=color, markersize=marker_size, label=label)
         ax.set_yticks(np.arange(len(names)), list(map(short, names)), parse_math=False)
         ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="batch")
-        _mark_batches(ax, _labels_of([each.result for each in self.explanations]))
+        _label_batches(ax, _labels_of(results))
         ax.legend(
             loc="lower right",
             bbox_to_anchor=(1, 1),
@@ -138,9 +139,10 @@ def _labels_of(results: Sequence[DriftResult]) -> list[Any]:
     return [i if result.label is None else result.label for i, result in enumerate(results)]
 
 
-def _mark_batches(ax: Any, labels: Sequence[Any]) -> None:
+def _label_batches(ax: Any, labels: Sequence[Any]) -> None:
     """Label some of the places 0, 1, ..."""
-    places = np.arange(len(labels))[:: -(-len(labels) // 8)]
+    step = math.ceil(len(labels) / 8)
+    places = np.arange(len(labels))[::step]
     texts = [short(str(labels[i]).removesuffix(" 00:00:00"), 20) for i in places]
     is_long = max(map(len, texts)) > 4
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}

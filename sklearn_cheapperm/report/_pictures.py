@@ -3,15 +3,15 @@
 import base64
 import io
 import warnings
-from typing import Any
 
 from .._notices import import_extra
+from ..plots._base import Display
 
 # The browser draws the letters, as it has fonts for scripts that Matplotlib lacks.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.usetex": False}
 
 
-def picture(display: Any, width: float, height: float) -> str:
+def picture(display: Display, width: float, height: float) -> str:
     """A data URL of an SVG image, which can run no script and load nothing. Sizes are inches."""
     matplotlib = import_extra("matplotlib", extra="report", purpose="DriftReport")
     figures = import_extra("matplotlib.figure", extra="report", purpose="DriftReport")

@@ -3,7 +3,7 @@
 from importlib import resources
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._notices import import_extra
 from .._storage import Stored
@@ -12,7 +12,7 @@ from ..drift import DriftExplanation
 from ..drift._batches import is_one_batch, labelled
 from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
 from ._pictures import picture
-from ._sentences import STATES, batch_name, caveat, headline, state_of
+from ._sentences import STATES, State, batch_name, caveat, headline, state_of
 
 #: The most changes listed for the batch in focus, and for each other.
 _MOST_CHANGES, _MOST_IN_BRIEF = 25, 3
@@ -80,29 +80,15 @@ class DriftReport(Stored):
         return str(template.render(is_page=is_page, version=__version__, **self._content()))
 
     def _content(self) -> dict[str, Any]:
-        explanations, results = self.explanations, [each.result for each in self.explanations]
-        names = list(map(batch_name, range(len(results)), results))
+        explanations = self.explanations
+        results = [explanation.result for explanation in explanations]
+        names = [batch_name(place, result) for place, result in enumerate(results)]
         # The latest batch that drifted is shown in full, or else the latest of all.
         place = max(range(len(results)), key=lambda i: (results[i].is_drift, i))
-        focus, (state, sentence) = explanations[place], headline(explanations)
-        overlays = [
-            (
-                column,
-                picture(ColumnDriftDisplay(focus, column), 4.6, 1.4 + 0.24 * len(own["labels"])),
-            )
-            for column, own in focus.overlays.items()
-        ]
-        history = None
-        if len(results) > 1:
-            n_names = min(20, len({row[0] for each in explanations for row in each.flagged}))
-            history = {
-                "effects": picture(DriftHistoryDisplay(results), 6.4, 3.0),
-                "map": picture(DriftMapDisplay(explanations), 6.4, 1.7 + 0.24 * n_names),
-                "batches": [
-                    (name, STATES[state_of(each.result)], each.result, each.flagged)
-                    for name, each in zip(names, explanations, strict=True)
-                ],
-            }
+        focus = explanations[place]
+        state, sentence = headline(explanations)
+        overlays = [(column, _overlay_picture(focus, column)) for column in focus.overlays]
+        history = _history(explanations, names) if len(results) > 1 else None
         return {
             "state": STATES[state],
             "sentence": sentence,
@@ -114,3 +100,38 @@ class DriftReport(Stored):
             "most_changes": _MOST_CHANGES,
             "most_in_brief": _MOST_IN_BRIEF,
         }
+
+
+class _Batch(NamedTuple):
+    """A row of the table of batches."""
+
+    name: str
+    state: State
+    explanation: DriftExplanation
+
+
+class _History(NamedTuple):
+    """What the page shows of several batches: two pictures and a table."""
+
+    effects: str
+    map: str
+    batches: list[_Batch]
+
+
+def _overlay_picture(explanation: DriftExplanation, column: Any) -> str:
+    n_bars = len(explanation.overlays[column]["labels"])
+    return picture(ColumnDriftDisplay(explanation, column), 4.6, 1.4 + 0.24 * n_bars)
+
+
+def _history(explanations: list[DriftExplanation], names: list[str]) -> _History:
+    results = [explanation.result for explanation in explanations]
+    ever_flagged = {name for explanation in explanations for name, *_ in explanation.flagged}
+    n_shown = min(20, len(ever_flagged))
+    return _History(
+        effects=picture(DriftHistoryDisplay(results), 6.4, 3.0),
+        map=picture(DriftMapDisplay(explanations), 6.4, 1.7 + 0.24 * n_shown),
+        batches=[
+            _Batch(name, STATES[state_of(explanation.result)], explanation)
+            for name, explanation in zip(names, explanations, strict=True)
+        ],
+    )

@@ -35,7 +35,8 @@ def batch_name(place: int, result: DriftResult) -> str:
 
 def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
     """The state of the whole, and one or two sentences."""
-    states, last = [state_of(each.result) for each in explanations], explanations[-1]
+    states = [state_of(explanation.result) for explanation in explanations]
+    last = explanations[-1]
     if len(states) == 1:
         return states[0], {
             "drift": f"The data has changed{_where(last)}.",
@@ -65,18 +66,20 @@ def caveat(results: Sequence[DriftResult], n_reference: int) -> str:
     if n_left_out := sum(result.n_left_out for result in results):
         text += f" {n_left_out:,} of them could not be compared, and were left out."
     text += f" Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
-    n_able = sum(result.can_reject for result in results)
+    n_judged = sum(result.can_reject for result in results)
     return text + (
-        f": up to {alpha * n_able:.2g} false alarms here, on average." if n_able > 1 else "."
+        f": up to {alpha * n_judged:.2g} false alarms here, on average." if n_judged > 1 else "."
     )
 
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:
-    names = [_name(row[0]) for row in explanation.flagged]
+    names = [_name(label) for label, *_ in explanation.flagged]
     if not names:
         return f"{lead} how its columns go together"
     names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]
-    return f"{lead} {' and '.join(filter(None, [', '.join(names[:-1]), names[-1]]))}"
+    listed = ", ".join(names[:-1])
+    parts = [part for part in (listed, names[-1]) if part]
+    return f"{lead} {' and '.join(parts)}"
 
 
 def _name(label: Any) -> str:
