@@ -38,7 +38,7 @@ def pack(value: Any) -> Any:
     elif isinstance(value, Relic):
         kept = {name: item for name, item in vars(value).items() if not name.startswith("_")}
         value = {TAG: type(value).__name__, **kept}
-    return _each(pack, value)
+    return _map_items(pack, value)
 
 
 def unpack(value: Any) -> Any:
@@ -48,11 +48,11 @@ def unpack(value: Any) -> Any:
 
 def rewrite(value: Any, change: Callable[[str, dict[str, Any]], Any]) -> Any:
     """Put `change(tag, fields)` in place of each packed part, from the inside out."""
-    value = _each(lambda item: rewrite(item, change), value)
+    value = _map_items(lambda item: rewrite(item, change), value)
     return change(value.pop(TAG), value) if type(value) is dict and TAG in value else value
 
 
-def _each(function: Callable[[Any], Any], value: Any) -> Any:
+def _map_items(function: Callable[[Any], Any], value: Any) -> Any:
     if type(value) is dict:
         return {key: function(item) for key, item in value.items()}
     return type(value)(map(function, value)) if type(value) in (list, tuple) else value

@@ -81,7 +81,7 @@ def test_draws_are_uniform_over_all_arrangements(scheme):
 
 
 @given(st.integers(1, 10**7), st.integers(2, 300), st.integers(1, 9), st.integers(0, 20))
-def test_a_ladder_serves_every_doubled_length(n, base, unit, doublings):
+def test_doubling_bins_serve_every_doubled_length(n, base, unit, doublings):
     length = unit << doublings
     assert np.isin(
         np.arange(min(base, n // length) + 1) * length, doubling_edges(n, base, unit)

@@ -53,9 +53,8 @@ class Joined(FeatureMap):
         return side_by_side([feature_map.n_features for feature_map in self.maps])
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
-        features, norms = zip(
-            *(feature_map.bin_sums(rows, edges) for feature_map in self.maps), strict=True
-        )
+        by_map = [feature_map.bin_sums(rows, edges) for feature_map in self.maps]
+        features, norms = zip(*by_map, strict=True)
         return np.hstack(features), np.sum(norms, axis=0)
 
     def piece_size(self, rows: Rows) -> int:

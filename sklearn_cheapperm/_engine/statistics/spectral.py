@@ -126,11 +126,10 @@ class Spectra:
     def direction(self, statistic: BinnedStatistic, index: int) -> Array:
         """The combination of all features on which one of the statistics sets the samples apart."""
         part, index = statistic.locate(index)
-        partial = part.direction(index)
-        n_other = self.features.n_features - len(partial)
-        return np.pad(
-            partial, (n_other, 0) if isinstance(part, LargestDifference) else (0, n_other)
-        )
+        direction = part.direction(index)
+        n_other = self.features.n_features - len(direction)
+        is_of_moments = isinstance(part, LargestDifference)  # which come last
+        return np.pad(direction, (n_other, 0) if is_of_moments else (0, n_other))
 
 
 def ridge_names(level: str, ridges: Sequence[float]) -> list[str]:
