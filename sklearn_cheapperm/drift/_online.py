@@ -11,7 +11,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.parallel import Runner
-from .._engine.verdict.permutation import is_within_reach, stages
+from .._engine.verdict.permutation import is_within_reach, permutation_counts
 from .._engine.verdict.ranking import least_pvalue
 from .._estimator import drafting, estimator
 from .._inputs.limits import MAX_FALSE_ALARM_EVERY, check_count
@@ -139,7 +139,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         if self._watch.alarm is None:
             raise ValueError("There has been no alarm to explain since fit or reset.")
         rows, result = self._watch.alarm
-        comparison = self._compare(rows, stages(result.alpha)[-1])
+        comparison = self._compare(rows, permutation_counts(result.alpha)[-1])
         return explain(findings_of(comparison, result))
 
     def reset(self) -> Self:
@@ -180,7 +180,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
 
     def _test(self, rows: Encoded, level: float) -> Comparison:
         """Draw more permutations for as long as they may lead to an alarm."""
-        first, *later = stages(level)
+        first, *later = permutation_counts(level)
         comparison = self._compare(rows, first)
         for count in later:
             if not is_within_reach(comparison.ranking.pvalue, comparison.n_permutations, level):

@@ -46,7 +46,7 @@ def test_each_view_gives_the_statistics_of_the_rows_that_moved(route, n_batch):
             for side in (cells[is_new], cells[~is_new])
         ) * (2 / (1 - share))
         table = pd.DataFrame({"all": deviances, "some": deviances * columns.is_summed})
-        by_column = table.groupby(columns.owners)
+        by_column = table.groupby(columns.columns)
         expected = np.append(by_column["all"].max(), by_column["some"].sum())
         np.testing.assert_allclose(columns(arrangement[None])[0], expected, rtol=1e-3, atol=1e-2)
 

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class FeatureMap(ABC):
 class Joined(FeatureMap):
     """The features of several maps, side by side."""
 
-    maps: Sequence[Any]
+    maps: Sequence[FeatureMap]
 
     @property
     def n_features(self) -> int:

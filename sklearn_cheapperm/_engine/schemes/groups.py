@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,12 @@ from .units import Units, stable_order
 Plan = Callable[[list[int]], tuple[int, list[int]]]
 
 
+class GroupedBins(NamedTuple):
+    bins: Bins
+    order: Array  # in which the rows fill them
+    notice: str | None  # for the user, if clusters were thinned
+
+
 def grouped_bins(
     labels: Array,
     clusters: Array | None,
@@ -23,11 +30,8 @@ def grouped_bins(
     n_bins: int | str | None,
     plan: Plan,
     rng: np.random.Generator,
-) -> tuple[Bins, Array, str | None]:
-    """Bins for clusters, strata or both; their rows in order; and any notice of thinning.
-
-    If no stratum has both samples, there are no bins.
-    """
+) -> GroupedBins:
+    """Bins for clusters, strata or both. If no stratum has both samples, there are none."""
     units, notice = Units.of(labels, clusters, strata), None
     if clusters is not None and units.differ_in_size():
         whole, units = units, units.thinned(rng)
@@ -36,7 +40,7 @@ def grouped_bins(
         bins, order = _cluster_bins(units, plan, rng)
     else:
         bins, order = _stratified_bins(units, names, n_bins, rng)
-    return replace(bins, n_left_out=len(labels) - len(order)), order, notice
+    return GroupedBins(replace(bins, n_left_out=len(labels) - len(order)), order, notice)
 
 
 def paired_bins(
@@ -48,9 +52,9 @@ def paired_bins(
     n_blocks = min(n_pairs, most)
     block_of = rng.permutation(n_pairs) * n_blocks // n_pairs
     bin_of = np.append(2 * block_of, 2 * block_of + 1)
-    each = np.arange(2 * n_blocks)
+    numbers = np.arange(2 * n_blocks)
     order = stable_order(labels)[stable_order(bin_of)]
-    return Bins(np.bincount(bin_of), each % 2, each // 2), order
+    return Bins(np.bincount(bin_of), numbers % 2, numbers // 2), order
 
 
 def _cluster_bins(units: Units, plan: Plan, rng: np.random.Generator) -> tuple[Bins, Array]:

@@ -43,9 +43,9 @@ class Units:
         logs = np.log(self.sizes)
         for values in (logs, np.abs(logs - logs.mean())):
             for sample in range(self.samples.max() + 1):
-                own, others = values[self.samples == sample], values[self.samples != sample]
-                gap = abs(own.mean() - others.mean())
-                error = values.std(ddof=1) * math.sqrt(1 / len(own) + 1 / len(others))
+                members, others = values[self.samples == sample], values[self.samples != sample]
+                gap = abs(members.mean() - others.mean())
+                error = values.std(ddof=1) * math.sqrt(1 / len(members) + 1 / len(others))
                 if gap > max(3 * error, 0.1) or gap > max(2 * error, math.log(2)):
                     return True
         return False
@@ -58,9 +58,9 @@ class Units:
         by_size = np.lexsort([rng.random(len(self.sizes)), self.sizes])
         ranked = [by_size[self.samples[by_size] == i] for i in range(self.samples.max() + 1)]
         sizes = self.sizes.copy()
-        for own in ranked:
-            ranks = (np.arange(len(own)) + 0.5) / len(own)
-            sizes[own] = np.min(
+        for members in ranked:
+            ranks = (np.arange(len(members)) + 0.5) / len(members)
+            sizes[members] = np.min(
                 [self.sizes[r[(ranks * len(r)).astype(int)]] for r in ranked], axis=0
             )
         steps = rng.integers(self.sizes).repeat(sizes) + positions(sizes)

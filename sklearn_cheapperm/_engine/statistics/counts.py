@@ -21,7 +21,7 @@ class Deviances(Differences):
     """
 
     rates: Array  # each cell's share of the pooled rows
-    owners: Array  # each cell's column, rising; every column has a cell
+    columns: Array  # each cell's column, rising; every column has a cell
     is_summed: Array
     widths: Array  # each cell's weight in its column's effect size
     cells: Array  # what the caller numbers them
@@ -43,7 +43,7 @@ class Deviances(Differences):
         return np.full(2 * len(self._first_cells), 1e-3)
 
     def effect_metric(self, index: int) -> tuple[Array, float]:
-        weights = self.widths * (self.owners == index % len(self._first_cells))
+        weights = self.widths * (self.columns == index % len(self._first_cells))
         return weights, float(weights @ self.variances)
 
     def effect_sizes(self) -> Array:
@@ -54,7 +54,7 @@ class Deviances(Differences):
 
     def direction(self, index: int) -> Array:
         """The log ratio of the second sample's share of each cell of one column to the pooled."""
-        is_in_column = self.owners == index % len(self._first_cells)
+        is_in_column = self.columns == index % len(self._first_cells)
         shares = self.rates + self.shift() * self._n_effective / self.scheme.sizes[1]
         half_a_row = 0.5 / self.scheme.sizes[1]
         ratios = (np.maximum(shares, 0) + half_a_row) / (self.rates + half_a_row)
@@ -62,7 +62,7 @@ class Deviances(Differences):
 
     @cached_property
     def _first_cells(self) -> Array:
-        return np.flatnonzero(np.diff(self.owners, prepend=-1))
+        return np.flatnonzero(np.diff(self.columns, prepend=-1))
 
     @cached_property
     def _rarer(self) -> Array:

@@ -44,7 +44,7 @@ def permuted_values(
     return values
 
 
-def stages(level: float, least: int = 0) -> list[int]:
+def permutation_counts(level: float, least: int = 0) -> list[int]:
     """Rising numbers of permutations, the last of which can reach a small level with some room."""
     counts, most = [99], max(math.ceil(3 / level) - 1, least, 99)
     while 16 * counts[-1] < most:

@@ -45,7 +45,7 @@ def most_telling(statistic: BinnedStatistic, values: Array) -> int:
 MORE_ROWS = "use more rows"
 
 
-class Design(NamedTuple):
+class Setup(NamedTuple):
     """The fields of a result that the values do not affect."""
 
     alpha: float
@@ -78,17 +78,17 @@ def judge(
     with np.errstate(under="ignore"):
         reported = values * statistic.unit
     effect_sizes = statistic.effect_sizes()
-    design = check_design(statistic, len(values), alpha, remedy)
+    setup = check_setup(statistic, len(values), alpha, remedy)
     if statistic.names is not None:
         ranking = aggregate(strength, tolerance, statistic.weights)
-        return aggregated_result(ranking, statistic.names, reported[0], effect_sizes, design)
+        return aggregated_result(ranking, statistic.names, reported[0], effect_sizes, setup)
     decision = _decide(strength[:, 0], float(tolerance[0]), alpha)
     sign = -1 if statistic.alternative == "less" else 1
     signed_unit = sign * float(np.ravel(statistic.unit)[0])
     decision = decision._replace(threshold=decision.threshold * signed_unit)
     return PermutationResult(
         **decision._asdict(),
-        **design._asdict(),
+        **setup._asdict(),
         statistic=float(reported[0, 0]),
         null_distribution=reported[1:, 0].copy(),
         effect_size=float(effect_sizes[0]),
@@ -96,10 +96,10 @@ def judge(
     )
 
 
-def check_design(
+def check_setup(
     statistic: BinnedStatistic, n_values: int, alpha: float, remedy: str | None
-) -> Design:
-    """The design of a test, with a warning if no values could make it reject."""
+) -> Setup:
+    """The setup of a test, with a warning if no values could make it reject."""
     least, advice = least_pvalue(statistic), remedy
     if least <= alpha:
         least, advice = 1 / n_values, f"set n_permutations to {math.ceil(1 / alpha) - 1} or more"
@@ -109,7 +109,7 @@ def check_design(
             f"{least:.3g}, so it tells nothing. To give it a chance, {advice}."
         )
     scheme = statistic.scheme
-    return Design(
+    return Setup(
         alpha=alpha, can_reject=least <= alpha, n_bins=scheme.n_bins, n_left_out=scheme.n_left_out
     )
 
@@ -120,13 +120,13 @@ def least_pvalue(statistic: BinnedStatistic) -> float:
 
 
 def aggregated_result(
-    ranking: Ranking, names: Sequence[str], statistics: Array, effect_sizes: Array, design: Design
+    ranking: Ranking, names: Sequence[str], statistics: Array, effect_sizes: Array, setup: Setup
 ) -> AggregatedResult:
     """The result of ranking the largest of each arrangement's scores."""
     best_scores = ranking.scores.max(axis=1)
     return AggregatedResult(
-        **_decide(best_scores, 0.0, design.alpha)._asdict(),
-        **design._asdict(),
+        **_decide(best_scores, 0.0, setup.alpha)._asdict(),
+        **setup._asdict(),
         statistic=float(best_scores[0]),
         null_distribution=best_scores[1:].copy(),
         effect_size=float(effect_sizes[np.abs(effect_sizes).argmax()]),

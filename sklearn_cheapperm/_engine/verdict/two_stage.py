@@ -16,7 +16,7 @@ from .ranking import (
     adjusted_pvalues,
     aggregate,
     aggregated_result,
-    check_design,
+    check_setup,
     log_weights,
     rank_scores,
 )
@@ -48,10 +48,10 @@ class TwoStageRanking:
 
     def result(self, effect_sizes: Array, alpha: float, remedy: str | None) -> AggregatedResult:
         """The verdict, in which each family is one of the aggregated names."""
-        design = check_design(self.statistic, len(self.values), alpha, remedy)
+        setup = check_setup(self.statistic, len(self.values), alpha, remedy)
         names = self.statistic.names or ()
         statistics = np.log([1 / stage.pvalues.min() for stage in self._within])
-        return aggregated_result(self._across, names, statistics, effect_sizes, design)
+        return aggregated_result(self._across, names, statistics, effect_sizes, setup)
 
     def scores(self, family: int) -> Array:
         """How strongly each statistic of a family speaks, beside the others of that family."""
@@ -67,7 +67,7 @@ class TwoStageRanking:
         log_weight = log_weights(self.statistic.weights, len(self._within))[family]
         return adjusted_pvalues(self._across.scores, second_scores + log_weight)
 
-    def pvalues_under(self, family: int, index: int, values: Array) -> Array:
+    def pvalues_of_terms(self, family: int, index: int, values: Array) -> Array:
         """Likewise for the values of which one statistic is the largest."""
         permuted, tolerances = self._family_values[family][:, index], self._tolerances[family]
         scores = _scores_among(permuted, tolerances[index], values)

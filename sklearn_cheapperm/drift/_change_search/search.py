@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._engine.schemes.runs import MOST_ROWS, run_length
 from ..._engine.statistics.scan import Scan
-from ..._engine.verdict.permutation import is_within_reach, stages
+from ..._engine.verdict.permutation import is_within_reach, permutation_counts
 from ..._engine.verdict.ranking import judge
 from ..._inputs.ids import Ids
 from ..._inputs.parameters import is_integer
@@ -67,7 +67,7 @@ class Search:
             if side.stop - side.start < _LEAST_UNITS or level < _LEAST_LEVEL:
                 continue
             part = self.scan(side, math.ceil(_AUTO_BINS * max(share, 0.5)))
-            for count in stages(level, self.n_permutations):
+            for count in permutation_counts(level, self.n_permutations):
                 values = self.permute(part.scan, count)
                 uncorrected = judge(part.scan, values, level, None).pvalue
                 if not is_within_reach(uncorrected, count, level):

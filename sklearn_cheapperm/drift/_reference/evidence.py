@@ -67,7 +67,7 @@ def _flagged_pairs(comparison: Comparison, alpha: float) -> list[PairEvidence]:
         largest, _ = comparison.statistic.parts[view].locate(index)
         assert isinstance(largest, LargestDifference)
         scores = largest.scores(largest.scheme.observed())[0].astype(np.float64)
-        pvalues = ranking.pvalues_under(view, index, scores)
+        pvalues = ranking.pvalues_of_terms(view, index, scores)
         effect_sizes = largest.feature_effects()
         pairs = pairs_view.pairs[index % len(pairs_view.pairs)].tolist()
         flagged += [

@@ -92,7 +92,7 @@ class ColumnsView(FeatureView):
             table=sums.take(used, axis=1),
             variances=(rates * (1 - rates))[used],
             rates=rates[used],
-            owners=self.cells.columns[used],
+            columns=self.cells.columns[used],
             is_summed=self.cells.is_summed[used],
             widths=self.cells.widths[used],
             cells=used,
