@@ -62,7 +62,7 @@ DRIFT_LAYERS = [
 DRIFT_DEPTH = {part: depth for depth, layer in enumerate(DRIFT_LAYERS) for part in layer}
 
 
-@pytest.mark.parametrize("part", DRIFT_DEPTH)
+@pytest.mark.parametrize("part", sorted(DRIFT_DEPTH))
 def test_the_steps_of_a_batch_import_only_earlier_ones(part):
     paths = [*ROOT.glob(f"drift/{part}/*.py"), *ROOT.glob(f"drift/{part}.py")]
     assert paths

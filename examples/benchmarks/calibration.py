@@ -2,8 +2,8 @@
 
     python examples/benchmarks/calibration.py --output doc/tables
 
-There are two studies: every test on every kind of "rows", and the "cases" of clusters, strata, time
-and tables.
+There are three studies: every test on every kind of "rows"; the "cases" of clusters, strata, time
+and tables; and "traps", such as customers who return.
 
 A cell passes if the mean `rejection_probability` is 5% within binomial error, and the share
 of p-values at or below 5% is no higher. The bounds allow for the number of cells, so that a
@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 from calibration_cases import CASES
+from calibration_traps import TRAPS
 from common import write_table
 from scipy.stats import binom
 
@@ -85,7 +86,7 @@ def quietly(sampler, rng):
 
 def cell(test, sampler, n, seed, options, is_exact=True):
     """Its text, which says so if it is out of bounds."""
-    n_cells = len(SAMPLERS) * len(DATA) + len(CASES)
+    n_cells = len(SAMPLERS) * len(DATA) + len(CASES) + len(TRAPS)
     low, high = np.array(binom.interval(1 - 0.005 / n_cells, n, ALPHA)) / n
     size = cp.estimate_power(test, partial(quietly, sampler), n, options.n_jobs, random_state=seed)
     passes = low * is_exact <= size.randomized_power <= high and size.power <= high
@@ -111,27 +112,27 @@ def rows(options):
         yield [cls.__name__.removeprefix("Cheap").removesuffix("Test"), *cells]
 
 
-def cases(options):
+def cases(listed, options):
     yield ["test", "data", "replications", "false alarms"]
-    for seed, (name, test, sampler, share, is_exact) in enumerate(CASES):
+    for seed, (name, test, sampler, share, is_exact) in enumerate(listed):
         n = round(options.replications * share)
         text = cell(test.set_params(n_permutations=99), sampler, n, seed, options, is_exact)
         yield [type(test).__name__.removeprefix("Cheap").removesuffix("Test"), name, n, text]
 
 
+STUDIES = {"rows": rows, "cases": partial(cases, CASES), "traps": partial(cases, TRAPS)}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument(
-        "--studies", nargs="+", choices=["rows", "cases"], default=["rows", "cases"]
-    )
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
     parser.add_argument("--replications", type=int, default=2000)
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--output", type=Path, default=Path("results"))
     options, failures = parser.parse_args(), 0
     for name in options.studies:
-        table = list({"rows": rows, "cases": cases}[name](options))
+        table = list(STUDIES[name](options))
         write_table(options.output / f"calibration-{name}.csv", table)
         failures += str(table).count("FAILS")
     sys.exit(f"{failures} cell(s) out of bounds" if failures else 0)

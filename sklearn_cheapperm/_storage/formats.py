@@ -201,8 +201,7 @@ _RENAMED_2 = {
     "CategoryCells": {"places": "seen_slots", "rising": "ordered_slots"},
     "Levels": {"marks": "breaks"},
     "Reference": {"places": "row_numbers"},
-    "Replays": {"marks": "checksums"},
-    "Baseline": {"reference": "sample", "replays": "overlap"},
+    "Baseline": {"reference": "sample"},
 }
 
 
@@ -216,12 +215,14 @@ def _part_from_2(tag: str, fields: State) -> State:
         return _part("RandomSplit" if is_shuffled else "OrderedSplit", **fields)
     if tag == "Baseline":
         fields = _baseline_from_2(fields)
-    return _part({"Replays": "Overlap"}.get(tag, tag), **fields)
+    return _part(tag, **fields)
 
 
 def _baseline_from_2(fields: State) -> State:
     """It had no design, and its exact view held the sums of the reference."""
     n_bins, least_length = fields.pop("n_bins"), fields.pop("least_length")
+    if replays := fields.pop("replays", None):
+        fields["aside_checksums"] = replays["marks"]
     kernel_sums = fields["views"]["by_name"].get("joint", {}).pop("sums", None)
     fields["sample"]["kernel_sums"] = kernel_sums
     if fields["reader"]["schema"].get("ids"):

@@ -24,14 +24,14 @@ from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
 from ._reading.sources import Source, TrainingRows, as_source, first_rows
-from ._reference.advice import review, warn_of_few_clusters, warn_of_rows_left_out
+from ._reference.advice import review, warn_of_few_clusters, warn_of_layout
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
 from ._reference.design import Design
 from ._reference.evidence import findings_of
 from ._reference.grouped_rows import GroupedRows
 from ._reference.independent_rows import IndependentRows, IndependentRowsExactKernel
-from ._reference.overlap import Overlap
+from ._reference.overlap import row_checksums
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
@@ -282,7 +282,7 @@ class CheapDriftDetector(Estimator):
         check_length(table, 2)
         rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
         comparison = Comparison.of(self._baseline, rows, count, self._runner())
-        warn_of_rows_left_out(comparison.layout, len(table))
+        warn_of_layout(comparison.layout)
         return comparison
 
     def _verdict(self, comparison: Comparison, alpha: float | None) -> DriftResult:
@@ -307,11 +307,11 @@ class CheapDriftDetector(Estimator):
         review(reader, training.typed, first, encoded, is_shuffled=self.shuffle)
         n_tested = len(source) - len(aside)
         design = self._design(schema, views, self._least_length(reader, encoded, n_tested))
-        capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded.values)
-        self._extend(Baseline(reader, views, split, design, capacity), source)
-        if views.features.maps:  # The exact kernel alone remembers no row.
-            overlap = Overlap.of(aside.as_given, self._baseline.sample.rows.as_given)
-            self._baseline: Baseline = replace(self._baseline, overlap=overlap)
+        capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded)
+        checksums = row_checksums(aside.as_given)
+        self._extend(
+            Baseline(reader, views, split, design, capacity, aside_checksums=checksums), source
+        )
 
     def _check(self, source: Source, y: Any) -> None:
         check_min_effect(self.min_effect)
@@ -373,7 +373,7 @@ class CheapDriftDetector(Estimator):
         return kind(self.n_bins, least_length)
 
     def _extend(self, baseline: Baseline, source: Source) -> None:
-        self._baseline = baseline.extended(source, self._runner())
+        self._baseline: Baseline = baseline.extended(source, self._runner())
         self.n_reference_ = self._baseline.sample.n_rows
         warn_of_few_clusters(self._baseline.sample.rows.clusters, self._level(None))
 

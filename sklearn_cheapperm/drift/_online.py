@@ -161,7 +161,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         """Test the windows that the waiting rows make due."""
         held = self._baseline.sample.rows
         # A window much longer than the reference gains nothing more.
-        watch = watch.advanced(min(4 * len(held), count_held(held.values)))
+        watch = watch.advanced(min(4 * len(held), count_held(held)))
         due = [window for window in self._schedule() if watch.is_due(window)]
         tested = [(window, self._test(watch.rows(window), window.level)) for window in due]
         verdicts = [

@@ -37,6 +37,7 @@ def test_clusters(strata):
 
 
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
+@pytest.mark.filterwarnings("ignore:Most of the batch's clusters")
 @pytest.mark.parametrize("options", [{"first": 0}, {"sizes": (12, 2)}], ids=["return", "larger"])
 def test_customers_who_return_or_have_longer_histories(options):
     assert_rate(estimate(quick(clusters="user"), partial(customers, **options), 200), 0, 0.05)

@@ -10,6 +10,7 @@ from ..._inputs.samples import order_rows
 from ..._typing import Array
 from .bins import AUTO_BINS, Bins
 from .strata import StratifiedBins, match
+from .thinning import differ_in_size, thinned, thinning_notice
 from .units import Units, stable_order
 
 #: From the number of units in each sample, the units in a bin and each sample's movable bins.
@@ -33,11 +34,11 @@ def grouped_bins(
 ) -> GroupedBins:
     """Bins for clusters, strata or both. If no stratum has both samples, there are none."""
     units, notice = Units.of(labels, clusters, strata), None
-    if clusters is not None and units.differ_in_size():
-        whole, units = units, units.thinned(rng)
-        notice = _thinning_notice(whole, units)
+    if clusters is not None and differ_in_size(units):
+        whole, units = units, thinned(units, rng)
+        notice = thinning_notice(whole, units)
     if strata is None:
-        bins, order = _cluster_bins(units, plan, rng)
+        bins, order = _cluster_bins(units, plan, rng, is_thinned=notice is not None)
     else:
         bins, order = _stratified_bins(units, names, n_bins, rng)
     return GroupedBins(replace(bins, n_left_out=len(labels) - len(order)), order, notice)
@@ -57,12 +58,23 @@ def paired_bins(
     return Bins(np.bincount(bin_of), numbers % 2, numbers // 2), order
 
 
-def _cluster_bins(units: Units, plan: Plan, rng: np.random.Generator) -> tuple[Bins, Array]:
-    """Bins that hold equally many whole clusters, and their rows in order."""
-    counts = np.bincount(units.samples).tolist()
-    of_units, order = Bins.cut(counts, *plan(counts)), order_rows(units.samples, rng)
-    lengths = np.add.reduceat(units.sizes[order], of_units.edges[:-1])
-    return replace(of_units, lengths=lengths), units.rows_of(order)
+def _cluster_bins(
+    units: Units, plan: Plan, rng: np.random.Generator, *, is_thinned: bool
+) -> tuple[Bins, Array]:
+    """Bins that hold equally many whole clusters, and their rows in order.
+
+    Thinned clusters may still differ in mean size. The bins then hold about equally many rows.
+    """
+    n_clusters = n_steps = np.bincount(units.samples)
+    if is_thinned:  # A step is as many rows as a cluster of the sample with the largest ones.
+        mean_sizes = np.bincount(units.samples, units.sizes) / n_clusters
+        n_steps = np.ceil(n_clusters * mean_sizes / mean_sizes.max() - 1e-9).astype(np.int64)
+    of_steps = Bins.cut(n_steps.tolist(), *plan(n_steps.tolist()))
+    knots = np.append(0, n_steps.cumsum()), np.append(0, n_clusters.cumsum())
+    first_clusters = np.floor(np.interp(of_steps.edges[:-1], *knots) + 0.5).astype(np.int64)
+    order = order_rows(units.samples, rng)
+    lengths = np.add.reduceat(units.sizes[order], first_clusters)
+    return replace(of_steps, lengths=lengths), units.rows_of(order)
 
 
 def _stratified_bins(
@@ -82,14 +94,3 @@ def _stratified_bins(
         names=[str(names[i]) for i in matching.large_strata],
     )
     return bins, units.rows_of(order)
-
-
-def _thinning_notice(before: Units, after: Units) -> str:
-    """What to tell the user of clusters that had to be thinned."""
-    means = np.bincount(before.samples, before.sizes) / np.bincount(before.samples)
-    return (
-        f"The samples' clusters differ in size ({' and '.join(f'{m:,.1f}' for m in means)} rows "
-        f"on average), so whole ones are not alike. They were thinned to {after.sizes.mean():,.1f} "
-        f"rows, which leaves out {len(before.rows) - len(after.rows):,} rows. To use them all, "
-        "define clusters alike on both sides."
-    )

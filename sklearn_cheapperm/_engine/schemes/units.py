@@ -1,7 +1,6 @@
 """What moves as one: a row, or a whole cluster of rows."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -37,35 +36,6 @@ class Units:
             return np.asarray(self.rows[self.starts[units]])
         sizes = self.sizes[units]
         return np.asarray(self.rows[self.starts[units].repeat(sizes) + positions(sizes)])
-
-    def differ_in_size(self) -> bool:
-        """Whether the samples' clusters are unlike in size, beyond both chance and a tenth."""
-        logs = np.log(self.sizes)
-        for values in (logs, np.abs(logs - logs.mean())):
-            for sample in range(self.samples.max() + 1):
-                members, others = values[self.samples == sample], values[self.samples != sample]
-                gap = abs(members.mean() - others.mean())
-                error = values.std(ddof=1) * math.sqrt(1 / len(members) + 1 / len(others))
-                if gap > max(3 * error, 0.1) or gap > max(2 * error, math.log(2)):
-                    return True
-        return False
-
-    def thinned(self, rng: np.random.Generator) -> Self:
-        """Each cluster cut to the least size that any sample has at its rank.
-
-        What is kept is a run of rows from a random start, so a week is cut to a day, not strewn.
-        """
-        by_size = np.lexsort([rng.random(len(self.sizes)), self.sizes])
-        ranked = [by_size[self.samples[by_size] == i] for i in range(self.samples.max() + 1)]
-        sizes = self.sizes.copy()
-        for members in ranked:
-            ranks = (np.arange(len(members)) + 0.5) / len(members)
-            sizes[members] = np.min(
-                [self.sizes[r[(ranks * len(r)).astype(int)]] for r in ranked], axis=0
-            )
-        steps = rng.integers(self.sizes).repeat(sizes) + positions(sizes)
-        rows = self.rows[self.starts.repeat(sizes) + steps % self.sizes.repeat(sizes)]
-        return replace(self, rows=rows, starts=sizes.cumsum() - sizes, sizes=sizes)
 
 
 def positions(sizes: Array) -> Array:

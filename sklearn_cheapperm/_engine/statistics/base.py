@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from ..._typing import Array
 from ..schemes.base import Centring, Scheme
@@ -20,6 +20,9 @@ class BinnedStatistic(ABC):
     #: Set where several statistics are aggregated into one test.
     names: Sequence[str] | None = None
     weights: Array | None = None
+
+    #: Whether sampling noise moves the root of a value by about 1, for independent rows.
+    is_chi_square: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(self, arrangements: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Deviances(Differences):
     is_summed: Array
     widths: Array  # each cell's weight in its column's effect size
     cells: Array  # what the caller numbers them
+
+    is_chi_square: ClassVar[bool] = True
 
     def __call__(self, arrangements: Array) -> Array:
         excess = self.scheme.totals(arrangements, self._rarer, 1).astype(np.float32, copy=False)

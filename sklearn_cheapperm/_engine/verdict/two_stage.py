@@ -13,6 +13,7 @@ from ..._typing import Array
 from ..features.base import side_by_side
 from ..statistics.combined import Combined
 from .ranking import (
+    Ranking,
     adjusted_pvalues,
     aggregate,
     aggregated_result,
@@ -34,13 +35,10 @@ class TwoStageRanking:
         self._tolerances = [family.tolerance() for family in families]
         spans = side_by_side([len(tolerance) for tolerance in self._tolerances])
         self._family_values = [self.values[:, span] for span in spans]
-        self._within = [
-            aggregate(self._family_values[i], self._tolerances[i], family.weights)
-            for i, family in enumerate(families)
-        ]
+        self._within = [self._rank_within(family) for family in range(len(families))]
         # (arrangement, family): a family enters the second stage with its best score.
         self._best_scores = np.column_stack([stage.scores.max(axis=1) for stage in self._within])
-        self._across = aggregate(self._best_scores, np.zeros(len(families)), self.statistic.weights)
+        self._across = self._rank_across()
 
     @property
     def pvalue(self) -> float:
@@ -63,16 +61,29 @@ class TwoStageRanking:
         The smallest over all statistics is the p-value of the whole test.
         """
         scores = self.scores(family) if scores is None else scores
-        second_scores = _scores_among(self._best_scores[:, family], 0.0, scores)
+        second_scores = self._score_across(family, scores)
         log_weight = log_weights(self.statistic.weights, len(self._within))[family]
         return adjusted_pvalues(self._across.scores, second_scores + log_weight)
 
     def pvalues_of_terms(self, family: int, index: int, values: Array) -> Array:
         """Likewise for the values of which one statistic is the largest."""
-        permuted, tolerances = self._family_values[family][:, index], self._tolerances[family]
-        scores = _scores_among(permuted, tolerances[index], values)
-        log_weight = log_weights(self.statistic.parts[family].weights, len(tolerances))[index]
-        return self.pvalues(family, scores + log_weight)
+        weights, count = self.statistic.parts[family].weights, len(self._tolerances[family])
+        scores = self._score_within(family, index, values)
+        return self.pvalues(family, scores + log_weights(weights, count)[index])
+
+    def _rank_within(self, family: int) -> Ranking:
+        weights = self.statistic.parts[family].weights
+        return aggregate(self._family_values[family], self._tolerances[family], weights)
+
+    def _rank_across(self) -> Ranking:
+        return aggregate(self._best_scores, np.zeros(len(self._within)), self.statistic.weights)
+
+    def _score_within(self, family: int, index: int, values: Array) -> Array:
+        permuted = self._family_values[family][:, index]
+        return _scores_among(permuted, self._tolerances[family][index], values)
+
+    def _score_across(self, family: int, scores: Array) -> Array:
+        return _scores_among(self._best_scores[:, family], 0.0, scores)
 
 
 def _scores_among(permuted: Array, tolerance: float, values: Array) -> Array:

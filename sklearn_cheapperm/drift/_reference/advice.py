@@ -13,6 +13,7 @@ from ..._typing import Array, Rows
 from .._reading.column_warnings import repeated_id_column, review_columns
 from .._reading.reader import Encoded, Reader
 from .design import Layout
+from .overlap import row_checksums
 
 
 def review(
@@ -25,7 +26,7 @@ def review(
     rows = reader.encoder.matrix(encoded.values, compact=True)
     if encoded.clusters is not None:
         _warn_if_clusters_are_a_series(rows, encoded.clusters)
-    elif is_shuffled and not _warn_if_clustered(reader, first, encoded.as_given):
+    elif is_shuffled and not _warn_if_clustered(reader, first, encoded):
         _warn_if_autocorrelated(rows, encoded.strata)
 
 
@@ -39,19 +40,49 @@ def warn_of_few_clusters(clusters: Array | None, alpha: float) -> None:
         )
 
 
-def warn_of_rows_left_out(layout: Layout, n_rows: int) -> None:
-    """Warn if clusters were thinned, or most of a batch could not be compared."""
-    if layout.notice:
-        warn(layout.notice)
-    elif layout.bins.centrings() and layout.bins.n_left_out > n_rows / 2:
+def warn_of_layout(layout: Layout) -> None:
+    """Warn of what weakens or voids the test of one batch."""
+    for notice in layout.notices:
+        warn(notice)
+    n_left_out, n_rows = layout.bins.n_left_out, len(layout.batch)
+    if not layout.notices and layout.bins.centrings() and n_left_out > n_rows / 2:
         warn(
-            f"{layout.bins.n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the "
-            "reference has too few rows in their strata. Use coarser strata."
+            f"{n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the reference has "
+            "too few rows in their strata. Use coarser strata."
         )
 
 
-def _warn_if_clustered(reader: Reader, first: Table, values: Rows) -> bool:
-    if not isinstance(values, np.ndarray) or len(values) < 60:
+def returning_notice(held: Encoded, batch: Encoded) -> str | None:
+    """If most clusters come back with new rows, their likeness hides a change within them."""
+    if held.clusters is None or batch.clusters is None:
+        return None
+    distinct = np.unique(batch.clusters)
+    if len(distinct) < 10 or np.isin(distinct, held.clusters).mean() <= 0.5:
+        return None
+    if np.isin(row_checksums(batch.as_given), row_checksums(held.as_given)).mean() > 0.5:
+        return None
+    return (
+        "Most of the batch's clusters are in the reference too. Those that the detector learned "
+        "from are left out, and the test of the others is valid but weak: it can miss a change "
+        "within each customer. To compare each with itself, name that column as strata, not as "
+        "clusters."
+    )
+
+
+def capacity_notice(row_share: float) -> str | None:
+    if row_share > 0.9:
+        return None
+    return (
+        f"The reference's clusters are so large that the detector holds {row_share:.0%} of their "
+        "rows, drawn at random. The same share of each batch is tested, and the rest left out."
+    )
+
+
+def _warn_if_clustered(reader: Reader, first: Table, encoded: Encoded) -> bool:
+    values = encoded.as_given
+    # So many strata are subjects, whose rows may well be alike.
+    has_subjects = encoded.strata is not None and len(np.unique(encoded.strata)) >= 30
+    if not isinstance(values, np.ndarray) or len(values) < 60 or has_subjects:
         return False
     if (label := repeated_id_column(first, reader.schema)) is not None:
         cause = f"the column {label!r} looks like an ID that repeats. Pass clusters={label!r}"

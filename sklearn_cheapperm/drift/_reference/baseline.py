@@ -1,14 +1,17 @@
 """A fitted detector's state: how to read and view a table, and what to compare it with."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._engine.parallel import Runner
 from ..._engine.sums.pairs import check_table
+from ..._inputs.seeds import stream
 from ..._inputs.tables import Table
 from ..._storage import storable
+from ..._typing import Array
 from .._reading.reader import Encoded, Reader
 from .._reading.sources import Source, map_partitions
 from .._views.choose import Views
@@ -16,6 +19,11 @@ from .design import Design, Layout
 from .overlap import Overlap
 from .sample import Sample
 from .split import Split
+
+_ALL_SET_ASIDE = (
+    "The batch holds only rows or clusters that the detector set aside to learn from. Those would "
+    "stand out even without drift, so it cannot be judged. Give new clusters IDs of their own."
+)
 
 
 @storable("Baseline")
@@ -30,7 +38,7 @@ class Baseline:
     capacity: int  # in held rows
     n_seen: int = 0
     sample: Sample = field(default_factory=Sample.empty)
-    overlap: Overlap | None = None
+    aside_checksums: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
 
     @property
     def seed(self) -> int:
@@ -53,8 +61,14 @@ class Baseline:
 
     def lay_out(self, batch: Encoded, runner: Runner) -> Layout:
         """Put the held rows and a batch into bins."""
-        rows = self.overlap.fresh_rows(batch.as_given) if self.overlap else np.arange(len(batch))
+        rows = self._overlap.fresh_rows(batch, stream(self.seed, "overlap"))
+        if len(rows) < min(2, len(batch)):
+            return Layout.immovable(self.sample.rows, batch, self.views, runner, _ALL_SET_ASIDE)
         return self.design.lay_out(self, batch, rows, runner)
+
+    @cached_property
+    def _overlap(self) -> Overlap:
+        return Overlap.of(self.aside_checksums, self.split.aside_clusters, self.sample.rows)
 
 
 class _Job(NamedTuple):

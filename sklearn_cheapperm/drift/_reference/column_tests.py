@@ -10,6 +10,7 @@ from ..._engine.parallel import Runner
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.base import BinnedStatistic
 from ..._engine.statistics.combined import within_strata
+from ..._engine.statistics.differences import MOST_EFFECT
 from ..._engine.statistics.discrepancy import Discrepancy
 from ..._engine.sums.features import sum_counts
 from ..._engine.sums.pairs import PairSums, sum_pairs
@@ -18,6 +19,7 @@ from ..._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
 from ..._typing import Array
 from .._findings import ColumnEvidence
 from .._reading.numbers import MISSING_DISTANCE
+from .._views.cells import effect_factor
 from .comparison import Comparison
 
 
@@ -33,13 +35,15 @@ def separate_column_tests(comparison: Comparison) -> ColumnEvidence:
 
     values, tolerances, effects = [], np.empty(n), np.empty(n)
     for j in range(n):
-        statistic = _column_statistic(encoder.codes(rows, j), bins)
-        statistic = within_strata(statistic).locate(0)[0]
+        codes = encoder.codes(rows, j)
+        statistic, _ = within_strata(_column_statistic(codes, bins)).locate(0)
         values.append(comparison.permute(statistic))
         check_memory(
             3 * n * len(values[0]), "The permutations of every column", "Lower n_permutations"
         )
-        tolerances[j], effects[j] = statistic.tolerance()[0], statistic.effect_sizes()[0]
+        tolerances[j] = statistic.tolerance()[0]
+        factor = _factor_for_unit_shift(codes[: int(bins.sizes[0])])
+        effects[j] = min(factor * statistic.effect_sizes()[0], MOST_EFFECT)
     _, scores = aggregate(np.hstack(values), tolerances, None)
     pvalues = adjusted_pvalues(scores)
     return ColumnEvidence(effects, pvalues, strengths=-pvalues)
@@ -53,6 +57,16 @@ def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:
     lengths = bins.lengths - n_absent * ((bins.samples == 0) & ~bins.is_movable)
     has_rows = lengths > 0
     return Bins(lengths[has_rows], bins.samples[has_rows], bins.blocks[has_rows])
+
+
+def _factor_for_unit_shift(codes: Array) -> float:
+    """As in the view of columns, from some of the first rows."""
+    codes = codes[:: 1 + len(codes) // 256]
+    if codes.dtype.kind != "f" or np.isfinite(codes).sum() < 2:
+        return 1.0
+    both = np.append(codes, codes + np.nanstd(codes))
+    statistic = _column_statistic(both, Bins.cut([len(codes)] * 2, len(codes), [1, 1]))
+    return effect_factor(float(statistic.effect_sizes()[0]))
 
 
 def _column_statistic(codes: Array, bins: Bins) -> BinnedStatistic:

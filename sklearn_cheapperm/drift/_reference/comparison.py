@@ -10,6 +10,7 @@ from ..._engine.features.base import side_by_side
 from ..._engine.parallel import Runner
 from ..._engine.statistics.base import BinnedStatistic
 from ..._engine.statistics.combined import Combined
+from ..._engine.verdict.few_arrangements import DistanceRanking
 from ..._engine.verdict.permutation import permuted_values
 from ..._engine.verdict.ranking import judge
 from ..._engine.verdict.two_stage import TwoStageRanking
@@ -20,11 +21,10 @@ from ..._threads import one_blas_thread
 from ..._typing import Array
 from .._reading.reader import Encoded
 from .._results import DriftResult
-from .._views.base import ViewOutcome
+from .._views.base import View, ViewOutcome
 from .baseline import Baseline
 from .design import Layout
-from .effects import Effect, batch_effect, view_effect
-from .interval import effect_interval
+from .effects import Effect, ViewEffects, batch_effect, view_effects, with_column_shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,11 @@ class Comparison:
 
     @cached_property
     def ranking(self) -> TwoStageRanking:
-        return TwoStageRanking(self.statistic, self.permute(self.statistic))
+        values = self.permute(self.statistic)
+        # Each statistic has one top rank to give, and at the 5% level those may be too many.
+        has_few = self.statistic.scheme.count() <= 20 * values.shape[1]
+        is_by_distance = has_few and self.batch.clusters is not None
+        return (DistanceRanking if is_by_distance else TwoStageRanking)(self.statistic, values)
 
     def outcome(self, view: int, alpha: float) -> ViewOutcome:
         """What the permutations made of the view at this position."""
@@ -65,15 +69,19 @@ class Comparison:
         strongest = np.argsort(-self.ranking.scores(view))[: max(1, n_rejected)]
         return ViewOutcome(parts[view], self.ranking.values[:, span], strongest.tolist())
 
+    def effects(self, view: int, alpha: float) -> ViewEffects:
+        """The effect sizes of the view at this position."""
+        rejects = self.ranking.pvalues(view) <= alpha
+        return view_effects(self._views[view], self.statistic.parts[view], rejects)
+
     @one_blas_thread()
     def verdict(self, alpha: float, min_effect: float, remedy: str | None) -> DriftResult:
         is_joint_only = self.baseline.views.is_joint_only
         result, effect = (self._by_kernel if is_joint_only else self._by_view)(alpha, remedy)
-        low, high = effect_interval(effect.statistic, effect.position, alpha)
         return DriftResult(
             **vars(replace(result, effect_size=effect.size)),
             is_drift=result.reject and effect.size >= min_effect,
-            effect_interval=(min(low, effect.size), max(high, effect.size)),
+            effect_interval=effect.interval(alpha),
             min_effect=min_effect,
             n_rows=len(self.batch),
             uncorrected_pvalue=result.pvalue,
@@ -81,17 +89,27 @@ class Comparison:
 
     def _by_view(self, alpha: float, remedy: str | None) -> tuple[AggregatedResult, Effect]:
         """The result whose names are the views."""
-        effects = [
-            view_effect(part, rejects=self.ranking.pvalues(view) <= alpha)
-            for view, part in enumerate(self.statistic.parts)
-        ]
-        sizes = np.array([effect.size for effect in effects])
-        return self.ranking.result(sizes, alpha, remedy), batch_effect(effects)
+        of_views = [self.effects(view, alpha) for view in range(len(self._views))]
+        effects = [self._or_column_shift(v, each.largest()) for v, each in enumerate(of_views)]
+        result = self.ranking.result(np.array([effect.size for effect in effects]), alpha, remedy)
+        return result, batch_effect(effects, [bool(each.rejects.any()) for each in of_views])
 
     def _by_kernel(self, alpha: float, remedy: str | None) -> tuple[AggregatedResult, Effect]:
         """The result whose names are the statistics of the only view."""
         [statistic] = self.statistic.parts
         result = judge(statistic, self.ranking.values, alpha, remedy)
         assert isinstance(result, AggregatedResult)
-        largest = int(result.effect_sizes.argmax())
-        return result, Effect(result.effect_size, statistic, largest, result.reject)
+        every_one = np.ones(len(result.names), dtype=bool)
+        largest = view_effects(self._views[0], statistic, rejects=every_one).largest()
+        return result, self._or_column_shift(0, largest)
+
+    def _or_column_shift(self, view: int, effect: Effect) -> Effect:
+        if not self.baseline.views.has_column_shifts:
+            return effect
+        return with_column_shift(
+            effect, self._views[view].column_shifts(self.layout.bins, self.layout)
+        )
+
+    @property
+    def _views(self) -> list[View]:
+        return list(self.baseline.views.by_name.values())

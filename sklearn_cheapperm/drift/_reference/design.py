@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -36,7 +36,23 @@ class Layout(BinnedRows):
     batch: Encoded
     views: Views
     runner: Runner
-    notice: str | None = None  # for the user, on rows that were left out
+    notices: Sequence[str] = ()  # for the user, on what weakens or voids the test
+
+    @classmethod
+    def immovable(
+        cls, reference: Encoded, batch: Encoded, views: Views, runner: Runner, notice: str
+    ) -> Self:
+        """A few rows of each side, which never move. A test of them cannot reject."""
+        sizes = [min(len(rows), 64) for rows in (reference, batch)]
+        return cls(
+            bins=replace(Bins.cut(sizes, 1, [0, 0]), n_left_out=len(batch)),
+            order=np.append(np.arange(sizes[0]), len(reference) + np.arange(sizes[1])),
+            reference=reference,
+            batch=batch,
+            views=views,
+            runner=runner,
+            notices=[notice],
+        )
 
     def arranged(self, reference: Rows, batch: Rows) -> Rows:
         """Any values of both, in bin order."""

@@ -50,7 +50,7 @@ def _column_evidence(comparison: Comparison, result: DriftResult) -> ColumnEvide
         return evidence._replace(pvalues=np.maximum(evidence.pvalues, result.pvalue))
 
     n_columns = len(comparison.baseline.reader.original.source_columns)
-    effect_sizes = comparison.statistic.parts[view].effect_sizes().reshape(-1, n_columns)
+    effect_sizes = comparison.effects(view, result.alpha).sizes.reshape(-1, n_columns)
     pvalues = comparison.ranking.pvalues(view).reshape(-1, n_columns)
     strongest = pvalues.argmin(axis=0), np.arange(n_columns)
     return ColumnEvidence(effect_sizes[strongest], pvalues[strongest], np.zeros(n_columns))

@@ -17,9 +17,10 @@ from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.reader import Encoded
+from .advice import capacity_notice, returning_notice
 from .design import Design, Layout
 from .independent_rows import IndependentRows
-from .sample import Sample, within_limit
+from .sample import Sample
 
 if TYPE_CHECKING:
     from .baseline import Baseline
@@ -36,7 +37,7 @@ class GroupedRows(Design):
         held = baseline.sample.rows
         n_used, clusters, strata, names = len(held), None, None, []
         if batch.clusters is not None:
-            rows = rows[within_limit(batch.clusters[rows], rows, baseline.capacity, baseline.seed)]
+            rows = baseline.sample.thinned_alike(rows, baseline.seed)
             clusters = self._pooled_clusters(baseline.sample, batch.clusters[rows])
             n_used = len(clusters) - len(rows)
         if held.strata is not None and batch.strata is not None:
@@ -45,8 +46,15 @@ class GroupedRows(Design):
             names = [batch.names.get(stratum) for stratum in distinct.tolist()]
         labels = np.repeat([0, 1], [n_used, len(rows)])
         plan, rng = partial(plan_bins, n_bins=self.n_bins), stream(baseline.seed, "shuffle", 1)
-        bins, order, notice = grouped_bins(labels, clusters, strata, names, self.n_bins, plan, rng)
+        bins, order, thinning = grouped_bins(
+            labels, clusters, strata, names, self.n_bins, plan, rng
+        )
         n_tested = int(np.count_nonzero(order >= n_used))
+        notices = [
+            thinning,
+            returning_notice(held, batch),
+            capacity_notice(baseline.sample.row_share),
+        ]
         return Layout(
             bins=replace(bins, n_left_out=len(batch) - n_tested),
             order=np.append(np.arange(n_used), len(held) + rows)[order],
@@ -54,7 +62,7 @@ class GroupedRows(Design):
             batch=batch,
             views=baseline.views,
             runner=runner,
-            notice=notice,
+            notices=list(filter(None, notices)),
         )
 
     def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:

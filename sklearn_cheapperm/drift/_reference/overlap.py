@@ -1,63 +1,120 @@
-"""Rows that were set aside and come back in a batch, as when a reference is tested against itself.
+"""What a detector learned from must not count against its own reference.
 
-The views were learned from those very rows, so they would stand out though nothing has drifted.
+The views know the rows that were set aside, so those would stand out in a batch though nothing has
+drifted. They come back when a batch overlaps the reference, or when a customer returns. So they
+are left out of the batch: clusters by their IDs, and rows by their checksums.
+
+A common row, such as a default one, is also in any fresh batch. So the rows that occur only once
+tell what share of all came back, and of a common row only so many copies are left out.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.stats import hypergeom
+from scipy.stats import binom
 
 from ..._engine.schemes.units import positions
-from ..._storage import storable
 from ..._typing import Array, Rows
+from .._reading.reader import Encoded
+from .sample import hashed_uniform
 
-#: The most that passing over such rows adds to the chance of a false alarm.
-_RISK = 1e-6
+#: Where rows can be equal by chance, this is the chance of taking a fresh batch for an overlap.
+_RISK = 1e-3
 
 
-@storable("Overlap")
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """Checksums of the rows set aside, and how many other rows of the reference equal one."""
+    """The distinct rows that were set aside, and the clusters."""
 
     checksums: Array  # rising
-    n_others: int
-    n_equal: int
-    is_continuous: bool  # so that no two rows are equal by chance
+    n_aside: Array  # the copies of each that were set aside
+    n_held: Array  # and those among the held rows
+    n_held_rows: int
+    clusters: Array | None
 
     @classmethod
-    def of(cls, aside: Rows, others: Rows) -> Self | None:
-        """None if rows repeat so often that having seen one tells little."""
-        if not isinstance(aside, np.ndarray):
-            return None
-        checksums = np.sort(_checksums(aside))
-        n_equal = int(np.isin(_checksums(others), checksums).sum())
-        some = np.sort(np.vstack([aside[:500, :64], others[:500, :64]]), axis=0)
-        with np.errstate(invalid="ignore"):
-            is_fine = (np.diff(some, axis=0) > 0).all(axis=0) & (some % 1 > 0).any(axis=0)
-        overlap = cls(checksums, len(others), n_equal, n_equal == 0 and bool(is_fine.any()))
-        return overlap if n_equal < len(others) / 5 else None
+    def of(cls, aside_checksums: Array, clusters: Array | None, held: Encoded) -> Self:
+        checksums, n_aside = np.unique(aside_checksums, return_counts=True)
+        n_held = _count(checksums, among=row_checksums(held.as_given))
+        return cls(checksums, n_aside, n_held, len(held), clusters)
 
-    def fresh_rows(self, values: Array) -> Array:
-        """All rows; or, where chance cannot explain them, all but one copy of each set aside."""
-        checksums, n = _checksums(values), len(values)
-        copies = self.checksums.searchsorted(checksums, "right") - self.checksums.searchsorted(
-            checksums
-        )
-        if not copies.any():
-            return np.arange(n)
-        order = checksums.argsort(kind="stable")
-        is_fresh = np.empty(n, dtype=bool)
-        is_fresh[order] = positions(np.unique(checksums, return_counts=True)[1]) >= copies[order]
-        count = n - int(is_fresh.sum())
-        chance = hypergeom.sf(count - 1, self.n_others + n, self.n_equal + count, n)
-        is_overlap = (self.is_continuous or chance < _RISK) and count <= n - 2
-        return np.flatnonzero(is_fresh | (not is_overlap))
+    def fresh_rows(self, batch: Encoded, rng: np.random.Generator) -> Array:
+        """The rows of a batch that nothing was learned from."""
+        rows = np.arange(len(batch))
+        if self.clusters is not None and batch.clusters is not None:
+            rows = rows[~np.isin(batch.clusters, self.clusters)]
+        checksums = row_checksums(batch.as_given)[rows]
+        n_batch = _count(self.checksums, among=checksums)
+        share = self._share_that_came_back(n_batch, len(rows))
+        if share == 0:
+            return rows
+        expected = self._expected_returns(share, n_batch, len(rows))
+        n_returned = np.floor(expected + rng.random(len(expected))).astype(np.int64)
+        return np.delete(rows, _first_copies(self.checksums, n_returned, checksums))
+
+    def _share_that_came_back(self, n_batch: Array, n_rows: int) -> float:
+        is_single = self.n_aside == 1
+        is_unique = is_single & (self.n_held == 0)
+        n_unique, n_matched = is_unique.sum(), np.count_nonzero(n_batch[is_unique])
+        if n_matched == 0:
+            return 0.0
+        # A fresh row is as likely to match by chance as a held one.
+        n_coincidences = np.count_nonzero(is_single & (self.n_held == 1))
+        never_by_chance = n_coincidences == 0 and n_unique >= self.n_aside.sum() / 10
+        batch_share = n_rows / (n_rows + self.n_held_rows)
+        pvalue = binom.sf(n_matched - 1, n_matched + n_coincidences, batch_share)
+        if not never_by_chance and pvalue > _RISK:
+            return 0.0
+        match_rate = n_coincidences / (
+            n_unique * self.n_held_rows
+        )  # of one fresh and one unique row
+        share = matched_share = n_matched / n_unique
+        for _ in range(8):  # What is unmatched neither came back nor met an equal fresh row.
+            met_no_fresh_row = math.exp(-min(match_rate * self._count_fresh(share, n_rows), 50))
+            share = max(1 - (1 - matched_share) / met_no_fresh_row, 0.0)
+        return float(share)
+
+    def _expected_returns(self, share: float, n_batch: Array, n_rows: int) -> Array:
+        """How many of the batch's copies of each row are the very ones that were set aside."""
+        n_known = self.n_aside + self.n_held
+        frequencies = (n_known - 1) / self._n_known_rows  # without the copy that made it known
+        all_copies = share * n_known + self._count_fresh(share, n_rows) * frequencies
+        return np.asarray(np.minimum(n_batch * (share * self.n_aside) / all_copies, self.n_aside))
+
+    def _count_fresh(self, share: float, n_rows: int) -> float:
+        return max(n_rows - share * self._n_known_rows, 0.0)
+
+    @property
+    def _n_known_rows(self) -> int:
+        return int(self.n_aside.sum()) + self.n_held_rows
 
 
-def _checksums(values: Array) -> Array:
+def row_checksums(values: Rows) -> Array:
+    """A 64-bit number for each row, dense or sparse."""
+    if isinstance(values, np.ndarray):
+        factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
+        return np.asarray(_mixed_bits(values) @ factors)
+    factors = (hashed_uniform(values.indices, 0, "columns") * 2**53).astype(np.uint64) | np.uint64(
+        1
+    )
+    running = np.append(np.uint64(0), (_mixed_bits(values.data) * factors).cumsum())
+    return np.asarray(np.diff(running[values.indptr]))
+
+
+def _mixed_bits(values: Array) -> Array:
     bits = np.ascontiguousarray(values).view(np.uint64)
-    factors = np.full(bits.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
-    return np.asarray((bits ^ (bits >> np.uint64(32))) @ factors)
+    return np.asarray(bits ^ (bits >> np.uint64(32)))
+
+
+def _count(wanted: Array, among: Array) -> Array:
+    ordered = np.sort(among)
+    return np.asarray(ordered.searchsorted(wanted, "right") - ordered.searchsorted(wanted))
+
+
+def _first_copies(wanted: Array, counts: Array, among: Array) -> Array:
+    """The positions of so many copies of each wanted checksum."""
+    order = among.argsort(kind="stable")
+    firsts = among[order].searchsorted(wanted)
+    return np.asarray(order[firsts.repeat(counts) + positions(counts)])

@@ -12,26 +12,26 @@ import numpy as np
 
 from ..._engine.features.base import FeatureMap
 from ..._engine.parallel import Runner
-from ..._engine.schemes.units import positions
 from ..._engine.sums.features import sum_mapped
 from ..._inputs.seeds import stream
 from ..._storage import storable
-from ..._typing import Array, Rows
+from ..._typing import Array
 from .._reading.reader import Encoded
 from .kernel_sums import ReferenceSums
 
 #: So many values are held, but no fewer and no more rows than this.
 _HELD_VALUES, _LEAST_HELD, _MOST_HELD = 1_500_000, 2**14, 2**17
-#: Large clusters are cut so that this many fit.
+#: Rows are thinned until so many clusters fit.
 _LEAST_CLUSTERS = 128
 _CACHE_BYTES = 2**28
 
 
-def count_held(values: Rows) -> int:
+def count_held(rows: Encoded) -> int:
     """How many rows like these to hold."""
-    if not isinstance(values, np.ndarray):  # They meet the exact kernel, in quadratic time.
+    if not isinstance(rows.values, np.ndarray):  # They meet the exact kernel, in quadratic time.
         return 2 * _LEAST_HELD
-    return int(np.clip(_HELD_VALUES // values.shape[1], _LEAST_HELD, _MOST_HELD))
+    count = int(np.clip(_HELD_VALUES // rows.values.shape[1], _LEAST_HELD, _MOST_HELD))
+    return count if rows.clusters is None else 2 * count  # Clustered rows count only if held.
 
 
 def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
@@ -40,16 +40,6 @@ def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return np.asarray((bits >> np.uint64(11)) / 2.0**53)
-
-
-def within_limit(clusters: Array, row_numbers: Array, capacity: int, seed: int) -> Array:
-    """Which rows stay if each cluster keeps only its share of the capacity, drawn at random."""
-    order = np.lexsort([hashed_uniform(row_numbers, seed, "rows"), clusters])
-    stays = np.empty(len(order), dtype=bool)
-    stays[order] = (
-        positions(np.unique(clusters, return_counts=True)[1]) < capacity // _LEAST_CLUSTERS
-    )
-    return stays
 
 
 @storable("Reference")
@@ -63,6 +53,7 @@ class Sample:
     n_rows: int  # held or not
     totals: Array | None  # of the features of all those rows
     kernel_sums: ReferenceSums | None = None  # of the held rows, under the exact kernel
+    row_share: float = 1.0  # of each held cluster: one chance for all rows keeps their distribution
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_cache", {})
@@ -73,27 +64,32 @@ class Sample:
 
     @classmethod
     def merge(cls, parts: Sequence["Sample"], capacity: int, seed: int) -> Self:
-        rows, keys = Encoded.join([p.rows for p in parts]), np.concatenate([p.keys for p in parts])
+        rows = Encoded.join([part.rows for part in parts])
+        keys = np.concatenate([part.keys for part in parts])
+        row_numbers, row_share = None, min(part.row_share for part in parts)
         if rows.clusters is None:
-            order, row_numbers = np.argsort(keys, kind="stable")[:capacity], None
+            order = np.argsort(keys, kind="stable")[:capacity]
         else:
             row_numbers = np.concatenate(
-                [part.row_numbers for part in parts if part.row_numbers is not None]
+                [p.row_numbers for p in parts if p.row_numbers is not None]
             )
-            order = np.lexsort([row_numbers, keys])
-            order = order[within_limit(rows.clusters, row_numbers, capacity, seed)[order]]
-            if len(order) > capacity:  # A cluster is held whole, or not at all.
-                order = order[keys[order] < keys[order[capacity]]]
+            order, row_share = _whole_clusters(keys, row_numbers, row_share, capacity, seed)
             row_numbers = row_numbers[order]
         totals = [part.totals for part in parts if part.totals is not None]
-        totals = totals if len(totals) == len(parts) else []
+        has_totals = len(totals) == len(parts)
         return cls(
             replace(rows.take(order), names={}),
             keys[order],
             row_numbers,
-            sum(part.n_rows for part in parts) if totals else len(order),
-            np.sum(totals, axis=0) if totals else None,
+            n_rows=sum(part.n_rows for part in parts) if has_totals else len(order),
+            totals=np.sum(totals, axis=0) if has_totals else None,
+            row_share=row_share,
         )
+
+    def thinned_alike(self, rows: Array, seed: int) -> Array:
+        """As large a share of a batch's rows as is held of each cluster."""
+        kept = rows[hashed_uniform(rows, seed, "batch rows") < self.row_share]
+        return kept if len(kept) >= 2 else rows[:2]
 
     def bin_sums(self, features: FeatureMap, length: int, count: int, runner: Runner) -> Array:
         """The features of the first `count` bins of this length, and of all other rows if any."""
@@ -108,3 +104,18 @@ class Sample:
             cache.clear()
         cache[length, count] = sums
         return sums
+
+
+def _whole_clusters(
+    keys: Array, row_numbers: Array, row_share: float, capacity: int, seed: int
+) -> tuple[Array, float]:
+    """The rows of the clusters with the least keys, and the share of its rows that each keeps."""
+    draws = hashed_uniform(row_numbers, seed, "rows")
+    last_needed = np.unique(keys)[:_LEAST_CLUSTERS].max(initial=0.0)
+    if len(needed := draws[keys <= last_needed]) > capacity:
+        row_share = min(row_share, float(np.partition(needed, capacity)[capacity]))
+    order = np.lexsort([row_numbers, keys])
+    order = order[draws[order] < row_share]
+    if len(order) > capacity:  # A cluster is held whole, or not at all.
+        order = order[keys[order] < keys[order[capacity]]]
+    return order, row_share

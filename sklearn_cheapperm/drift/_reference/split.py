@@ -62,6 +62,10 @@ class Split(ABC):
     n_first: int
     threshold: float = 0.0
 
+    @property
+    def aside_clusters(self) -> Array | None:
+        return None
+
     @abstractmethod
     def priorities(self, clusters: Array | None, start: int, n: int) -> Array:
         """Of `n` rows, the first of which has the number `start`."""
@@ -132,6 +136,10 @@ class ClusterSplit(Split):
     """Whole clusters, whose rows in later chunks are passed over too."""
 
     clusters: Array | None = None  # those set aside
+
+    @property
+    def aside_clusters(self) -> Array | None:
+        return self.clusters
 
     def priorities(self, clusters: Array | None, start: int, n: int) -> Array:
         assert clusters is not None

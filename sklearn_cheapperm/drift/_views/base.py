@@ -4,11 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from ..._engine.features.base import FeatureMap
 from ..._engine.kernels.base import Gram
 from ..._engine.parallel import Runner
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.base import BinnedStatistic
+from ..._engine.statistics.differences import LargestDifference
 from ..._engine.sums.pairs import PairSums
 from ..._typing import Array, Rows
 from .._reading.reader import Encoded
@@ -57,6 +60,14 @@ class View(ABC):
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         """A score for each row of the batch, high where it belongs to the change."""
 
+    def effect_factors(self) -> Array:
+        """What turns its statistics' effect sizes into deviations. It repeats as they do."""
+        return np.ones(1)
+
+    def column_shifts(self, bins: Bins, rows: BinnedRows) -> LargestDifference | None:
+        """The means of single columns, if its statistics spread one's shift over all of them."""
+        return None
+
 
 class FeatureView(View, FeatureMap):
     """A view that maps each row to fixed features, and needs only their sums."""
@@ -69,3 +80,9 @@ class FeatureView(View, FeatureMap):
 
     def statistic(self, bins: Bins, rows: BinnedRows) -> BinnedStatistic:
         return self.statistic_of_sums(bins, rows.feature_sums(self))
+
+
+def standard_score_shifts(bins: Bins, sums: Array) -> LargestDifference:
+    """From each bin's sums of coordinates, whose unit is a column's standard deviation."""
+    variances = np.ones(sums.shape[1])
+    return LargestDifference(scheme=bins, table=sums, variances=variances, is_pooled=False)

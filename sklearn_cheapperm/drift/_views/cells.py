@@ -4,9 +4,9 @@ Cells may overlap, as "below the median" and "below the upper quartile" do. So a
 into one of some disjoint *slots*, and each cell is a union of slots.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,14 @@ def _joined(*tables: CellTable) -> CellTable:
     return CellTable(members.astype(np.float64), is_summed, widths)
 
 
+def effect_factor(unit_shift: float) -> float:
+    """The factor that makes a shift by one deviation read 1, given what it reads without.
+
+    It is bounded for a column that is nearly always missing, or nearly constant.
+    """
+    return float(np.clip(1 / unit_shift, 0.5, 3.0)) if unit_shift > 0 else 1.0
+
+
 @storable("NumberCells")
 @dataclass(frozen=True, eq=False)
 class NumberCells:
@@ -52,10 +60,14 @@ class NumberCells:
     codec: Numbers
     edges: Array
     seen: Array | None
+    #: What turns the distance between the cells' shares into standard deviations of a shift.
+    effect_factor: float = 1.0
+    #: The most deviations that a row just beyond the range is taken to lie from it.
+    beyond_range: float = np.inf
 
     @classmethod
-    def learn(cls, codec: Numbers, values: Array) -> Self:
-        values = codec.comparable(values)
+    def learn(cls, codec: Numbers, column: Array) -> Self:
+        values = codec.comparable(column)
         values = np.sort(values[np.isfinite(values)])
         values = values if len(values) else np.zeros(1)
         distinct, counts = np.unique(values, return_counts=True)
@@ -77,7 +89,26 @@ class NumberCells:
             edges, np.outer([0.95, 0.05], inner[wide]) + np.outer([0.05, 0.95], inner[wide + 1])
         )
         repeats = len(distinct) <= 0.5 * len(values)
-        return cls(codec, edges, distinct if repeats else None)
+        cells = cls(codec, edges, distinct if repeats else None, beyond_range=0.5)
+        return replace(cells, effect_factor=cells._factor_for_unit_shift(column))
+
+    def shares(self, values: Array) -> Array:
+        """The share of these rows in each cell."""
+        members = self.table.members
+        return np.asarray(
+            np.bincount(self.slots(values), None, len(members)) @ members / len(values)
+        )
+
+    def _factor_for_unit_shift(self, values: Array) -> float:
+        values, widths = values[:: 1 + len(values) // 1024], self.table.widths
+        before, distances = self.shares(values), []
+        for shift in (-self.codec.scale, self.codec.scale):
+            with np.errstate(over="ignore"):
+                after = self.shares(values + shift)
+            # A reference outweighs a batch in the pooled variance.
+            variance = widths @ (0.8 * before * (1 - before) + 0.2 * after * (1 - after))
+            distances.append(np.sqrt(widths @ (after - before) ** 2 / max(variance, 1e-12)))
+        return effect_factor(float(np.mean(distances)))
 
     def slots(self, values: Array) -> Array:
         values, n = self.codec.comparable(values), len(self.edges) + 1
@@ -96,6 +127,7 @@ class NumberCells:
         is_present, interval, inner = slots < 2 * n, slots % n, np.arange(1, n - 1)
         scores = self.codec.codes(self.edges)
         gaps = np.diff(scores, prepend=scores[0], append=scores[-1])
+        gaps[[1, -2]] = np.minimum(gaps[[1, -2]], 2 * self.beyond_range)
         around_edges = (gaps[:-2] + gaps[1:-1]) / 2
         return _joined(
             _cells(~is_present, width=MISSING_DISTANCE),
@@ -118,6 +150,9 @@ class CategoryCells:
     seen_slots: Array  # the slot of each
     counts: Array  # of the common ones
     ordered_slots: Array  # their slots in a declared order, if there is one
+
+    #: For two categories, the distance is Cohen's d as it stands.
+    effect_factor: ClassVar[float] = 1.0
 
     @classmethod
     def learn(cls, codec: Categories, values: Array, most: int) -> Self:

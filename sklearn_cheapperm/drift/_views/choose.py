@@ -41,6 +41,8 @@ class Views:
     bandwidths: tuple[float | None, ...]
     #: Whether the joint view alone was asked for, which leaves columns to be tested apart.
     is_joint_only: bool
+    #: Stored detectors whose effect sizes lack `column_shifts` keep them so, for `min_effect`.
+    has_column_shifts: bool = False
 
     @classmethod
     def learn(
@@ -89,9 +91,8 @@ class Views:
 
         shares = _EMBEDDING_SHARES if _is_embedding(views.get("columns")) else _SHARES
         bandwidths = tuple(b for each in kernels for b in bandwidths_of(each))
-        return cls(
-            views, np.array([shares[name] for name in views]), bandwidths, set(wanted) == {"joint"}
-        )
+        view_shares = np.array([shares[name] for name in views])
+        return cls(views, view_shares, bandwidths, set(wanted) == {"joint"}, has_column_shifts=True)
 
     @property
     def exact(self) -> ExactView | None:

@@ -98,6 +98,9 @@ class ColumnsView(FeatureView):
             cells=used,
         )
 
+    def effect_factors(self) -> Array:
+        return np.array([column.effect_factor for column in self.columns])
+
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         """How much likelier each row's cells are in the batch, in the strongest columns."""
         values, scores = rows.batch.values, np.zeros(len(rows.batch))

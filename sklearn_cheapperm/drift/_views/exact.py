@@ -8,14 +8,15 @@ import numpy as np
 from ..._engine.kernels.base import Gram, Kernel
 from ..._engine.kernels.radial import ExponentialKernel
 from ..._engine.schemes.bins import Bins
+from ..._engine.statistics.differences import LargestDifference
 from ..._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
 from ..._engine.sums.pairs import cross_sums
 from ..._engine.verdict.ranking import most_telling
 from ..._inputs.values import stack_rows
 from ..._storage import storable
 from ..._typing import Array, Rows
-from .._reading.encoders import Encoder
-from .base import BinnedRows, View, ViewOutcome
+from .._reading.encoders import ColumnEncoder, Encoder
+from .base import BinnedRows, View, ViewOutcome, standard_score_shifts
 
 
 @storable("ExactView")
@@ -38,6 +39,12 @@ class ExactView(View):
         return Discrepancy(
             scheme=bins, sums=sums, names=self.names, weights=self.weights, rounding=COARSE_ROUNDING
         )
+
+    def column_shifts(self, bins: Bins, rows: BinnedRows) -> LargestDifference | None:
+        if not isinstance(self.encoder, ColumnEncoder):
+            return None
+        coordinates = self.encoder.matrix(rows.in_bin_order(), compact=True)
+        return standard_score_shifts(bins, np.add.reduceat(coordinates, bins.edges[:-1]))
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         """Each batch row's mean kernel with the rest of the batch, less that with the reference."""

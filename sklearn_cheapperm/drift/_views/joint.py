@@ -11,12 +11,12 @@ from ..._engine.features.landmarks import Landmarks, draw_rows
 from ..._engine.kernels.base import Kernel
 from ..._engine.pieces import spans
 from ..._engine.schemes.bins import Bins
-from ..._engine.statistics.differences import WeightedDistance
+from ..._engine.statistics.differences import LargestDifference, WeightedDistance
 from ..._engine.statistics.spectral import RIDGES, Spectra
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .._reading.encoders import ColumnEncoder, Encoder
-from .base import BinnedRows, FeatureView, ViewOutcome
+from .base import BinnedRows, FeatureView, ViewOutcome, standard_score_shifts
 
 #: The axes of a kernel's first bandwidth, and of each other; and the ridges of those others.
 _AXES, _OTHER_RIDGES = (128, 48), (math.inf, 0.01)
@@ -77,6 +77,13 @@ class JointView(FeatureView):
             weights = np.append(weights, lead * (2.0 if self.spectra.is_wide else 0.5))
         statistic.weights = weights
         return statistic
+
+    def column_shifts(self, bins: Bins, rows: BinnedRows) -> LargestDifference | None:
+        moments = self.spectra.moments
+        if moments is None or not isinstance(self.encoder, ColumnEncoder):
+            return None
+        sums = rows.feature_sums(self)[:, -moments.n_features :][:, : len(moments.centre)]
+        return standard_score_shifts(bins, sums * moments.reach)
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         direction = self.spectra.direction(outcome.statistic, outcome.strongest[0])

@@ -1,0 +1,106 @@
+"""What a detector learned from never counts against its own reference."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.decomposition import PCA, TruncatedSVD
+
+import sklearn_cheapperm as cp
+
+from ..binomial import assert_rate, assert_size
+from .tables import detector
+
+quick = partial(detector, n_landmarks=8, n_permutations=39)
+estimate = partial(cp.estimate_power, random_state=0)
+returning = pytest.mark.filterwarnings(
+    "ignore:Most of the batch's clusters", "ignore:The column", "ignore:The samples' clusters"
+)
+
+
+def customers_who_return(rng, shift=0.0):
+    income, taste = rng.lognormal(10, 1, 500).round(), rng.normal(0, 2, 500)
+
+    def visits(users, shift):
+        users = users.repeat(4)
+        spent = rng.normal(taste[users] + shift)
+        return pd.DataFrame({"user": users, "income": income[users], "spent": spent})
+
+    return visits(np.arange(500), 0), visits(rng.choice(500, 150, replace=False), shift)
+
+
+@returning
+def test_customers_with_a_fixed_attribute_may_return():
+    assert_rate(estimate(quick(clusters="user"), customers_who_return, 100), 0, 0.05)
+
+
+@returning
+def test_they_keep_the_online_budget():
+    rng, n_alarms = np.random.default_rng(0), 0
+    reference, _ = customers_who_return(rng)
+    online = cp.OnlineDriftDetector(quick(clusters="user")).fit(reference)
+    for _ in range(16):
+        batch = reference[reference.user.isin(rng.choice(500, 50))]
+        n_alarms += online.update(batch.assign(spent=batch.spent + 1e-3)).is_drift
+    assert n_alarms == 0
+
+
+def test_the_user_is_told_how_to_see_a_change_within_customers():
+    reference, batch = customers_who_return(np.random.default_rng(0), shift=0.4)
+    with pytest.warns(UserWarning, match="name that column as strata"):
+        detector(clusters="user").fit(reference).test(batch)
+    assert detector(strata="user").fit(reference).test(batch).is_drift
+
+
+@pytest.mark.parametrize("n_landmarks", [8, None])
+def test_a_batch_that_was_wholly_set_aside_cannot_be_judged(n_landmarks):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"day": np.arange(40).repeat(20), "x": rng.normal(size=800)})
+    fitted = quick(clusters="day", n_landmarks=n_landmarks).fit(table)
+    with pytest.warns(UserWarning, match="set aside to learn from|cannot reject"):
+        results = [fitted.explain(day).result for _, day in table.groupby("day")]
+    unjudged = [result for result in results if not result.can_reject]
+    assert len(unjudged) == 40 - fitted.n_reference_ // 20
+    assert all(result.n_left_out == 20 and not result.is_drift for result in unjudged)
+
+
+def with_default_rows(rng, n):
+    return rng.normal(size=(n, 20)) * (rng.random((n, 1)) > 0.3)
+
+
+def with_rows_of_every_commonness(rng, n):
+    return np.sin(np.outer(rng.zipf(1.2, n) % 10**6, np.arange(1, 21)))
+
+
+def words(rng, n):
+    return sparse.csr_array(rng.random((n, 400)) * (rng.random((n, 400)) < 0.02))
+
+
+@pytest.mark.filterwarnings("ignore:The reference looks clustered")
+@pytest.mark.parametrize("n_shared", [10, 200, 400])
+@pytest.mark.parametrize(
+    ("rows", "preprocessor"),
+    [(with_default_rows, None), (with_rows_of_every_commonness, PCA(5)), (words, TruncatedSVD(8))],
+)
+def test_a_batch_may_overlap_the_reference(rows, preprocessor, n_shared):
+    def sampler(rng):
+        X = rows(rng, 1000)
+        return X[:600], X[600 - n_shared : 1000 - n_shared]
+
+    assert_rate(estimate(quick(preprocessor=preprocessor), sampler, 40), 0, 0.05)
+
+
+def test_common_rows_are_left_out_in_proportion():
+    X = with_default_rows(np.random.default_rng(0), 20_000)
+    result = quick().fit(X[:15_000]).test(X[10_000:])
+    assert result.n_left_out == pytest.approx(5000 / 5, abs=4 * (5000 * 0.2 * 0.8) ** 0.5)
+
+
+@pytest.mark.parametrize("n_values", [3, 12, 60])
+def test_fresh_rows_that_repeat_by_chance_keep_the_level(n_values):
+    def sampler(rng):
+        return rng.integers(n_values, size=(500, 2)), rng.integers(n_values, size=(150, 2))
+
+    assert_size(estimate(quick(), sampler, 200))
