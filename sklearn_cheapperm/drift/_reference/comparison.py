@@ -57,9 +57,11 @@ class Comparison:
     def ranking(self) -> TwoStageRanking:
         values = self.permute(self.statistic)
         # Each statistic has one top rank to give, and at the 5% level those may be too many.
-        has_few = self.statistic.scheme.count() <= 20 * values.shape[1]
-        is_by_distance = has_few and self.batch.clusters is not None
-        return (DistanceRanking if is_by_distance else TwoStageRanking)(self.statistic, values)
+        has_few_arrangements = self.statistic.scheme.count() <= 20 * values.shape[1]
+        clusters = self.batch.clusters
+        has_few_clusters = clusters is not None and len(np.unique(clusters)) <= 4
+        kind = DistanceRanking if has_few_arrangements and has_few_clusters else TwoStageRanking
+        return kind(self.statistic, values)
 
     def outcome(self, view: int, alpha: float) -> ViewOutcome:
         """What the permutations made of the view at this position."""
