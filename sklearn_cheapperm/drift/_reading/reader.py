@@ -52,7 +52,7 @@ class Encoded:
 @storable("Reader")
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """BinSubsets the columns, applies any preprocessor, and encodes."""
+    """Selects the columns, applies any preprocessor, and encodes."""
 
     schema: Schema
     original: Encoder
