@@ -19,6 +19,7 @@ from .drift import (
     DriftMonitor,
     DriftResult,
     DriftWarning,
+    HistoryDriftDetector,
     OnlineDriftDetector,
 )
 from .homogeneity import (
@@ -86,6 +87,7 @@ __all__ = [
     "DriftResult",
     "DriftWarning",
     "FeatureDriftDisplay",
+    "HistoryDriftDetector",
     "LeakWarning",
     "LimitError",
     "NullDistributionDisplay",

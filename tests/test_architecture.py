@@ -57,7 +57,7 @@ def test_imports(path):
 DRIFT_LAYERS = [
     {"_reading", "_results"},
     {"_views", "_findings"},
-    {"_reference", "_accounts", "_change_search"},
+    {"_reference", "_history", "_accounts", "_change_search"},
 ]
 DRIFT_DEPTH = {part: depth for depth, layer in enumerate(DRIFT_LAYERS) for part in layer}
 

@@ -2,7 +2,8 @@
 
 1. `_reading`: from the user's table to a matrix of values.
 2. `_views`: what is looked at: single columns, pairs, and all columns together.
-3. `_reference`: the comparison with a reference, which gives a result and `_findings`.
+3. `_reference` or `_history`: the comparison with a fixed reference, or with past periods. It
+   gives a result and `_findings`.
 4. `_accounts`: from the findings to an explanation.
 
 Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 and 2.
@@ -10,6 +11,7 @@ Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 a
 
 from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector
+from ._history_detector import HistoryDriftDetector
 from ._monitor import DriftError, DriftMonitor, DriftWarning
 from ._online import OnlineDriftDetector
 from ._results import DriftExplanation, DriftResult
@@ -22,5 +24,6 @@ __all__ = [
     "DriftMonitor",
     "DriftResult",
     "DriftWarning",
+    "HistoryDriftDetector",
     "OnlineDriftDetector",
 ]

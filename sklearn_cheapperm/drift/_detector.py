@@ -20,6 +20,7 @@ from .._notices import warn
 from .._typing import Array, RandomStateLike
 from ._accounts.explanation import explain
 from ._reading.batches import is_one_table, labelled
+from ._reading.checksums import row_checksums
 from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
@@ -31,7 +32,6 @@ from ._reference.design import Design
 from ._reference.evidence import findings_of
 from ._reference.grouped_rows import GroupedRows
 from ._reference.independent_rows import IndependentRows, IndependentRowsExactKernel
-from ._reference.overlap import row_checksums
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across

@@ -1,6 +1,6 @@
 """What a comparison has found, in the form that the accounts take from any kind of reference."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,9 +17,13 @@ class ColumnEvidence(NamedTuple):
     effect_sizes: Array
     pvalues: Array  # corrected for all that was tested
     strengths: Array  # which order the columns whose p-values are equal
+    is_flagged: Array
+    #: Where the usual movement is known: how many times that, and what kind of summary moved.
+    surprises: Array | None = None
+    kinds: Sequence[str] | None = None
 
     def strongest_first(self) -> Array:
-        return np.lexsort([-self.effect_sizes, -self.strengths, self.pvalues])
+        return np.lexsort([-self.effect_sizes, -self.strengths, self.pvalues, ~self.is_flagged])
 
 
 class PairEvidence(NamedTuple):
@@ -28,6 +32,16 @@ class PairEvidence(NamedTuple):
     columns: tuple[int, int]
     effect_size: float
     pvalue: float
+    surprise: float | None = None
+
+
+class RowCountEvidence(NamedTuple):
+    n_rows: int
+    expected: float
+    effect_size: float
+    pvalue: float
+    surprise: float
+    is_flagged: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,10 +49,12 @@ class Findings:
     result: DriftResult
     reader: Reader
     batch: Encoded
-    #: The rows that the words and the plots set against each other.
-    before: Encoded
+    #: The rows that the words and the plots set against each other, for a column or a pair.
+    before: Callable[[Sequence[int]], Encoded]
     after: Encoded
     columns: ColumnEvidence
     pairs: Sequence[PairEvidence]  # those that are flagged, the strongest first
     is_joint: bool  # whether the view of all columns together is flagged
     witness: Array  # a score for each row of the batch
+    row_count: RowCountEvidence | None = None
+    notices: Sequence[str] = ()  # on what weakens the verdict

@@ -3,7 +3,8 @@
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from datetime import date
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.stats import false_discovery_control
@@ -15,6 +16,8 @@ from .._storage import Stored
 from .._typing import Array
 
 CORRECTIONS = (None, "holm", "bonferroni", "fdr")
+#: What the number of a period's rows is called, beside the columns.
+ROW_COUNT = "(rows)"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,7 +27,7 @@ class DriftResult(AggregatedResult):
     Its `names` are the views, and their `statistics` minus the logarithm of each one's smallest
     p-value; with ``views=("joint",)``, that view's statistics. Its
     `effect_size` is the largest among the columns, pairs and kernels that rejected, and the
-    joint view's if none did. Where `can_reject` is False, `is_drift` tells nothing.
+    joint view's if none did. Unless `is_judged`, `is_drift` tells nothing.
 
     Attributes
     ----------
@@ -42,8 +45,18 @@ class DriftResult(AggregatedResult):
         `rejection_probability` and `is_drift` follow the corrected one; nothing else does.
     label : object
         The batch's key, where `test_batches` was given a mapping or groups.
-    since : int or None
-        From :class:`OnlineDriftDetector`, the number of the first batch that this verdict covers.
+    since : object
+        From :class:`HistoryDriftDetector`, the period in which the change began. From
+        :class:`OnlineDriftDetector`, the number of the first batch that this verdict covers.
+    is_new : bool
+        Whether this is an alarm that has not been raised before: the one to wake someone for.
+        While a change lasts, `is_drift` stays True and this is False.
+    surprise : float or None
+        From :class:`HistoryDriftDetector`, how many times its usual movement the most surprising
+        summary has moved. It is also the `statistic`.
+    is_rule : bool
+        Whether the history is too short for a test at `alpha`, so that `is_drift` comes from a rule
+        of thumb with no stated rate of false alarms. `can_reject` is then False.
     """
 
     is_drift: bool
@@ -52,13 +65,35 @@ class DriftResult(AggregatedResult):
     n_rows: int
     uncorrected_pvalue: float
     label: Any = None
-    since: int | None = None
+    since: Any = None
+    is_new: bool = False
+    surprise: float | None = None
+    is_rule: bool = False
 
     _shown: ClassVar[tuple[str, ...]] = ("is_drift", "pvalue", "effect_size", "alpha", "n_rows")
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether `is_drift` tells anything, by a test or by the rule for short histories."""
+        return self.can_reject or self.is_rule
+
     def __repr__(self) -> str:
-        more = [f", {n}={v!r}" for n in ("label", "since") if (v := getattr(self, n)) is not None]
-        return f"{super().__repr__()[:-1]}{''.join(more)})"
+        text = super().__repr__()[:-1]
+        if self.is_rule:
+            text = text.replace("CANNOT TELL", "BY A RULE, NOT A TEST")
+        if self.surprise is not None:
+            text += f", surprise={self.surprise:.3g}"
+        for name in ("label", "since"):
+            if (value := getattr(self, name)) is not None:
+                text += f", {name}={period_name(value) if isinstance(value, date) else repr(value)}"
+        if self.is_drift and self.since is not None:
+            text += f", is_new={self.is_new}"
+        return f"{text})"
+
+
+def period_name(label: Any) -> str:
+    """A label as text, without the midnight of a date."""
+    return str(label).removesuffix(" 00:00:00")
 
 
 def correct_across(results: list[DriftResult], correction: str) -> list[DriftResult]:
@@ -83,6 +118,7 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
                 or count / (len(result.null_distribution) + 1) <= result.alpha
             ),
             is_drift=result.is_drift and pvalue <= result.alpha,
+            is_new=result.is_new and pvalue <= result.alpha,
         )
         for result, pvalue in zip(results, np.minimum(pvalues, 1).tolist(), strict=True)
     ]
@@ -91,11 +127,22 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
 _FIELDS = [("feature", "O"), ("effect_size", "f8"), ("pvalue", "f8"), ("change", "O")]
 
 
-def records(rows: Sequence[tuple[Any, float, float, str]] = ()) -> np.recarray[Any, Any]:
+class Entry(NamedTuple):
+    """One column or pair of an explanation."""
+
+    feature: Any
+    effect_size: float
+    pvalue: float
+    change: str
+    surprise: float | None = None
+
+
+def records(entries: Sequence[Entry] = (), *, has_surprise: bool = False) -> np.recarray[Any, Any]:
     """A table of columns or of pairs."""
-    table = np.zeros(len(rows), _FIELDS)
-    for i, row in enumerate(rows):
-        table[i] = row
+    fields = [*_FIELDS, ("surprise", "f8")] if has_surprise else _FIELDS
+    table = np.zeros(len(entries), fields)
+    for i, entry in enumerate(entries):
+        table[i] = tuple(entry[: len(fields)])
     return table.view(np.recarray)
 
 
@@ -103,15 +150,17 @@ def records(rows: Sequence[tuple[Any, float, float, str]] = ()) -> np.recarray[A
 class DriftExplanation(Stored):
     """Where a batch differs from the reference, and how. It prints as a table.
 
-    A column or a pair is *flagged* if its p-value is at most `alpha`. That happens only if the
-    test rejects, and a rejection flags a column, a pair or the joint view.
+    A column or a pair is *flagged* if its p-value is at most `alpha`, or for
+    :class:`HistoryDriftDetector` if it has an incident. An alarm flags a column, a pair or the
+    joint view.
 
     Attributes
     ----------
     features : numpy.recarray
         One record per column, the strongest evidence first, with the fields `feature`,
         `effect_size`, `pvalue` and `change`: a few words, for a flagged column. The p-values
-        are corrected for the family-wise error rate.
+        are corrected for the family-wise error rate. :class:`HistoryDriftDetector` adds the field
+        `surprise`, which orders the records, and one record for "(rows)".
     witness : ndarray of shape (n_rows,)
         A score for each row of the batch, in its order. It is high where the batch is
         denser than the reference, in the first view that saw a change.
@@ -127,6 +176,8 @@ class DriftExplanation(Stored):
     overlays : dict
         For up to 12 flagged columns, the `labels` of a few cells and the `reference`'s and the
         `batch`'s share of each.
+    notices : tuple of str
+        What weakens the verdict, such as rows that were left out.
     """
 
     features: np.recarray[Any, Any]
@@ -136,6 +187,7 @@ class DriftExplanation(Stored):
     is_joint: bool = False
     n_empty_rows: int = 0
     overlays: dict[Any, dict[str, Any]] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
     _MOST_SHOWN: ClassVar[int] = 25
 
@@ -147,7 +199,7 @@ class DriftExplanation(Stored):
     @property
     def flagged(self) -> list[tuple[Any, float, float, str]]:
         """The records of the flagged columns and then pairs, with a pair's names as one text."""
-        return [row for row in self._table() if row[2] <= self.result.alpha]
+        return [row[:4] for row in self._table()[: self._count_flagged() + len(self.pairs)]]
 
     def to_frame(self, library: str = "pandas") -> Any:
         """Return the columns and the flagged pairs as a data frame.
@@ -158,17 +210,16 @@ class DriftExplanation(Stored):
             Whose data frame to make.
         """
         check_choice(library, "library", ("pandas", "polars"))
-        names = [name for name, _ in _FIELDS]
-        columns = {name: [row[j] for row in self._table()] for j, name in enumerate(names)}
+        table = self._table()
+        columns = {name: [row[j] for row in table] for j, name in enumerate(self._names)}
         if library == "polars" and len(set(map(type, columns["feature"]))) > 1:
             columns["feature"] = list(map(str, columns["feature"]))
         return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the witness and the overlays, as values that `json.dumps` accepts."""
-        names = [name for name, _ in _FIELDS]
         features, pairs = (
-            [dict(zip(names, to_json(row), strict=True)) for row in table.tolist()]
+            [dict(zip(self._names, to_json(row), strict=True)) for row in table.tolist()]
             for table in (self.features, self.pairs)
         )
         return {
@@ -178,16 +229,22 @@ class DriftExplanation(Stored):
             "is_joint": self.is_joint,
             "n_empty_rows": self.n_empty_rows,
             "unusual_rows": self.unusual_rows,
+            "notices": list(self.notices),
         }
 
     def notes(self) -> list[str]:
         """Return sentences on what the table does not show."""
-        notes = []
+        notes = list(self.notices)
+        if self.result.is_rule:
+            notes.append(
+                f"With {self.result.n_bins - 1} past periods, this verdict is a rule and not a "
+                "test: only gross faults alarm, and no rate of false alarms is promised."
+            )
         if self.is_joint and not self.flagged:
             notes.append("The rows differ as a whole, though no column or pair stands out.")
         if n := self.n_empty_rows:
             notes.append(f"Wholly empty rows: {n:,} of {self.result.n_rows:,}.")
-        if self.result.reject:
+        if (self.result.reject or self.result.is_drift) and np.ptp(self.witness) > 0:
             rows = ", ".join(map(str, self.unusual_rows))
             notes.append(f"The most unusual rows are at positions {rows}.")
         return notes
@@ -212,18 +269,29 @@ class DriftExplanation(Stored):
         table = f"<table>{caption}<thead>{line(header, 'th')}</thead><tbody>{rows}</tbody></table>"
         return table + "".join(f"<p>{note}</p>" for note in self.notes())
 
-    def _table(self) -> list[tuple[Any, float, float, str]]:
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.features.dtype.names or ()
+
+    def _count_flagged(self) -> int:
+        """Of the columns, in which they come first."""
+        if "surprise" in self._names:
+            return int((self.features["change"] != "").sum())
+        return int((self.features["pvalue"] <= self.result.alpha).sum())
+
+    def _table(self) -> list[Any]:
         columns = self.features.tolist()
         pairs: list[Any] = [
             (f"{a} \N{MULTIPLICATION SIGN} {b}", *rest) for (a, b), *rest in self.pairs.tolist()
         ]
-        n_flagged = int((self.features["pvalue"] <= self.result.alpha).sum())
+        n_flagged = self._count_flagged()
         return [*columns[:n_flagged], *pairs, *columns[n_flagged:]]
 
     def _rows(self) -> list[tuple[str, str, str, str]]:
         table = self._table()
         rows = [
-            (str(n), f"{e:.3f}", f"{p:.3g}", words) for n, e, p, words in table[: self._MOST_SHOWN]
+            (str(n), f"{e:.3f}", f"{p:.3g}", words)
+            for n, e, p, words, *_ in table[: self._MOST_SHOWN]
         ]
         if n_hidden := len(table) - len(rows):
             rows.append((f"and {n_hidden:,} more", "", "", ""))

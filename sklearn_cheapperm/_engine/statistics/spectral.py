@@ -34,7 +34,7 @@ RIDGES = (math.inf, 0.1, 0.01, 0.001)
 LEAD, COLUMN_WEIGHT = 6.0, 2.0
 
 
-class _Weighing(NamedTuple):
+class Weighing(NamedTuple):
     """The fields of a `WeightedDistance` that the bins do not affect."""
 
     variances: Array
@@ -84,12 +84,12 @@ class Spectra:
 
     def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
         """Each level at each of its ridges, and then the plain distance between the means."""
-        weighing = self._weighing
+        weighing = self.weighing
         sums = table[:, : len(weighing.variances)]  # without the columns' spreads
         return WeightedDistance(scheme=bins, table=sums, is_pooled=is_pooled, **weighing._asdict())
 
     @cached_property
-    def _weighing(self) -> _Weighing:
+    def weighing(self) -> Weighing:
         pairs = list(zip(self.levels, self.ridges, strict=True))
         names = [*chain(*map(ridge_names, self.level_names, self.ridges))]
         metrics = [np.array([axes.weights(r) for r in ridges]) for axes, ridges in pairs]
@@ -102,7 +102,7 @@ class Spectra:
             effect_metrics.append(metrics[-1])
             variances.append(moments.variances[: len(moments.centre)])
             effect_variances.append(float(variances[-1] @ moments.mean_weights()))
-        return _Weighing(
+        return Weighing(
             variances=np.concatenate(variances),
             metrics=block_diag(*metrics),
             effect_metrics=block_diag(*effect_metrics),

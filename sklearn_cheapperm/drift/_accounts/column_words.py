@@ -23,7 +23,7 @@ from .scoring import (
 )
 
 
-def describe_column(change: Change) -> str:
+def describe_column(change: Change, kind: str | None = None) -> str:
     """The likeliest account of a change, and any other that is clear."""
     was_missing, is_missing = np.isnan(change.old), np.isnan(change.new)
     missing = share_account("missing", was_missing, is_missing)

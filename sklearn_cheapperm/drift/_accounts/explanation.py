@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from .._findings import Findings
-from .._results import DriftExplanation, records
+from .._findings import Findings, RowCountEvidence
+from .._results import ROW_COUNT, DriftExplanation, Entry, records
 from .change import Change
 from .column_words import describe_column
 from .overlay import overlay
@@ -18,30 +18,32 @@ _MOST_OVERLAYS = 12
 
 def explain(findings: Findings) -> DriftExplanation:
     evidence, result = findings.columns, findings.result
-    source_columns = findings.reader.original.source_columns
-    table_labels = findings.reader.schema.labels
+    source_columns, table_labels = (
+        findings.reader.original.source_columns,
+        findings.reader.schema.labels,
+    )
     labels = [table_labels[j] for j in source_columns]
     # A column of lists stands for its most telling entry.
     ranking = _first_of_each(evidence.strongest_first(), groups=source_columns)
-    flagged = ranking[evidence.pvalues[ranking] <= result.alpha].tolist()
-    changes = {j: Change.of(findings, j) for j in flagged}
-    words = {j: describe_column(change) for j, change in changes.items()}
-    features = records(
-        [
-            (labels[j], evidence.effect_sizes[j], evidence.pvalues[j], words.get(j, ""))
-            for j in ranking
-        ]
-    )
-    pairs = _pair_records(findings, labels, flagged_columns=[labels[j] for j in flagged])
-    has_nothing_else = result.reject and not flagged and not len(pairs)
+    flagged = ranking[evidence.is_flagged[ranking]].tolist()
+    changes = {j: Change.of(findings, j, findings.before([j])) for j in flagged}
+    columns = [_column_entry(findings, j, labels[j], changes.get(j)) for j in ranking.tolist()]
+    if findings.row_count is not None:
+        columns.append(_row_count_entry(findings.row_count))
+        columns.sort(key=lambda entry: (not entry.change, -(entry.surprise or 0)))
+    pairs = _pair_entries(findings, labels, flagged_columns=[labels[j] for j in flagged])
+    is_alarm = result.reject if result.surprise is None else result.is_drift
+    has_nothing_else = is_alarm and not any(entry.change for entry in [*columns, *pairs])
+    has_surprise = evidence.surprises is not None
     return DriftExplanation(
-        features,
+        records(columns, has_surprise=has_surprise),
         findings.witness,
         result,
-        pairs,
+        records(pairs, has_surprise=has_surprise),
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={labels[j]: overlay(changes[j]) for j in flagged[:_MOST_OVERLAYS]},
+        notices=tuple(findings.notices),
     )
 
 
@@ -51,18 +53,37 @@ def _first_of_each(ranking: Array, groups: Array) -> Array:
     return ranking[np.sort(firsts)]
 
 
-def _pair_records(
-    findings: Findings, labels: list[Any], flagged_columns: list[Any]
-) -> np.recarray[Any, Any]:
+def _column_entry(findings: Findings, column: int, label: Any, change: Change | None) -> Entry:
+    evidence = findings.columns
+    surprise = None if evidence.surprises is None else float(evidence.surprises[column])
+    kind = None if evidence.kinds is None else evidence.kinds[column]
+    words = "" if change is None else _with_surprise(describe_column(change, kind), surprise)
+    return Entry(label, evidence.effect_sizes[column], evidence.pvalues[column], words, surprise)
+
+
+def _row_count_entry(evidence: RowCountEvidence) -> Entry:
+    words = f"{evidence.n_rows:,} rows, usually {evidence.expected:,.0f}"
+    words = _with_surprise(words, evidence.surprise) if evidence.is_flagged else ""
+    return Entry(ROW_COUNT, evidence.effect_size, evidence.pvalue, words, evidence.surprise)
+
+
+def _pair_entries(findings: Findings, labels: list[Any], flagged_columns: list[Any]) -> list[Entry]:
     """The flagged pairs. One with a flagged column follows from that, and is left out."""
-    rows = {}
+    entries = {}
     for pair in findings.pairs:
-        a, b = pair.columns
-        names = labels[a], labels[b]
-        if names not in rows and not any(name in flagged_columns for name in names):
-            words = describe_pair(Change.of(findings, a), Change.of(findings, b), names)
-            rows[names] = names, pair.effect_size, pair.pvalue, words
-    return records(list(rows.values()))
+        names = labels[pair.columns[0]], labels[pair.columns[1]]
+        if names not in entries and not any(name in flagged_columns for name in names):
+            before = findings.before(pair.columns)
+            first, second = (Change.of(findings, column, before) for column in pair.columns)
+            words = _with_surprise(describe_pair(first, second, names), pair.surprise)
+            entries[names] = Entry(names, pair.effect_size, pair.pvalue, words, pair.surprise)
+    return list(entries.values())
+
+
+def _with_surprise(words: str, surprise: float | None) -> str:
+    if surprise is None:
+        return words
+    return f"{words}; {surprise:,.{0 if surprise >= 9.95 else 1}f} times the usual movement"
 
 
 def _count_empty_rows(findings: Findings) -> int:

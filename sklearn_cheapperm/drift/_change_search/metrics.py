@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.schemes.bins import Bins
 from ..._typing import Array
 from .._views.base import View
 from .._views.columns import ColumnsView
@@ -66,9 +65,7 @@ def _of_pairs(view: PairsView, bins: BinSums) -> Iterator[Metric]:
 
 
 def _of_joint(view: JointView, bins: BinSums) -> Iterator[Metric]:
-    n_bins = len(bins.lengths)
-    any_two_samples = Bins(bins.lengths, np.arange(n_bins) % 2, np.zeros(n_bins, dtype=np.int64))
-    distances = view.spectra.distances(any_two_samples, bins.sums)
+    distances = view.spectra.weighing
     padding = (0, bins.sums.shape[1] - len(distances.variances))
-    for name, weights in list(zip(distances.names or (), distances.metrics, strict=True))[::2]:
+    for name, weights in list(zip(distances.names, distances.metrics, strict=True))[::2]:
         yield Metric(name, np.pad(weights, padding), np.pad(distances.variances, padding))

@@ -37,7 +37,7 @@ def fit_preprocessor(
         return None
     method_of(preprocessor)
     n_rows = training.n_source_rows
-    if _is_fitted(preprocessor):
+    if is_fitted(preprocessor):
         _warn_if_trained_on(preprocessor, n_rows)
         return copy.deepcopy(preprocessor)
     targets = None if y is None else read_target(y, "y")
@@ -49,7 +49,8 @@ def fit_preprocessor(
     return fitted
 
 
-def _is_fitted(preprocessor: Any) -> bool:
+def is_fitted(preprocessor: Any) -> bool:
+    """Whether it is used as it is, and learns nothing from the detector's rows."""
     if not hasattr(preprocessor, "fit"):
         return True
     if not hasattr(preprocessor, "__sklearn_tags__"):
@@ -60,7 +61,7 @@ def _is_fitted(preprocessor: Any) -> bool:
         check_is_fitted(preprocessor)
     except NotFittedError:
         return False
-    return all(_is_fitted(step) for step in steps if step not in (None, "passthrough"))
+    return all(is_fitted(step) for step in steps if step not in (None, "passthrough"))
 
 
 def _warn_if_trained_on(preprocessor: Any, n_rows: int) -> None:

@@ -10,10 +10,10 @@ from ..._inputs.categories import factorize
 from ..._inputs.tables import Table
 from ..._notices import warn
 from ..._typing import Array, Rows
+from .._reading.checksums import row_checksums
 from .._reading.column_warnings import repeated_id_column, review_columns
 from .._reading.reader import Encoded, Reader
 from .design import Layout
-from .overlap import row_checksums
 
 
 def review(

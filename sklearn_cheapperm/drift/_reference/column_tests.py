@@ -17,14 +17,13 @@ from ..._engine.sums.pairs import PairSums, sum_pairs
 from ..._engine.verdict.ranking import adjusted_pvalues, aggregate
 from ..._inputs.limits import MAX_EXPLAINED_COLUMNS, check_count, check_memory
 from ..._typing import Array
-from .._findings import ColumnEvidence
 from .._reading.numbers import MISSING_DISTANCE
 from .._views.cells import effect_factor
 from .comparison import Comparison
 
 
-def separate_column_tests(comparison: Comparison) -> ColumnEvidence:
-    """The p-values are corrected for the number of columns."""
+def separate_column_tests(comparison: Comparison) -> tuple[Array, Array]:
+    """Each column's effect size, and its p-value corrected for their number."""
     encoder, layout = comparison.baseline.reader.original, comparison.layout
     n = len(encoder.source_columns)
     remedy = "Explain a detector that was fitted on fewer columns"
@@ -45,8 +44,7 @@ def separate_column_tests(comparison: Comparison) -> ColumnEvidence:
         factor = _factor_for_unit_shift(codes[: int(bins.sizes[0])])
         effects[j] = min(factor * statistic.effect_sizes()[0], MOST_EFFECT)
     _, scores = aggregate(np.hstack(values), tolerances, None)
-    pvalues = adjusted_pvalues(scores)
-    return ColumnEvidence(effects, pvalues, strengths=-pvalues)
+    return effects, adjusted_pvalues(scores)
 
 
 def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:

@@ -80,9 +80,11 @@ class Comparison:
     def verdict(self, alpha: float, min_effect: float, remedy: str | None) -> DriftResult:
         is_joint_only = self.baseline.views.is_joint_only
         result, effect = (self._by_kernel if is_joint_only else self._by_view)(alpha, remedy)
+        is_drift = result.reject and effect.size >= min_effect
         return DriftResult(
             **vars(replace(result, effect_size=effect.size)),
-            is_drift=result.reject and effect.size >= min_effect,
+            is_drift=is_drift,
+            is_new=is_drift,
             effect_interval=effect.interval(alpha),
             min_effect=min_effect,
             n_rows=len(self.batch),

@@ -20,12 +20,13 @@ def findings_of(comparison: Comparison, result: DriftResult) -> Findings:
         result=result,
         reader=baseline.reader,
         batch=batch,
-        before=before,
+        before=lambda columns: before,
         after=after,
         columns=_column_evidence(comparison, result),
         pairs=_flagged_pairs(comparison, result.alpha),
         is_joint="joint" in rejected,
         witness=_witness(comparison, rejected, result.alpha),
+        notices=comparison.layout.notices,
     )
 
 
@@ -43,17 +44,18 @@ def _position_of_view(comparison: Comparison, name: str) -> int | None:
 def _column_evidence(comparison: Comparison, result: DriftResult) -> ColumnEvidence:
     view = _position_of_view(comparison, "columns")
     if view is None:
-        evidence = separate_column_tests(comparison)
-        if comparison.baseline.views.is_joint_only:  # The test was never asked about columns.
-            return evidence
-        # A column is flagged only if the test rejects.
-        return evidence._replace(pvalues=np.maximum(evidence.pvalues, result.pvalue))
+        effect_sizes, separate = separate_column_tests(comparison)
+        # A column is flagged only if the test rejects, unless that was never asked about columns.
+        least = 0.0 if comparison.baseline.views.is_joint_only else result.pvalue
+        pvalues = np.maximum(separate, least)
+        return ColumnEvidence(effect_sizes, pvalues, -separate, pvalues <= result.alpha)
 
     n_columns = len(comparison.baseline.reader.original.source_columns)
     effect_sizes = comparison.effects(view, result.alpha).sizes.reshape(-1, n_columns)
     pvalues = comparison.ranking.pvalues(view).reshape(-1, n_columns)
     strongest = pvalues.argmin(axis=0), np.arange(n_columns)
-    return ColumnEvidence(effect_sizes[strongest], pvalues[strongest], np.zeros(n_columns))
+    effect_sizes, pvalues = effect_sizes[strongest], pvalues[strongest]
+    return ColumnEvidence(effect_sizes, pvalues, np.zeros(n_columns), pvalues <= result.alpha)
 
 
 def _flagged_pairs(comparison: Comparison, alpha: float) -> list[PairEvidence]:

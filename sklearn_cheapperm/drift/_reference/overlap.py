@@ -16,9 +16,9 @@ import numpy as np
 from scipy.stats import binom
 
 from ..._engine.schemes.units import positions
-from ..._typing import Array, Rows
+from ..._typing import Array
+from .._reading.checksums import row_checksums
 from .._reading.reader import Encoded
-from .sample import hashed_uniform
 
 #: Where rows can be equal by chance, this is the chance of taking a fresh batch for an overlap.
 _RISK = 1e-3
@@ -89,23 +89,6 @@ class Overlap:
     @property
     def _n_known_rows(self) -> int:
         return int(self.n_aside.sum()) + self.n_held_rows
-
-
-def row_checksums(values: Rows) -> Array:
-    """A 64-bit number for each row, dense or sparse."""
-    if isinstance(values, np.ndarray):
-        factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
-        return np.asarray(_mixed_bits(values) @ factors)
-    factors = (hashed_uniform(values.indices, 0, "columns") * 2**53).astype(np.uint64) | np.uint64(
-        1
-    )
-    running = np.append(np.uint64(0), (_mixed_bits(values.data) * factors).cumsum())
-    return np.asarray(np.diff(running[values.indptr]))
-
-
-def _mixed_bits(values: Array) -> Array:
-    bits = np.ascontiguousarray(values).view(np.uint64)
-    return np.asarray(bits ^ (bits >> np.uint64(32)))
 
 
 def _count(wanted: Array, among: Array) -> Array:

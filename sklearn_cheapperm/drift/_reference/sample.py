@@ -13,9 +13,9 @@ import numpy as np
 from ..._engine.features.base import FeatureMap
 from ..._engine.parallel import Runner
 from ..._engine.sums.features import sum_mapped
-from ..._inputs.seeds import stream
 from ..._storage import storable
 from ..._typing import Array
+from .._reading.checksums import hashed_uniform
 from .._reading.reader import Encoded
 from .kernel_sums import ReferenceSums
 
@@ -32,14 +32,6 @@ def count_held(rows: Encoded) -> int:
         return 2 * _LEAST_HELD
     count = int(np.clip(_HELD_VALUES // rows.values.shape[1], _LEAST_HELD, _MOST_HELD))
     return count if rows.clusters is None else 2 * count  # Clustered rows count only if held.
-
-
-def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
-    """A fixed, random-looking number in [0, 1) for each integer (the SplitMix64 finalizer)."""
-    bits = numbers.astype(np.uint64) + stream(seed, purpose).integers(2**64, dtype=np.uint64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray((bits >> np.uint64(11)) / 2.0**53)
 
 
 @storable("Reference")

@@ -16,9 +16,9 @@ from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import fingerprints
+from .._reading.checksums import hashed_uniform
 from .._reading.schema import Schema
 from .._reading.sources import Source, map_partitions
-from .sample import hashed_uniform
 
 
 def count_aside(holdout_size: Any, n: int) -> int:

@@ -27,18 +27,22 @@ class CellTable(NamedTuple):
     """Some cells of one column."""
 
     members: Array  # (slot, cell): whether the slot lies in the cell
+    kinds: Array  # "missing", "range", "below", "value", or "" for any other
     is_summed: Array  # whether the cell counts in the column's sum of deviances
     widths: Array  # the cell's weight in the column's effect size
 
 
-def _cells(members: Array, *, is_summed: bool = False, width: Array | float = 0.0) -> CellTable:
+def _cells(
+    members: Array, kind: Array | str, *, is_summed: bool = False, width: Array | float = 0.0
+) -> CellTable:
     count = members.shape[1]
-    return CellTable(members, np.full(count, is_summed), np.broadcast_to(width, count))
+    kinds, widths = np.broadcast_to(kind, count), np.broadcast_to(width, count)
+    return CellTable(members, kinds, np.full(count, is_summed), widths)
 
 
 def _joined(*tables: CellTable) -> CellTable:
-    members, is_summed, widths = map(np.hstack, zip(*tables, strict=True))
-    return CellTable(members.astype(np.float64), is_summed, widths)
+    members, kinds, is_summed, widths = map(np.hstack, zip(*tables, strict=True))
+    return CellTable(members.astype(np.float64), kinds, is_summed, widths)
 
 
 def effect_factor(unit_shift: float) -> float:
@@ -92,22 +96,13 @@ class NumberCells:
         cells = cls(codec, edges, distinct if repeats else None, beyond_range=0.5)
         return replace(cells, effect_factor=cells._factor_for_unit_shift(column))
 
-    def shares(self, values: Array) -> Array:
-        """The share of these rows in each cell."""
-        members = self.table.members
-        return np.asarray(
-            np.bincount(self.slots(values), None, len(members)) @ members / len(values)
-        )
-
     def _factor_for_unit_shift(self, values: Array) -> float:
-        values, widths = values[:: 1 + len(values) // 1024], self.table.widths
-        before, distances = self.shares(values), []
+        values = values[:: 1 + len(values) // 1024]
+        before, distances = cell_shares(self, values), []
         for shift in (-self.codec.scale, self.codec.scale):
             with np.errstate(over="ignore"):
-                after = self.shares(values + shift)
-            # A reference outweighs a batch in the pooled variance.
-            variance = widths @ (0.8 * before * (1 - before) + 0.2 * after * (1 - after))
-            distances.append(np.sqrt(widths @ (after - before) ** 2 / max(variance, 1e-12)))
+                after = cell_shares(self, values + shift)
+            distances.append(cell_distance(self, before, after))
         return effect_factor(float(np.mean(distances)))
 
     def slots(self, values: Array) -> Array:
@@ -130,11 +125,13 @@ class NumberCells:
         gaps[[1, -2]] = np.minimum(gaps[[1, -2]], 2 * self.beyond_range)
         around_edges = (gaps[:-2] + gaps[1:-1]) / 2
         return _joined(
-            _cells(~is_present, width=MISSING_DISTANCE),
-            _cells(is_present & (interval == inner)),
-            _cells(is_present & (slots >= n)),  # the odd values
-            _cells(is_present & (interval < inner), is_summed=True, width=around_edges + 1e-9),
-            _cells(is_present & (interval == n - 1), is_summed=True, width=gaps[-2] / 2 + 1e-9),
+            _cells(~is_present, "missing", width=MISSING_DISTANCE),
+            _cells(is_present & (interval == inner), "range"),
+            _cells(is_present & (slots >= n), ""),  # the odd values
+            _cells(
+                is_present & (interval < inner), "below", is_summed=True, width=around_edges + 1e-9
+            ),
+            _cells(is_present & (interval == n - 1), "", is_summed=True, width=gaps[-2] / 2 + 1e-9),
         )
 
 
@@ -185,11 +182,30 @@ class CategoryCells:
         ranks = np.full(len(cells), len(self.ordered_slots))
         ranks[self.ordered_slots] = np.arange(len(self.ordered_slots))
         cuts = np.arange(2, len(self.ordered_slots) - 1, 1 + len(self.ordered_slots) // 16)
+        kinds = np.array(["value"] * (n + _N_HASHED) + ["missing"])
         return _joined(
-            _cells(cells[:, None] == np.unique(cells), is_summed=True, width=1.0),
-            _cells(often[:, None] == classes),
-            _cells(ranks[:, None] < cuts, is_summed=True, width=1 / max(len(cuts), 1)),
+            _cells(cells[:, None] == np.unique(cells), kinds, is_summed=True, width=1.0),
+            _cells(often[:, None] == classes, ""),
+            _cells(ranks[:, None] < cuts, "below", is_summed=True, width=1 / max(len(cuts), 1)),
         )
 
 
 Cells = NumberCells | CategoryCells
+
+
+def cell_shares(cells: Cells, values: Array, counts: Array | None = None) -> Array:
+    """The share of some rows in each cell. `counts` says how many rows have each value."""
+    members = cells.table.members
+    in_slots = np.bincount(cells.slots(values), counts, len(members))
+    return np.asarray(in_slots @ members / in_slots.sum())
+
+
+def cell_distance(cells: Cells, before: Array, after: Array, noise: float = 0.0) -> float:
+    """The distance between two sets of shares, before its `effect_factor`.
+
+    `noise` is the sum of the inverses of the samples' sizes, whose part is taken off.
+    """
+    # A reference outweighs a batch in the pooled variance.
+    variance = cells.table.widths @ (0.8 * before * (1 - before) + 0.2 * after * (1 - after))
+    squared = cells.table.widths @ (after - before) ** 2 / max(variance, 1e-12)
+    return float(np.sqrt(max(squared - noise, 0)))

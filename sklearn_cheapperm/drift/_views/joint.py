@@ -87,8 +87,10 @@ class JointView(FeatureView):
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         direction = self.spectra.direction(outcome.statistic, outcome.strongest[0])
-        pieces = spans(slice(0, len(rows.batch)), 2048)
-        parts = (self._coordinates(rows.batch.values[piece]) for piece in pieces)
+        return self.project(rows.batch.values, direction)
+
+    def project(self, rows: Rows, direction: Array) -> Array:
+        parts = (self._coordinates(rows[piece]) for piece in spans(slice(0, rows.shape[0]), 2048))
         return np.concatenate([self.spectra.features.project(part, direction) for part in parts])
 
     def _coordinates(self, values: Rows) -> Rows:

@@ -57,7 +57,7 @@ class PairsView(FeatureView):
             products=scores.searchsorted(products),
             related=used.searchsorted(related),
         )
-        levels_of_rows = view._levels_of(values)
+        levels_of_rows = view.levels_of(values)
         sizes = [len(column.shares) for column in view.levels]
         tables = [
             log_ratios(levels_of_rows[a], levels_of_rows[b], (sizes[a], sizes[b]))
@@ -110,18 +110,19 @@ class PairsView(FeatureView):
         direction[self.spans[strongest % len(self.spans)]] = part.direction(index)
         return self.project(rows.batch.values, direction)
 
-    def _levels_of(self, rows: Array) -> list[Array]:
+    def levels_of(self, rows: Array) -> list[Array]:
         return list(map(Levels.of, self.levels, rows.T[self.columns]))
 
-    def _scores(self, levels: Sequence[Array]) -> Array:
+    def scores(self, levels: Sequence[Array]) -> Array:
+        """The normal scores and indicators that `products` numbers: (score, row)."""
         return np.vstack(
             [column.scores[:, level] for column, level in zip(self.levels, levels, strict=True)]
         )
 
     def _features(self, rows: Array) -> Array:
         """(feature, row)"""
-        levels, n = self._levels_of(rows), len(self.products)
-        scores, features = self._scores(levels), np.empty((n + len(self.related), len(rows)))
+        levels, n = self.levels_of(rows), len(self.products)
+        scores, features = self.scores(levels), np.empty((n + len(self.related), len(rows)))
         for out, (a, b) in zip(features, self.products.tolist(), strict=False):
             np.multiply(scores[a], scores[b], out=out)
         for out, (a, b), table in zip(
@@ -132,7 +133,7 @@ class PairsView(FeatureView):
 
     def _choose(self, rows: Array) -> tuple[Array, Array]:
         """The pairs of scores to multiply, and the pairs of columns to tabulate."""
-        scores = self._scores(self._levels_of(rows)).astype(np.float32)
+        scores = self.scores(self.levels_of(rows)).astype(np.float32)
         score_columns = self.score_columns
         firsts = np.flatnonzero(np.diff(score_columns, prepend=-1))
         is_number = np.zeros(len(score_columns), dtype=bool)

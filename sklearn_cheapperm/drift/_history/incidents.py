@@ -1,0 +1,68 @@
+"""Which changes begin, last or end in a period. Each raises one new alarm, and no more."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from .catalogue import JOINT, PAIRS, ROWS, UNTESTED, Catalogue
+from .record import Incident, Record
+
+#: Within an incident, a summary raises a new alarm at this many times its surprise so far.
+_WORSENING = 3.0
+
+
+class Observed(NamedTuple):
+    """One period's surprises, and the size from which they count."""
+
+    sizes: Array
+    deviations: Array
+    threshold: float
+
+
+def with_incidents(
+    record: Record,
+    observed: Observed,
+    earlier: Mapping[int, Incident],
+    catalogue: Catalogue,
+    patience: int | None,
+) -> Record:
+    """The record with its incidents, given those that were open in the period before."""
+    is_surprising = observed.sizes > observed.threshold
+    suspects = {*catalogue.subjects[is_surprising].tolist(), *earlier} - {UNTESTED}
+    incidents: dict[int, Incident] = {}
+    alarms = [np.zeros(0, dtype=np.intp)]
+    # Columns come first: what follows from a broken column is no incident of its own.
+    for subject in sorted(suspects, key=lambda each: (each == JOINT, each == PAIRS)):
+        members = np.flatnonzero(catalogue.subjects == subject)
+        is_explained = subject in (PAIRS, JOINT) and catalogue.affected_by(
+            incidents.keys() - {ROWS}
+        )
+        sizes = np.where(is_explained, 0, observed.sizes)[members]
+        before = earlier.get(subject)
+        limits = np.maximum(observed.threshold, _WORSENING * before.peaks if before else 0)
+        is_alarm = sizes > limits
+        if is_alarm.any():
+            leading = int(members[np.where(is_alarm, sizes, 0).argmax()])
+            peaks = np.maximum(sizes, before.peaks if before else 0)
+            start, deviation = record.period, float(observed.deviations[leading])
+            incidents[subject] = Incident(start.label, start.key, 1, leading, deviation, peaks)
+            alarms.append(members[is_alarm])
+        elif before and _lasts(before, sizes, observed, record.is_judged(catalogue)):
+            peaks, n_periods = np.maximum(sizes, before.peaks), before.n_periods + 1
+            incidents[subject] = replace(before, n_periods=n_periods, peaks=peaks, is_reported=True)
+
+    for subject, incident in incidents.items():
+        if patience is not None and incident.n_periods >= patience and record.period.is_complete:
+            incidents[subject] = replace(incident, is_accepted=True)
+    return replace(record, incidents=incidents, alarms=np.concatenate(alarms))
+
+
+def _lasts(incident: Incident, sizes: Array, observed: Observed, is_judged: Array) -> bool:
+    """It is over once nothing is surprising, and its leading summary is more than half way back."""
+    if not is_judged[incident.leading]:
+        return True
+    is_half_left = observed.deviations[incident.leading] / incident.deviation > 0.5
+    return bool(is_half_left or (sizes > observed.threshold).any())

@@ -1,0 +1,116 @@
+"""The rows of one period: their number, and a uniform sample of bounded size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..._storage import storable
+from ..._typing import Array
+from .._reading.checksums import hashed_uniform, row_checksums
+from .._reading.reader import Encoded
+
+T = TypeVar("T")
+
+#: A period's sample has so many values, but no fewer and no more rows than this.
+_SAMPLE_VALUES, _LEAST_ROWS, _MOST_ROWS = 200_000, 1000, 20_000
+
+
+class Stamps(NamedTuple):
+    """When each row of a table was."""
+
+    keys: Array  # of its period
+    times: Array
+    label: Callable[[int], Any]  # of a row's period
+
+
+@storable("PeriodRows")
+@dataclass(frozen=True, eq=False)
+class PeriodRows:
+    """Each row draws a number, and the least are sampled. So parts merge into the whole."""
+
+    key: float
+    label: Any
+    n_rows: int
+    first_time: float
+    last_time: float
+    checksum: int  # of all rows, in any order
+    sample: Encoded | None  # in the order of the draws; None once it is no longer needed
+    draws: Array
+    #: Whether the rows cover the period. If not, their mix may be another and tells nothing.
+    is_complete: bool = True
+    #: Whether the data simply begins or ends here, so that few rows are no fault.
+    is_cut_off: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_derived", {})
+
+    @classmethod
+    def merge(cls, parts: Sequence["PeriodRows"]) -> "PeriodRows":
+        sample = Encoded.join([part.rows for part in parts])
+        draws = np.concatenate([part.draws for part in parts])
+        kept = _least(draws, sample)
+        return cls(
+            parts[0].key,
+            parts[0].label,
+            n_rows=sum(part.n_rows for part in parts),
+            first_time=min(part.first_time for part in parts),
+            last_time=max(part.last_time for part in parts),
+            checksum=sum(part.checksum for part in parts) % 2**64,
+            sample=sample.take(kept),
+            draws=draws[kept],
+        )
+
+    @property
+    def rows(self) -> Encoded:
+        assert self.sample is not None
+        return self.sample
+
+    @property
+    def span(self) -> float:
+        return self.last_time - self.first_time
+
+    def without_sample(self) -> Self:
+        return replace(self, sample=None, draws=np.zeros(0))
+
+    def derived(self, function: Callable[[Encoded], T]) -> T:
+        """`function(the sample)`, computed once."""
+        derived: dict[Callable[[Encoded], T], T] = vars(self)["_derived"]
+        if function not in derived:
+            derived[function] = function(self.rows)
+        return derived[function]
+
+
+def cut_into_periods(
+    rows: Encoded, stamps: Stamps, seed: int, start: int = 0, unsampled: Array | None = None
+) -> list[PeriodRows]:
+    """In the order of time. The rows are numbered from `start`, as in `unsampled`."""
+    numbers, checksums = start + np.arange(len(rows)), row_checksums(rows.as_given)
+    may_be_sampled = ~np.isin(numbers, () if unsampled is None else unsampled)
+    by_time = np.argsort(stamps.keys, kind="stable")
+    keys, firsts = np.unique(stamps.keys[by_time], return_index=True)
+    periods = []
+    for key, members in zip(keys.tolist(), np.split(by_time, firsts[1:]), strict=True):
+        able = members[may_be_sampled[members]] if may_be_sampled[members].any() else members
+        draws = hashed_uniform(start + np.arange(len(able)), seed, f"period {key}")
+        kept = _least(draws, rows)
+        periods.append(
+            PeriodRows(
+                key,
+                stamps.label(int(members[0])),
+                n_rows=len(members),
+                first_time=float(stamps.times[members].min()),
+                last_time=float(stamps.times[members].max()),
+                checksum=int(checksums[members].sum()),
+                sample=rows.take(able[kept]),
+                draws=draws[kept],
+            )
+        )
+    return periods
+
+
+def _least(draws: Array, rows: Encoded) -> Array:
+    """The positions of the draws that are sampled, among rows like these."""
+    width = rows.values.shape[1] + (0 if rows.originals is None else rows.originals.shape[1])
+    return np.argsort(draws)[: int(np.clip(_SAMPLE_VALUES // width, _LEAST_ROWS, _MOST_ROWS))]

@@ -1,0 +1,99 @@
+"""One batch against a history: its periods are judged in turn, and each then joins the history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._inputs.tables import Table
+from ..._notices import warn
+from ..._threads import one_blas_thread
+from .._findings import Findings
+from .._reading.reader import Reader
+from .._results import DriftResult, period_name
+from .arrivals import sort_out
+from .evidence import findings_of
+from .history import History, Settings, is_same
+from .intake import Batch, read_batch
+from .periods import PeriodRows
+from .verdict import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    reader: Reader
+    batch: Batch
+    verdicts: Sequence[Verdict]  # in the order of time
+    history: History  # with the batch in it
+    notices: Sequence[str]
+
+    @classmethod
+    def of(
+        cls, table: Table, reader: Reader, history: History, settings: Settings, seed: int
+    ) -> Self:
+        if len(table) == 0:
+            raise ValueError(
+                "The batch has no rows, so there is no period to judge. If rows were due, that is "
+                "a fault of its own; the detector goes on with the next period that has any."
+            )
+        batch = read_batch(table, reader, history.calendar, seed, history.records[-1].key + 1)
+        periods, late = sort_out(history, batch.periods, has_ends=len(batch.periods) > 1)
+        notices = [_late_notice(late)] if late else []
+        if not periods:
+            raise ValueError(f"There is nothing to judge. {notices[0]}")
+        for notice in notices:
+            warn(notice)
+        verdicts, n_late = [], sum(period.n_rows for period in late)
+        with one_blas_thread():
+            for period in periods:
+                judgement = history.judge(period, settings)
+                verdicts.append(Verdict(history, judgement, n_late if period is periods[-1] else 0))
+                history = history.including(judgement.record)
+        return cls(reader, batch, verdicts, history, notices)
+
+    @property
+    def results(self) -> list[tuple[float, DriftResult]]:
+        """Each period's key and result."""
+        return [(verdict.period.key, verdict.result) for verdict in self.verdicts]
+
+    @property
+    def chosen(self) -> Verdict:
+        """The one verdict that stands for the batch. A period sent before has had its say."""
+        fresh = [verdict for verdict in self.verdicts if not _was_sent_before(verdict)]
+        candidates = fresh or self.verdicts[-1:]
+        return max(
+            reversed(candidates), key=lambda v: (v.judgement.is_new, not v.period.is_cut_off)
+        )
+
+    def findings(self, verdict: Verdict) -> Findings:
+        members = np.flatnonzero(self.batch.keys == verdict.period.key)
+        notices = [*(self.notices if verdict.n_left_out else ()), *_calendar_notices(verdict)]
+        return findings_of(verdict, self.reader, self.batch.rows, members, notices)
+
+
+def _was_sent_before(verdict: Verdict) -> bool:
+    known = verdict.history.find(verdict.period.key)
+    return known is not None and is_same(known.period, verdict.period)
+
+
+def _late_notice(late: Sequence[PeriodRows]) -> str:
+    names = ", ".join(period_name(period.label) for period in late[:3]) + ", …" * (len(late) > 3)
+    return (
+        f"{sum(period.n_rows for period in late):,} late row(s), of periods that are over "
+        f"({names}), were left out. To have them count, send each such period again as a whole."
+    )
+
+
+def _calendar_notices(verdict: Verdict) -> list[str]:
+    notices, period = [], verdict.period
+    if not period.is_complete:
+        notices.append(
+            "The rows cover only a part of this period, so only gaps and far outliers were looked "
+            "for. Send the rest, or the whole period again, to have it judged in full."
+        )
+    earlier = [record.key for record in verdict.judgement.others if record.key < period.key]
+    steps = np.diff(verdict.history.calendar.positions(np.array([*earlier[-12:], period.key])))
+    if len(steps) > 1 and steps[-1] > steps[:-1].max():
+        notices.append(f"The {steps[-1] - 1:,} period(s) before this one had no rows.")
+    return notices

@@ -1,0 +1,31 @@
+"""Fixed numbers for rows, which are the same in every partition and process."""
+
+import numpy as np
+
+from ..._inputs.seeds import stream
+from ..._typing import Array, Rows
+
+
+def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
+    """A fixed, random-looking number in [0, 1) for each integer (the SplitMix64 finalizer)."""
+    bits = numbers.astype(np.uint64) + stream(seed, purpose).integers(2**64, dtype=np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray((bits >> np.uint64(11)) / 2.0**53)
+
+
+def row_checksums(values: Rows) -> Array:
+    """A 64-bit number for each row, dense or sparse."""
+    if isinstance(values, np.ndarray):
+        factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
+        return np.asarray(_mixed_bits(values) @ factors)
+    factors = (hashed_uniform(values.indices, 0, "columns") * 2**53).astype(np.uint64) | np.uint64(
+        1
+    )
+    running = np.append(np.uint64(0), (_mixed_bits(values.data) * factors).cumsum())
+    return np.asarray(np.diff(running[values.indptr]))
+
+
+def _mixed_bits(values: Array) -> Array:
+    bits = np.ascontiguousarray(values).view(np.uint64)
+    return np.asarray(bits ^ (bits >> np.uint64(32)))

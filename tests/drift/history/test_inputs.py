@@ -1,0 +1,103 @@
+"""The history detector takes the tables that the other detectors take."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.decomposition import PCA
+
+import sklearn_cheapperm as cp
+from sklearn_cheapperm.drift._history.surprise import surprises, usual_movement
+
+from ...binomial import bounds
+from ..test_detector import CHANGES, customers
+from .shop import flagged, gross_only, orders, watcher, without_items
+
+
+@pytest.mark.parametrize("column", CHANGES)
+def test_a_change_in_any_kind_of_column(frames, column):
+    rng = np.random.default_rng(0)
+    history = frames.DataFrame(customers(rng, 8000) | {"date": np.arange(8000) // 400})
+    batch = customers(rng, 400) | {"date": np.full(400, 20)}
+    batch[column] = CHANGES[column](batch[column])
+    explanation = watcher(period=None).fit(history).explain(frames.DataFrame(batch))
+    assert flagged(explanation)[0] == column
+
+
+def test_partitions_are_read_where_they_lie():
+    dd, rng = pytest.importorskip("dask.dataframe"), np.random.default_rng(0)
+    history, batch = orders(rng, range(25), 150), without_items(orders(rng, [25], 150))
+    shuffled = history.sample(frac=1, random_state=0).reset_index(drop=True)
+    detector = watcher().fit(dd.from_pandas(shuffled, 4))
+    expected = watcher().fit(shuffled).explain(batch)
+    assert detector.n_periods_ == 25
+    assert detector.explain(batch).flagged[0][::3] == expected.flagged[0][::3]
+
+
+def test_a_large_period_is_sampled_and_counted():
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, range(5), 25_000))
+    batch = without_items(orders(rng, [5], 25_000), step=50)
+    explanation = detector.explain(batch)
+    assert explanation.result.n_rows == len(explanation.witness) == len(batch)
+    assert explanation.flagged[0][3].startswith("missing 2%")
+
+
+def test_a_small_shift_of_every_coordinate_of_an_embedding():
+    rng = np.random.default_rng(0)
+    detector = cp.HistoryDriftDetector(random_state=0).fit(rng.normal(size=(6000, 100)))
+    explanation = detector.explain(rng.normal(0.08, size=(200, 100)))
+    assert explanation.result.is_new
+    assert explanation.is_joint
+
+
+def test_wide_sparse_rows():
+    rng = np.random.default_rng(0)
+
+    def words(n, rate=0.02):
+        return sparse.csr_array(1.0 * (rng.random((n, 300)) < rate))
+
+    detector = cp.HistoryDriftDetector(min_surprise=6, random_state=0).fit(words(4500))
+    assert not detector.update(words(150)).is_drift
+    explanation = detector.explain(words(150, np.repeat([0.2, 0.02], [10, 290])))
+    assert explanation.is_joint
+    assert "as a whole" in str(explanation)
+
+
+def test_behind_a_preprocessor_the_level_holds_and_the_users_columns_are_named():
+    alarms = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        detector = cp.HistoryDriftDetector(preprocessor=PCA(3), random_state=seed)
+        alarms.append(
+            detector.fit(rng.normal(size=(900, 12))).test(rng.normal(size=(30, 12))).is_drift
+        )
+    assert np.mean(alarms) <= bounds(0.05, 30)[1]
+    batch = rng.normal(size=(30, 12))
+    batch[:, 7] += 50
+    assert flagged(detector.explain(batch))[0] == 7
+
+
+def test_surprise_is_the_plain_formula():
+    """For the share of missing ages, against the median of the five days before."""
+    table = orders(np.random.default_rng(0), range(12), 200)
+    history = watcher().fit(table)._history
+    catalogue, records = history.catalogue, history.records
+    [summary] = [i for i, s in enumerate(catalogue.summaries) if s[:2] == ("missing", 4)]
+    by_day = table.age.isna().groupby(table.date)
+    angles, sizes = 2 * np.arcsin(np.sqrt(by_day.mean())), by_day.size()
+    residuals = (angles - angles.rolling(5, min_periods=2).median().shift()).to_numpy(copy=True)
+    residuals[0] = angles.iloc[1:6].median() - angles.iloc[0]
+    actual = [record.residuals.values[1, summary] for record in records]
+    np.testing.assert_allclose(actual, residuals, atol=1e-6)
+
+    others = pd.DataFrame({"x": residuals, "w": np.minimum(sizes / sizes.median(), 1)})[
+        :-1
+    ].dropna()
+    mean, total = np.average(others.x, weights=others.w), others.w.sum()
+    variance = others.w @ (others.x - mean) ** 2 / (total - 1) * (1 + 1 / total)
+    sampling = 1 / sizes.iloc[-1] + np.median(1 / sizes.iloc[-6:-1]) / 5
+    movement = usual_movement(records, catalogue)
+    movement.variances[:, 0] = np.inf
+    size = surprises(records, movement, catalogue).sizes[-1, summary]
+    assert size == pytest.approx(abs(residuals[-1] - mean) / np.sqrt(variance + sampling), rel=1e-4)
