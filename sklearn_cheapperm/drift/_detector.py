@@ -32,6 +32,7 @@ from ._reference.design import Design
 from ._reference.evidence import findings_of
 from ._reference.grouped_rows import GroupedRows
 from ._reference.independent_rows import IndependentRows, IndependentRowsExactKernel
+from ._reference.movement import movement_notice
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
@@ -41,6 +42,8 @@ from ._views.choose import VIEWS, Views
 @estimator
 class CheapDriftDetector(Estimator):
     """Check batches of rows against a reference, with no more false alarms than `alpha`.
+
+    It is for independent rows. For data that moves with time, use :class:`HistoryDriftDetector`.
 
     Tables are taken as they come: numbers on any scale, strings, categories, booleans,
     dates and missing values. Three views share their permutations and give one exact p-value:
@@ -304,14 +307,22 @@ class CheapDriftDetector(Estimator):
         views = self._learn_views(reader, aside)
 
         encoded = reader.read(first)
-        review(reader, training.typed, first, encoded, is_shuffled=self.shuffle)
+        in_order = aside.take(aside_rows.argsort())
+        movement = movement_notice(reader.encoder, encoded, in_order) if self.shuffle else None
+        review(reader, training.typed, first, encoded, movement, is_shuffled=self.shuffle)
         n_tested = len(source) - len(aside)
         design = self._design(schema, views, self._least_length(reader, encoded, n_tested))
         capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded)
-        checksums = row_checksums(aside.as_given)
-        self._extend(
-            Baseline(reader, views, split, design, capacity, aside_checksums=checksums), source
+        baseline = Baseline(
+            reader,
+            views,
+            split,
+            design,
+            capacity,
+            aside_checksums=row_checksums(aside.as_given),
+            moves_with_time=movement is not None,
         )
+        self._extend(baseline, source)
 
     def _check(self, source: Source, y: Any) -> None:
         check_min_effect(self.min_effect)

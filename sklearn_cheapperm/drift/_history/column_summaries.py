@@ -161,7 +161,7 @@ def _count_new(cells: Cells, tally: Tally, known: Sequence[Array]) -> list[float
         return [np.nan] * len(_NEW_NUMBERS if is_number else _NEW_CATEGORIES)
     # Numbers that never repeat are always unseen.
     is_continuous = isinstance(cells, NumberCells) and cells.seen is None
-    n_unseen = np.nan if is_continuous else float(counts @ ~np.isin(values, np.concatenate(known)))
+    n_unseen = np.nan if is_continuous else _count_unseen(tally, known)
     if not isinstance(cells, NumberCells):
         return [n_unseen]
     low, high = min(each[0] for each in known), max(each[-1] for each in known)
@@ -169,3 +169,13 @@ def _count_new(cells: Cells, tally: Tally, known: Sequence[Array]) -> list[float
         margin = max(high - low, _FAR * cells.codec.scale)
         is_far = (values < low - margin) | (values > high + margin)
     return [counts @ (values < low), counts @ (values > high), counts @ is_far, n_unseen]
+
+
+def _count_unseen(tally: Tally, known: Sequence[Array]) -> float:
+    unseen = np.arange(len(tally.values))
+    for values in known:  # Most are found in the first.
+        wanted = tally.values[unseen]
+        unseen = unseen[values.take(values.searchsorted(wanted), mode="clip") != wanted]
+        if len(unseen) == 0:
+            break
+    return float(tally.counts[unseen].sum())

@@ -4,12 +4,9 @@ import math
 
 import numpy as np
 
-from ..._engine.pieces import membership
-from ..._engine.schemes.runs import clear_autocorrelation
-from ..._inputs.categories import factorize
 from ..._inputs.tables import Table
 from ..._notices import warn
-from ..._typing import Array, Rows
+from ..._typing import Array
 from .._reading.checksums import row_checksums
 from .._reading.column_warnings import repeated_id_column, review_columns
 from .._reading.reader import Encoded, Reader
@@ -17,17 +14,22 @@ from .design import Layout
 
 
 def review(
-    reader: Reader, typed: Table, first: Table, encoded: Encoded, *, is_shuffled: bool
+    reader: Reader,
+    typed: Table,
+    first: Table,
+    encoded: Encoded,
+    movement: str | None,
+    *,
+    is_shuffled: bool,
 ) -> None:
     """Warn of the likeliest cause alone. `encoded` holds the `first` rows, in their order."""
     is_tested_as_given = reader.preprocessor is None
     if is_tested_as_given and review_columns(typed, reader.original, reader.schema.declared):
         return
-    rows = reader.encoder.matrix(encoded.values, compact=True)
-    if encoded.clusters is not None:
-        _warn_if_clusters_are_a_series(rows, encoded.clusters)
-    elif is_shuffled and not _warn_if_clustered(reader, first, encoded):
-        _warn_if_autocorrelated(rows, encoded.strata)
+    if is_shuffled and encoded.clusters is None and _warn_if_clustered(reader, first, encoded):
+        return
+    if movement:
+        warn(movement)
 
 
 def warn_of_few_clusters(clusters: Array | None, alpha: float) -> None:
@@ -111,31 +113,3 @@ def _unexplained_repeats(values: Array) -> float:
     # One column beside a function of it repeats by itself, however rarely a shuffle would.
     richest = max(len(np.unique(column)) for column in values.T) / len(values)
     return share if share > 20 * repeats(shuffled) and richest > 0.05 else 0.0
-
-
-def _warn_if_autocorrelated(rows: Rows, strata: Array | None) -> None:
-    if strata is None and (strongest := clear_autocorrelation(rows)) > 0.2:
-        warn(
-            f"The reference's rows are autocorrelated ({strongest:.2f} at lag 1). If they are a "
-            "time series, shuffling them gives far too many false alarms. Add a column of "
-            "periods that are as long as a batch, such as weeks, and name it as clusters; or "
-            "pass shuffle=False for the block test. If they are independent rows that were "
-            "merely sorted, all is well."
-        )
-
-
-def _warn_if_clusters_are_a_series(rows: Rows, clusters: Array) -> None:
-    codes = factorize(clusters)
-    _, first_rows = np.unique(codes, return_index=True)
-    order = np.argsort(first_rows[codes], kind="stable")  # by cluster, as they first appear
-    sizes = np.bincount(codes)[first_rows.argsort()]
-    if len(sizes) < 8:
-        return
-    means = membership(np.append(0, sizes.cumsum())) @ rows[order] / sizes[:, None]
-    means = means if isinstance(means, np.ndarray) else means.tocsr()
-    if (strongest := clear_autocorrelation(means, least_z=4)) > 0.2:
-        warn(
-            f"Neighbouring clusters of the reference are correlated ({strongest:.2f}). If they "
-            "are periods of a time series, that gives false alarms: use longer ones, such as "
-            "weeks for days. If they are independent and were merely sorted, all is well."
-        )

@@ -39,6 +39,7 @@ class Baseline:
     n_seen: int = 0
     sample: Sample = field(default_factory=Sample.empty)
     aside_checksums: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
+    moves_with_time: bool = False  # as far as `fit` could see
 
     @property
     def seed(self) -> int:
