@@ -98,7 +98,7 @@ class Yardstick:
 
     @classmethod
     def of(cls, records: Sequence[Record], sizes: Array, catalogue: Catalogue) -> Self:
-        """A past incident still takes a top rank, but ties there with the highest ordinary score."""
+        """A past incident keeps a top rank, but ties there with the highest ordinary score."""
         counts = _is_ordinary(records, catalogue) & (catalogue.subjects != UNTESTED)
         for row, record in zip(counts, records, strict=True):
             row[record.alarms] = True
