@@ -2,6 +2,7 @@
 
 from .formats import revive_old_names
 from .parts import storable
-from .stored import Stored, publish
+from .public_names import publish
+from .stored import Stored
 
 __all__ = ["Stored", "publish", "revive_old_names", "storable"]

@@ -35,10 +35,3 @@ class Stored:
 def _learned(convert: Callable[[Any], Any], state: dict[str, Any]) -> dict[str, Any]:
     """Convert all but the parameters, which are the user's own."""
     return {k: convert(v) if "_" in (k[0], k[-1]) else v for k, v in state.items()}
-
-
-def publish(namespace: dict[str, Any]) -> None:
-    """Have pickles call a module's exported classes by their public names."""
-    for name in namespace["__all__"]:
-        if isinstance(cls := namespace[name], type) and "._" in cls.__module__:
-            cls.__module__ = namespace["__name__"]
