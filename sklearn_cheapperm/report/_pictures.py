@@ -2,24 +2,58 @@
 
 import base64
 import io
+import re
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from .._notices import import_extra
 from ..plots._base import Display
 
 # The browser draws the letters, as it has fonts for scripts that Matplotlib lacks.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.usetex": False}
+_MISSING_GLYPH = re.compile("Glyph .* missing|Matplotlib currently does not support")
+
+#: Matplotlib's settings belong to the whole process, so one picture is drawn at a time.
+_drawing = threading.Lock()
 
 
 def picture(display: Display, width: float, height: float) -> str:
     """A data URL of an SVG image, which can run no script and load nothing. Sizes are inches."""
-    matplotlib = import_extra("matplotlib", extra="report", purpose="DriftReport")
     figures = import_extra("matplotlib.figure", extra="report", purpose="DriftReport")
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    with _drawing, _report_style(), _ignoring_missing_glyphs():
         figure, file = figures.Figure((width, height), layout="constrained"), io.BytesIO()
         display.plot(figure.subplots())
         figure.savefig(
             file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+@contextmanager
+def _report_style() -> Iterator[None]:
+    """`rc_context` would reset all settings, and so undo what other threads set meanwhile."""
+    settings = import_extra("matplotlib", extra="report", purpose="DriftReport").rcParams
+    before = {name: settings[name] for name in _STYLE}
+    settings.update(_STYLE)
+    try:
+        yield
+    finally:
+        settings.update(before)
+
+
+@contextmanager
+def _ignoring_missing_glyphs() -> Iterator[None]:
+    """`catch_warnings` swaps the list of filters, which another thread's may then swap back."""
+    ignore = ("ignore", _MISSING_GLYPH, UserWarning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, ignore)
+    try:
+        yield
+    finally:
+        latest: Any = warnings.filters  # Another thread may have made this copy.
+        for current in (filters, latest):
+            with suppress(ValueError):
+                current.remove(ignore)
