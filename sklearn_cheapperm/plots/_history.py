@@ -3,12 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from datetime import date
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from ..drift import DriftExplanation, DriftResult
 from ._base import ALARM, QUIET, UNSURE, Display, short
+from ._labels import as_labels, is_zoned, label_text
 
 _JOINT = "(all columns together)"
 
@@ -22,7 +25,7 @@ class DriftHistoryDisplay(Display):
         From :meth:`CheapDriftDetector.test_batches`, or collected one by one.
     labels : sequence, default=None
         Each batch's place on the horizontal axis, such as its date. None takes the results' own
-        labels, or else counts from 0.
+        labels, or else counts from 0. Times are shown in their own zone.
     """
 
     def __init__(self, results: Sequence[DriftResult], labels: Sequence[Any] | None = None) -> None:
@@ -37,11 +40,16 @@ class DriftHistoryDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         results = self.results
-        places = np.arange(len(results)) if self.labels is None else np.asarray(self.labels)
-        if len(results) == 0 or len(places) != len(results):
+        labels = _labels_of(results) if self.labels is None else as_labels(self.labels)
+        if len(results) == 0 or len(labels) != len(results):
             raise ValueError(
-                f"Got {len(results)} results and {len(places)} labels; each batch needs both."
+                f"Got {len(results)} results and {len(labels)} labels; each batch needs both."
             )
+        are_places = self.labels is not None and _are_places(labels)
+        places = np.asarray(labels) if are_places else np.arange(len(results))
+        zone = labels[0].tzinfo if are_places and is_zoned(labels[0]) else None
+        if zone is not None:
+            ax.xaxis_date(zone)
         effects = np.array([result.effect_size for result in results])
         is_unsure = np.array([not result.can_reject for result in results])
         effects[is_unsure] = np.nan
@@ -68,15 +76,16 @@ class DriftHistoryDisplay(Display):
                 linewidth=1,
                 label="min_effect",
             )
-        if self.labels is None:
-            _label_batches(ax, _labels_of(results))
+        if not are_places:
+            _label_batches(ax, labels)
         elif places.dtype.kind in "iu":
             ax.locator_params(axis="x", integer=True)
         else:
             ax.tick_params(axis="x", labelrotation=30)
             for text in ax.get_xticklabels():
                 text.set_parse_math(False)
-        ax.set(xlabel="batch", ylabel="effect size", title="Drift over batches")
+        ax.set_xlabel("batch" if zone is None else f"batch ({zone})")
+        ax.set(ylabel="effect size", title="Drift over batches")
         ax.legend()
 
 
@@ -135,6 +144,12 @@ class DriftMapDisplay(Display):
         )
 
 
+def _are_places(labels: Sequence[Any]) -> bool:
+    """Whether Matplotlib has an axis for them. Any others, such as periods, are spaced evenly."""
+    kinds = (Real, date, np.datetime64, str)
+    return any(all(isinstance(label, kind) for label in labels) for kind in kinds)
+
+
 def _labels_of(results: Sequence[DriftResult]) -> list[Any]:
     return [i if result.label is None else result.label for i, result in enumerate(results)]
 
@@ -143,7 +158,7 @@ def _label_batches(ax: Any, labels: Sequence[Any]) -> None:
     """Label some of the places 0, 1, ..."""
     step = math.ceil(len(labels) / 8)
     places = np.arange(len(labels))[::step]
-    texts = [short(str(labels[i]).removesuffix(" 00:00:00"), 20) for i in places]
+    texts = [short(label_text(labels[i])) for i in places]
     is_long = max(map(len, texts)) > 4
     slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
     ax.set_xticks(places, texts, parse_math=False, **slant)

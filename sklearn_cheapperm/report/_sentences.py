@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
 from ..plots._base import short
+from ..plots._labels import label_text
 
 
 class State(NamedTuple):
@@ -30,7 +31,7 @@ def state_of(result: DriftResult) -> str:
 
 
 def batch_name(place: int, result: DriftResult) -> str:
-    return f"batch {place}" if result.label is None else str(result.label).removesuffix(" 00:00:00")
+    return f"batch {place}" if result.label is None else label_text(result.label)
 
 
 def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
