@@ -21,6 +21,9 @@ from .features import FeatureSums, sum_mapped
 
 Encode = Callable[[Table], Rows]
 
+#: NumPy's hypergeometric draw takes fewer items than this.
+_MOST_ITEMS = 10**9
+
 
 def sum_partitioned(
     feature_map: FeatureMap,
@@ -51,9 +54,23 @@ def draw_shares(partitions: Array, bins: Array, rng: np.random.Generator | None)
         if rng is None:
             share[:] = np.diff(np.minimum(room.cumsum(), length), prepend=0)
         else:
-            share[:] = rng.multivariate_hypergeometric(room, length)
+            share[:] = _draw_without_replacement(room, length, rng)
         room -= share
     return shares
+
+
+def _draw_without_replacement(sizes: Array, count: int, rng: np.random.Generator) -> Array:
+    """How many of `count` items come from groups of these sizes: a multivariate hypergeometric."""
+    taken = np.zeros_like(sizes)
+    while count and sizes.sum() >= _MOST_ITEMS:
+        # A coin for each item gives a uniform subset, of about the right size. One that is too
+        # large is drawn from, and one that is too small is added to.
+        subset = rng.binomial(sizes, count / sizes.sum())
+        if subset.sum() > count:
+            sizes = subset
+        else:
+            taken, sizes, count = taken + subset, sizes - subset, count - subset.sum()
+    return taken + rng.multivariate_hypergeometric(sizes, count) if count else taken
 
 
 @dataclass(frozen=True, eq=False)
