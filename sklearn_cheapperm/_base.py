@@ -13,6 +13,7 @@ from ._engine.statistics.base import BinnedStatistic
 from ._engine.verdict.permutation import permuted_values
 from ._engine.verdict.ranking import judge, standard_score
 from ._estimator import drafting
+from ._inputs.arguments import gather_arguments
 from ._inputs.callers import surroundings
 from ._inputs.columns import Columns
 from ._inputs.ids import Groups
@@ -126,12 +127,30 @@ class BaseTest(Estimator, ABC):
         with drafting(self) as draft:
             draft._start()
             draft.__dict__.update(guard(self, X, y, compares_samples=self._compares_samples))
-            draft._summary = draft._summarize(X, y, self._groups(clusters, strata), learn=True)
+            X, y, groups = self._arguments(X, y, clusters, strata)
+            draft._summary = draft._summarize(X, y, groups, learn=True)
         return self
 
     @abstractmethod
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> Any:
         """Reduce the rows; first learn the columns and the kernel from them, if `learn`."""
+
+    def _arguments(self, X: Any, y: Any, clusters: Any, strata: Any) -> tuple[Any, Any, Groups]:
+        """What `_summarize` takes: all in memory, unless this test reads them in partitions."""
+        groups = self._groups(clusters, strata)
+        if self._reads_partitions(X, y):
+            return X, y, groups
+        return self._gather(X, y, groups)
+
+    def _reads_partitions(self, X: Any, y: Any) -> bool:
+        """Whether these are Dask collections that the test need not gather."""
+        return False
+
+    def _gather(self, X: Any, y: Any, groups: Groups) -> tuple[Any, Any, Groups]:
+        is_paired = bool(getattr(self, "paired", False))
+        return gather_arguments(
+            X, y, groups, may_be_samples=self._compares_samples, is_paired=is_paired
+        )
 
     def _groups(self, clusters: Any, strata: Any) -> Groups:
         """Those that were given, none of which may be ignored."""
@@ -150,7 +169,8 @@ class BaseTest(Estimator, ABC):
         if self._compares_samples:
             refuse_half_transformed(surroundings(self), X, y)
         other = copy.copy(self)
-        other._summary = other._summarize(X, y, self._groups(clusters, strata), learn=False)
+        X, y, groups = self._arguments(X, y, clusters, strata)
+        other._summary = other._summarize(X, y, groups, learn=False)
         other._leak = other._doubt = None
         return other
 

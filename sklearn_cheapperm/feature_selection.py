@@ -11,6 +11,7 @@ import numpy as np
 from ._base import CheapTest
 from ._engine.parallel import Runner
 from ._engine.verdict.ranking import judge, standard_score
+from ._inputs.arguments import gather_arguments
 from ._inputs.parameters import check_fraction, check_integer
 from ._inputs.samples import is_pooled_form, read_target
 from ._inputs.seeds import draw_seed
@@ -54,6 +55,7 @@ def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
     >>> SelectKBest(hsic_scores, k=1).fit(X, X[:, 3] ** 2).get_support(indices=True)
     array([3])
     """
+    X, y, _ = gather_arguments(X, y, {})
     return _score_each_column(CheapHSICTest(**parameters), as_table(X, "X"), y)
 
 
@@ -82,6 +84,7 @@ def mmd_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
     >>> pvalues
     array([0.001, 0.001, 0.001, 0.001])
     """
+    X, y, _ = gather_arguments(X, y, {})
     features = as_table(X, "X")
     if not is_pooled_form(features, read_target(y, "y")):
         raise ValueError("mmd_scores takes 2-D features and 1-D labels; see stack_samples.")

@@ -4,6 +4,7 @@ from contextlib import nullcontext
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
@@ -122,7 +123,8 @@ class TunedTest(Stored, BaseEstimator):
         if self._compares_samples():
             refuse_half_transformed(surroundings(self), X, y)
         data = self._read(X, y, clusters, strata, learn=False)
-        return float(self.test_.score(self._transform(data.rows), data.y, **data.ids))
+        rows = data.rows.take(np.arange(len(data.rows)))  # A copy, as a step may work in place.
+        return float(self.test_.score(self._transform(rows), data.y, **data.ids))
 
     def _compares_samples(self) -> bool:
         return isinstance(unwrap(self.search)[1], SamplesInput)
@@ -152,7 +154,8 @@ class TunedTest(Stored, BaseEstimator):
 
     def _read(self, X: Any, y: Any, clusters: Any, strata: Any, *, learn: bool) -> Dataset:
         steps, final = unwrap(self.search)
-        features, groups = as_table(X, "X"), final._groups(clusters, strata)
+        X, y, groups = final._gather(X, y, final._groups(clusters, strata))
+        features = as_table(X, "X")
         targets = (
             read_target(y, "y") if y is not None or get_tags(final).target_tags.required else None
         )

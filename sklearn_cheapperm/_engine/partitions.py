@@ -5,11 +5,19 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn import config_context, get_config
 
+from .._inputs.dask_categories import Dtypes, categorical_dtypes, common_dtypes
+from .._inputs.dask_collections import (
+    import_dask,
+    is_dask,
+    is_dask_array,
+    lazy_partitions,
+    warn_if_shuffled_apart,
+)
 from .._inputs.limits import MAX_SAMPLES
-from .._inputs.samples import read_labels, read_samples
-from .._inputs.tables import Table, as_table, concatenate, is_dask
-from .._notices import import_extra
+from .._inputs.samples import read_labels, read_samples, read_target
+from .._inputs.tables import Table, as_table, check_length, concatenate, is_flat
 from .._threads import one_blas_thread
 from .._typing import Array
 from .parallel import Parcel, is_in_worker
@@ -17,10 +25,6 @@ from .pieces import cut, spans
 
 #: What works on one partition: ``function(shared, table, item)``.
 Task = Callable[[Any, Table, Any], Any]
-
-
-def _dask() -> Any:
-    return import_extra("dask", extra="dask", purpose="Reading Dask collections")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +37,26 @@ class Partitioned:
     is_1d: bool
 
     @classmethod
-    def of(cls, data: Any, name: str) -> Self:
-        """A Dask array, series or data frame; or anything else, as one partition."""
-        dask = _dask()
+    def of(cls, data: Any, name: str, parts: Sequence[Any] | None = None) -> Self:
+        """A Dask array, series or data frame; or anything else, as one partition.
+
+        Give its `parts` if they come from a graph that it shares with another collection.
+        """
+        delayed = import_dask().delayed
         if not is_dask(data):
             table = as_table(data, name)
-            part = dask.delayed(Parcel(table), traverse=False).content
+            part = delayed(Parcel(table), traverse=False).content
             return cls(name, [part], np.array([len(table)]), table.is_1d)
-        lengths = [np.nan]
-        if hasattr(data, "chunks"):
-            data = data.rechunk(dict.fromkeys(range(1, data.ndim), -1))
-            lengths = data.chunks[0]
-        parts = data.to_delayed()
-        parts = parts.ravel().tolist() if isinstance(parts, np.ndarray) else parts
-        if np.isnan(lengths).any():
-            lengths = compute([part.shape[0] for part in parts])
-        return cls(name, parts, np.array(lengths, dtype=np.int64), data.ndim == 1)
+        if parts is None:
+            [parts] = lazy_partitions(data)
+        if is_dask_array(data) and not np.isnan(data.chunks[0]).any():
+            return cls(name, parts, np.array(data.chunks[0], dtype=np.int64), data.ndim == 1)
+        surveys = compute([delayed(_survey)(part) for part in parts])
+        if dtypes := common_dtypes([survey.categories for survey in surveys if survey.length]):
+            shared = delayed(Parcel(dtypes), traverse=False)
+            parts = [delayed(_with_dtypes)(part, shared) for part in parts]
+        lengths = np.array([survey.length for survey in surveys], dtype=np.int64)
+        return cls(name, parts, lengths, data.ndim == 1)
 
     def __len__(self) -> int:
         return int(self.lengths.sum())
@@ -59,8 +67,8 @@ class Partitioned:
 
     def lazily(self, function: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
         """`function(shared, table, items[i])` for each partition i whose item is not None."""
-        delayed = _dask().delayed
-        job = delayed(Parcel((function, shared)), traverse=False)
+        delayed = import_dask().delayed
+        job = delayed(Parcel((function, shared, get_config())), traverse=False)
         results = []
         for i, (part, item) in enumerate(zip(self.parts, items, strict=True)):
             if item is not None:
@@ -72,8 +80,18 @@ class Partitioned:
         """The lazy sum of those, in a fixed order."""
         terms = self.lazily(function, shared, items)
         while len(terms) > 1:
-            terms = [_dask().delayed(sum)(terms[span]) for span in spans(slice(0, len(terms)), 8)]
+            terms = [
+                import_dask().delayed(sum)(terms[span]) for span in spans(slice(0, len(terms)), 8)
+            ]
         return terms[0]
+
+    def reordered(self, function: Task, shared: Any, items: Sequence[Any]) -> Self:
+        """With each partition in the order that `function` finds for it, unless that is None."""
+        reorder, parts = import_dask().delayed(_reorder), list(self.parts)
+        chosen = [i for i, item in enumerate(items) if item is not None]
+        for i, order in zip(chosen, self.lazily(function, shared, items), strict=True):
+            parts[i] = reorder(parts[i], order)
+        return replace(self, parts=parts)
 
     def locate(self, rows: Array) -> list[Array]:
         """Some rows in rising order, as the positions that they have in each partition."""
@@ -93,37 +111,49 @@ class Partitioned:
 
 def compute(lazy: Sequence[Any]) -> list[Any]:
     """Run lazy values together, on whichever scheduler Dask is set to use."""
-    return list(_dask().compute(*lazy, scheduler="synchronous" if is_in_worker() else None))
+    return list(import_dask().compute(*lazy, scheduler="synchronous" if is_in_worker() else None))
 
 
 def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
     """Either form of `fit`'s arguments as one table for each sample, and the samples' labels."""
-    first, second = Partitioned.of(X, "Y"), Partitioned.of(y, "Z")
-    if first.is_1d or not second.is_1d:
+    y = y if is_dask(y) else read_target(y, "Z")
+    if is_flat(X) or not is_flat(y):
+        samples = [Partitioned.of(X, "Y"), Partitioned.of(y, "Z")]
         # The first rows meet every check that samples in memory do.
-        y, z = (sample.take(np.arange(min(len(sample), 64))) for sample in (first, second))
-        return [first, second], read_samples(y, z).classes
-    if len(first) != len(second):
-        raise ValueError(f"X has {len(first)} rows but there are {len(second)} labels.")
+        first, second = (sample.take(np.arange(min(len(sample), 64))) for sample in samples)
+        return samples, read_samples(first, second).classes
 
-    return _split_by_label(first, _cut_like(replace(second, name="the labels"), first))
+    row_parts, label_parts = paired_partitions(X, y)
+    rows, labels = Partitioned.of(X, "X", row_parts), Partitioned.of(y, "the labels", label_parts)
+    if len(rows) != len(labels):
+        raise ValueError(f"X has {len(rows)} rows but there are {len(labels)} labels.")
+    classes = _find_classes(labels)
+    return _split_by_label(rows, _cut_like(labels, rows), classes), classes
 
 
-def _split_by_label(rows: Partitioned, labels: Partitioned) -> tuple[list[Partitioned], Array]:
-    tallies = compute(labels.lazily(_tally, None, [n or None for n in labels.lengths]))
-    # Two rows of each label from each partition meet the checks as all of them would.
-    stand_ins = np.concatenate([values.repeat(np.minimum(counts, 2)) for values, counts in tallies])
-    classes = read_samples(Table("X", stand_ins[:, None]), as_table(stand_ins, "y")).classes
-    sizes = np.zeros((len(classes), len(tallies)), dtype=np.int64)  # (sample, partition)
-    for partition, (values, counts) in enumerate(tallies):
-        sizes[classes.searchsorted(values), partition] = counts
+def paired_partitions(X: Any, y: Any) -> Sequence[list[Any] | None]:
+    """The lazy parts of both, from one graph. None for both, unless both are Dask collections."""
+    warn_if_shuffled_apart(X, y, "X and y")
+    return lazy_partitions(X, y) if is_dask(X) and is_dask(y) else [None, None]
 
+
+def _find_classes(labels: Partitioned) -> Array:
+    """The distinct labels, in their declared order if they have one."""
+    check_length(labels, 4)
+    parts = compute(labels.lazily(_two_of_each, None, [n or None for n in labels.lengths]))
+    stand_ins = concatenate([as_table(part, "y") for part in parts], "y")
+    return read_samples(Table("X", np.zeros((len(stand_ins), 1))), stand_ins).classes
+
+
+def _split_by_label(rows: Partitioned, labels: Partitioned, classes: Array) -> list[Partitioned]:
+    tallies = compute(labels.lazily(_tally, classes, [n or None for n in labels.lengths]))
+    sizes = np.transpose(tallies)  # (sample, partition)
     nonempty = np.flatnonzero(labels.lengths).tolist()
-    select, samples = _dask().delayed(_select), []
+    select, samples = import_dask().delayed(_select), []
     for sample, lengths in enumerate(sizes):
         parts = [select(rows.parts[i], labels.parts[i], Parcel(classes), sample) for i in nonempty]
         samples.append(Partitioned("X", parts, lengths, is_1d=False))
-    return samples, classes
+    return samples
 
 
 def _cut_like(labels: Partitioned, rows: Partitioned) -> Partitioned:
@@ -134,13 +164,32 @@ def _cut_like(labels: Partitioned, rows: Partitioned) -> Partitioned:
         start = min(start, len(rows) - 1)  # An empty partition is never read.
         touched, _ = cut(labels.edges, slice(start, start + max(length, 1)))
         offset = int(start - labels.edges[touched.start])
-        parts.append(_dask().delayed(_rejoin)(labels.parts[touched], offset, int(length)))
+        parts.append(import_dask().delayed(_rejoin)(labels.parts[touched], offset, int(length)))
     return replace(labels, parts=parts, lengths=rows.lengths)
 
 
 def _rejoin(parts: list[Any], start: int, length: int) -> Array:
     columns = [as_table(part, "the labels").column(0) for part in parts]
     return np.concatenate(columns)[start : start + length]
+
+
+class _Survey(NamedTuple):
+    """What the first pass finds in one partition."""
+
+    length: int
+    categories: Dtypes
+
+
+def _survey(part: Any) -> _Survey:
+    return _Survey(part.shape[0], categorical_dtypes(part))
+
+
+def _with_dtypes(part: Any, dtypes: Parcel) -> Any:
+    return part.astype(dtypes.content)
+
+
+def _reorder(part: Any, order: Array | None) -> Any:
+    return part if order is None else as_table(part, "X").take(order)
 
 
 class _Request(NamedTuple):
@@ -152,7 +201,7 @@ class _Request(NamedTuple):
 
 
 def _run(job: Parcel, part: Any, request: Parcel) -> Any:
-    function, shared = job.content
+    function, shared, config = job.content
     name, length, item = request.content
     table = as_table(part, name)
     if len(table) != length:
@@ -160,7 +209,8 @@ def _run(job: Parcel, part: Any, request: Parcel) -> Any:
             f"{name.capitalize()} had {length} rows and now has {len(table)}. The data is read "
             "more than once, so it must be the same each time: call .persist() on it."
         )
-    with one_blas_thread():
+    # scikit-learn's configuration belongs to a thread, and this may be another.
+    with config_context(**config), one_blas_thread():
         return function(shared, table, item)
 
 
@@ -168,9 +218,20 @@ def _take(_: None, table: Table, rows: Array) -> Any:
     return table.take(rows).original
 
 
-def _tally(_: None, labels: Table, __: int) -> tuple[Array, Array]:
-    values, counts = np.unique(read_labels(labels), return_counts=True)
-    return values[: MAX_SAMPLES + 1], counts[: MAX_SAMPLES + 1]  # One more is refused.
+def _tally(classes: Array, labels: Table, _: int) -> Array:
+    """How many rows have each of the labels."""
+    samples = read_samples(Table("X", np.zeros((len(labels), 1))), labels, classes)
+    return samples.sizes
+
+
+def _two_of_each(_: None, labels: Table, __: int) -> Any:
+    """Two rows of each label, which meet the checks on labels as all of them would."""
+    values = read_labels(labels)
+    firsts = np.unique(values, return_index=True)[1]
+    others = np.delete(np.arange(len(values)), firsts)
+    seconds = others[np.unique(values[others], return_index=True)[1]]
+    most = MAX_SAMPLES + 1  # One more is refused.
+    return labels.take(np.concatenate([firsts[:most], seconds[:most]])).original
 
 
 def _select(rows: Any, labels: Any, classes: Parcel, sample: int) -> Any:

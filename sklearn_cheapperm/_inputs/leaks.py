@@ -13,7 +13,8 @@ from sklearn.utils import get_tags
 
 from .._typing import Array
 from .callers import Surroundings, surroundings
-from .tables import as_table, is_dask
+from .dask_collections import is_dask
+from .tables import as_table, is_flat
 
 _USE_TUNED_TEST = (
     "a p-value on the same rows would be too small. Let TunedTest keep rows apart for the test: "
@@ -32,7 +33,7 @@ class LeakWarning(UserWarning):
 
 def refuse_half_transformed(around: Surroundings, X: Any, y: Any) -> None:
     """For a test of homogeneity: a pipeline would transform the first sample and not the second."""
-    if around.steps and y is not None and (_is_flat(X) or not _is_flat(y)):
+    if around.steps and y is not None and (is_flat(X) or not is_flat(y)):
         raise ValueError(
             "A Pipeline transforms only its first argument, so with pipeline.fit(Y, Z) the "
             "samples would always differ. Pool them first:\n\n"
@@ -69,10 +70,6 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
         "_doubt": doubt and f"{doubt} If so, {_USE_TUNED_TEST}",
         "_chosen": chosen,
     }
-
-
-def _is_flat(data: Any) -> bool:
-    return bool(data.ndim == 1 if is_dask(data) else as_table(data, "the data").is_1d)
 
 
 def _refuse_unscored(search: Any) -> None:

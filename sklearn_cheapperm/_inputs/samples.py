@@ -11,6 +11,7 @@ from .._typing import Array, Rows
 from .alike import made_alike, refuse_unlike_orders
 from .categories import as_codes
 from .columns import Columns
+from .dask_collections import gather
 from .limits import MAX_SAMPLES, check_count
 from .tables import Table, as_table, check_length, concatenate
 from .values import as_numbers, has_text, refuse_gaps, stack_rows
@@ -233,7 +234,7 @@ def stack_samples(*samples: Any) -> tuple[Any, Array]:
     if len(samples) < 2:
         raise ValueError(f"stack_samples needs two or more samples; got {len(samples)}.")
     names = "YZ" if len(samples) == 2 else [f"sample {i}" for i in range(len(samples))]
-    tables = [as_table(sample, name) for sample, name in zip(samples, names, strict=True)]
+    tables = [as_table(sample, name) for sample, name in zip(gather(*samples), names, strict=True)]
     for table in tables:
         check_length(table, 2)
     together = side_by_side(tables)

@@ -1,5 +1,6 @@
 """One view of arrays, sparse matrices, data frames and series."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from .._threads import keeping_blas
 from .._typing import Array
+from .dask_collections import gather, is_dask
 from .dtypes import declared_order, series_values
 
 
@@ -113,14 +115,9 @@ class Table:
         return self.data.get_column((self.column_names or self.data.columns)[position])
 
 
-def is_dask(data: Any) -> bool:
-    """Whether this is a Dask array, series or data frame."""
-    return hasattr(type(data), "to_delayed")
-
-
 def as_table(data: Any, name: str) -> Table:
     """Wrap the user's data, checking its shape alone."""
-    data = data.compute() if is_dask(data) else data
+    [data] = gather(data)
     if isinstance(data, Table):
         table = replace(data, name=name)
     elif sparse.issparse(data):
@@ -132,7 +129,8 @@ def as_table(data: Any, name: str) -> Table:
     else:
         array = _as_array(data, name)
         table = Table(name, array[:, None] if array.ndim == 1 else array, array.ndim == 1)
-        names = getattr(data, "column_names", getattr(data, "columns", None))
+        names = real_attribute(data, "column_names")
+        names = real_attribute(data, "columns") if names is None else names
         if names is not None and len(names) == table.n_columns and not table.is_1d:
             table = replace(table, names=list(names))
     if table.n_columns == 0:
@@ -140,6 +138,19 @@ def as_table(data: Any, name: str) -> Table:
             f"{name} has 0 feature(s) (shape={table.data.shape}) while a minimum of 1 is required."
         )
     return table
+
+
+def is_flat(data: Any) -> bool:
+    """Whether the data is 1-D. A Dask array, series or frame is not computed."""
+    if is_dask(data) and (n_dimensions := real_attribute(data, "ndim")) is not None:
+        return bool(n_dimensions == 1)
+    return as_table(data, "the data").is_1d
+
+
+def real_attribute(data: Any, name: str) -> Any:
+    """An attribute or None, but never the column of that name, which some objects would give."""
+    is_real = inspect.getattr_static(data, name, None) is not None
+    return getattr(data, name, None) if is_real else None
 
 
 def check_length(table: Any, least: int) -> None:

@@ -23,7 +23,7 @@ from ._reading.batches import is_one_table, labelled
 from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
-from ._reading.sources import Source, TrainingRows, as_source, first_rows
+from ._reading.sources import Source, TrainingRows, as_source, first_rows, targets_of
 from ._reference.advice import review, warn_of_few_clusters, warn_of_rows_left_out
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
@@ -35,6 +35,7 @@ from ._reference.overlap import Overlap
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
 from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
+from ._untestable import cannot_tell
 from ._views.choose import VIEWS, Views
 
 
@@ -151,7 +152,7 @@ class CheapDriftDetector(Estimator):
         """
         with drafting(self) as draft:
             draft._start()
-            draft._fit(as_source(X), y)
+            draft._fit(as_source(X, None if self.preprocessor is None else y), y)
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -212,7 +213,8 @@ class CheapDriftDetector(Estimator):
         ----------
         batches : iterable or mapping
             Each item is a batch, as in `test`. The key of a mapping, or of a group of a pandas
-            or polars frame, becomes the result's `label`.
+            or polars frame, becomes the result's `label`. A batch of one row is no error here:
+            its result has ``can_reject=False``.
         correction : {None, "holm", "bonferroni", "fdr"}, default=None
             None gives each batch its own chance `alpha` of a false alarm. "holm" and
             "bonferroni" bound the chance of any, and "fdr" (Benjamini and Yekutieli) their
@@ -228,13 +230,13 @@ class CheapDriftDetector(Estimator):
         if is_one_table(batches):
             raise ValueError("test_batches takes a list of batches. For one batch, call test.")
         results = [
-            replace(self._verdict(self._compare(batch, n_permutations, label), alpha), label=label)
+            self._test_labelled(batch, label, alpha, n_permutations)
             for label, batch in labelled(batches)
         ]
         if correction is None or not results:
             return results
         needed = math.ceil(len(results) / results[0].alpha) - 1
-        if max(len(result.null_distribution) for result in results) < needed:
+        if 0 < max(len(result.null_distribution) for result in results) < needed:
             warn(
                 f"Corrected for {len(results)} batches, one drifted batch cannot reach alpha with "
                 f"so few permutations. Pass n_permutations={needed} or more."
@@ -252,7 +254,7 @@ class CheapDriftDetector(Estimator):
         Parameters
         ----------
         batch : array-like, sparse matrix or data frame
-            As in `test`.
+            As in `test`, but a single row gives a result with ``can_reject=False``.
         n_permutations : int, default=None
             As in `test`.
         label : object, default=None
@@ -262,7 +264,10 @@ class CheapDriftDetector(Estimator):
         -------
         DriftExplanation
         """
-        comparison = self._compare(batch, n_permutations, label)
+        table = _as_named_batch(batch, label)
+        if len(table) < 2:
+            return self._cannot_tell(table, label, None)
+        comparison = self._compare(table, n_permutations, label)
         result = replace(self._verdict(comparison, None), label=label)
         return explain(findings_of(comparison, result))
 
@@ -276,9 +281,24 @@ class CheapDriftDetector(Estimator):
         bins = baseline.design.bins_for(baseline, table)
         return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= self._level(None)
 
+    def _test_labelled(
+        self, batch: Any, label: Any, alpha: float | None, n_permutations: int | None
+    ) -> DriftResult:
+        table = _as_named_batch(batch, label)
+        if len(table) < 2:
+            return self._cannot_tell(table, label, alpha).result
+        comparison = self._compare(table, n_permutations, label)
+        return replace(self._verdict(comparison, alpha), label=label)
+
+    def _cannot_tell(self, table: Table, label: Any, alpha: float | None) -> DriftExplanation:
+        check_is_fitted(self)
+        reader, level = self._baseline.reader, self._level(alpha)
+        min_effect = check_min_effect(self.min_effect)
+        return cannot_tell(reader, table, alpha=level, min_effect=min_effect, label=label)
+
     def _compare(self, batch: Any, n_permutations: int | None, label: Any = None) -> Comparison:
         check_is_fitted(self)
-        table = as_table(batch, "the batch" if label is None else f"the batch {label!r}")
+        table = _as_named_batch(batch, label)
         check_length(table, 2)
         rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
         comparison = Comparison.of(self._baseline, rows, count, self._runner())
@@ -295,9 +315,9 @@ class CheapDriftDetector(Estimator):
         self._check(source, y)
         first = first_rows(source, 10_000 if self.shuffle else MOST_ROWS)
         schema = self._learn_schema(first)
-        split, aside_rows = self._set_aside(source, schema)
+        split, aside_rows, source = self._set_aside(source, schema)
         training = TrainingRows.of(source, schema, first, aside_rows)
-        rng = self._rng("transformer")
+        y, rng = targets_of(source, y), self._rng("transformer")
         self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
         reader = Reader.learn(schema, training, self.preprocessor_)
         aside = reader.read(training.whole_sample)
@@ -335,7 +355,7 @@ class CheapDriftDetector(Estimator):
         schema.columns.publish(self)
         return schema
 
-    def _set_aside(self, source: Source, schema: Schema) -> tuple[Split, Array]:
+    def _set_aside(self, source: Source, schema: Schema) -> tuple[Split, Array, Source]:
         n_rows = count_aside(self.holdout_size, len(source))
         wanted = Wanted(n_rows, n_clusters_left=math.ceil(1 / self.alpha) - 1)
         of_rows = RandomSplit if self.shuffle else OrderedSplit
@@ -382,6 +402,10 @@ class CheapDriftDetector(Estimator):
         inputs = tags.input_tags
         inputs.sparse = inputs.allow_nan = inputs.string = True
         return tags
+
+
+def _as_named_batch(batch: Any, label: Any) -> Table:
+    return as_table(batch, "the batch" if label is None else f"the batch {label!r}")
 
 
 def check_min_effect(min_effect: Any) -> float:

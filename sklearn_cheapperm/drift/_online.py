@@ -3,7 +3,7 @@
 import copy
 import threading
 from dataclasses import KW_ONLY, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -16,11 +16,11 @@ from .._engine.verdict.ranking import least_pvalue
 from .._estimator import drafting, estimator
 from .._inputs.limits import MAX_FALSE_ALARM_EVERY, check_count
 from .._inputs.parameters import check_integer, is_real, require
-from .._inputs.tables import as_table
 from .._notices import warn
 from .._storage import Stored
 from ._accounts.explanation import explain
 from ._detector import CheapDriftDetector, check_min_effect
+from ._reading.batches import as_batch, frame_library
 from ._reading.reader import Encoded
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
@@ -83,6 +83,9 @@ class OnlineDriftDetector(Stored, BaseEstimator):
     _: KW_ONLY
     history_size: int = 1000
 
+    #: Whose frames the reference came in, if that is known.
+    _library = cast(str | None, None)
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the detector on a reference, and start afresh.
 
@@ -101,6 +104,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
             # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
             draft.detector_ = copy.deepcopy(self._template()).fit(X, y)
             draft._baseline.reader.schema.columns.publish(draft)
+            draft._library = frame_library(X)
             draft._watch = Watch()
             draft._warn_if_out_of_reach(windows, min_rows)
         return self
@@ -111,7 +115,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         Parameters
         ----------
         batch : array-like, sparse matrix or data frame
-            Any number of rows, down to one. Several threads may call this at once.
+            Any number of rows. One row may also be a pandas series, a dict, a named tuple or a
+            flat array. Several threads may call this at once.
 
         Returns
         -------
@@ -121,7 +126,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
             batch. Its `alpha` is the level that the budget gave that window.
         """
         check_is_fitted(self)
-        table, reader = as_table(batch, "the batch"), self._baseline.reader
+        reader = self._baseline.reader
+        table = as_batch(batch, "the batch", reader.schema.columns, self._library)
         if len(table) == 0:
             return None
         rows = reader.read(table)

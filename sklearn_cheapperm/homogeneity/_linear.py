@@ -20,10 +20,11 @@ from .._engine.schemes.runs import MOST_ROWS
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.sums.features import FeatureSums, sum_mapped
 from .._engine.sums.partitioned import sum_partitioned
+from .._inputs.dask_collections import is_dask
 from .._inputs.ids import Groups
 from .._inputs.parameters import is_sequence, is_word, require
 from .._inputs.samples import side_by_side
-from .._inputs.tables import as_table, check_length, is_dask
+from .._inputs.tables import as_table, check_length
 from .._typing import Array, Rows
 from ._base import HomogeneityTest
 
@@ -53,13 +54,17 @@ class LinearTest(HomogeneityTest):
         sums = sum_mapped(self._feature_map(rows), rows, order, bins.edges, self._runner())
         return self._of_fitted_sums(bins, sums)
 
+    def _reads_partitions(self, X: Any, y: Any) -> bool:
+        return self._is_linear() and (is_dask(X) or is_dask(y))
+
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
-        if not (self._is_linear() and (is_dask(X) or is_dask(y))):
+        if not self._reads_partitions(X, y):
             return super()._summarize(X, y, groups, learn=learn)
         if groups or self._is_paired():
             raise ValueError(
                 f"{' and '.join(groups) or 'paired'} cannot be honoured across Dask partitions. "
-                "Gather the rows with .compute(), or reduce each cluster to one row first."
+                "Gather the whole frame with one .compute() and then take its columns, or reduce "
+                "each cluster to one row first."
             )
         self._is_grouped = False
         self._require_coordinates("Dask collections")

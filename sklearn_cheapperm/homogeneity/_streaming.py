@@ -60,6 +60,7 @@ class StreamingTest(LinearTest):
                 "Give all rows to fit."
             )
         self._require_coordinates("partial_fit")
+        X, y, _ = self._gather(X, y, {})
         with drafting(self, reset=False) as draft:
             is_first = not hasattr(self, "classes_")
             if is_first:

@@ -17,7 +17,7 @@ from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import fingerprints
 from .._reading.schema import Schema
-from .._reading.sources import Source, map_partitions
+from .._reading.sources import Source, choose_rows
 from .sample import hashed_uniform
 
 
@@ -81,13 +81,13 @@ class Split(ABC):
         """The rows of a batch, in the order in which they fill its bins."""
         return rows[rng.permutation(len(rows))]
 
-    def choose(self, source: Source, schema: Schema, wanted: Wanted) -> tuple[Self, Array]:
-        """The split with its threshold, and the numbers of the rows that it sets aside."""
-        parts = map_partitions(source, _candidates, (self, schema, wanted))
+    def choose(self, source: Source, schema: Schema, wanted: Wanted) -> tuple[Self, Array, Source]:
+        """The split with its threshold, the rows that it sets aside, and where to find those."""
+        parts, source = choose_rows(source, schema, _candidates, (self, schema, wanted))
         priorities, rows, clusters, distinct = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort([rows, priorities])
         lowest_first = Candidates(priorities[order], rows[order], clusters[order], distinct)
-        return self._choose_among(lowest_first, wanted)
+        return *self._choose_among(lowest_first, wanted), source
 
     def _choose_among(self, candidates: Candidates, wanted: Wanted) -> tuple[Self, Array]:
         threshold = float(candidates.priorities[wanted.n_rows - 1])
