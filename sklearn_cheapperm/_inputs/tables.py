@@ -1,5 +1,6 @@
 """One view of arrays, sparse matrices, data frames and series."""
 
+import copy
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -250,8 +251,9 @@ def _as_array(data: Any, name: str) -> Array:
 
 def transformed(transform: Callable[[Any], Any], table: Table) -> Table:
     """What a preprocessor makes of a table."""
+    rows = copy.deepcopy(table.native)  # It may work in place.
     with keeping_blas():
-        output = as_table(transform(table.native), "the preprocessor's output")
+        output = as_table(transform(rows), "the preprocessor's output")
     if len(output) != len(table):
         raise ValueError(
             f"The preprocessor must keep every row, but made {len(output)} of {len(table)}."

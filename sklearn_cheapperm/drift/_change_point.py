@@ -12,6 +12,7 @@ from .._engine.features.landmarks import count_landmarks
 from .._engine.statistics.spectral import SCALES
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
+from .._inputs.arguments import gather_arguments
 from .._inputs.ids import is_label, read_ids
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.tables import Table, as_table, check_length
@@ -118,7 +119,8 @@ class CheapChangePointTest(Estimator):
         """
         if clusters is not None and self.clusters is not None:
             raise ValueError("clusters was given both to the constructor and to fit. Drop one.")
-        table = as_table(X, "X")
+        X, _, groups = gather_arguments(X, None, {"clusters": clusters})
+        table, clusters = as_table(X, "X"), groups["clusters"]
         if y is not None and table.is_1d:
             refuse_flat_features(table, as_table(y, "y"))
         with drafting(self) as draft:

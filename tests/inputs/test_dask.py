@@ -116,6 +116,15 @@ def test_arguments_that_cannot_be_kept_paired_get_a_warning(cls):
     assert make(cls).fit(frame[["x"]].values, frame.label.values).test().pvalue == 0.001
 
 
+def test_a_search_for_changes_keeps_rows_in_their_clusters():
+    calls = []
+    frame = dd.from_pandas(TABLE, 4).map_partitions(
+        lambda part: calls.append(len(part)) or part, meta=TABLE[:0]
+    )
+    make(cp.CheapChangePointTest).fit(frame[["before"]], clusters=frame.user)
+    assert sum(calls) == N  # One computation gave both.
+
+
 def test_two_samples_need_no_pairing():
     assert make(cp.CheapMMDTest).fit(merged()[["x"]], TABLE[["x"]] + 3).test().reject
 

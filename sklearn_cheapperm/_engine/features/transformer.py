@@ -43,4 +43,5 @@ def add_up(features: Rows, edges: Array) -> tuple[Rows, Array]:
 
 
 def _transform(transformer: Any, rows: Rows) -> Rows:
-    return as_numbers(as_table(transformer.transform(rows), "the output of feature_map"))
+    features = transformer.transform(rows.copy())  # It may work in place.
+    return as_numbers(as_table(features, "the output of feature_map"))
