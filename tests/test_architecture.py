@@ -55,6 +55,7 @@ def test_imports(path):
 
 #: Likewise within drift. The estimators, which are not listed, come last.
 DRIFT_LAYERS = [
+    {"_labels"},
     {"_reading", "_results"},
     {"_views", "_findings"},
     {"_reference", "_history", "_accounts", "_change_search"},

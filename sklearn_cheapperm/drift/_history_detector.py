@@ -18,14 +18,14 @@ from .._typing import RandomStateLike
 from ._accounts.explanation import explain
 from ._history.arrivals import with_ends_marked
 from ._history.history import History, Settings
-from ._history.intake import LEAST_PERIODS, learn_calendar, learn_schema, read_history
+from ._history.intake import LEAST_PERIODS, draw_rows, learn_calendar, learn_schema, read_history
 from ._history.review import Review
 from ._history.summaries import Summaries
-from ._reading.batches import is_one_batch, labelled
+from ._reading.batches import as_batch, frame_library, is_one_batch, labelled
 from ._reading.column_warnings import review_columns
 from ._reading.preprocessor import fit_preprocessor, is_fitted
 from ._reading.reader import Reader
-from ._reading.sources import Source, TrainingRows, as_source, first_rows
+from ._reading.sources import Source, TrainingRows, as_source, first_rows, targets_of
 from ._results import ROW_COUNT, DriftExplanation, DriftResult
 
 #: The types and scales of the columns are learned from so many rows at the most.
@@ -124,7 +124,8 @@ class HistoryDriftDetector(Stored, BaseEstimator):
         self._settings()
         with drafting(self) as draft:
             draft._seed = draw_seed(self.random_state)
-            draft._fit(as_source(X), y)
+            draft._library = frame_library(X)
+            draft._fit(as_source(X, None if self.preprocessor is None else y), y)
         return self
 
     def update(self, batch: Any) -> DriftResult:
@@ -206,7 +207,7 @@ class HistoryDriftDetector(Stored, BaseEstimator):
 
     def _review(self, batch: Any, history: History | None = None) -> Review:
         check_is_fitted(self)
-        table = as_table(batch, "the batch")
+        table = as_batch(batch, "the batch", self._reader.schema.columns, self._library)
         return Review.of(
             table, self._reader, history or self._history, self._settings(), self._seed
         )
@@ -230,9 +231,9 @@ class HistoryDriftDetector(Stored, BaseEstimator):
         # Rows that a preprocessor was fitted on look different from new ones: set them aside.
         sets_aside = self.preprocessor is not None and not is_fitted(self.preprocessor)
         n_learning = min(max(len(source) // 5, 2) if sets_aside else len(source), _LEARNING_ROWS)
-        learning_rows = stream(self._seed, "aside").choice(len(source), n_learning, replace=False)
+        learning_rows, source = draw_rows(source, schema, n_learning, self._seed)
         training = TrainingRows.of(source, schema, first, learning_rows)
-        rng = stream(self._seed, "transformer")
+        y, rng = targets_of(source, y), stream(self._seed, "transformer")
         self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
         self._reader = reader = Reader.learn(schema, training, self.preprocessor_)
         if self.preprocessor is None:

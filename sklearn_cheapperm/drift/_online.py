@@ -22,6 +22,7 @@ from ._accounts.explanation import explain
 from ._detector import CheapDriftDetector, check_min_effect
 from ._reading.batches import as_batch, frame_library
 from ._reading.reader import Encoded
+from ._reference.advice import warn_of_layout
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
 from ._reference.evidence import findings_of
@@ -123,7 +124,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         DriftResult or None
             None while fewer than `min_rows` are waiting. For an alarm, the verdict on the most
             telling window, which began at the batch `since`; otherwise that on the newest
-            batch. Its `alpha` is the level that the budget gave that window.
+            batch. Its `alpha` is the level that the budget gave that window. While a break lasts,
+            only its first alarm `is_new`.
         """
         check_is_fitted(self)
         reader = self._baseline.reader
@@ -170,6 +172,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         watch = watch.advanced(min(4 * len(held), count_held(held)))
         due = [window for window in self._schedule() if watch.is_due(window)]
         tested = [(window, self._test(watch.rows(window), window.level)) for window in due]
+        warn_of_layout(tested[0][1].layout)  # of the newest batch alone
         verdicts = [
             (window, self._verdict(comparison, window, watch.n_batches))
             for window, comparison in tested
@@ -177,7 +180,10 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         ]
         if alarms := [(window, result) for window, result in verdicts if result.is_drift]:
             window, result = max(alarms, key=lambda alarm: _clarity(*alarm))
-            watch = replace(watch, recent=(), alarm=(watch.rows(window), result))
+            explanation = explain(findings_of(dict(tested)[window], result))
+            watch = watch.alarmed(window, result, [name for name, *_ in explanation.flagged])
+            assert watch.alarm is not None
+            _, result = watch.alarm
         else:
             is_able = any(least_pvalue(c.statistic) <= window.level for window, c in tested)
             result = replace(verdicts[0][1], can_reject=is_able)

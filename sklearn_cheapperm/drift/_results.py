@@ -14,6 +14,7 @@ from .._notices import import_extra
 from .._results import AggregatedResult, to_json
 from .._storage import Stored
 from .._typing import Array
+from ._labels import label_text
 
 CORRECTIONS = (None, "holm", "bonferroni", "fdr")
 #: What the number of a period's rows is called, beside the columns.
@@ -85,15 +86,10 @@ class DriftResult(AggregatedResult):
             text += f", surprise={self.surprise:.3g}"
         for name in ("label", "since"):
             if (value := getattr(self, name)) is not None:
-                text += f", {name}={period_name(value) if isinstance(value, date) else repr(value)}"
+                text += f", {name}={label_text(value) if isinstance(value, date) else repr(value)}"
         if self.is_drift and self.since is not None:
             text += f", is_new={self.is_new}"
         return f"{text})"
-
-
-def period_name(label: Any) -> str:
-    """A label as text, without the midnight of a date."""
-    return str(label).removesuffix(" 00:00:00")
 
 
 def correct_across(results: list[DriftResult], correction: str) -> list[DriftResult]:

@@ -45,7 +45,7 @@ class FeatureDriftDisplay(Display):
         ax.invert_yaxis()
         ax.set(xlabel="effect size", xlim=(0, 1.3 * longest))
         title = f"Drift by column (hatched: corrected p ≤ {alpha:g})"
-        ax.set_title(title if self.explanation.result.can_reject else "CANNOT TELL: too few rows")
+        ax.set_title(title if self.explanation.result.is_judged else "CANNOT TELL: too few rows")
 
 
 class ColumnDriftDisplay(Display):

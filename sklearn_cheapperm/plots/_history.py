@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..drift import DriftExplanation, DriftResult
+from ..drift._labels import as_labels, is_zoned, label_text
 from ._base import ALARM, QUIET, UNSURE, Display, short
-from ._labels import as_labels, is_zoned, label_text
 
 _JOINT = "(all columns together)"
 
@@ -51,7 +51,7 @@ class DriftHistoryDisplay(Display):
         if zone is not None:
             ax.xaxis_date(zone)
         effects = np.array([result.effect_size for result in results])
-        is_unsure = np.array([not result.can_reject for result in results])
+        is_unsure = np.array([not result.is_judged for result in results])
         effects[is_unsure] = np.nan
         alarms = np.array([result.is_drift for result in results])
         low, high = np.array([result.effect_interval for result in results]).T
@@ -119,12 +119,12 @@ class DriftMapDisplay(Display):
         counts = Counter(name for names in flagged for name in names if name is not _JOINT)
         names = [*(name for name, _ in counts.most_common(self.max_features)), _JOINT]
         is_flagged = np.array([[name in in_batch for in_batch in flagged] for name in names])
-        can_reject = np.array([result.can_reject for result in results])
+        is_judged = np.array([result.is_judged for result in results])
         size = min(8.0, 220 / len(flagged))
         for is_shown, style, color, label in [
             (is_flagged, "s", ALARM, "changed"),
-            (~is_flagged & can_reject, ".", QUIET, "no sign of change"),
-            (~is_flagged & ~can_reject, "x", UNSURE, "cannot tell"),
+            (~is_flagged & is_judged, ".", QUIET, "no sign of change"),
+            (~is_flagged & ~is_judged, "x", UNSURE, "cannot tell"),
         ]:
             if is_shown.any():
                 rows, batches = np.nonzero(is_shown)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
+from ..drift._labels import label_text
 from ..plots._base import short
-from ..plots._labels import label_text
 
 
 class State(NamedTuple):
@@ -25,7 +25,7 @@ STATES = {
 
 
 def state_of(result: DriftResult) -> str:
-    if not result.can_reject:
+    if not result.is_judged:
         return "unsure"
     return "drift" if result.is_drift else "small" if result.reject else "calm"
 
@@ -67,7 +67,7 @@ def caveat(results: Sequence[DriftResult], n_reference: int) -> str:
     if n_left_out := sum(result.n_left_out for result in results):
         text += f" {n_left_out:,} of them could not be compared, and were left out."
     text += f" Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
-    n_judged = sum(result.can_reject for result in results)
+    n_judged = sum(result.is_judged for result in results)
     return text + (
         f": up to {alpha * n_judged:.2g} false alarms here, on average." if n_judged > 1 else "."
     )

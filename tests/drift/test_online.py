@@ -53,6 +53,15 @@ def test_a_gross_break_alarms_at_once_and_is_explained():
     assert watch.reset().history_ == []
 
 
+def test_a_lasting_break_is_new_only_once():
+    rng = np.random.default_rng(0)
+    watch = online(rng, false_alarm_every=1e4)
+    shifts = [[0, 0], [4, 0], [4, 0], [4, 4], [0, 4], [0, 0], [0, 4]]
+    results = [watch.update(rng.normal(shift, size=(60, 2))) for shift in shifts]
+    assert [result.is_drift for result in results] == [0, 1, 1, 1, 1, 0, 1]
+    assert [result.is_new for result in results] == [0, 1, 0, 1, 0, 0, 1]
+
+
 def test_a_slow_leak_is_found_by_a_long_window():
     rng, spans = np.random.default_rng(0), []
     for _ in range(8):

@@ -9,9 +9,10 @@ from ..._inputs.categories import is_mostly_unique
 from ..._inputs.parameters import require
 from ..._inputs.tables import Table
 from ..._typing import Array
+from .._reading.checksums import hashed_uniform
 from .._reading.reader import Encoded, Reader
 from .._reading.schema import Schema
-from .._reading.sources import Source, map_partitions
+from .._reading.sources import Source, choose_rows, map_partitions
 from .._results import ROW_COUNT
 from .calendar import Calendar
 from .periods import PeriodRows, Stamps, cut_into_periods
@@ -41,6 +42,13 @@ def learn_schema(first: Table, column_types: Any, calendar: Calendar) -> Schema:
     if calendar.is_column:
         types[calendar.time] = "ignore"
     return Schema.of(first, types, groups={})
+
+
+def draw_rows(source: Source, schema: Schema, count: int, seed: int) -> tuple[Array, Source]:
+    """The numbers of some random rows, and a source in which they keep those numbers."""
+    parts, source = choose_rows(source, schema, _lowest_draws, (count, seed))
+    rows, draws = map(np.concatenate, zip(*parts, strict=True))
+    return rows[np.argsort(draws)[:count]], source
 
 
 def read_batch(
@@ -75,6 +83,19 @@ class _Job(NamedTuple):
     seed: int
     unsampled: Array | None
     n_rows: int
+
+
+class _Draws(NamedTuple):
+    rows: Array
+    draws: Array
+
+
+def _lowest_draws(job: tuple[int, int], table: Table, start: int) -> _Draws:
+    count, seed = job
+    rows = start + np.arange(len(table))
+    draws = hashed_uniform(rows, seed, "learning")
+    lowest = np.argsort(draws)[:count]
+    return _Draws(rows[lowest], draws[lowest])
 
 
 def _calendar_of_partition(parameters: tuple[Any, Any], table: Table, start: int) -> Calendar:

@@ -10,8 +10,9 @@ from ..._inputs.tables import Table
 from ..._notices import warn
 from ..._threads import one_blas_thread
 from .._findings import Findings
+from .._labels import label_text
 from .._reading.reader import Reader
-from .._results import DriftResult, period_name
+from .._results import DriftResult
 from .arrivals import sort_out
 from .evidence import findings_of
 from .history import History, Settings, is_same
@@ -78,7 +79,7 @@ def _was_sent_before(verdict: Verdict) -> bool:
 
 
 def _late_notice(late: Sequence[PeriodRows]) -> str:
-    names = ", ".join(period_name(period.label) for period in late[:3]) + ", …" * (len(late) > 3)
+    names = ", ".join(label_text(period.label) for period in late[:3]) + ", …" * (len(late) > 3)
     return (
         f"{sum(period.n_rows for period in late):,} late row(s), of periods that are over "
         f"({names}), were left out. To have them count, send each such period again as a whole."

@@ -5,8 +5,9 @@ the budget times that period, so the levels of all tests in T updates add up to 
 T / false_alarm_every. The schedule is fixed beforehand: a test may be left out, but never added.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from ..._storage import storable
 from .._reading.reader import Encoded
@@ -41,6 +42,7 @@ class Watch:
     n_batches: int = 0
     history: list[DriftResult] = field(default_factory=list)
     alarm: tuple[Encoded, DriftResult] | None = None  # the latest, with its window's rows
+    alarm_columns: tuple[Any, ...] = ()  # flagged in it, and in the alarms that it continues
 
     def advanced(self, most_rows: int) -> Self:
         """With the waiting rows as the newest batch, and only as many older ones as fit."""
@@ -49,6 +51,20 @@ class Watch:
         while len(recent) > 1 and n_rows > most_rows:
             n_rows -= len(recent.pop(0))
         return replace(self, waiting=(), recent=tuple(recent), n_batches=self.n_batches + 1)
+
+    def alarmed(self, window: Window, result: DriftResult, columns: Sequence[Any]) -> Self:
+        """After an alarm. It is not new if it follows on the last, and flags no other column."""
+        lasting: tuple[Any, ...] = ()
+        is_new = True
+        if self.alarm is not None:
+            _, last = self.alarm
+            n_between, last_size = result.since - last.label - 1, last.label - last.since + 1
+            if n_between < max(window.size, last_size):  # Longer windows are due less often.
+                lasting = self.alarm_columns
+                is_new = any(column not in lasting for column in columns)
+        alarm = self.rows(window), replace(result, is_new=is_new)
+        columns = tuple(dict.fromkeys([*lasting, *columns]))
+        return replace(self, recent=(), alarm=alarm, alarm_columns=columns)
 
     def is_due(self, window: Window) -> bool:
         return self.n_batches % window.period == 0 and window.size <= len(self.recent)
