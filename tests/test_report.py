@@ -11,6 +11,7 @@ import pytest
 
 import sklearn_cheapperm as cp
 
+from .drift.history.shop import gross_only, orders, without_items
 from .drift.tables import census, detector
 
 pytest.importorskip("jinja2")
@@ -60,3 +61,26 @@ def test_fifty_batches_of_a_hundred_broken_columns_stay_under_two_megabytes():
     page = report.to_html()
     assert "changed in 50 of 50 batches" in page
     assert len(page.encode()) < 2e6
+
+
+def test_a_history_is_back_tested_period_by_period_and_not_changed():
+    rng = np.random.default_rng(0)
+    fitted = gross_only().fit(orders(rng, range(25)))
+    later = pd.concat([orders(rng, [25]), without_items(orders(rng, [26, 27])), orders(rng, [28])])
+    report = cp.DriftReport(fitted, later)
+    assert [each.result for each in report.explanations] == fitted.test_batches(later)
+    assert fitted.n_periods_ == 25
+    page = report.to_html()
+    assert "changed in 2 of 4 batches" in page
+    assert "missing 20%, usually 0%" in page
+    assert "About 5 ordinary periods in 100" in page
+    assert "still lasting" in {text for picture in pictures(page) for text in picture.itertext()}
+
+
+@pytest.mark.parametrize("trend", [0.6, 8.0])
+def test_a_reference_that_moves_gets_no_promise(trend):
+    moving = np.random.default_rng(0).normal(np.linspace(0, trend, 20_000))
+    with pytest.warns(UserWarning, match="use HistoryDriftDetector"):
+        page = cp.DriftReport(detector().fit(moving), moving[-300:] + 0.01).to_html()
+    assert "times in 100" not in page
+    assert "HistoryDriftDetector is made for such data" in page

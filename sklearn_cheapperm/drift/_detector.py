@@ -19,7 +19,7 @@ from .._inputs.tables import Table, as_table, check_length
 from .._notices import warn
 from .._typing import Array, RandomStateLike
 from ._accounts.explanation import explain
-from ._reading.batches import is_one_table, labelled
+from ._reading.batches import is_one_table, labelled, one_or_many
 from ._reading.checksums import row_checksums
 from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
@@ -283,6 +283,13 @@ class CheapDriftDetector(Estimator):
             return False
         bins = baseline.design.bins_for(baseline, table)
         return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= self._level(None)
+
+    @property
+    def _reference_moves(self) -> bool:
+        return self._baseline.moves_with_time
+
+    def _explain_batches(self, batches: Any) -> list[DriftExplanation]:
+        return [self.explain(batch, label=label) for label, batch in one_or_many(batches)]
 
     def _test_labelled(
         self, batch: Any, label: Any, alpha: float | None, n_permutations: int | None

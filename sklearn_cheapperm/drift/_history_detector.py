@@ -21,7 +21,7 @@ from ._history.history import History, Settings
 from ._history.intake import LEAST_PERIODS, draw_rows, learn_calendar, learn_schema, read_history
 from ._history.review import Review
 from ._history.summaries import Summaries
-from ._reading.batches import as_batch, frame_library, is_one_batch, labelled
+from ._reading.batches import as_batch, frame_library, one_or_many
 from ._reading.column_warnings import review_columns
 from ._reading.preprocessor import fit_preprocessor, is_fitted
 from ._reading.reader import Reader
@@ -197,7 +197,7 @@ class HistoryDriftDetector(Stored, BaseEstimator):
     def n_periods_(self) -> int:
         return sum(record.period.is_complete for record in self._history.records)
 
-    def _explain_periods(self, batches: Any) -> list[DriftExplanation]:
+    def _explain_batches(self, batches: Any) -> list[DriftExplanation]:
         """As `test_batches`, with explanations."""
         return [
             explain(review.findings(verdict))
@@ -214,7 +214,7 @@ class HistoryDriftDetector(Stored, BaseEstimator):
 
     def _reviews(self, batches: Any) -> Iterator[Review]:
         history = None
-        for _, batch in [(None, batches)] if is_one_batch(batches) else labelled(batches):
+        for _, batch in one_or_many(batches):
             review = self._review(batch, history)
             history = review.history
             yield review

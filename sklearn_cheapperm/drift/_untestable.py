@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.tables import Table
 from ._reading.reader import Reader
-from ._results import DriftExplanation, DriftResult, records
+from ._results import DriftExplanation, DriftResult, Entry, records
 
 
 def cannot_tell(
@@ -40,5 +40,5 @@ def cannot_tell(
         uncorrected_pvalue=1.0,
         label=label,
     )
-    features = records([(column, 0.0, 1.0, "") for column in reader.schema.labels])
+    features = records([Entry(column, 0.0, 1.0, "") for column in reader.schema.labels])
     return DriftExplanation(features, np.zeros(len(batch)), result)

@@ -31,20 +31,21 @@ class FeatureDriftDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         features = self.explanation.features[: self.max_features]
-        alpha = self.explanation.result.alpha
+        flagged = [name for name, *_ in self.explanation.flagged]
+        is_flagged = [name in flagged for name in features["feature"]]
         effects, places = features["effect_size"], np.arange(len(features))
         longest = effects[np.isfinite(effects)].max(initial=0) or 1.0
-        colors = np.where(features["pvalue"] <= alpha, ALARM, QUIET)
+        colors = np.where(is_flagged, ALARM, QUIET)
         bars = ax.barh(places, np.minimum(effects, 1.1 * longest), color=colors)
-        for bar, pvalue in zip(bars, features["pvalue"], strict=True):
-            bar.set_hatch("//" if pvalue <= alpha else "")
+        for bar, is_hatched in zip(bars, is_flagged, strict=True):
+            bar.set_hatch("//" if is_hatched else "")
         ax.bar_label(
             bars, [f"p = {p:.3g}" for p in features["pvalue"]], padding=3, fontsize="small"
         )
         ax.set_yticks(places, [short(name) for name in features["feature"]], parse_math=False)
         ax.invert_yaxis()
         ax.set(xlabel="effect size", xlim=(0, 1.3 * longest))
-        title = f"Drift by column (hatched: corrected p ≤ {alpha:g})"
+        title = "Drift by column (hatched: flagged)"
         ax.set_title(title if self.explanation.result.is_judged else "CANNOT TELL: too few rows")
 
 

@@ -19,6 +19,8 @@ _JOINT = "(all columns together)"
 class DriftHistoryDisplay(Display):
     """The effect size of each batch with its interval, and the alarms.
 
+    For a :class:`HistoryDriftDetector` it is each period's surprise, beside the threshold.
+
     Parameters
     ----------
     results : sequence of DriftResult
@@ -50,15 +52,28 @@ class DriftHistoryDisplay(Display):
         zone = labels[0].tzinfo if are_places and is_zoned(labels[0]) else None
         if zone is not None:
             ax.xaxis_date(zone)
-        effects = np.array([result.effect_size for result in results])
+        has_surprise = results[0].surprise is not None
+        measure = "surprise" if has_surprise else "effect size"
+        effects = np.array([r.surprise if has_surprise else r.effect_size for r in results], float)
         is_unsure = np.array([not result.is_judged for result in results])
         effects[is_unsure] = np.nan
         alarms = np.array([result.is_drift for result in results])
-        low, high = np.array([result.effect_interval for result in results]).T
-        coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"
-        ax.fill_between(places, low, high, color=QUIET, alpha=0.2, linewidth=0, label=coverage)
-        ax.plot(places, effects, "o-", color=QUIET, markersize=4, label="effect size")
-        ax.plot(places[alarms], effects[alarms], "D", color=ALARM, label="drift")
+        if has_surprise:
+            thresholds = [result.threshold for result in results]
+            ax.fill_between(places, 0, thresholds, color=QUIET, alpha=0.2, lw=0, label="ordinary")
+            ax.set_yscale("symlog", linthresh=10, linscale=2)
+            ax.yaxis.set_major_formatter("{x:g}")
+        else:
+            low, high = np.array([result.effect_interval for result in results]).T
+            coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"
+            ax.fill_between(places, low, high, color=QUIET, alpha=0.2, linewidth=0, label=coverage)
+        ax.plot(places, effects, "o-", color=QUIET, markersize=4, label=measure)
+        is_lasting = alarms & [not result.is_new for result in results]
+        is_new = alarms & ~is_lasting
+        ax.plot(places[is_new], effects[is_new], "D", color=ALARM, label="drift")
+        if is_lasting.any():
+            lasting = places[is_lasting], effects[is_lasting]
+            ax.plot(*lasting, "D", color=ALARM, markerfacecolor="white", label="still lasting")
         if is_unsure.any():
             ax.plot(
                 places[is_unsure],
@@ -85,7 +100,7 @@ class DriftHistoryDisplay(Display):
             for text in ax.get_xticklabels():
                 text.set_parse_math(False)
         ax.set_xlabel("batch" if zone is None else f"batch ({zone})")
-        ax.set(ylabel="effect size", title="Drift over batches")
+        ax.set(ylabel=measure, title="Drift over batches")
         ax.legend()
 
 

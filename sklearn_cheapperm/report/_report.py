@@ -5,11 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sklearn.utils.validation import check_is_fitted
+
 from .._notices import import_extra
 from .._storage import Stored
 from .._version import __version__
 from ..drift import DriftExplanation
-from ..drift._reading.batches import is_one_batch, labelled
 from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
 from ._pictures import picture
 from ._sentences import STATES, State, batch_name, caveat, headline, state_of
@@ -26,15 +27,17 @@ class DriftReport(Stored):
 
     Parameters
     ----------
-    detector : CheapDriftDetector
+    detector : CheapDriftDetector or HistoryDriftDetector
         A fitted one; or a fitted monitor or online detector, whose `detector_` is used.
     batches : batch, or iterable or mapping of batches
-        One batch, or whatever :meth:`CheapDriftDetector.test_batches` takes.
+        One batch, or whatever :meth:`CheapDriftDetector.test_batches` takes. For a history
+        detector, the rows of later periods. Each is judged against those before it, and the
+        detector is not changed.
 
     Attributes
     ----------
     explanations : list of DriftExplanation
-        One for each batch.
+        One for each batch, or period.
 
     Examples
     --------
@@ -47,16 +50,18 @@ class DriftReport(Stored):
     >>> report.save("drift.html")  # doctest: +SKIP
     """
 
+    #: Whether a fixed reference was seen to move with time.
+    reference_moves = False
+
     def __init__(self, detector: Any, batches: Any) -> None:
         while hasattr(detector, "detector_"):
             detector = detector.detector_
-        pairs = [(None, batches)] if is_one_batch(batches) else labelled(batches)
-        self.explanations: list[DriftExplanation] = [
-            detector.explain(batch, label=label) for label, batch in pairs
-        ]
+        check_is_fitted(detector)
+        self.explanations: list[DriftExplanation] = detector._explain_batches(batches)
         if not self.explanations:
             raise ValueError("There is no batch to report on. Pass one or more.")
-        self.n_reference = detector.n_reference_
+        self.n_reference = getattr(detector, "n_reference_", None)
+        self.reference_moves = getattr(detector, "_reference_moves", False)
 
     def to_html(self) -> str:
         """Return the whole page."""
@@ -92,7 +97,7 @@ class DriftReport(Stored):
         return {
             "state": STATES[state],
             "sentence": sentence,
-            "caveat": caveat(results, self.n_reference),
+            "caveat": caveat(results, self.n_reference, self.reference_moves),
             "focus": focus,
             "focus_name": names[place] if history else None,
             "overlays": overlays,

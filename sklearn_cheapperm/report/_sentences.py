@@ -42,7 +42,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         return states[0], {
             "drift": f"The data has changed{_where(last)}.",
             "small": f"The data has changed{_where(last)}, but by too little to matter.",
-            "calm": "This batch shows no sign of a change from the reference.",
+            "calm": f"This batch shows no sign of a change from {_yardstick(last)}.",
             "unsure": "This batch could not be judged: with so little data, no change could show.",
         }[states[0]]
 
@@ -60,17 +60,39 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
     return "drift", f"The data has changed in {n_drifted} of {n} batches. {latest}{unsure}"
 
 
-def caveat(results: Sequence[DriftResult], n_reference: int) -> str:
+def caveat(results: Sequence[DriftResult], n_reference: int | None, reference_moves: bool) -> str:
     """What was compared, and how often chance alone would raise an alarm."""
-    n_rows, alpha = sum(result.n_rows for result in results), results[0].alpha
-    text = f"{n_rows:,} rows were compared with {n_reference:,} reference rows."
+    n_rows, last = sum(result.n_rows for result in results), results[-1]
+    if n_reference is None:
+        text = f"Each period was compared with how up to {last.n_bins - 1:,} others moved."
+    else:
+        text = f"{n_rows:,} rows were compared with {n_reference:,} reference rows."
     if n_left_out := sum(result.n_left_out for result in results):
-        text += f" {n_left_out:,} of them could not be compared, and were left out."
-    text += f" Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
-    n_judged = sum(result.is_judged for result in results)
-    return text + (
-        f": up to {alpha * n_judged:.2g} false alarms here, on average." if n_judged > 1 else "."
-    )
+        text += f" {n_left_out:,} rows could not be compared, and were left out."
+    return f"{text} {_false_alarms(results, reference_moves)}"
+
+
+def _false_alarms(results: Sequence[DriftResult], reference_moves: bool) -> str:
+    alpha, n_judged = results[0].alpha, sum(result.is_judged for result in results)
+    if reference_moves:
+        return (
+            "The reference itself moves with time, so ordinary batches may all be flagged, and no "
+            "rate of false alarms holds. HistoryDriftDetector is made for such data."
+        )
+    if n_by_rule := sum(result.is_rule for result in results):
+        return (
+            f"For {n_by_rule} period(s) the history was too short for a test. Their verdicts come "
+            "from a rule that catches only gross faults, with no stated rate of false alarms."
+        )
+    if results[0].surprise is not None:
+        return f"About {100 * alpha:g} ordinary periods in 100 raise a new alarm."
+    text = f"Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
+    on_average = f": up to {alpha * n_judged:.2g} false alarms here, on average"
+    return f"{text}{on_average * (n_judged > 1)}."
+
+
+def _yardstick(explanation: DriftExplanation) -> str:
+    return "the reference" if explanation.result.surprise is None else "the usual"
 
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:

@@ -37,6 +37,11 @@ def labelled(batches: Any) -> Iterator[tuple[Any, Any]]:
             yield key[0] if isinstance(key, tuple) and len(key) == 1 else key, batch
 
 
+def one_or_many(batches: Any) -> Iterator[tuple[Any, Any]]:
+    """As `labelled`, but a single batch is taken too."""
+    return iter([(None, batches)]) if is_one_batch(batches) else labelled(batches)
+
+
 def _shape(data: Any) -> tuple[Any, ...]:
     return tuple(real_attribute(data, "shape") or ())
 
