@@ -1,0 +1,38 @@
+"""A back-test of 22 weeks of flights with explanations, beside NannyML's univariate drift.
+
+    python examples/benchmarks/history_speed.py FOLDER
+
+Both libraries must be in the environment. Fitting is not timed.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import pandas as pd
+from common import race, report
+from history_rivals import nannyml_calculator, with_object_text
+from history_tables import PROBLEMS
+from nannyml.chunk import CountBasedChunker
+from threadpoolctl import threadpool_limits
+
+from sklearn_cheapperm import DriftReport, HistoryDriftDetector
+
+warnings.simplefilter("ignore")
+problem = PROBLEMS["flights by week"](Path(sys.argv[1]))
+history, weeks = problem.history(), problem.later_periods()
+later = with_object_text(pd.concat(weeks))
+detector = HistoryDriftDetector("period", random_state=0).fit(history)
+calculator = nannyml_calculator(history)
+calculator.chunker, fitted = CountBasedChunker(len(weeks)), calculator.result
+
+
+def theirs():
+    calculator.result = fitted
+    calculator.calculate(later)
+
+
+with threadpool_limits(1):
+    report(
+        f"{len(weeks)} weeks: ours / NannyML", *race(lambda: DriftReport(detector, later), theirs)
+    )
