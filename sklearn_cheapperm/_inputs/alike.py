@@ -7,6 +7,8 @@ import narwhals.stable.v1 as nw
 import numpy as np
 
 from .._typing import Array
+from .keys import category_key
+from .nested import by_key, nesting_of
 from .tables import Table
 from .values import ranked_order
 
@@ -32,11 +34,38 @@ def refuse_unlike_orders(tables: Sequence[Table]) -> None:
     if not any(table.is_frame for table in tables[:2]):
         return
     for j in range(tables[0].n_columns):
-        if len({repr(ranked_order(table, j)) for table in tables}) > 1:
+        orders = {tuple(map(category_key, ranked_order(table, j) or ())) for table in tables}
+        if len(orders) > 1:
             raise ValueError(
                 f"The order of the categories in {tables[0].describe(j)} is not declared alike "
                 "in the other sample. Give both one ordered dtype."
             )
+
+
+def refuse_unlike_keys(tables: Sequence[Table]) -> None:
+    """Records become a column for each key, so every sample must have the same keys.
+
+    Within a sample they are known to be the same, so one row of each tells.
+    """
+    positions = _may_hold_records(tables[0]) if len(tables) > 1 else []
+    if not positions:
+        return
+    heads = [table.take(np.arange(1)) for table in tables if len(table)]
+    for j in positions:
+        cells = [head.column(j)[:1] for head in heads]
+        keys = [sorted(by_key(cell[0])) for cell in cells if nesting_of(cell, "") == "records"]
+        if other := next((names for names in keys if names != keys[0]), None):
+            raise ValueError(
+                f"The records in {tables[0].describe(j)} have the keys {keys[0]}, but those of "
+                f"another sample have {other}. Give both the same keys, or compare them as "
+                "categories. CheapDriftDetector takes them as they are."
+            )
+
+
+def _may_hold_records(table: Table) -> Sequence[int]:
+    if table.is_frame:
+        return [j for j, dtype in enumerate(table.data.schema.dtypes()) if not dtype.is_numeric()]
+    return range(table.n_columns if table.data.dtype.kind == "O" else 0)
 
 
 def _common_precision(columns: Sequence[Array]) -> np.dtype[np.floating] | None:

@@ -1,13 +1,16 @@
 """From a table's rows to integer codes, equal where the rows are equal."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from datetime import date, datetime
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
 from .._notices import warn
 from .._typing import Array, Rows
+from .dtypes import stack_exactly
+from .keys import category_key
+from .kinds import CONTAINERS, kinds_in
 from .tables import Table
 from .values import (
     as_floats,
@@ -17,6 +20,11 @@ from .values import (
     refuse_gaps,
     stack_rows,
 )
+
+#: Among values of these types, Python's equality is that of the keys.
+_PLAIN_TYPES = frozenset({str, bytes, int, float, bool, type(None)})
+#: Values of each of these kinds can be equal to those of another.
+_MAY_EQUAL = {"booleans": "numbers", "UUIDs": "bytes"}
 
 
 def is_categorical(table: Table) -> bool:
@@ -35,7 +43,7 @@ def is_mostly_unique(n_distinct: int, n_rows: int) -> bool:
     return n_rows >= 30 and n_distinct >= 0.95 * n_rows
 
 
-def factorize(values: Array, where: str = "the data") -> Array:
+def factorize(values: Array) -> Array:
     """Codes 0, 1, ... for the distinct values of a column."""
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
@@ -46,18 +54,48 @@ def factorize(values: Array, where: str = "the data") -> Array:
     if values.dtype.kind != "O":
         return np.unique(values, return_inverse=True)[1]
     try:
-        return _number(values.tolist())
-    except TypeError as error:
-        raise TypeError(
-            f"In {where}, each argument must be a string or a number to serve as a "
-            f"category: {error}."
-        ) from None
+        codes, distinct = number_distinct(values.tolist())
+    except TypeError:  # Lists, sets and dicts have no hash.
+        return _number_by_key(values)
+    if _PLAIN_TYPES.issuperset(map(type, distinct)):
+        return codes
+    return np.asarray(_number_by_key(distinct)[codes])
 
 
-def _number(keys: Iterable[Hashable]) -> Array:
-    keys = list(keys)
-    codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
-    return np.fromiter(map(codes.__getitem__, keys), dtype=np.intp, count=len(keys))
+def _number_by_key(values: Iterable[object]) -> Array:
+    """Text stays apart from the value that it spells, and from a missing one."""
+    return number_distinct([(isinstance(v, str), category_key(v)) for v in values])[0]
+
+
+def number_distinct(items: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
+    """Codes in the order of first appearance, and the item behind each code."""
+    code_of: dict[Hashable, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(code_of.__getitem__, items), dtype=np.intp, count=len(items))
+    return codes, list(code_of)
+
+
+def one_of_each(values: Array, codes: Array) -> Array:
+    """A value for each code."""
+    rows = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
+    rows[codes] = np.arange(len(codes))
+    return np.asarray(values[rows])
+
+
+def pool_categories(columns: Sequence[Array], where: str) -> Array:
+    """The samples' values of one column, unless their types alone would set the samples apart."""
+    if len(columns) > 1:
+        kinds_by_sample = [_comparable_kinds(values) for values in columns if len(values)]
+        if not set.intersection(*kinds_by_sample):
+            kinds = " and ".join(sorted(set.union(*kinds_by_sample)))
+            raise ValueError(
+                f"The samples hold {kinds} in {where}, which are never equal. "
+                "Convert them to one type."
+            )
+    return stack_exactly(columns)
+
+
+def _comparable_kinds(values: Array) -> set[str]:
+    return {_MAY_EQUAL.get(kind, kind) for kind in kinds_in(values)}
 
 
 def combine(codes: Iterable[Array]) -> Array:
@@ -72,10 +110,11 @@ def row_codes(rows: Rows) -> Array:
     """Codes for the distinct rows of numeric data."""
     if isinstance(rows, np.ndarray):
         return combine(map(factorize, rows.T))
-    return _number(
+    entries = [
         (rows.indices[start:stop].tobytes(), rows.data[start:stop].tobytes())
         for start, stop in pairwise(rows.indptr)
-    )
+    ]
+    return number_distinct(entries)[0]
 
 
 def as_codes(tables: Sequence[Table]) -> Array:
@@ -87,9 +126,13 @@ def as_codes(tables: Sequence[Table]) -> Array:
     return codes.astype(np.float64)[:, None]
 
 
-def _kind(value: object) -> str:
-    kinds = {"text": str, "bytes": bytes, "times": np.datetime64 | datetime, "dates": date}
-    return next((name for name, kind in kinds.items() if isinstance(value, kind)), "numbers")
+def _refuse_stray_containers(distinct: Array, where: str) -> None:
+    kinds = kinds_in(distinct)
+    if kinds & CONTAINERS and "numbers" in kinds:
+        raise TypeError(
+            f"In {where}, {min(kinds & CONTAINERS)} stand among numbers. To serve as a category, "
+            "each argument must be a string or a number, or all must hold several values."
+        )
 
 
 def _column_codes(tables: Sequence[Table], position: int) -> Array:
@@ -97,18 +140,12 @@ def _column_codes(tables: Sequence[Table], position: int) -> Array:
     any_numeric = any(values.dtype.kind in "biuf" for values in parts.values())
     for where, values in parts.items():
         refuse_gaps(values, where)
-        if any_numeric or values.dtype.kind == "c":
+        if values.dtype.kind == "c" or (any_numeric and has_text(values)):
             as_floats(values, where)  # or "1" and 1 would pass for two categories
     where = tables[0].describe(position)
-    columns = list(parts.values())
-    kinds_by_sample = [set(map(_kind, values[:256])) for values in columns if len(values)]
-    kinds, shared_kinds = set.union(*kinds_by_sample), set.intersection(*kinds_by_sample)
-    if not shared_kinds and any(values.dtype.kind == "O" for values in columns):
-        raise ValueError(
-            f"The samples hold {' and '.join(sorted(kinds))} in {where}, which are never equal. "
-            "Convert them to one type."
-        )
-    codes = factorize(np.concatenate(columns), where)
+    pooled = pool_categories(list(parts.values()), where)
+    codes = factorize(pooled)
+    _refuse_stray_containers(one_of_each(pooled, codes), where)
     if is_mostly_unique(int(codes.max()) + 1, len(codes)):
         warn(
             f"Nearly every value in {where} is different, so comparing them as categories "

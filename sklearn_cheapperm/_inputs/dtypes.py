@@ -1,11 +1,17 @@
-"""From a column of any frame library's dtype to a flat NumPy array."""
+"""From a column of any frame library's dtype to a flat NumPy array, with no value changed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import narwhals.stable.v1 as nw
 import numpy as np
 
 from .._typing import Array
+from .arrow import arrow_values
+from .kinds import as_objects
+
+#: From here on, floats skip integers.
+_FLOAT_LIMIT = 2.0**53
 
 
 def series_values(series: Any) -> Array:
@@ -13,19 +19,33 @@ def series_values(series: Any) -> Array:
     if series.implementation.is_pandas():
         native = series.to_native()
         if isinstance(native.dtype, np.dtype):
-            return np.asarray(native.to_numpy())
+            return in_native_order(np.asarray(native.to_numpy()))
         if native.dtype.name in ("str", "string"):
             return np.asarray(native.array, dtype=object)
         if hasattr(native.array, "to_dense"):
             return np.asarray(native.array.to_dense())
-    if series.dtype in (nw.Struct, nw.Array):
-        return np.fromiter(series.to_list(), dtype=object, count=len(series))
-    if series.dtype in (nw.Int128, nw.UInt128):
-        series = series.cast(nw.Float64)
-    if series.implementation.is_pyarrow() and series.dtype == nw.Categorical:
-        native = series.to_native()  # whose own conversion makes a null the last category
-        return np.asarray(native.cast(native.type.value_type).to_numpy())
-    return np.asarray(series.to_numpy())
+    if (column := arrow_column(series)) is not None:
+        return arrow_values(column)
+    dtype = series.dtype
+    if dtype.is_float() or dtype == nw.String:
+        return np.asarray(series.to_numpy())
+    if dtype in (nw.Int128, nw.UInt128) and not _has_large_integers(series):
+        series = series.cast(nw.Int64)
+    if _needs_objects(series):
+        return as_objects(series.to_list())
+    values = np.asarray(series.to_numpy())
+    if may_be_rounded(values):  # A null made floats of integers.
+        values = np.full(len(series), None)
+        values[~series.is_null().to_numpy()] = series.drop_nulls().to_numpy()
+    return values
+
+
+def arrow_column(series: Any) -> Any:
+    """The chunked array behind a column of Arrow, or of pandas with an Arrow dtype; or None."""
+    native, library = series.to_native(), series.implementation
+    if library.is_pandas() and hasattr(native.dtype, "pyarrow_dtype"):
+        return native.array.__arrow_array__()
+    return native if library.is_pyarrow() else None
 
 
 def declared_order(series: Any) -> list[Any] | None:
@@ -33,7 +53,77 @@ def declared_order(series: Any) -> list[Any] | None:
     native = series.to_native()
     if series.implementation.is_polars():
         return list(native.dtype.categories) if series.dtype == nw.Enum else None
-    if series.implementation.is_pyarrow():
-        is_ordered = getattr(native.type, "ordered", False)
-        return native.combine_chunks().dictionary.to_pylist() if is_ordered else None
+    if (column := arrow_column(series)) is not None:
+        is_ordered = getattr(column.type, "ordered", False)
+        return column.combine_chunks().dictionary.to_pylist() if is_ordered else None
     return list(native.dtype.categories) if getattr(native.dtype, "ordered", False) else None
+
+
+def declared_zone(series: Any) -> Any:
+    """The time zone of a column's dtype, as a name or a tzinfo. Its values are read in UTC."""
+    if (column := arrow_column(series)) is not None:
+        return getattr(getattr(column.type, "value_type", column.type), "tz", None)
+    dtype = series.to_native().dtype
+    return getattr(dtype, "time_zone" if series.implementation.is_polars() else "tz", None)
+
+
+def in_native_order(array: Array) -> Array:
+    """The array with no byte order stated, since compiled loops refuse even the machine's own."""
+    if array.dtype.byteorder not in "<>":
+        return array
+    native = array.dtype.newbyteorder("=")
+    return array.astype(native, copy=False).view(native)
+
+
+def may_be_rounded(values: Array) -> bool:
+    """Whether these are floats so large that they could not hold every integer."""
+    if values.dtype != np.float64 or values.size == 0:
+        return False
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    return bool(max(-low, high) >= _FLOAT_LIMIT)
+
+
+def stack_exactly(arrays: Sequence[Array]) -> Array:
+    """Arrays on top of each other: as objects, where a common dtype would change a value."""
+    if has_common_dtype(arrays):
+        return np.concatenate(arrays)
+    return np.concatenate([as_objects(array.ravel()).reshape(array.shape) for array in arrays])
+
+
+def has_common_dtype(arrays: Sequence[Array]) -> bool:
+    """Whether the dtype that NumPy would choose holds all values as they are."""
+    if len({array.dtype for array in arrays}) == 1:
+        return True
+    kinds = {array.dtype.kind for array in arrays}
+    if kinds <= set("biuf"):
+        integers = (array.astype(np.float64) for array in arrays if array.dtype.kind in "iu")
+        return np.result_type(*arrays).kind != "f" or not any(map(may_be_rounded, integers))
+    if kinds in ({"m"}, {"M"}):  # A finer unit has a shorter range.
+        return all(_fits_unit(array, np.result_type(*arrays)) for array in arrays)
+    return len(kinds) == 1
+
+
+def _fits_unit(times: Array, dtype: np.dtype[Any]) -> bool:
+    try:
+        return np.array_equal(times.astype(dtype).astype(times.dtype), times, equal_nan=True)
+    except OverflowError:
+        return False
+
+
+def _has_large_integers(series: Any) -> bool:
+    return bool(max(series.max() or 0, -(series.min() or 0)) >= _FLOAT_LIMIT)
+
+
+def _needs_objects(series: Any) -> bool:
+    """Whether polars would spread each cell over several columns, or round integers in it."""
+    dtype = series.dtype
+    if dtype != nw.List:
+        return dtype in (nw.Struct, nw.Array, nw.Int128, nw.UInt128)
+    while dtype == nw.List:
+        dtype = dtype.inner
+    if dtype not in (nw.Int64, nw.UInt64):
+        return dtype in (nw.Struct, nw.Array, nw.Int128, nw.UInt128)
+    entries = series.to_native()
+    while entries.dtype.is_nested():
+        entries = entries.filter(entries.list.len() > 0).list.explode()
+    return entries.null_count() > 0 and _has_large_integers(entries)

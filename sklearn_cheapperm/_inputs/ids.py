@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._typing import Array
-from .categories import factorize
+from .categories import factorize, one_of_each, pool_categories
 from .columns import find_column
+from .keys import category_key
+from .kinds import kinds_in
 from .parameters import is_sequence
 from .samples import Samples, is_pooled_form, refuse_reordered_index
 from .tables import Table, as_table
-from .values import has_text, is_missing
+from .values import is_missing
 
 #: "clusters" and "strata" as the user gave them, where they are not None.
 Groups = dict[str, Any]
@@ -33,12 +35,12 @@ class Ids:
     @classmethod
     def of(cls, values: Array) -> Self:
         codes = factorize(values)
-        rows = np.empty(codes.max() + 1, dtype=np.intp)
-        rows[codes] = np.arange(len(codes))
-        return cls(codes, values[rows])
+        return cls(codes, one_of_each(values, codes))
 
     def name(self, code: int) -> str:
-        return repr(self.values[[code]].tolist()[0])
+        value = self.values[code]
+        key = category_key(value)
+        return repr(key) if isinstance(value, str) else key
 
     def first_split_by(self, labels: Array) -> str | None:
         """An ID whose rows do not all have one label, if there is one."""
@@ -75,9 +77,11 @@ def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
         columns = [
             _ids_from_array(part, name, table) for part, table in zip(parts, tables, strict=True)
         ]
-    if len(set(map(has_text, columns))) > 1:
-        raise ValueError(f"{name} is text for one sample and numbers for the other. Convert one.")
-    return Ids.of(np.concatenate(columns))
+    kinds = {frozenset(kinds_in(values)) for values in columns}
+    if len({"text" in found for found in kinds}) > 1:
+        other = min(frozenset.union(*kinds) - {"text"})
+        raise ValueError(f"{name} is text for one sample and {other} for the other. Convert one.")
+    return Ids.of(pool_categories(columns, name))
 
 
 def check_groups(samples: Samples, ids: dict[str, Ids]) -> None:
@@ -140,12 +144,17 @@ def refuse_clusters_across_strata(clusters: Ids, strata: Array) -> None:
 def _one_for_each(given: Any, name: str, count: int) -> Sequence[Any]:
     if count == 1:
         return [given]
-    if not (is_sequence(given) and len(given) == count and all(np.ndim(p) for p in given)):
+    if not (is_sequence(given) and len(given) == count and all(map(_holds_ids, given))):
         raise ValueError(
             f"With two samples as arguments, {name} must be a pair of arrays, one for each, or "
             "the name of a column. One array goes with pooled rows: fit(X, labels, ...)."
         )
     return list(given)
+
+
+def _holds_ids(part: Any) -> bool:
+    """Asking NumPy for its dimensions would convert it, which not every dtype allows."""
+    return not isinstance(part, str | bytes) and hasattr(part, "__len__")
 
 
 def _ids_from_array(given: Any, name: str, table: Table) -> Array:

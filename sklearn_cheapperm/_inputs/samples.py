@@ -8,12 +8,14 @@ import numpy as np
 
 from .._notices import warn
 from .._typing import Array, Rows
-from .alike import made_alike, refuse_unlike_orders
+from .alike import made_alike, refuse_unlike_keys, refuse_unlike_orders
 from .categories import as_codes
 from .columns import Columns
+from .keys import category_keys
+from .kinds import CONTAINERS, kinds_in
 from .limits import MAX_SAMPLES, check_count
 from .tables import Table, as_table, check_length, concatenate
-from .values import as_numbers, has_text, refuse_gaps, stack_rows
+from .values import as_numbers, has_text, ranks_in, refuse_gaps, stack_rows
 
 BOTH_FORMS = (
     "Pass either two samples with the same number of dimensions, fit(Y, Z), or 2-D pooled "
@@ -37,6 +39,7 @@ class Samples:
         """The pooled rows as floats."""
         blocks = list(map(as_numbers, self.tables))
         refuse_unlike_orders(self.tables)
+        refuse_unlike_keys(self.tables)
         if len({block.shape[1] for block in blocks}) > 1:
             raise ValueError("The samples' columns of lists differ in length. Pad them alike.")
         return stack_rows(blocks, lazy=lazy)
@@ -130,7 +133,25 @@ def read_labels(labels: Table) -> Array:
     refuse_gaps(values, labels.name)
     if values.dtype.kind == "f" and (values % 1).any():
         raise ValueError(f"The labels are continuous, such as {values[0]}. {BOTH_FORMS}")
-    return values.astype(str) if values.dtype.kind == "O" and has_text(values) else values
+    if values.dtype.kind != "O":
+        return values
+    if kinds_in(values) == {"bytes"} and not all(map(_is_plain_text, values)):
+        return np.array(category_keys(values))
+    if has_text(values):
+        return values.astype(str)
+    return values if _sorts_by_value(values) else np.array(category_keys(values))
+
+
+def _is_plain_text(label: bytes) -> bool:
+    return label.isascii() and label.decode().isprintable()
+
+
+def _sorts_by_value(labels: Array) -> bool:
+    """Sets and dicts have no order, and neither has a date beside a datetime."""
+    types, kinds = set(map(type, labels)), kinds_in(labels)
+    if types == {tuple} or kinds <= {"numbers", "booleans"}:
+        return True
+    return len(types) == 1 and kinds.isdisjoint(CONTAINERS)
 
 
 def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
@@ -140,13 +161,12 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
     refuse_reordered_index(rows, labels)
     classes, codes, sizes = np.unique(read_labels(labels), return_inverse=True, return_counts=True)
     if known is not None:
-        if not np.isin(classes, known).all():
+        place_in_known = ranks_in(list(known), classes)
+        if np.isnan(place_in_known).any():
             raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")
-        place_in_known = (classes[:, None] == known).argmax(axis=1)
         return Samples([rows], place_in_known[codes].astype(np.int16), known)
     if order := labels.order(0):  # It says which sample is the first.
-        ranks = {value: rank for rank, value in enumerate(order)}
-        ranked = np.argsort([ranks.get(value, 0) for value in classes.tolist()], kind="stable")
+        ranked = np.argsort(ranks_in(order, classes), kind="stable")
         classes, codes, sizes = classes[ranked], ranked.argsort()[codes], sizes[ranked]
     if len(classes) == 1:
         raise ValueError(

@@ -11,7 +11,16 @@ from scipy import sparse
 
 from .._threads import keeping_blas
 from .._typing import Array
-from .dtypes import declared_order, series_values
+from .dtypes import (
+    declared_order,
+    declared_zone,
+    in_native_order,
+    may_be_rounded,
+    series_values,
+    stack_exactly,
+)
+from .frames import frame_of, indexable, stack_frames
+from .kinds import as_objects, kinds_in
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Table:
     @property
     def native(self) -> Any:
         """The rows as a transformer expects them: 2-D, but for a sequence of texts."""
-        if self.is_1d and any(isinstance(value, str) for value in self.column(0)[:100]):
+        if self.is_1d and "text" in kinds_in(self.column(0)):
             return self.column(0)
         if self.is_matrix and self.is_sparse:
             return sparse.csr_matrix(self.data)
@@ -84,6 +93,10 @@ class Table:
     def order(self, position: int) -> list[Any] | None:
         """A column's categories from the least up, if a data frame declares an order."""
         return declared_order(self._series(position)) if self.is_frame else None
+
+    def zone(self, position: int) -> Any:
+        """A column's time zone, if a data frame's dtype declares one."""
+        return declared_zone(self._series(position)) if self.is_frame else None
 
     def single(self, position: int) -> Self:
         """A table of one column, which is never sparse."""
@@ -161,20 +174,10 @@ def concatenate(tables: Sequence[Table], name: str) -> Table:
         blocks = [sparse.csr_array(t.data.to_numpy() if t.is_frame else t.data) for t in tables]
         return Table(name, _as_csr(sparse.vstack(blocks)), is_matrix=first.is_matrix)
     if not any(table.is_frame for table in tables):
-        arrays = [table.data for table in tables]
-        is_mixed = len({array.dtype.kind in "US" for array in arrays}) > 1
-        stacked = np.concatenate(arrays, dtype=object if is_mixed else None)
+        stacked = stack_exactly([table.data for table in tables])
         return Table(name, stacked, is_1d, names=first.names)
     template = next((table for table in tables if table.is_frame), first).data
-    frames = [_like(template, table).to_native() for table in tables]
-    library = nw.get_native_namespace(template)
-    if template.implementation.is_polars():
-        return Table(name, nw.from_native(library.concat(frames, how="vertical_relaxed")), is_1d)
-    if template.implementation.is_pyarrow():
-        stacked = library.concat_tables(frames, promote_options="permissive")
-        return Table(name, nw.from_native(stacked), is_1d)
-    stacked = nw.concat([nw.from_native(frame, eager_only=True) for frame in frames])
-    return Table(name, stacked, is_1d)
+    return Table(name, stack_frames([_like(template, table) for table in tables]), is_1d)
 
 
 def _like(template: Any, table: Table) -> Any:
@@ -182,7 +185,7 @@ def _like(template: Any, table: Table) -> Any:
     if table.is_frame and table.data.implementation is template.implementation:
         return table.data.rename(dict(zip(table.data.columns, template.columns, strict=True)))
     columns = {name: table.column(j) for j, name in enumerate(template.columns)}
-    return nw.from_dict(columns, backend=template.implementation)
+    return frame_of(columns, template)
 
 
 def _as_csr(matrix: Any) -> Any:
@@ -198,10 +201,7 @@ def _as_csr(matrix: Any) -> Any:
 def _as_frame(data: Any, name: str) -> Table | None:
     if isinstance(data, np.ndarray | list):
         return None
-    if (arrow := nw.dependencies.get_pyarrow()) and isinstance(data, arrow.Array):
-        data = arrow.chunked_array([data])
-    if (pandas := nw.dependencies.get_pandas()) and isinstance(data, pandas.Categorical):
-        data = pandas.Series(data)
+    data = indexable(data)
     try:
         wrapped = nw.from_native(data, eager_only=True, allow_series=True, pass_through=True)
     except nw.exceptions.DuplicateError as error:
@@ -214,14 +214,18 @@ def _as_frame(data: Any, name: str) -> Table | None:
 def _as_array(data: Any, name: str) -> Array:
     if isinstance(data, np.ndarray) and data.dtype.kind == "T":
         data = data.astype(object)
-    if np.ma.is_masked(data):
-        data = np.where(data.mask, np.array(None), data.data.astype(object))
+    if isinstance(data, np.ma.MaskedArray) and np.ma.is_masked(data):
+        cells = as_objects(np.asarray(data).ravel()).reshape(data.shape)
+        data = np.where(data.mask, np.array(None), cells)
     try:
         array = np.asarray(data)
     except ValueError as error:
         raise ValueError(f"The rows of {name} must all have one length: {error}") from None
     if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
         array = np.asarray(data, dtype=object)  # keeps the numbers beside the strings
+    if not isinstance(data, np.ndarray) and may_be_rounded(array):
+        exact = np.asarray(data, dtype=object)
+        array = exact if _has_rounded_integers(exact) else array
     if array.ndim == 0 or array.dtype.names:
         raise ValueError(
             f"{name} must be an array, a sparse matrix, a data frame or a series, with one "
@@ -234,7 +238,12 @@ def _as_array(data: Any, name: str) -> Array:
             f"{name} has shape {array.shape}, but a test takes one flat row per observation. "
             f"Flatten it with {name}.reshape(len({name}), -1)."
         )
-    return array
+    return in_native_order(array)
+
+
+def _has_rounded_integers(cells: Array) -> bool:
+    integers = (int(cell) for cell in cells.flat if isinstance(cell, int | np.integer))
+    return any(float(integer) != integer for integer in integers)
 
 
 def transformed(transform: Callable[[Any], Any], table: Table) -> Table:

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Number, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Rows
+from .dtypes import may_be_rounded
+from .keys import category_key, category_keys
+from .kinds import is_missing_object
+from .nested import unnested
 from .tables import Table
+
+_NEVER_MISSING = frozenset({str, bytes, int, bool})
 
 
 def is_missing(values: Array) -> Array:
@@ -18,16 +24,10 @@ def is_missing(values: Array) -> Array:
         return np.isnan(values)
     if values.dtype.kind != "O":
         return np.zeros(len(values), dtype=bool)
-    return np.fromiter(map(_is_missing_object, values), dtype=bool, count=len(values))
-
-
-def _is_missing_object(value: Any) -> bool:
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA has no truth value
-        return True
-    except ValueError:  # an array in a cell, which the conversion that follows refuses
-        return False
+    cells = values.tolist()
+    if _NEVER_MISSING.issuperset(map(type, cells)):
+        return np.zeros(len(cells), dtype=bool)
+    return np.fromiter(map(is_missing_object, cells), dtype=bool, count=len(cells))
 
 
 def has_text(values: Array) -> bool:
@@ -35,46 +35,6 @@ def has_text(values: Array) -> bool:
     if values.dtype.kind == "O":
         return any(issubclass(kind, str | bytes) for kind in set(map(type, values)))
     return values.dtype.kind in "UST"
-
-
-def unnested(values: Array, where: str) -> Array | None:
-    """A column with an array or a record of numbers in each cell, as 2-D. None for any other."""
-    if values.dtype.kind != "O":
-        return None
-    first = next((v for v in values if not _is_missing_object(v)), None)
-    if not isinstance(first, list | tuple | np.ndarray | dict):
-        return None
-    entries = _entries_of(first)
-    if not all(isinstance(entry, Number | np.bool_ | None) for entry in entries):
-        if any(isinstance(entry, float) for entry in entries):
-            raise ValueError(
-                f"The cells of {where} mix measurements with other things, such as {first!r}. "
-                "Give each part a column of its own."
-            )
-        return None
-    blank = np.full(len(entries), np.nan)
-    cells = [
-        blank if not np.iterable(v) and _is_missing_object(v) else _entries_of(v) for v in values
-    ]
-    odd = [cell for cell in cells if len(cell) != len(entries)]
-    if odd or not len(entries):
-        raise ValueError(
-            f"The lists in {where} are ragged: one has {len(entries)} entries and another "
-            f"{len(odd[0]) if odd else 0}. Pad them to one length, or leave the column out."
-        )
-    return np.array(cells)
-
-
-def _entries_of(cell: Any) -> Any:
-    """What a cell holds, as one flat sequence."""
-    if isinstance(cell, dict):
-        cell = [cell[key] for key in sorted(cell, key=str)]
-    if isinstance(cell, np.ndarray) and cell.dtype.kind != "O":
-        return cell.ravel()
-    if not isinstance(cell, list | tuple | np.ndarray):
-        return [cell]
-    is_deep = not set(map(type, cell)).isdisjoint((list, tuple, np.ndarray, dict))
-    return [entry for part in cell for entry in _entries_of(part)] if is_deep else cell
 
 
 def refuse_gaps(values: Array, where: str) -> None:
@@ -114,9 +74,14 @@ def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> 
             + advice_on_text
         )
     try:
-        return np.where(is_missing(values), np.nan, values).astype(np.float64)
+        floats = np.where(is_missing(values), np.nan, values).astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"Expected numbers in {where}: {error}.") from None
+    if may_be_rounded(floats):
+        present = values[~np.isnan(floats)]
+        if all(isinstance(value, int | np.integer) for value in present):
+            _refuse_inexact_integers(int(present.min()), int(present.max()), where)
+    return floats
 
 
 def _refuse_inexact_integers(low: int, high: int, where: str) -> None:
@@ -166,12 +131,24 @@ def ranked_order(table: Table, position: int) -> list[Any] | None:
     return None if order and is_numeric and order == sorted(order) else order
 
 
+#: A category may be called so too.
+_PRINTS_OF_MISSING = ("None", "nan", "<NA>", "NaT")
+
+
+def ranks_in(order: Sequence[Any], values: Array) -> Array:
+    """The place of each value in an order, or NaN."""
+    ranks = {category_key(value): rank for rank, value in enumerate(order)}
+    found = np.array(list(map(ranks.get, category_keys(values))), dtype=np.float64)
+    if not ranks.keys().isdisjoint(_PRINTS_OF_MISSING):
+        found[is_missing(values)] = np.nan
+    return found
+
+
 def _finite_column(table: Table, position: int) -> Array:
     """One column; or several, for one of lists. Ordered categories count 0, 1, ..."""
     values, where = table.column(position), table.describe(position)
     if (order := ranked_order(table, position)) is not None:
-        ranks = {value: rank for rank, value in enumerate(order)}
-        values = np.array([ranks.get(value) for value in values.tolist()], dtype=np.float64)
+        values = ranks_in(order, values)
     nested = unnested(values, where)
     raw_columns = [values] if nested is None else nested.T
     columns = [as_floats(column, where) for column in raw_columns]

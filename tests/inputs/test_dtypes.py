@@ -212,9 +212,7 @@ def test_a_declared_order_decides_which_sample_is_first():
 
 @pytest.mark.parametrize("kind", ["bytes", "date"])
 def test_categories_of_two_types_are_refused(kind):
-    first = build(
-        "pandas", "text" if kind == "bytes" else kind, None if kind == "bytes" else "M8[s]", OLD
-    )
+    first = build("pandas", "text", None, OLD)
     with pytest.raises(ValueError, match="column 'x' of Y, which are never equal"):
         cp.CheapL2Test().fit(first, build("pandas", kind, object, OLD))
 
