@@ -216,6 +216,7 @@ def _part_from_2(tag: str, fields: State) -> State:
         return _part("RandomSplit" if is_shuffled else "OrderedSplit", **fields)
     if tag == "Baseline":
         fields = _baseline_from_2(fields)
+        _note_printed_keys(fields)
     return _part({"Replays": "Overlap"}.get(tag, tag), **fields)
 
 
@@ -228,6 +229,24 @@ def _baseline_from_2(fields: State) -> State:
         return fields | {"design": _part("GroupedRows", n_bins=n_bins)}
     kind = "IndependentRows" if kernel_sums is None else "IndependentRowsExactKernel"
     return fields | {"design": _part(kind, n_bins=n_bins, least_length=least_length)}
+
+
+def _note_printed_keys(baseline: State) -> None:
+    """Its categories and IDs are digests of printed values, which its reader must now look for."""
+    reader, rows = baseline["reader"], baseline["sample"]["rows"]
+    if reader.get("output") is None:
+        held = [(reader["original"], rows["values"])]
+    else:
+        held = [(reader["original"], rows["originals"]), (reader["output"], rows["values"])]
+    for encoder, values in held:
+        for j, codec in enumerate(encoder.get("codecs", [])):
+            if codec[TAG] == "Categories":
+                checksums = values[~np.isnan(values[:, j]), j]
+                codec["printed_checksums"] = np.unique(checksums).astype(np.uint32)
+    ids = {name: rows[name] for name in ("clusters", "strata") if rows.get(name) is not None}
+    if "clusters" in ids:
+        ids["clusters"] = np.append(ids["clusters"], baseline["split"]["clusters"])
+    reader["printed_ids"] = {name: np.unique(numbers) for name, numbers in ids.items()}
 
 
 _STEPS = [_from_1, _from_2]

@@ -1,13 +1,13 @@
 """What changed in a column, in a few words and in the user's own units."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
-from .._reading.categories import N_SHARED, Categories
+from .._reading.categories import N_SHARED, Categories, checksum
 from .._reading.numbers import Numbers
 from .change import Change
 from .scoring import (
@@ -21,18 +21,51 @@ from .scoring import (
     share_account,
     tally,
 )
+from .type_words import SPELLINGS, describe_type_change
 
 
 def describe_column(change: Change) -> str:
-    """The likeliest account of a change, and any other that is clear."""
-    was_missing, is_missing = np.isnan(change.old), np.isnan(change.new)
-    missing = share_account("missing", was_missing, is_missing)
-    old, new = np.sort(change.old[~was_missing]), np.sort(change.new[~is_missing])
+    """The likeliest account of a change, any other that is clear, and any change of type."""
+    if change.other_keys is not None:
+        keys = _of_keys(change.other_keys)
+        if isinstance(change.codec, Categories):
+            return best_accounts(_of_missing(change), keys)
+        if keys.z > CLEAR:
+            return keys.words
+    words = _describe_values(change)
+    type_change = describe_type_change(change.codec.value_type, change.new_type)
+    return f"{words} ({type_change})" if type_change else words
+
+
+def _sorted_present(change: Change) -> tuple[Array, Array]:
+    return np.sort(change.old[~np.isnan(change.old)]), np.sort(change.new[~np.isnan(change.new)])
+
+
+def _of_missing(change: Change) -> Account:
+    return share_account("missing", np.isnan(change.old), np.isnan(change.new))
+
+
+def _of_keys(change: Change) -> Account:
+    """The keys of a column of records that gained the most rows."""
+    values, before, after = tally(*_sorted_present(change))
+    n_old, n_new = len(change.old), len(change.new)
+    has_gained = (after / n_new > before / n_old) & (values != checksum(""))
+    z = count_z(before, n_old, after, n_new) * has_gained
+    if not has_gained.any():
+        return Account(0.0, "fewer rare keys")
+    best = int(z.argmax())
+    what = f"{'keys' if before[best] else 'new keys'} {change.show(values[best])}"
+    return Account(z[best], f"{what} {percents(before[best] / n_old, after[best] / n_new)}")
+
+
+def _describe_values(change: Change) -> str:
+    missing = _of_missing(change)
+    old, new = _sorted_present(change)
     if len(old) == 0 or len(new) == 0:
         return missing.words
     if new[0] == new[-1] and old[0] != old[-1] and len(new) > 1:
         z = math.sqrt(-2 * len(new) * math.log(max((old == new[0]).mean(), 1e-9)))
-        values = Account(z, f"now always {change.show(new[0])}")
+        values = Account(z, f"now always {change.show(new[0])}{_respelling_of_only(change)}")
     elif isinstance(change.codec, Categories):
         values = _of_categories(change, old, new)
     else:
@@ -77,12 +110,21 @@ class _Respelling(NamedTuple):
     words: str
 
 
+def _respelling_of_only(change: Change) -> str:
+    """Words for a batch whose one value is new, and spells an old one another way."""
+    old, new = map(np.unique, _sorted_present(change))
+    if not isinstance(change.codec, Categories) or new[0] in old:
+        return ""
+    respelling = _find_respelling(change, new, old)
+    return f", for {change.show(respelling.old_value)}{respelling.words}" if respelling else ""
+
+
 def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | None:
     """An old value that one of the new ones spells another way."""
     assert isinstance(change.codec, Categories)
     names = change.codec.names
     known = {names[int(value)]: value for value in old.tolist() if int(value) in names}
-    for how, plain in _SPELLINGS.items():
+    for how, plain in SPELLINGS.items():
         by_plain_name = {plain(name): value for name, value in known.items()}
         for value in new.tolist():
             if (name := plain(change.names.get(int(value), ""))) in by_plain_name:
@@ -167,16 +209,3 @@ def _of_best_cut(change: Change, old: Array, new: Array) -> Account:
     best = int(z.argmax())
     shares = percents(before[best] / len(old), after[best] / len(new))
     return Account(0.6 * z[best], f"up to {change.show(cuts[best])}: {shares}")
-
-
-def _ascii(text: str) -> str:
-    """What is left of a text under any mix-up of encodings."""
-    return "".join(letter for letter in text if letter.isascii())
-
-
-_SPELLINGS: dict[str, Callable[[str], str]] = {
-    "spaces": lambda text: "".join(text.split()),
-    "letter case": str.casefold,
-    "spaces and letter case": lambda text: "".join(text.casefold().split()),
-    "accents or encoding": lambda text: _ascii(text) or text,
-}

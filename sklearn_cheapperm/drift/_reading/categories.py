@@ -1,6 +1,7 @@
 """The codec of a column of labels, and the checksums that stand for labels and IDs."""
 
 import hashlib
+import re
 import zlib
 from collections import Counter
 from collections.abc import Sequence
@@ -11,10 +12,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._inputs.categories import factorize
+from ..._inputs.categories import factorize, one_of_each
+from ..._inputs.keys import category_key, category_keys
+from ..._inputs.kinds import kinds_in
 from ..._inputs.values import is_missing
 from ..._storage import storable
 from ..._typing import Array
+from .printed_keys import printed_keys
+from .value_types import ValueType
+from .zones import on_local_clock
 
 #: The commonest categories get a coordinate each. All others, unseen ones too, share a few.
 N_COMMON, N_SHARED = 48, 16
@@ -22,6 +28,7 @@ N_COMMON, N_SHARED = 48, 16
 N_NAMED = 256
 
 _TRUTHS = {"true": "1", "false": "0"}
+_DATE_KEY = re.compile(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d(\.\d+)?)?")
 
 #: The spelling behind each checksum that a reading met.
 Names = dict[int, str]
@@ -36,15 +43,20 @@ class Categories:
     named: list[str] = field(default_factory=list)  # the commonest first
     is_boolean: bool = False
     order: list[str] = field(default_factory=list)  # the least first, if one was declared
+    value_type: ValueType | None = None  # of the reference, if it is known
+    #: The reference's checksums, if a release that keyed values by their print stored it.
+    printed_checksums: Array | None = field(default=None, compare=False)
 
     @classmethod
-    def learn(cls, values: Array, order: Sequence[Any] | None = None) -> Self:
-        present = values[~is_missing(values)].tolist()
-        counts = Counter(map(category_key, present))
+    def learn(
+        cls, values: Array, order: Sequence[Any] | None = None, value_type: ValueType | None = None
+    ) -> Self:
+        present = values[~is_missing(values)]
+        counts = Counter(category_keys(present))
         ranked = sorted(counts, key=lambda key: (-counts[key], key))[:N_NAMED]
         common = {key: 1 + N_SHARED + rank for rank, key in enumerate(ranked[:N_COMMON])}
-        is_boolean = bool(present) and all(isinstance(v, bool | np.bool_) for v in present)
-        return cls(common, ranked, is_boolean, list(map(category_key, order or ())))
+        is_boolean = kinds_in(present) == {"booleans"}
+        return cls(common, ranked, is_boolean, list(map(category_key, order or ())), value_type)
 
     @property
     def width(self) -> int:
@@ -55,8 +67,14 @@ class Categories:
         return {checksum(key): key for key in (*self.common, *self.named)}
 
     def read(self, values: Array, where: str, names: Names | None = None) -> Array:
-        distinct, inverse = distinct_values(values)
-        keys = [self._aliases.get(key, key) for key in map(category_key, distinct.tolist())]
+        if self.printed_checksums is None:
+            distinct, inverse = distinct_values(values)
+            keys = category_keys(distinct)
+        else:
+            held, named = self.printed_checksums, self.names.values()
+            keys, distinct, inverse = printed_keys(values, checksum, held, named)
+        if not self._aliases.keys().isdisjoint(keys):
+            keys = [self._aliases.get(key, key) for key in keys]
         if self.is_boolean:
             keys = [_TRUTHS.get(key.strip().lower(), key) for key in keys]
         checksums = np.array(list(map(checksum, keys)), dtype=np.float64)
@@ -87,6 +105,10 @@ class Categories:
             return "a rare value"
         if self.is_boolean and key in ("0", "1"):
             return str(key == "1")
+        if self.value_type and self.value_type.zone and _DATE_KEY.fullmatch(key):
+            with suppress(ValueError):  # Text in a batch may only look like a date.
+                moment, zone = on_local_clock(np.datetime64(key), self.value_type.zone)
+                return repr(category_key(moment) + zone)
         return repr(key if len(key) <= 40 else f"{key[:39]}…")
 
     @cached_property
@@ -105,17 +127,6 @@ class Categories:
         return {other: key for other, key in aliases.items() if other not in known}
 
 
-def category_key(value: Any) -> str:
-    """One spelling for equal values, since a missing value turns 1 and True into 1.0."""
-    if type(value) is str:
-        return value
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
-        value = int(value)
-    return str(value)
-
-
 def _other_spellings(key: str) -> list[str]:
     spellings = [key[2:-1] if key.startswith("b'") else str(key.encode(errors="replace"))]
     with suppress(ValueError):
@@ -126,14 +137,8 @@ def _other_spellings(key: str) -> list[str]:
 
 def distinct_values(values: Array) -> tuple[Array, Array]:
     """The distinct values of a column, and each row's position among them."""
-    try:
-        inverse = factorize(values)
-    except TypeError:  # Lists and dicts are compared by how they print.
-        printed = np.array([str(value) for value in values], dtype=object)
-        inverse = factorize(values := np.where(is_missing(values), np.array(None), printed))
-    rows = np.zeros(inverse.max(initial=-1) + 1, dtype=np.intp)
-    rows[inverse] = np.arange(len(inverse))
-    return values[rows], inverse
+    inverse = factorize(values)
+    return one_of_each(values, inverse), inverse
 
 
 def checksum(key: str) -> int:
@@ -141,14 +146,25 @@ def checksum(key: str) -> int:
     return zlib.crc32(key.encode(errors="backslashreplace"))
 
 
-def fingerprints(ids: Array, names: Names | None = None) -> Array:
-    """A 64-bit number for each ID, the same in every table and process."""
-    distinct, inverse = distinct_values(ids)
-    keys = list(map(category_key, distinct.tolist()))
-    digests = (
-        hashlib.blake2b(key.encode(errors="backslashreplace"), digest_size=8) for key in keys
-    )
-    numbers = np.frombuffer(b"".join(digest.digest() for digest in digests), dtype="<i8")
+def fingerprints(ids: Array, names: Names | None = None, printed: Array | None = None) -> Array:
+    """A 64-bit number for each ID, the same in every table and process.
+
+    `printed` are the reference's, if a release that keyed IDs by their print stored it.
+    """
+    if printed is None:
+        distinct, inverse = distinct_values(ids)
+        keys = category_keys(distinct)
+    else:
+        keys, _, inverse = printed_keys(ids, _fingerprint, printed)
+    numbers = np.frombuffer(b"".join(map(_digest, keys)), dtype="<i8")
     if names is not None:
         names.update(zip(numbers.tolist(), keys, strict=True))
     return np.asarray(numbers[inverse], dtype=np.int64)
+
+
+def _fingerprint(key: str) -> int:
+    return int.from_bytes(_digest(key), "little", signed=True)
+
+
+def _digest(key: str) -> bytes:
+    return hashlib.blake2b(key.encode(errors="backslashreplace"), digest_size=8).digest()

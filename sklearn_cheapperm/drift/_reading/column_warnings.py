@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._inputs.categories import is_mostly_unique
+from ..._inputs.keys import category_keys
+from ..._inputs.kinds import kinds_in
 from ..._inputs.tables import Table
 from ..._inputs.values import is_missing
 from ..._notices import warn
 from ..._typing import Array
-from .categories import category_key, distinct_values
+from .categories import distinct_values
 from .encoders import Codec, ColumnEncoder, Encoder
 from .numbers import Numbers
 from .schema import Schema
@@ -77,12 +79,13 @@ def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
         return Mismatch(kind) if kind else None
     distinct, inverse = distinct_values(values)
     is_present = ~is_missing(distinct)
-    keys = list(map(category_key, distinct[is_present].tolist()))
+    keys = category_keys(distinct[is_present])
     counts = np.bincount(inverse)[is_present]
     if counts.sum() < 30:
         return None
     is_unique = is_mostly_unique(len(keys), counts.sum())
-    patterns = {} if table.has_category_dtype(j) else {"dates": _DATE, "numerals": _NUMERAL}
+    is_text = "text" in kinds_in(distinct) and not table.has_category_dtype(j)
+    patterns = {"dates": _DATE, "numerals": _NUMERAL} if is_text else {}
     for kind, pattern in patterns.items():
         fits = np.array([bool(pattern.fullmatch(key)) for key in keys])
         stray = "" if fits.all() else keys[int(fits.argmin())]

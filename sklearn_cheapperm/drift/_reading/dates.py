@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._inputs.keys import nanoseconds
+from ..._inputs.kinds import kind_of
 from ..._inputs.values import is_missing
 from ..._typing import Array
 
@@ -25,6 +27,14 @@ def is_iso_text(values: Array) -> bool:
     return True
 
 
+def parse_iso(text: str) -> datetime.datetime | None:
+    """The date that a text spells as 2031-12-24, with any time; or None."""
+    try:
+        return datetime.datetime.fromisoformat(text.strip()) if _ISO.fullmatch(text) else None
+    except ValueError:
+        return None
+
+
 def as_seconds(values: Array, where: str, *, takes_text: bool, origin: int = 0) -> Array:
     """Dates as seconds since 1970 or an `origin`, and times as seconds. NaN is missing."""
     present = ~is_missing(values)
@@ -35,29 +45,24 @@ def as_seconds(values: Array, where: str, *, takes_text: bool, origin: int = 0) 
         micro, nano = np.divmod(ticks, 1000) if is_fine else (ticks, 0)
         seconds[present] = (micro - origin * 10**6) / 1e6 + nano / 1e9
     else:
-        seconds[present] = [_to_seconds(v, where, takes_text) for v in values[present].tolist()]
-        seconds -= origin
+        cells = values[present].tolist()
+        seconds[present] = [_to_seconds(cell, where, takes_text, origin) for cell in cells]
     return seconds
 
 
-def _to_seconds(value: Any, where: str, takes_text: bool) -> float:
+def _to_seconds(value: Any, where: str, takes_text: bool, origin: int) -> float:
     if takes_text and isinstance(value, str):
-        try:
-            if not _ISO.fullmatch(value):
-                raise ValueError
-            value = datetime.datetime.fromisoformat(value.strip())
-        except ValueError:
+        if (parsed := parse_iso(value)) is None:
             raise ValueError(
                 f"Expected dates spelt like 2031-12-24 in {where}, but it holds {value!r}. Parse "
                 "them as dates, in the format that they have."
-            ) from None
+            )
+        value = parsed
     value = getattr(value, "start_time", value)  # of a period
-    if isinstance(value, datetime.timedelta):
-        return value.total_seconds()
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(_EPOCH, value)
-    if isinstance(value, datetime.datetime):
-        return value.timestamp() if value.tzinfo else (value - _EPOCH).total_seconds()
-    if isinstance(value, datetime.date):
-        return (value - _EPOCH.date()).total_seconds()
-    raise ValueError(f"Expected dates in {where}, but it holds {value!r}. Parse them as dates.")
+    if kind_of(value) not in ("dates", "durations"):
+        raise ValueError(f"Expected dates in {where}, but it holds {value!r}. Parse them as dates.")
+    # These are the steps of an array, so that both round alike.
+    micro, nano = divmod(nanoseconds(value), 1000)
+    return (micro - origin * 10**6) / 1e6 + nano / 1e9

@@ -1,23 +1,25 @@
 """From a table as it comes to a matrix of values, and from those to rows for a kernel."""
 
-import datetime
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Number
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from ..._engine.features.base import side_by_side
+from ..._inputs.kinds import kinds_in
+from ..._inputs.nested import by_position, nesting_of
 from ..._inputs.tables import Table
-from ..._inputs.values import as_floats, is_missing, unnested
+from ..._inputs.values import as_floats, is_missing
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .categories import Categories, Names
 from .dates import is_iso_text
 from .numbers import MISSING_DISTANCE, Numbers, squash
+from .records import common_keys, record_entries
+from .value_types import ValueType, ValueTypes
 
 #: A sparse matrix with no more columns than this is treated like the array it stands for.
 _MOST_DENSE_COLUMNS = 128
@@ -27,20 +29,14 @@ Codec = Numbers | Categories
 
 def infer_type(values: Array) -> str:
     """One of "numeric", "datetime" and "categorical", from the dtype or the objects' types."""
-    kind = values.dtype.kind
-    if kind in "UT" or (kind == "O" and str in set(map(type, values))):
+    if "text" in kinds_in(values):
         return "datetime" if is_iso_text(values) else "categorical"
-    present = values[~is_missing(values)]
-    if len(present) == 0:  # Its dtype is an accident, and categories take whatever comes.
+    kinds = kinds_in(values[~is_missing(values)])
+    if not kinds:  # Its dtype is an accident, and categories take whatever comes.
         return "categorical"
-    if kind != "O":
-        return "numeric" if kind in "iufc" else "datetime" if kind in "mM" else "categorical"
-    types = set(map(type, present))
-    times = datetime.date | datetime.timedelta | datetime.time
-    if all(issubclass(t, times) or hasattr(t, "start_time") for t in types):  # or periods
+    if kinds <= {"dates", "durations", "times of day", "periods"}:
         return "datetime"
-    is_numeric = bool not in types and all(issubclass(t, Number) for t in types)
-    return "numeric" if is_numeric else "categorical"
+    return "numeric" if kinds == {"numbers"} else "categorical"
 
 
 @storable("ColumnEncoder")
@@ -50,26 +46,15 @@ class ColumnEncoder:
 
     codecs: list[Codec]
     entries: list[int]  # for each column, the length of its lists, or 0
+    #: For each column of records, the keys of its entries. A last entry holds any other keys.
+    keys: list[list[str] | None] = field(default_factory=list)
 
     @classmethod
     def learn(cls, typed: Table, sample: Table, declared: Sequence[str | None]) -> Self:
         """Types come from the first table, and all that is learned from the second."""
-        codecs: list[Codec] = []
-        entries = []
-        for j, kind in enumerate(declared):
-            values, where = typed.column(j), typed.describe(j)
-            nested = None if kind == "categorical" else unnested(values, where)
-            entries.append(0 if nested is None else nested.shape[1])
-            found = "numeric" if entries[-1] else infer_type(values)
-            kind = kind or ("categorical" if typed.has_category_dtype(j) else found)
-            for column in _entries(sample.column(j), entries[-1], where):
-                if kind == "categorical":
-                    codecs.append(Categories.learn(column, typed.order(j)))
-                else:
-                    codecs.append(
-                        Numbers.learn(column, where, is_datetime="datetime" in (kind, found))
-                    )
-        return cls(codecs, entries)
+        columns = [_learn_column(typed, sample, j, kind) for j, kind in enumerate(declared)]
+        codecs = [codec for column in columns for codec in column.codecs]
+        return cls(codecs, [c.n_entries for c in columns], [c.keys for c in columns])
 
     @property
     def n_columns(self) -> int:
@@ -80,13 +65,28 @@ class ColumnEncoder:
         """The column of the table that each codec reads."""
         return np.arange(self.n_columns).repeat(np.maximum(self.entries, 1))
 
-    def read(self, table: Table, names: Names | None = None) -> Array:
+    def read(
+        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+    ) -> Array:
         """The values of all rows, a column for each codec."""
         values = np.empty((len(self.codecs), len(table)))
-        columns = self._columns(table)
-        for out, codec, (column, where) in zip(values, self.codecs, columns, strict=True):
-            out[:] = codec.read(column, where, names)
+        position = 0
+        for j, count in enumerate(self.entries):
+            where = table.describe(j)
+            for column in _entries(table.column(j), count, self._keys_of(j), where):
+                codec = self.codecs[position]
+                values[position] = codec.read(column, where, names)
+                if types is not None and not count and (met := _type_of(column, table, j, codec)):
+                    types[position] = met
+                position += 1
         return np.ascontiguousarray(values.T)
+
+    def other_keys_entry(self, position: int) -> int | None:
+        """For an entry of a column of records, the position of that which holds its other keys."""
+        sources = self.source_columns
+        if self._keys_of(sources[position]) is None:
+            return None
+        return int(sources.searchsorted(sources[position], "right")) - 1
 
     def column(self, values: Array, position: int) -> tuple[Codec, Array]:
         """One column's codec and values."""
@@ -117,22 +117,65 @@ class ColumnEncoder:
     def _spans(self) -> list[slice]:
         return side_by_side([codec.width for codec in self.codecs])
 
-    def _columns(self, table: Table) -> Iterator[tuple[Array, str]]:
-        for j, count in enumerate(self.entries):
-            where = table.describe(j)
-            yield from ((column, where) for column in _entries(table.column(j), count, where))
+    def _keys_of(self, column: int) -> list[str] | None:
+        return self.keys[column] if self.keys else None
 
 
-def _entries(values: Array, count: int, where: str) -> Array:
-    """A column, or the `count` entries of its lists, as rows."""
+class _Column(NamedTuple):
+    """How one column of the table is read."""
+
+    codecs: list[Codec]
+    n_entries: int = 0
+    keys: list[str] | None = None
+
+
+def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> _Column:
+    values, where = typed.column(j), typed.describe(j)
+    kind = declared or ("categorical" if typed.has_category_dtype(j) else None)
+    if kind != "categorical" and (nesting := nesting_of(values, where)):
+        if nesting == "records":
+            return _learn_records(sample.column(j), where)
+        count = by_position(values, where).shape[1]
+        entries = _entries(sample.column(j), count, None, where)
+        return _Column([Numbers.learn(entry, where, is_datetime=False) for entry in entries], count)
+    found = kind if kind == "categorical" else infer_type(values)
+    if (kind or found) == "categorical":
+        value_type = ValueType.of(typed, j, values, parses_text=False)
+        return _Column([Categories.learn(sample.column(j), typed.order(j), value_type)])
+    is_datetime = "datetime" in (kind, found)
+    value_type = ValueType.of(typed, j, values, parses_text=True) if is_datetime else None
+    codec = Numbers.learn(sample.column(j), where, is_datetime=is_datetime, value_type=value_type)
+    # The sample may have no value at all to tell by.
+    return _Column([replace(codec, is_text=is_datetime and "text" in kinds_in(values))])
+
+
+def _learn_records(values: Array, where: str) -> _Column:
+    keys = common_keys(values)
+    *entries, other_keys = record_entries(values, keys, where)
+    codecs: list[Codec] = [Numbers.learn(entry, where, is_datetime=False) for entry in entries]
+    codecs.append(Categories.learn(other_keys))
+    return _Column(codecs, len(codecs), keys)
+
+
+def _type_of(values: Array, table: Table, j: int, codec: Codec) -> ValueType | None:
+    """The type of a column of labels or of dates. Numbers take no other type."""
+    if isinstance(codec, Numbers) and not codec.is_datetime:
+        return None
+    return ValueType.of(table, j, values, parses_text=isinstance(codec, Numbers))
+
+
+def _entries(values: Array, count: int, keys: list[str] | None, where: str) -> list[Array]:
+    """A column, or the `count` entries of its lists or records."""
     if not count:
-        return values[None]
-    nested = unnested(values, where)
-    if nested is None and is_missing(values).all():
-        return np.full((count, len(values)), np.nan)
-    if nested is None or nested.shape[1] != count:
+        return [values]
+    if keys is not None:
+        return record_entries(values, keys, where)
+    nested = by_position(values, where)
+    if nested.shape[1] == 0 and is_missing(values).all():
+        return list(np.full((count, len(values)), np.nan))
+    if nested.shape[1] != count or kinds_in(values).isdisjoint({"lists", "records"}):
         raise ValueError(f"Expected lists of {count} numbers in {where}, as in the reference.")
-    return nested.T
+    return list(nested.T)
 
 
 @storable("SparseEncoder")
@@ -157,9 +200,14 @@ class SparseEncoder:
     def source_columns(self) -> Array:
         return np.arange(self.n_columns)
 
-    def read(self, table: Table, names: Names | None = None) -> Rows:
+    def read(
+        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+    ) -> Rows:
         data = table.data if table.is_sparse else np.asarray(table.native, dtype=float)
         return sparse.csr_array(data, dtype=np.float64)
+
+    def other_keys_entry(self, position: int) -> None:
+        return None
 
     def column(self, values: Rows, position: int) -> tuple[Codec, Array]:
         codec = Numbers(is_datetime=False, scale=float(self.scales[position]))

@@ -7,11 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..._engine.kernels.scaling import largest
+from ..._inputs.kinds import kinds_in
 from ..._inputs.values import as_floats
 from ..._storage import storable
 from ..._typing import Array
 from .categories import Names
 from .dates import as_seconds
+from .value_types import ValueType
+from .zones import on_local_clock
 
 #: How far a missing value lies from the centre, in standard deviations.
 MISSING_DISTANCE = 2.0
@@ -42,18 +45,20 @@ class Numbers:
     is_text: bool = False  # for dates that come as ISO text
     is_duration: bool = False
     origin: int = 0  # the second from which times count, where a float would blur them
+    value_type: ValueType | None = None  # of the reference's dates, if it is known
 
     width = 2
 
     @classmethod
-    def learn(cls, values: Array, where: str, *, is_datetime: bool) -> Self:
-        types = set(map(type, values[:1000])) if is_datetime else set()
+    def learn(
+        cls, values: Array, where: str, *, is_datetime: bool, value_type: ValueType | None = None
+    ) -> Self:
+        kinds = kinds_in(values) if is_datetime else set()
         codec = cls(
             is_datetime,
-            is_text=any(issubclass(t, str) for t in types),
-            is_duration=any(
-                issubclass(t, np.timedelta64 | datetime.timedelta | datetime.time) for t in types
-            ),
+            is_text="text" in kinds,
+            is_duration=not kinds.isdisjoint({"durations", "times of day"}),
+            value_type=value_type,
         )
         numbers = codec._numbers(values, where)
         numbers = np.sort(numbers[np.isfinite(numbers)])
@@ -101,16 +106,24 @@ class Numbers:
         """A value in the user's units."""
         if self.is_datetime and self.is_duration:
             return "-" * bool(value < 0) + str(datetime.timedelta(seconds=round(abs(value), 3)))
-        if self.origin:
-            return str(np.datetime64(self.origin, "s") + np.timedelta64(round(value * 1e9), "ns"))
         if self.is_datetime:
-            moment = np.datetime64(round(value), "s")
-            return str(moment.astype("M8[D]") if self.scale > 2e5 or value % 86400 == 0 else moment)
+            return self._show_date(value)
         if not 1e-4 <= abs(value) < 1e15:
             return f"{value + 0.0:.3g}"
         unit = min(self.scale or abs(value) * 1e-5, abs(value))
         text = f"{value:,.{max(0, 2 - int(np.floor(np.log10(unit))))}f}"
         return text.rstrip("0").rstrip(".") if "." in text else text
+
+    def _show_date(self, value: float) -> str:
+        moment: np.datetime64
+        if self.origin:
+            moment = np.datetime64(self.origin, "s") + np.timedelta64(round(value * 1e9), "ns")
+        else:
+            moment = np.datetime64(round(value), "s")
+        moment, zone = on_local_clock(moment, self.value_type.zone if self.value_type else None)
+        day = moment.astype("M8[D]")
+        is_day_enough = not self.origin and (self.scale > 2e5 or moment == day)
+        return f"{day if is_day_enough else moment}{zone}"
 
     def _numbers(self, values: Array, where: str) -> Array:
         if self.is_datetime:

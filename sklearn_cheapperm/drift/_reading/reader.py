@@ -15,6 +15,7 @@ from .encoders import Encoder, learn_encoder
 from .preprocessor import method_of
 from .schema import Schema
 from .sources import TrainingRows
+from .value_types import ValueTypes
 
 _ARRAYS = ("values", "originals", "clusters", "strata")
 
@@ -29,6 +30,7 @@ class Encoded:
     clusters: Array | None = None  # as fingerprints
     strata: Array | None = None
     names: Names = field(default_factory=dict)
+    types: ValueTypes = field(default_factory=dict)  # of the user's own columns
 
     def __len__(self) -> int:
         return int(self.values.shape[0])
@@ -46,18 +48,22 @@ class Encoded:
     def join(cls, parts: Sequence["Encoded"]) -> "Encoded":
         names = {key: name for part in parts for key, name in part.names.items()}
         present = [name for name in _ARRAYS if getattr(parts[0], name) is not None]
-        return cls(**{k: stack_rows([getattr(p, k) for p in parts]) for k in present}, names=names)
+        types = {j: found for part in parts for j, found in part.types.items()}
+        arrays = {k: stack_rows([getattr(p, k) for p in parts]) for k in present}
+        return cls(**arrays, names=names, types=types)
 
 
 @storable("Reader")
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """BinSubsets the columns, applies any preprocessor, and encodes."""
+    """Selects the columns, applies any preprocessor, and encodes."""
 
     schema: Schema
     original: Encoder
     preprocessor: Any = None
     output: Encoder | None = None  # of the preprocessor
+    #: The reference's "clusters" and "strata", if a release that keyed IDs by print stored it.
+    printed_ids: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def learn(cls, schema: Schema, training: TrainingRows, preprocessor: Any = None) -> Self:
@@ -76,17 +82,18 @@ class Reader:
 
     def read(self, table: Table, owner: str = "the reference") -> Encoded:
         names: Names = {}
+        types: ValueTypes = {}
         kept = self.schema.select(table, owner)
-        values, originals = self.original.read(kept, names), None
+        values, originals = self.original.read(kept, names, types), None
         if self.output is not None:
             output = transformed(method_of(self.preprocessor), kept)
             output = Columns(self.output.n_columns, None).match(output, owner)
             values, originals = self.output.read(output), values
         clusters, strata = (self.schema.read_ids(table, name) for name in ("clusters", "strata"))
         if strata is not None:
-            strata = fingerprints(strata, names)
+            strata = fingerprints(strata, names, self.printed_ids.get("strata"))
         if clusters is not None:
             if strata is not None:
                 refuse_clusters_across_strata(Ids.of(clusters), strata)
-            clusters = fingerprints(clusters)
-        return Encoded(values, originals, clusters, strata, names)
+            clusters = fingerprints(clusters, printed=self.printed_ids.get("clusters"))
+        return Encoded(values, originals, clusters, strata, names, types)
