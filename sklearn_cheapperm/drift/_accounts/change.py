@@ -1,6 +1,6 @@
 """One column's values before and after, which every account reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from ..._typing import Array
@@ -8,6 +8,7 @@ from .._findings import Findings
 from .._reading.categories import Names
 from .._reading.encoders import Codec
 from .._reading.reader import Encoded
+from .._reading.value_types import ValueType
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +19,38 @@ class Change:
     names: Names
     #: Whether `old` is what is usual, rather than a reference.
     is_beside_usual: bool = False
+    new_type: ValueType | None = None  # the batch's; the codec has the reference's
+    other_keys: Self | None = None  # for an entry of a record, the keys that have no entry
 
     @classmethod
     def of(cls, findings: Findings, column: int, before: Encoded) -> Self:
         encoder = findings.reader.original
         codec, old = encoder.column(before.as_given, column)
         _, new = encoder.column(findings.after.as_given, column)
+        names, new_type = before.names | findings.batch.names, findings.batch.types.get(column)
+        if codec.value_type is None and new_type and new_type.zone:
+            codec = replace(codec, value_type=new_type)  # Old formats lack the reference's zone.
         old, new = codec.comparable(old), codec.comparable(new)
-        return cls(codec, old, new, findings.batch.names, findings.result.surprise is not None)
+        change = cls(codec, old, new, names, findings.result.surprise is not None, new_type)
+        keys_entry = encoder.other_keys_entry(column)
+        if keys_entry is None:
+            return change
+        other_keys = change if keys_entry == column else cls.of(findings, keys_entry, before)
+        return replace(change, other_keys=other_keys)
 
     def show(self, value: float) -> str:
         """A value as the user would write it."""
         return self.codec.show(value, self.names)
+
+    def contrast(self, before: str, after: str) -> str:
+        """What was, beside what is."""
+        return f"{after}, usually {before}" if self.is_beside_usual else f"{before} → {after}"
+
+    def percents(self, before: float, after: float) -> str:
+        """The contrast of two shares."""
+
+        def percent(share: float) -> str:
+            is_fine = 0 < min(share, 1 - share) < 0.0095 or 0 < abs(after - before) < 0.015
+            return "<0.1%" if 0 < share < 0.0005 else f"{share:.{int(is_fine)}%}"
+
+        return self.contrast(percent(before), percent(after))

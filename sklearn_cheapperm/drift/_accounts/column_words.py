@@ -1,13 +1,13 @@
 """What changed in a column, in a few words and in the user's own units."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
-from .._reading.categories import N_SHARED, Categories
+from .._reading.categories import N_SHARED, Categories, checksum
 from .._reading.numbers import Numbers
 from .change import Change
 from .scoring import (
@@ -15,29 +15,67 @@ from .scoring import (
     Account,
     best_accounts,
     count_z,
-    percents,
     quantile,
     ranks_among,
     share_account,
     tally,
 )
+from .type_words import SPELLINGS, describe_type_change
 
 
 def describe_column(change: Change, kind: str | None = None) -> str:
-    """The likeliest account of a change, and any other that is clear."""
-    was_missing, is_missing = np.isnan(change.old), np.isnan(change.new)
-    missing = share_account("missing", was_missing, is_missing)
-    old, new = np.sort(change.old[~was_missing]), np.sort(change.new[~is_missing])
-    if len(old) == 0 or len(new) == 0:
+    """The likeliest account of a change, any other that is clear, and any change of type.
+
+    In data that always moves, much is clear and yet ordinary. There, `kind` says what was not.
+    """
+    if change.other_keys is not None:
+        keys = _of_keys(change.other_keys)
+        if isinstance(change.codec, Categories):
+            return best_accounts(_of_missing(change), keys)
+        if keys.z > CLEAR:
+            return keys.words
+    words = _describe_values(change, kind)
+    type_change = describe_type_change(change.codec.value_type, change.new_type)
+    return f"{words} ({type_change})" if type_change else words
+
+
+def _sorted_present(change: Change) -> tuple[Array, Array]:
+    return np.sort(change.old[~np.isnan(change.old)]), np.sort(change.new[~np.isnan(change.new)])
+
+
+def _of_missing(change: Change) -> Account:
+    return share_account(change, "missing", np.isnan(change.old), np.isnan(change.new))
+
+
+def _of_keys(change: Change) -> Account:
+    """The keys of a column of records that gained the most rows."""
+    values, before, after = tally(*_sorted_present(change))
+    n_old, n_new = len(change.old), len(change.new)
+    has_gained = (after / n_new > before / n_old) & (values != checksum(""))
+    z = count_z(before, n_old, after, n_new) * has_gained
+    if not has_gained.any():
+        return Account(0.0, "fewer rare keys")
+    best = int(z.argmax())
+    what = f"{'keys' if before[best] else 'new keys'} {change.show(values[best])}"
+    return Account(z[best], f"{what} {change.percents(before[best] / n_old, after[best] / n_new)}")
+
+
+def _describe_values(change: Change, kind: str | None) -> str:
+    missing = _of_missing(change)
+    old, new = _sorted_present(change)
+    if len(old) == 0 or len(new) == 0 or kind == "missing":
         return missing.words
     if new[0] == new[-1] and old[0] != old[-1] and len(new) > 1:
         z = math.sqrt(-2 * len(new) * math.log(max((old == new[0]).mean(), 1e-9)))
-        values = Account(z, f"now always {change.show(new[0])}")
+        values = Account(z, f"now always {change.show(new[0])}{_respelling_of_only(change)}")
+        if change.is_beside_usual:
+            usual = (old == new[0]).mean()
+            values = Account(z, f"{values.words}, which usually has {usual:.0%}")
     elif isinstance(change.codec, Categories):
         values = _of_categories(change, old, new)
     else:
-        values = _of_numbers(change, old, new)
-    return best_accounts(missing, values)
+        values = _of_odd_numbers(change, old, new, kind) or _of_numbers(change, old, new)
+    return values.words if kind else best_accounts(missing, values)
 
 
 def _of_categories(change: Change, old: Array, new: Array) -> Account:
@@ -50,14 +88,14 @@ def _of_categories(change: Change, old: Array, new: Array) -> Account:
     z_new = float(count_z(n_singletons, len(old), n_rows_new, len(new)))
     commonest_new = int(np.where(is_new, after, 0).argmax())
     if is_new.sum() > 3 and z_new > CLEAR and after[commonest_new] < 0.5 * n_rows_new:
-        shares = percents(n_singletons / len(old), n_rows_new / len(new))
+        shares = change.percents(n_singletons / len(old), n_rows_new / len(new))
         example = change.show(values[commonest_new])
         words = f"{is_new.sum():,} new values, such as {example}: {shares}"
         respelling = _find_respelling(change, values[is_new], values[before > 0])
         return Account(z_new, words + (respelling.words if respelling else ""))
 
     def clause(i: int) -> str:
-        shares = percents(before[i] / len(old), after[i] / len(new))
+        shares = change.percents(before[i] / len(old), after[i] / len(new))
         return f"{'new value ' * bool(is_new[i])}{change.show(values[i])} {shares}"
 
     ranked = np.argsort(-z).tolist()
@@ -77,17 +115,50 @@ class _Respelling(NamedTuple):
     words: str
 
 
+def _respelling_of_only(change: Change) -> str:
+    """Words for a batch whose one value is new, and spells an old one another way."""
+    old, new = map(np.unique, _sorted_present(change))
+    if not isinstance(change.codec, Categories) or new[0] in old:
+        return ""
+    respelling = _find_respelling(change, new, old)
+    return f", for {change.show(respelling.old_value)}{respelling.words}" if respelling else ""
+
+
 def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | None:
     """An old value that one of the new ones spells another way."""
     assert isinstance(change.codec, Categories)
-    names = change.codec.names
+    names = change.names | change.codec.names
     known = {names[int(value)]: value for value in old.tolist() if int(value) in names}
-    for how, plain in _SPELLINGS.items():
+    for how, plain in SPELLINGS.items():
         by_plain_name = {plain(name): value for name, value in known.items()}
         for value in new.tolist():
             if (name := plain(change.names.get(int(value), ""))) in by_plain_name:
                 return _Respelling(by_plain_name[name], f" (they differ only in {how})")
     return None
+
+
+def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:
+    """The few rows that are of a surprising kind. If most rows are, all the column has moved."""
+    n, m = len(change.old), len(change.new)
+    if kind in ("zero", "commonest", "unseen"):
+        values, before, after = tally(old, new)
+        gains = count_z(before, n, after, m) * (after / m > before / n)
+        is_odd = new == (0 if kind == "zero" else values[gains.argmax()])
+        if is_odd.sum() / m <= (old == new[is_odd.argmax()]).sum() / n:
+            return None
+    elif kind in ("beyond", "far beyond", "negative"):
+        is_odd = max(new < old[0], new > old[-1], key=np.count_nonzero)
+    else:
+        return None
+    odd = new[is_odd]
+    if not 0 < len(odd) < 0.5 * len(new) or (kind == "unseen" and len(odd) < 0.01 * len(new)):
+        return None
+    if odd[0] != odd[-1]:
+        return max(_of_tails(change, old, new))
+    n_before = int((old == odd[0]).sum())
+    what = f"{'value' if n_before else 'new value'} {change.show(odd[0])}"
+    z = float(count_z(n_before, n, len(odd), m))
+    return Account(z, f"{what} {change.percents(n_before / n, len(odd) / m)}")
 
 
 def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Account:
@@ -103,14 +174,14 @@ def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Acc
     z_rest = _of_shape(change, old_rest, new_rest).z if len(old_rest) and len(new_rest) else 0.0
     if z[peak] > max(CLEAR, z_rest) and z_rest < CLEAR + 0.5:
         what = f"{'value' if before[peak] else 'new value'} {change.show(values[peak])}"
-        return Account(z[peak], f"{what} {percents(before[peak] / n, after[peak] / m)}")
+        return Account(z[peak], f"{what} {change.percents(before[peak] / n, after[peak] / m)}")
     shape = _of_shape(change, old, new)
     return Account(shape.z, prefix + shape.words)
 
 
 def _beside_usual_value(change: Change, old: Array, new: Array, usual: float) -> Account:
     """A value that most rows have would hide all medians, so it is told of separately."""
-    share = share_account(f"value {change.show(usual)}", old == usual, new == usual)
+    share = share_account(change, f"value {change.show(usual)}", old == usual, new == usual)
     old, new = old[old != usual], new[new != usual]
     if len(new) == 0:
         return share
@@ -126,18 +197,18 @@ def _of_shape(change: Change, old: Array, new: Array) -> Account:
     z_shift = abs(ranks.mean() - 0.5) * z_of_rank
     accounts = [_of_spread(change, old, new, z_of_rank), *_of_tails(change, old, new)]
     if isinstance(change.codec, Numbers) and not change.codec.is_datetime:
-        accounts.append(share_account("whole numbers", old == np.rint(old), new == np.rint(new)))
+        accounts.append(share_account(change, "whole numbers", old == np.rint(old), new == np.rint(new)))
     accounts.append(_of_best_cut(change, old, new))
 
     medians = [change.show(quantile(values)) for values in (old, new)]
     if medians[0] != medians[1]:
-        median = Account(z_shift, "median {} → {}".format(*medians))
+        median = Account(z_shift, f"median {change.contrast(*medians)}")
         best = max(median, *accounts)
         # A clear move of the middle is the plainest account, whatever else comes with it.
         return Account(best.z, median.words) if z_shift > max(CLEAR - 0.5, 0.4 * best.z) else best
     means = [old.mean(), new.mean()]
     if np.isfinite(means).all() and change.show(means[0]) != change.show(means[1]):
-        accounts.append(Account(0.9 * z_shift, "mean {} → {}".format(*map(change.show, means))))
+        accounts.append(Account(0.9 * z_shift, f"mean {change.contrast(*map(change.show, means))}"))
     return max(accounts)
 
 
@@ -149,7 +220,7 @@ def _of_spread(change: Change, old: Array, new: Array, z_of_rank: float) -> Acco
         for values in (old, new)
     )
     z = 2 * abs(after - before) * z_of_rank
-    return Account(0.8 * z, "middle 80% from {} → {}".format(*ranges))
+    return Account(0.8 * z, f"middle 80% from {change.contrast(*ranges)}")
 
 
 def _of_tails(change: Change, old: Array, new: Array) -> Iterator[Account]:
@@ -157,7 +228,7 @@ def _of_tails(change: Change, old: Array, new: Array) -> Iterator[Account]:
     for side, end, is_beyond in tails:
         z = float(count_z(1, len(old), is_beyond.sum(), len(new)))
         has_grown = is_beyond.mean() > 1 / len(old)
-        yield Account(z * has_grown, f"{side} {change.show(end)}: {percents(0, is_beyond.mean())}")
+        yield Account(z * has_grown, f"{side} {change.show(end)}: {change.percents(0, is_beyond.mean())}")
 
 
 def _of_best_cut(change: Change, old: Array, new: Array) -> Account:
@@ -165,18 +236,5 @@ def _of_best_cut(change: Change, old: Array, new: Array) -> Account:
     before, after = old.searchsorted(cuts, "right"), new.searchsorted(cuts, "right")
     z = count_z(before, len(old), after, len(new))
     best = int(z.argmax())
-    shares = percents(before[best] / len(old), after[best] / len(new))
+    shares = change.percents(before[best] / len(old), after[best] / len(new))
     return Account(0.6 * z[best], f"up to {change.show(cuts[best])}: {shares}")
-
-
-def _ascii(text: str) -> str:
-    """What is left of a text under any mix-up of encodings."""
-    return "".join(letter for letter in text if letter.isascii())
-
-
-_SPELLINGS: dict[str, Callable[[str], str]] = {
-    "spaces": lambda text: "".join(text.split()),
-    "letter case": str.casefold,
-    "spaces and letter case": lambda text: "".join(text.casefold().split()),
-    "accents or encoding": lambda text: _ascii(text) or text,
-}

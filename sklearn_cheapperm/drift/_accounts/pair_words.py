@@ -9,7 +9,7 @@ from ..._typing import Array
 from .._reading.numbers import Numbers
 from .._views.levels import Levels, log_ratios
 from .change import Change
-from .scoring import CLEAR, Account, count_z, percents, quantile, ranks_among
+from .scoring import CLEAR, Account, count_z, quantile, ranks_among
 
 
 class _Column(NamedTuple):
@@ -39,7 +39,7 @@ def describe_pair(first: Change, second: Change, labels: tuple[Any, Any]) -> str
     if a.levels.is_ordered and b.levels.is_ordered:
         before, after = _correlation(a, b, a.old, b.old), _correlation(a, b, a.new, b.new)
         if abs(after - before) * math.sqrt(len(a.new)) > 2 * (1 - before**2):
-            return f"correlation {before:.2f} → {after:.2f}"
+            return "correlation " + a.change.contrast(f"{before:.2f}", f"{after:.2f}")
     elif a.levels.is_ordered or b.levels.is_ordered:
         account = _by_category(a, b) if a.levels.is_ordered else _by_category(b, a)
         if account.z > CLEAR - 0.5:
@@ -77,7 +77,7 @@ def _by_category(numbers: _Column, categories: _Column) -> Account:
             z_of_rank = math.sqrt(12 / (1 / len(old) + 1 / len(new)))
             z = abs(ranks_among(old, new).mean() - 0.5) * z_of_rank
             where = f"where {categories.label} is {groups.show(category)}"
-            medians = f"{values.show(quantile(old))} → {values.show(quantile(new))}"
+            medians = values.contrast(values.show(quantile(old)), values.show(quantile(new)))
             accounts.append(Account(z, f"{where}, median {numbers.label} {medians}"))
     return max(accounts)
 
@@ -89,10 +89,10 @@ def _by_combination(a: _Column, b: _Column) -> str:
     after = np.bincount(a.new * b.n_levels + b.new, minlength=n_cells)
     n_unseen = after[before == 0].sum()
     if n_unseen > 2 + 5 * (before == 1).sum() * n_new / n_old:
-        return f"combinations never seen before: {percents(0, n_unseen / n_new)}"
+        return f"combinations never seen before: {a.change.percents(0, n_unseen / n_new)}"
     cell = int(count_z(before, n_old, after, n_new).argmax())
     level_a, level_b = divmod(cell, b.n_levels)
-    shares = percents(before[cell] / n_old, after[cell] / n_new)
+    shares = a.change.percents(before[cell] / n_old, after[cell] / n_new)
     return f"{_level_name(a, level_a)} with {_level_name(b, level_b)} {shares}"
 
 

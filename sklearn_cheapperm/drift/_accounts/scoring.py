@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..._typing import Array
+from .change import Change
 
 #: An account is given beside a stronger one if its z-score reaches this.
 CLEAR = 3.5
@@ -55,17 +56,9 @@ def count_z(before: Array | int, n: int, after: Array | int, m: int) -> Array:
     return np.asarray(np.sqrt(np.maximum(2 * deviance, 0)))
 
 
-def share_account(what: str, before: Array, after: Array) -> Account:
+def share_account(change: Change, what: str, before: Array, after: Array) -> Account:
     z = float(count_z(before.sum(), len(before), after.sum(), len(after)))
-    return Account(z, f"{what} {percents(before.mean(), after.mean())}")
-
-
-def percents(before: float, after: float) -> str:
-    def percent(share: float) -> str:
-        is_fine = 0 < min(share, 1 - share) < 0.0095 or 0 < abs(after - before) < 0.015
-        return "<0.1%" if 0 < share < 0.0005 else f"{share:.{int(is_fine)}%}"
-
-    return f"{percent(before)} → {percent(after)}"
+    return Account(z, f"{what} {change.percents(before.mean(), after.mean())}")
 
 
 def best_accounts(*accounts: Account) -> str:

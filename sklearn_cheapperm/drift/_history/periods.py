@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ T = TypeVar("T")
 
 #: A period's sample has so many values, but no fewer and no more rows than this.
 _SAMPLE_VALUES, _LEAST_ROWS, _MOST_ROWS = 200_000, 1000, 20_000
+#: It keeps the names of so many categories.
+_MOST_NAMES = 1000
 
 
 class Stamps(NamedTuple):
@@ -58,7 +61,7 @@ class PeriodRows:
             first_time=min(part.first_time for part in parts),
             last_time=max(part.last_time for part in parts),
             checksum=sum(part.checksum for part in parts) % 2**64,
-            sample=sample.take(kept),
+            sample=_with_few_names(sample.take(kept)),
             draws=draws[kept],
         )
 
@@ -103,7 +106,7 @@ def cut_into_periods(
                 first_time=float(stamps.times[members].min()),
                 last_time=float(stamps.times[members].max()),
                 checksum=int(checksums[members].sum()),
-                sample=rows.take(able[kept]),
+                sample=_with_few_names(rows.take(able[kept])),
                 draws=draws[kept],
             )
         )
@@ -114,3 +117,13 @@ def _least(draws: Array, rows: Encoded) -> Array:
     """The positions of the draws that are sampled, among rows like these."""
     width = rows.values.shape[1] + (0 if rows.originals is None else rows.originals.shape[1])
     return np.argsort(draws)[: int(np.clip(_SAMPLE_VALUES // width, _LEAST_ROWS, _MOST_ROWS))]
+
+
+def _with_few_names(sample: Encoded) -> Encoded:
+    """The names of a whole table are not bounded, as those of the sample's own values are."""
+    if len(sample.names) <= _MOST_NAMES:
+        return sample
+    values, counts = np.unique(sample.as_given, return_counts=True)
+    commonest_first = values[np.argsort(-counts, kind="stable")].tolist()
+    named = islice((value for value in commonest_first if value in sample.names), _MOST_NAMES)
+    return replace(sample, names={int(value): sample.names[value] for value in named})
