@@ -9,6 +9,7 @@ from .._base import CheapTest
 from .._engine.kernels.base import Kernel
 from .._engine.schemes.bins import Bins, plan_bins
 from .._engine.schemes.groups import grouped_bins, paired_bins
+from .._engine.schemes.lone_strata import lone_strata_notice
 from .._engine.schemes.runs import run_length, warn_of_few_runs
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.combined import within_strata
@@ -82,6 +83,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
             raise ValueError(NO_COMMON_STRATUM)
         if notice:
             warn(notice)
+        if strata is not None:
+            _warn_of_lone_strata(samples, ids["strata"], clusters)
         return bins, order
 
     def _most_bins(self) -> int | str | None:
@@ -119,3 +122,13 @@ class HomogeneityTest(CheapTest, SamplesInput):
             names = self._columns.names if are_input_columns else None
             statistic.names = [str(name) for name in names or range(n_columns)]
         return statistic
+
+
+def _warn_of_lone_strata(samples: Samples, strata: Ids, clusters: Array | None) -> None:
+    names: Any = strata.values
+    sample_names = [f"sample {label!r}" for label in samples.classes.tolist()]
+    notice = lone_strata_notice(
+        samples.labels, strata.codes, names, clusters, sample_names=sample_names
+    )
+    if notice:
+        warn(notice)
