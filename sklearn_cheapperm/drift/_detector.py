@@ -13,6 +13,7 @@ from .._engine.kernels.choose import HALVINGS
 from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
 from .._engine.sums.doubling import nearest_doubling
 from .._estimator import drafting, estimator
+from .._inputs.ids import NO_COMMON_STRATUM
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import check_choice, is_real, is_word, require
 from .._inputs.tables import Table, as_table, check_length
@@ -200,7 +201,8 @@ class CheapDriftDetector(Estimator):
         -------
         DriftResult
         """
-        return self._verdict(self._compare(batch, n_permutations), alpha)
+        comparison = self._compare(batch, n_permutations, must_compare=True)
+        return self._verdict(comparison, alpha)
 
     def test_batches(
         self,
@@ -306,12 +308,22 @@ class CheapDriftDetector(Estimator):
         min_effect = check_min_effect(self.min_effect)
         return cannot_tell(reader, table, alpha=level, min_effect=min_effect, label=label)
 
-    def _compare(self, batch: Any, n_permutations: int | None, label: Any = None) -> Comparison:
+    def _compare(
+        self,
+        batch: Any,
+        n_permutations: int | None,
+        label: Any = None,
+        *,
+        must_compare: bool = False,
+    ) -> Comparison:
+        """Unless it `must_compare`, a batch that shares no stratum reads "cannot tell"."""
         check_is_fitted(self)
         table = _as_named_batch(batch, label)
         check_length(table, 2)
         rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
         comparison = Comparison.of(self._baseline, rows, count, self._runner())
+        if must_compare and NO_COMMON_STRATUM in comparison.layout.notices:
+            raise ValueError(NO_COMMON_STRATUM)
         warn_of_layout(comparison.layout)
         return comparison
 
@@ -338,7 +350,7 @@ class CheapDriftDetector(Estimator):
         movement = movement_notice(reader.encoder, encoded, in_order) if self.shuffle else None
         review(reader, training.typed, first, encoded, movement, is_shuffled=self.shuffle)
         n_tested = len(source) - len(aside)
-        design = self._design(schema, views, self._least_length(reader, encoded, n_tested))
+        design = self._design(schema, views, aside, self._least_length(reader, encoded, n_tested))
         capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded)
         baseline = Baseline(
             reader,
@@ -404,9 +416,9 @@ class CheapDriftDetector(Estimator):
         warn_of_few_runs(n_tested, length, least_runs=10)
         return nearest_doubling(1, min(length, n_tested))
 
-    def _design(self, schema: Schema, views: Views, least_length: int) -> Design:
+    def _design(self, schema: Schema, views: Views, aside: Encoded, least_length: int) -> Design:
         if schema.ids:
-            return GroupedRows(self.n_bins)
+            return GroupedRows.of(self.n_bins, aside)
         kind = IndependentRowsExactKernel if views.exact else IndependentRows
         return kind(self.n_bins, least_length)
 

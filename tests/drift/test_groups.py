@@ -63,10 +63,32 @@ def test_strata(n_landmarks):
 def test_a_new_stratum_is_left_out_and_counted():
     reference, batch = regions(np.random.default_rng(0), (2, 2, 2))
     batch.loc[:9, "region"] = 7
-    explanation = detector(strata="region").fit(reference).explain(batch)
+    with pytest.warns(UserWarning, match=r"'7' \(10 rows in the batch"):
+        explanation = detector(strata="region").fit(reference).explain(batch)
     assert explanation.result.n_left_out == 10
     assert explanation.features.feature.tolist() == ["x"]
     assert explanation.result.is_drift
+
+
+def test_a_respelt_stratum_is_reported_on_both_sides():
+    reference, batch = regions(np.random.default_rng(0))
+    reference = reference.assign(region=np.array(["UA", "DL", "AA"])[reference.region])
+    batch = batch.assign(region=np.array(["ua", "DL", "AA"])[batch.region])
+    words = r"'UA' \(\d+ rows in the reference\), 'ua' \(\d+ rows in the batch\)"
+    with pytest.warns(UserWarning, match=words):
+        assert "'ua'" in str(detector(strata="region").fit(reference).explain(batch))
+    with pytest.warns(UserWarning, match=words):
+        cp.OnlineDriftDetector(detector(strata="region"), 100).fit(reference).update(batch)
+
+
+def test_a_batch_of_new_strata_alone_does_not_end_a_back_test():
+    reference, batch = regions(np.random.default_rng(0))
+    fitted = detector(strata="region").fit(reference)
+    with pytest.raises(ValueError, match="No stratum has rows of both"):
+        fitted.test(batch.assign(region=9))
+    with pytest.warns(UserWarning, match="No stratum has rows of both|cannot reject"):
+        results = fitted.test_batches([batch.assign(region=9), batch])
+    assert [result.can_reject for result in results] == [False, True]
 
 
 def test_the_holdout_takes_whole_clusters():

@@ -197,7 +197,9 @@ def _of_shape(change: Change, old: Array, new: Array) -> Account:
     z_shift = abs(ranks.mean() - 0.5) * z_of_rank
     accounts = [_of_spread(change, old, new, z_of_rank), *_of_tails(change, old, new)]
     if isinstance(change.codec, Numbers) and not change.codec.is_datetime:
-        accounts.append(share_account(change, "whole numbers", old == np.rint(old), new == np.rint(new)))
+        accounts.append(
+            share_account(change, "whole numbers", old == np.rint(old), new == np.rint(new))
+        )
     accounts.append(_of_best_cut(change, old, new))
 
     medians = [change.show(quantile(values)) for values in (old, new)]
@@ -228,7 +230,9 @@ def _of_tails(change: Change, old: Array, new: Array) -> Iterator[Account]:
     for side, end, is_beyond in tails:
         z = float(count_z(1, len(old), is_beyond.sum(), len(new)))
         has_grown = is_beyond.mean() > 1 / len(old)
-        yield Account(z * has_grown, f"{side} {change.show(end)}: {change.percents(0, is_beyond.mean())}")
+        yield Account(
+            z * has_grown, f"{side} {change.show(end)}: {change.percents(0, is_beyond.mean())}"
+        )
 
 
 def _of_best_cut(change: Change, old: Array, new: Array) -> Account:

@@ -41,7 +41,8 @@ class Comparison:
     def of(cls, baseline: Baseline, batch: Encoded, n_permutations: int, runner: Runner) -> Self:
         layout = baseline.lay_out(batch, runner)
         if len(layout.order) == 0:
-            raise ValueError(NO_COMMON_STRATUM)
+            held, views = baseline.sample.rows, baseline.views
+            layout = Layout.immovable(held, batch, views, runner, NO_COMMON_STRATUM)
         return cls(baseline, layout, baseline.views.statistic(layout), n_permutations)
 
     @property

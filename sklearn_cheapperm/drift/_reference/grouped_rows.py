@@ -1,21 +1,23 @@
 """Whole clusters trade places, or rows within their stratum. Each batch gets bins of its own."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ..._engine.parallel import Runner
 from ..._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins
 from ..._engine.schemes.groups import grouped_bins
+from ..._engine.schemes.lone_strata import lone_strata_notice
 from ..._engine.schemes.strata import MOST_MATCHES
 from ..._inputs.categories import factorize
 from ..._inputs.seeds import stream
 from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
+from .._reading.categories import Names
 from .._reading.reader import Encoded
 from .advice import capacity_notice, returning_notice
 from .design import Design, Layout
@@ -25,6 +27,8 @@ from .sample import Sample
 if TYPE_CHECKING:
     from .baseline import Baseline
 
+_NAMED_SHARE = 0.01
+
 
 @storable("GroupedRows")
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,16 @@ class GroupedRows(Design):
     """Only the rows that are held count."""
 
     n_bins: int | str | None
+    #: Of the reference's large strata, by fingerprint, to name one that a batch lacks.
+    stratum_names: Names = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, n_bins: int | str | None, aside: Encoded) -> Self:
+        if aside.strata is None:
+            return cls(n_bins)
+        strata, counts = np.unique(aside.strata, return_counts=True)
+        large = strata[counts >= max(_NAMED_SHARE * len(aside), 5)].tolist()
+        return cls(n_bins, {stratum: aside.names[stratum] for stratum in large})
 
     def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
         held = baseline.sample.rows
@@ -43,14 +57,20 @@ class GroupedRows(Design):
         if held.strata is not None and batch.strata is not None:
             pooled = np.append(held.strata, batch.strata[rows])
             distinct, strata = np.unique(pooled, return_inverse=True)
-            names = [batch.names.get(stratum) for stratum in distinct.tolist()]
+            known = self.stratum_names | batch.names
+            names = [known.get(stratum) for stratum in distinct.tolist()]
         labels = np.repeat([0, 1], [n_used, len(rows)])
         plan, rng = partial(plan_bins, n_bins=self.n_bins), stream(baseline.seed, "shuffle", 1)
         bins, order, thinning = grouped_bins(
             labels, clusters, strata, names, self.n_bins, plan, rng
         )
         n_tested = int(np.count_nonzero(order >= n_used))
+        lone_strata = None
+        if strata is not None:
+            sides = ["the reference", "the batch"]
+            lone_strata = lone_strata_notice(labels, strata, names, clusters, sample_names=sides)
         notices = [
+            lone_strata,
             thinning,
             returning_notice(held, batch),
             capacity_notice(baseline.sample.row_share),
@@ -80,6 +100,8 @@ class GroupedRows(Design):
         if held.strata is None or batch.strata is None:
             return held, batch
         in_known_strata = np.flatnonzero(np.isin(batch.strata, held.strata))
+        if len(in_known_strata) == 0:
+            return held, batch
         return held.take(_resampled_to_mix(held.strata, batch.strata)), batch.take(in_known_strata)
 
     def _pooled_clusters(self, sample: Sample, batch_clusters: Array) -> Array:
