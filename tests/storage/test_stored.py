@@ -33,7 +33,8 @@ def fitted_estimators():
     mixed = np.array([X[:, 0], rng.choice(["a", "b", None], 48)], dtype=object).T
     small = {"n_bins": 16, "n_permutations": 99}
     estimators = [
-        make(cls, **({} if cls.__name__.startswith("Cross") else small)) for cls in ESTIMATORS
+        make(cls, **({} if cls.__name__.startswith(("Cross", "History")) else small))
+        for cls in ESTIMATORS
     ]
     estimators += [make(cp.CheapMMDTest, kernel=k, **small) for k in ("linear", "cosine", "delta")]
     estimators += [make(cp.CheapHSICTest, swap_size="all")]
@@ -52,6 +53,10 @@ def fitted_estimators():
     for batch in (X[:20] + 9, X[:20], X[:5]):
         online.update(batch)
     yield online, X, None
+    days = np.column_stack([np.arange(880) // 40, rng.normal(size=(880, 2))])
+    in_incident = make(cp.HistoryDriftDetector, time=0).fit(days[:800])
+    in_incident.update(days[800:840] * [1, 60, 1])
+    yield in_incident, days[840:] * [1, 60, 1], None
 
 
 def answers(estimator, X, labels):
@@ -60,6 +65,9 @@ def answers(estimator, X, labels):
         return [*estimator.test(), *estimator.test(n_permutations=39), *estimator.change_points()]
     if isinstance(estimator, cp.OnlineDriftDetector):
         return [*copy.copy(estimator).update(np.vstack([X, X])), len(estimator.history_)]
+    if isinstance(estimator, cp.HistoryDriftDetector):
+        explanation, result = estimator.explain(X), copy.copy(estimator).update(X)
+        return [*result, result.is_drift, result.is_new, *explanation.features.surprise]
     detector = getattr(estimator, "detector_", estimator)
     if isinstance(detector, cp.CheapDriftDetector):
         explanation = detector.explain(X[:20])

@@ -89,11 +89,21 @@ def stored():
 
 # A set that a detector never saw prints another way in each process.
 @pytest.mark.parametrize(
-    ("release", "family", "name", "role"), [case for case in EVERY_CASE if case[1] != "sets"]
+    ("release", "family", "name", "role"),
+    [case for case in EVERY_CASE if case[1] != "sets" and case[3] != "clusters"],
 )
 def test_the_same_type_gets_the_same_answer(stored, release, family, name, role):
     detector, expected = stored[release][family, name, role]
     assert answer(detector, table(FAMILIES[family][name], role, 1)) == pytest.approx(expected, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Most of the batch's clusters")
+@pytest.mark.parametrize(("family", "name"), CASES)
+def test_clusters_that_it_set_aside_are_known_when_they_return(stored, family, name):
+    """The release tested them too, so its own answer was a wrong one."""
+    detector, _ = stored["0.2.0"][family, name, "clusters"]
+    result = detector.test(table(FAMILIES[family][name], "clusters", 0).assign(x=X[0] + 0.1))
+    assert result.n_left_out == len(X[0]) - detector.n_reference_
 
 
 @pytest.mark.parametrize(("release", "family", "name", "role"), EVERY_CASE)
@@ -114,6 +124,8 @@ def test_each_value_that_it_holds_is_known_in_every_type(stored, release, family
 @pytest.mark.parametrize("role", ROLES)
 def test_any_type_gets_the_same_answer_even_with_new_values(stored, family, role):
     detector, expected = stored["0.2.0"][family, STORED[family][0], role]
+    if role == "clusters":
+        expected = answer(detector, table(FAMILIES[family][STORED[family][0]], role, 1))
     for name, build in FAMILIES[family].items():
         assert answer(detector, table(build, role, 1)) == pytest.approx(expected, 1e-4), name
 
