@@ -26,7 +26,7 @@ from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
 from ._reading.sources import Source, TrainingRows, as_source, first_rows, targets_of
-from ._reference.advice import review, warn_of_few_clusters, warn_of_layout
+from ._reference.advice import review, warn_of_few_clusters, warn_of_layout, warn_of_repeated_chunks
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
 from ._reference.design import Design
@@ -181,6 +181,7 @@ class CheapDriftDetector(Estimator):
             self._baseline.reader.schema.select(first_rows(source, 1), type(self).__name__)
             if len(source):
                 draft._extend(self._baseline, source)
+                warn_of_repeated_chunks(draft._baseline.sample.rows)
         return self
 
     def test(
@@ -358,7 +359,8 @@ class CheapDriftDetector(Estimator):
             split,
             design,
             capacity,
-            aside_checksums=row_checksums(aside.as_given),
+            aside_checksums=row_checksums(aside.as_given, "float32"),
+            checksum_dtype="float32",
             moves_with_time=movement is not None,
         )
         self._extend(baseline, source)

@@ -240,12 +240,12 @@ class HistoryDriftDetector(Stored, BaseEstimator):
             review_columns(training.typed, reader.original, schema.declared)
 
         unsampled = learning_rows if sets_aside else None
-        periods = with_ends_marked(read_history(source, reader, calendar, self._seed, unsampled))
+        periods = read_history(source, reader, calendar, self._seed, unsampled)
         counts_rows = calendar.kind != "batches" and ROW_COUNT not in (self.column_types or {})
         sample = reader.read(training.whole_sample)
         summaries = Summaries.learn(reader, sample, self._seed, counts_rows=counts_rows)
         calendar = calendar.spaced_like(np.array([period.key for period in periods]))
-        self._history = History.of(calendar, summaries, periods)
+        self._history = History.of(calendar, summaries, with_ends_marked(periods, calendar))
         self._results = {}
 
     def _settings(self) -> Settings:

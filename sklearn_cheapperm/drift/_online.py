@@ -169,9 +169,12 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         """Test the windows that the waiting rows make due."""
         held = self._baseline.sample.rows
         # A window much longer than the reference gains nothing more.
-        watch = watch.advanced(min(4 * len(held), count_held(held)))
-        due = [window for window in self._schedule() if watch.is_due(window)]
-        tested = [(window, self._test(watch.rows(window), window.level)) for window in due]
+        most_rows, batch = min(4 * len(held), count_held(held)), Encoded.join(watch.waiting)
+        watch = watch.advanced(self._baseline.without_repeats(batch, watch.recent), most_rows)
+        due = {
+            w: batch if w.size == 1 else watch.rows(w) for w in self._schedule() if watch.is_due(w)
+        }
+        tested = [(w, self._test(rows, w.level)) for w, rows in due.items() if len(rows) >= 2]
         warn_of_layout(tested[0][1].layout)  # of the newest batch alone
         verdicts = [
             (window, self._verdict(comparison, window, watch.n_batches))
@@ -181,7 +184,9 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         if alarms := [(window, result) for window, result in verdicts if result.is_drift]:
             window, result = max(alarms, key=lambda alarm: _clarity(*alarm))
             explanation = explain(findings_of(dict(tested)[window], result))
-            watch = watch.alarmed(window, result, [name for name, *_ in explanation.flagged])
+            watch = watch.alarmed(
+                window, due[window], result, [name for name, *_ in explanation.flagged]
+            )
             assert watch.alarm is not None
             _, result = watch.alarm
         else:

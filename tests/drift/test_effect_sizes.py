@@ -57,6 +57,14 @@ def test_one_unit_for_any_shape(law, shift):
     assert explanation.features[0].effect_size == pytest.approx(1, abs=0.2)
 
 
+def test_a_close_partner_does_not_inflate_a_shift_nor_hide_a_broken_pair():
+    reference, batch = shifted(np.random.default_rng(0), normal, 2, shift=0)
+    mixing = np.array([[1, 0.95], [0, (1 - 0.95**2) ** 0.5]])
+    fitted = quick(n_permutations=199).fit(reference @ mixing)
+    assert fitted.test(batch @ mixing + [1, 0]).effect_size == pytest.approx(1, abs=0.15)
+    assert fitted.test(batch + np.array([0.2, 0])).effect_size > 1
+
+
 def with_strata(rng, n_strata, shifts):
     reference, batch = (
         np.column_stack([rng.integers(n_strata, size=n), rng.normal(size=(n, 2))])

@@ -10,7 +10,7 @@ from sklearn.decomposition import PCA, TruncatedSVD
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import assert_rate, assert_size, bounds
 from .tables import detector
 
 quick = partial(detector, n_landmarks=8, n_permutations=39)
@@ -104,3 +104,32 @@ def test_fresh_rows_that_repeat_by_chance_keep_the_level(n_values):
         return rng.integers(n_values, size=(500, 2)), rng.integers(n_values, size=(150, 2))
 
     assert_size(estimate(quick(), sampler, 200))
+
+
+@pytest.mark.parametrize("n_shared", [500, 1000])
+def test_a_discrete_table_does_not_drift_from_itself(n_shared):
+    def sampler(rng):
+        shops = pd.DataFrame({"shop": np.char.add("s", rng.integers(300, size=1000).astype(str))})
+        return shops, shops[-n_shared:]
+
+    assert_rate(estimate(quick(), sampler, 50), 0, 0.05)
+
+
+def test_rows_are_known_again_after_a_stay_in_float32():
+    X = np.random.default_rng(0).normal(size=(1000, 4))
+    assert quick().fit(X).test(X.astype(np.float32)).n_left_out == 200
+
+
+def test_sliding_windows_count_each_row_once():
+    rng, n_alarms = np.random.default_rng(0), 0
+    for _ in range(20):
+        online = cp.OnlineDriftDetector(quick(), 100).fit(rng.normal(size=(800, 3)))
+        stream = rng.normal(size=(140, 3))
+        n_alarms += any(online.update(stream[i : i + 100]).is_drift for i in range(0, 40, 10))
+    assert n_alarms / 20 <= bounds(4 / 100, 20)[1]
+
+
+def test_chunks_that_overlap_bring_back_no_row_set_aside_and_get_a_warning():
+    X = np.random.default_rng(0).normal(size=(1000, 3))
+    with pytest.warns(UserWarning, match="as if its chunks overlapped"):
+        assert quick().fit(X).partial_fit(X).n_reference_ == 2 * 800

@@ -102,7 +102,7 @@ def test_the_same_type_gets_the_same_answer(stored, release, family, name, role)
 def test_clusters_that_it_set_aside_are_known_when_they_return(stored, family, name):
     """The release tested them too, so its own answer was a wrong one."""
     detector, _ = stored["0.2.0"][family, name, "clusters"]
-    result = detector.test(table(FAMILIES[family][name], "clusters", 0).assign(x=X[0] + 0.1))
+    result = detector.test(frame(key=FAMILIES[family][name](GROUPS[0].tolist()), x=X[0] + 0.1))
     assert result.n_left_out == len(X[0]) - detector.n_reference_
 
 

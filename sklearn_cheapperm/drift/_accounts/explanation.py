@@ -34,7 +34,12 @@ def explain(findings: Findings) -> DriftExplanation:
     pairs = _pair_entries(findings, labels, flagged_columns=[labels[j] for j in flagged])
     is_alarm = result.reject if result.surprise is None else result.is_drift
     has_nothing_else = is_alarm and not any(entry.change for entry in [*columns, *pairs])
-    has_surprise = evidence.surprises is not None
+    has_surprise, notices = evidence.surprises is not None, list(findings.notices)
+    if has_surprise and has_nothing_else and len(ranking):
+        first = int(ranking[0])
+        change = Change.of(findings, first, findings.before([first]))
+        words = _column_entry(findings, first, labels[first], change).change
+        notices.append(f"The most surprising column is {labels[first]!r}: {words}.")
     return DriftExplanation(
         records(columns, has_surprise=has_surprise),
         findings.witness,
@@ -43,7 +48,7 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={labels[j]: overlay(changes[j]) for j in flagged[:_MOST_OVERLAYS]},
-        notices=tuple(findings.notices),
+        notices=tuple(notices),
     )
 
 
@@ -62,7 +67,9 @@ def _column_entry(findings: Findings, column: int, label: Any, change: Change | 
 
 
 def _row_count_entry(evidence: RowCountEvidence) -> Entry:
-    words = f"{evidence.n_rows:,} rows, usually {evidence.expected:,.0f}"
+    words = (
+        f"{evidence.n_rows:,} row{'s' * (evidence.n_rows != 1)}, usually {evidence.expected:,.0f}"
+    )
     words = _with_surprise(words, evidence.surprise) if evidence.is_flagged else ""
     return Entry(ROW_COUNT, evidence.effect_size, evidence.pvalue, words, evidence.surprise)
 

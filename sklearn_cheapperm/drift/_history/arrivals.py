@@ -1,4 +1,4 @@
-"""What a batch brings: new periods, periods that were sent before, parts of one, and late rows."""
+"""What a batch brings: new periods, periods sent before, parts of one, and rows out of place."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,70 +6,84 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .history import History, is_same
+from .calendar import Calendar
+from .history import History
 from .periods import PeriodRows
 
-#: What is usual is taken from so many of the latest periods.
-_N_RECENT = 12
+#: What is usual is taken from so many of the nearest periods, and of those at the same time of day,
+#: week or year.
+_N_NEAREST, _N_IN_PHASE = 12, 3
+#: A date is taken for a mistake if it lies further ahead than this, and than the history is long.
+_MOST_PERIODS_AHEAD = 100
 
 
 class Usual(NamedTuple):
     """What a whole period has at the least, as a rule."""
 
-    n_rows: int
+    n_rows: float
     span: float  # from its first row to its last; 0 if rows have only the period's own date
 
     @classmethod
-    def of(cls, periods: Sequence[PeriodRows]) -> Self:
-        spans = [period.span for period in periods[-_N_RECENT:]]
-        whole = [period for period in periods if period.is_complete] or periods
-        sizes = [period.n_rows for period in whole[-_N_RECENT:]]
-        return cls(int(np.quantile(sizes, 0.1)), float(np.quantile(spans, 0.25)))
+    def of(cls, key: float, others: Sequence[PeriodRows], calendar: Calendar) -> Self:
+        """For the period with this key. A shop may well close early on Sundays."""
+        keys = np.array([other.key for other in others])
+        place = int(keys.searchsorted(key))
+        positions = calendar.positions(np.insert(keys, place, key))
+        distances = np.abs(np.delete(positions, place) - positions[place])
+        nearest = np.argsort(distances, kind="stable")
+        sizes = np.array([[other.n_rows, other.span] for other in others])[nearest]
+        lows = [np.quantile(sizes[:_N_NEAREST], 0.25, axis=0)]
+        for cycle in calendar.cycles:
+            if len(in_phase := sizes[distances[nearest] % cycle == 0][:_N_IN_PHASE]):
+                lows.append(np.median(in_phase, axis=0))
+        return cls(*np.min(lows, axis=0).tolist())
 
     def is_covered_by(self, period: PeriodRows) -> bool:
         # Few rows at random times fall short of the ends by chance.
         return period.span >= 0.9 * self.span * (1 - 8 / max(self.n_rows, 8))
 
-    def at_an_end(self, period: PeriodRows) -> PeriodRows:
-        """The first or last period of a table, which may hold only a part of it."""
-        has_rows = self.span > 0 or period.n_rows >= 0.7 * self.n_rows
-        is_whole = self.is_covered_by(period) and has_rows
-        return period if is_whole else replace(period, is_complete=False, is_cut_off=True)
+    def marked(self, period: PeriodRows, *, is_at_an_end: bool) -> PeriodRows:
+        """The first or last period of a table may hold only a part of its rows, and be no fault."""
+        is_complete = self.is_covered_by(period)
+        if is_at_an_end and self.span == 0:  # Only their number can tell.
+            is_complete = period.n_rows >= 0.7 * self.n_rows
+        return replace(period, is_complete=is_complete, is_cut_off=is_at_an_end and not is_complete)
 
 
 class Arrivals(NamedTuple):
     periods: list[PeriodRows]  # to judge, in the order of time
-    late: list[PeriodRows]  # to leave out
+    late: list[PeriodRows]  # to leave out, like the next
+    far_ahead: list[PeriodRows]
 
 
-def with_ends_marked(periods: Sequence[PeriodRows]) -> list[PeriodRows]:
+def with_ends_marked(periods: Sequence[PeriodRows], calendar: Calendar) -> list[PeriodRows]:
     """The periods of a history, of which the first and the last may be cut off."""
     first, *inner, last = periods
-    return [Usual.of(inner[:_N_RECENT]).at_an_end(first), *inner, Usual.of(inner).at_an_end(last)]
+    first, last = (
+        Usual.of(end.key, inner, calendar).marked(end, is_at_an_end=True) for end in (first, last)
+    )
+    return [first, *inner, last]
 
 
-def sort_out(history: History, periods: Sequence[PeriodRows], *, has_ends: bool) -> Arrivals:
-    """`has_ends` says that the first and last were cut from a longer table, not sent as whole."""
-    past = [record.period for record in history.records]
-    usual, arrivals = Usual.of(past), Arrivals([], [])
-    latest_key = max(period.key for period in past if period.is_complete)
+def sort_out(history: History, periods: Sequence[PeriodRows]) -> Arrivals:
+    past, arrivals = [record.period for record in history.records], Arrivals([], [], [])
+    # What a batch mostly consists of was sent as a whole, whatever strays come with it.
+    main = max(periods, key=lambda period: period.n_rows)
     for period in periods:
-        is_at_an_end = has_ends and (period is periods[0] or period is periods[-1])
+        is_at_an_end = period is not main and (period is periods[0] or period is periods[-1])
         known = record.period if (record := history.find(period.key)) else None
-        if known is not None and is_same(known, period):
-            period = replace(period, is_complete=known.is_complete, is_cut_off=known.is_cut_off)
-            arrivals.periods.append(period)
-            continue
-        if known is not None and known.sample is not None and _continues(known, period):
-            period = PeriodRows.merge([known, period])
-        elif _is_late(period, known, usual, past[0].key, latest_key):
+        usual = Usual.of(period.key, [each for each in past if each is not known], history.calendar)
+        if known is not None and known.has_rows_of(period) and not known.is_cut_off:
+            arrivals.periods.append(replace(period, is_complete=known.is_complete))
+        elif known is not None and known.sample is not None and _continues(known, period):
+            merged = PeriodRows.merge([known, period])
+            arrivals.periods.append(usual.marked(merged, is_at_an_end=is_at_an_end))
+        elif _is_late(period, known, usual, past):
             arrivals.late.append(period)
-            continue
-        is_complete = usual.is_covered_by(period)
-        period = (
-            usual.at_an_end(period) if is_at_an_end else replace(period, is_complete=is_complete)
-        )
-        arrivals.periods.append(period)
+        elif _is_far_ahead(period, [*past, *arrivals.periods], history.calendar):
+            arrivals.far_ahead.append(period)
+        else:
+            arrivals.periods.append(usual.marked(period, is_at_an_end=is_at_an_end))
     return arrivals
 
 
@@ -79,12 +93,21 @@ def _continues(known: PeriodRows, period: PeriodRows) -> bool:
 
 
 def _is_late(
-    period: PeriodRows, known: PeriodRows | None, usual: Usual, oldest_key: float, latest_key: float
+    period: PeriodRows, known: PeriodRows | None, usual: Usual, past: Sequence[PeriodRows]
 ) -> bool:
     """Whether these are a few rows of a period that is over, rather than all of it again."""
-    if period.key < oldest_key:
+    if period.key < past[0].key:
         return True
-    if period.key > latest_key and (known is None or period.n_rows >= known.n_rows):
+    is_over = any(each.is_complete and each.key >= period.key for each in past)
+    if not is_over and (known is None or period.n_rows >= known.n_rows):
         return False
     n_whole = usual.n_rows if known is None else min(usual.n_rows, known.n_rows)
     return period.n_rows < n_whole / 2 or not usual.is_covered_by(period)
+
+
+def _is_far_ahead(period: PeriodRows, earlier: Sequence[PeriodRows], calendar: Calendar) -> bool:
+    if calendar.kind != "dates":
+        return False
+    whole = [each.key for each in earlier if each.is_complete]
+    oldest, latest, this = calendar.positions(np.array([min(whole), max(whole), period.key]))
+    return bool(this - latest > max(_MOST_PERIODS_AHEAD, latest - oldest))

@@ -30,7 +30,7 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "rows": Kind(),
+    "rows": Kind(may_be_rule=True),
     "missing": Kind(holds_in_parts=True, may_be_rule=True),
     "below": Kind(is_pooled=True),
     "range": Kind(is_pooled=True),
@@ -47,7 +47,7 @@ KINDS = {
     "unseen": Kind(is_novelty=True),
     "correlation": Kind(),
     "association": Kind(),
-    "distance": Kind(is_novelty=True),
+    "distance": Kind(is_novelty=True, weight=0.75),
 }
 
 

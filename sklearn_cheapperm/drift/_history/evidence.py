@@ -62,7 +62,7 @@ def _column_evidence(verdict: Verdict, reader: Reader) -> ColumnEvidence:
     if block.is_tested:
         is_flagged = np.isin(block.source_columns, list(incidents))
     else:  # A column is flagged only if what the preprocessor made of it is.
-        is_flagged = (surprises > judgement.observed.threshold) & verdict.result.is_drift
+        is_flagged = judgement.observed.is_surprising[strongest] & verdict.result.is_drift
         pvalues = np.maximum(pvalues, verdict.result.pvalue)
     return ColumnEvidence(
         effect_sizes=np.array([verdict.column_effect_size(block, j) for j in columns.tolist()]),
@@ -79,7 +79,7 @@ def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
     if (incident := judgement.record.incidents.get(PAIRS)) is None:
         return []
     sizes = judgement.observed.sizes
-    is_flagged = (catalogue.subjects == PAIRS) & (sizes > judgement.observed.threshold)
+    is_flagged = (catalogue.subjects == PAIRS) & judgement.observed.is_surprising
     is_flagged[incident.leading] = True
     return [
         PairEvidence(

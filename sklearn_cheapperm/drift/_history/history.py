@@ -83,8 +83,10 @@ class History:
         records = [*others[:place], record, *others[place:]]
         table = surprises(records, usual_movement(records, self.catalogue), self.catalogue)
         yardstick = Yardstick.of(others, np.delete(table.sizes, place, axis=0), self.catalogue)
-        threshold = max(yardstick.threshold(settings.alpha), settings.min_surprise)
-        observed = Observed(table.sizes[place], table.deviations[place], threshold)
+        thresholds = yardstick.thresholds(settings.alpha, self.catalogue).clip(
+            settings.min_surprise
+        )
+        observed = Observed(table.sizes[place], table.deviations[place], thresholds)
         earlier = _open_before(record, others)
         record = with_incidents(record, observed, earlier, self.catalogue, settings.patience)
         return Judgement(record, others, observed, yardstick, settings)
@@ -128,7 +130,9 @@ class History:
             others = [*records[:i], *records[i + 1 :]]
             record = self._compared(records[i], others)
             table = surprises([record], movement.of_period(i), catalogue)
-            observed = Observed(table.sizes[0], table.deviations[0], threshold)
+            observed = Observed(
+                table.sizes[0], table.deviations[0], np.full(len(catalogue), threshold)
+            )
             earlier = _open_before(record, others)
             record = with_incidents(record, observed, earlier, catalogue, _PAST_PATIENCE)
             unreported = {
@@ -161,7 +165,8 @@ class History:
 
 
 def is_same(known: PeriodRows, period: PeriodRows) -> bool:
-    return (known.n_rows, known.checksum) == (period.n_rows, period.checksum)
+    """Whether a period that is sent again has nothing to add."""
+    return known.has_rows_of(period) and known.is_cut_off == period.is_cut_off
 
 
 def tested(sizes: Array, catalogue: Catalogue) -> Array:

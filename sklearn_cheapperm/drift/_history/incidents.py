@@ -15,11 +15,15 @@ _WORSENING = 3.0
 
 
 class Observed(NamedTuple):
-    """One period's surprises, and the size from which they count."""
+    """One period's surprises, and the sizes from which they count."""
 
     sizes: Array
     deviations: Array
-    threshold: float
+    thresholds: Array
+
+    @property
+    def is_surprising(self) -> Array:
+        return np.asarray(self.sizes > self.thresholds)
 
 
 def with_incidents(
@@ -30,8 +34,7 @@ def with_incidents(
     patience: int | None,
 ) -> Record:
     """The record with its incidents, given those that were open in the period before."""
-    is_surprising = observed.sizes > observed.threshold
-    suspects = {*catalogue.subjects[is_surprising].tolist(), *earlier} - {UNTESTED}
+    suspects = {*catalogue.subjects[observed.is_surprising].tolist(), *earlier} - {UNTESTED}
     incidents: dict[int, Incident] = {}
     alarms = [np.zeros(0, dtype=np.intp)]
     # Columns come first: what follows from a broken column is no incident of its own.
@@ -42,7 +45,9 @@ def with_incidents(
         )
         sizes = np.where(is_explained, 0, observed.sizes)[members]
         before = earlier.get(subject)
-        limits = np.maximum(observed.threshold, _WORSENING * before.peaks if before else 0)
+        limits = np.maximum(
+            observed.thresholds[members], _WORSENING * before.peaks if before else 0
+        )
         is_alarm = sizes > limits
         if is_alarm.any():
             leading = int(members[np.where(is_alarm, sizes, 0).argmax()])
@@ -50,7 +55,10 @@ def with_incidents(
             start, deviation = record.period, float(observed.deviations[leading])
             incidents[subject] = Incident(start.label, start.key, 1, leading, deviation, peaks)
             alarms.append(members[is_alarm])
-        elif before and _lasts(before, sizes, observed, record.is_judged(catalogue)):
+        elif before and (
+            (sizes > observed.thresholds[members]).any()
+            or _lingers(before, observed, record, catalogue)
+        ):
             peaks, n_periods = np.maximum(sizes, before.peaks), before.n_periods + 1
             incidents[subject] = replace(before, n_periods=n_periods, peaks=peaks, is_reported=True)
 
@@ -60,9 +68,8 @@ def with_incidents(
     return replace(record, incidents=incidents, alarms=np.concatenate(alarms))
 
 
-def _lasts(incident: Incident, sizes: Array, observed: Observed, is_judged: Array) -> bool:
-    """It is over once nothing is surprising, and its leading summary is more than half way back."""
-    if not is_judged[incident.leading]:
+def _lingers(incident: Incident, observed: Observed, record: Record, catalogue: Catalogue) -> bool:
+    """An incident is not over until its leading summary is more than half way back."""
+    if not record.is_judged(catalogue)[incident.leading]:
         return True
-    is_half_left = observed.deviations[incident.leading] / incident.deviation > 0.5
-    return bool(is_half_left or (sizes > observed.threshold).any())
+    return bool(observed.deviations[incident.leading] / incident.deviation > 0.5)

@@ -74,6 +74,9 @@ class PeriodRows:
     def span(self) -> float:
         return self.last_time - self.first_time
 
+    def has_rows_of(self, other: "PeriodRows") -> bool:
+        return (self.n_rows, self.checksum) == (other.n_rows, other.checksum)
+
     def without_sample(self) -> Self:
         return replace(self, sample=None, draws=np.zeros(0))
 

@@ -20,6 +20,15 @@ from .intake import Batch, read_batch
 from .periods import PeriodRows
 from .verdict import Verdict
 
+_LATE = (
+    "{n_rows:,} late row(s), of periods that are over ({names}), were left out. To have them "
+    "count, send each such period again as a whole."
+)
+_FAR_AHEAD = (
+    "{n_rows:,} row(s) are dated far beyond the history ({names}), and were left out. Mend their "
+    "dates; or, if those are right, fit anew."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Review:
@@ -39,17 +48,23 @@ class Review:
                 "a fault of its own; the detector goes on with the next period that has any."
             )
         batch = read_batch(table, reader, history.calendar, seed, history.records[-1].key + 1)
-        periods, late = sort_out(history, batch.periods, has_ends=len(batch.periods) > 1)
-        notices = [_late_notice(late)] if late else []
+        periods, late, far_ahead = sort_out(history, batch.periods)
+        notices = [
+            notice.format(n_rows=sum(period.n_rows for period in left_out), names=_names(left_out))
+            for notice, left_out in [(_LATE, late), (_FAR_AHEAD, far_ahead)]
+            if left_out
+        ]
         if not periods:
-            raise ValueError(f"There is nothing to judge. {notices[0]}")
+            raise ValueError(f"There is nothing to judge. {' '.join(notices)}")
         for notice in notices:
             warn(notice)
-        verdicts, n_late = [], sum(period.n_rows for period in late)
+        verdicts, n_left_out = [], sum(period.n_rows for period in [*late, *far_ahead])
         with one_blas_thread():
             for period in periods:
                 judgement = history.judge(period, settings)
-                verdicts.append(Verdict(history, judgement, n_late if period is periods[-1] else 0))
+                verdicts.append(
+                    Verdict(history, judgement, n_left_out if period is periods[-1] else 0)
+                )
                 history = history.including(judgement.record)
         return cls(reader, batch, verdicts, history, notices)
 
@@ -78,11 +93,9 @@ def _was_sent_before(verdict: Verdict) -> bool:
     return known is not None and is_same(known.period, verdict.period)
 
 
-def _late_notice(late: Sequence[PeriodRows]) -> str:
-    names = ", ".join(label_text(period.label) for period in late[:3]) + ", …" * (len(late) > 3)
-    return (
-        f"{sum(period.n_rows for period in late):,} late row(s), of periods that are over "
-        f"({names}), were left out. To have them count, send each such period again as a whole."
+def _names(periods: Sequence[PeriodRows]) -> str:
+    return ", ".join(label_text(period.label) for period in periods[:3]) + ", …" * (
+        len(periods) > 3
     )
 
 
@@ -93,6 +106,9 @@ def _calendar_notices(verdict: Verdict) -> list[str]:
             "The rows cover only a part of this period, so only gaps and far outliers were looked "
             "for. Send the rest, or the whole period again, to have it judged in full."
         )
+    known = verdict.history.find(period.key)
+    if known is not None and not known.period.has_rows_of(period):
+        notices.append(f"This period had {known.period.n_rows:,} rows when it was last judged.")
     earlier = [record.key for record in verdict.judgement.others if record.key < period.key]
     steps = np.diff(verdict.history.calendar.positions(np.array([*earlier[-12:], period.key])))
     if len(steps) > 1 and steps[-1] > steps[:-1].max():

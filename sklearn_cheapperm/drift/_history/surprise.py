@@ -12,11 +12,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._typing import Array
-from .catalogue import UNTESTED, Catalogue
+from .catalogue import ROWS, UNTESTED, Catalogue
 from .record import Record
 
 #: A score is gross from this many times the median score, and never below the second number.
 GROSS_FACTOR, _LEAST_GROSS = 4.0, 6.0
+_GROSS_ROWS = 10.0
 #: A past alarm within this factor of the highest ordinary score may have been chance, and keeps
 #: its score. Or else the threshold could only ever fall.
 _MARGINAL_FACTOR = 1.25
@@ -117,6 +118,13 @@ class Yardstick:
         """The score above which a period alarms: by its rank, or else by the rule of thumb."""
         n_allowed = math.floor(alpha * (len(self.scores) + 1) + 1e-9)
         return float(np.sort(self.scores)[-n_allowed]) if self.can_reach(alpha) else self.gross
+
+    def thresholds(self, alpha: float, catalogue: Catalogue) -> Array:
+        """For each summary. A few periods of restless columns must not hide a loss of rows."""
+        thresholds = np.full(len(catalogue), self.threshold(alpha))
+        if not self.can_reach(alpha):
+            thresholds[catalogue.subjects == ROWS] = min(self.gross, _GROSS_ROWS)
+        return thresholds
 
     def pvalues(self, scores: Array) -> Array:
         n_below = np.sort(self.scores).searchsorted(scores)

@@ -58,7 +58,7 @@ class Verdict:
             pvalues=yardstick.pvalues(scores),
             scores=np.vstack([scores, yardstick.scores[:, None].repeat(len(scores), axis=1)]),
         )
-        has_nothing_to_tell = period.is_cut_off and not incidents
+        has_nothing_to_tell = not period.is_complete and not incidents
         can_reject = yardstick.can_reach(alpha) and not has_nothing_to_tell
         setup = Setup(alpha, can_reject, len(yardstick.scores) + 1, self.n_left_out)
         effect_sizes = np.array(list(map(self.effect_size, strongest)))

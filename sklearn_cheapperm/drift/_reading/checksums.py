@@ -14,8 +14,11 @@ def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
     return np.asarray((bits >> np.uint64(11)) / 2.0**53)
 
 
-def row_checksums(values: Rows) -> Array:
-    """A 64-bit number for each row, dense or sparse."""
+def row_checksums(values: Rows, dtype: str = "float64") -> Array:
+    """A 64-bit number for each row, dense or sparse, with its values rounded to this precision."""
+    if dtype != "float64":
+        with np.errstate(over="ignore", under="ignore"):
+            values = values.astype(dtype).astype(np.float64)
     if isinstance(values, np.ndarray):
         factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
         return np.asarray(_mixed_bits(values) @ factors)

@@ -54,6 +54,17 @@ def warn_of_layout(layout: Layout) -> None:
         )
 
 
+def warn_of_repeated_chunks(held: Encoded) -> None:
+    """Warn if the chunks of a reference have brought the same rows more than once."""
+    if held.clusters is not None or not isinstance(held.as_given, np.ndarray):
+        return
+    if share := _unexplained_repeats(held.as_given[:20_000]):
+        warn(
+            f"At least {share:.0%} of the reference's rows repeat another, as if its chunks "
+            "overlapped. Rows that are not independent give false alarms: give each row once."
+        )
+
+
 def returning_notice(held: Encoded, batch: Encoded) -> str | None:
     """If most clusters come back with new rows, their likeness hides a change within them."""
     if held.clusters is None or batch.clusters is None:
@@ -105,9 +116,9 @@ def _unexplained_repeats(values: Array) -> float:
     """The share of rows that repeat another, if shuffling each column leaves hardly any."""
 
     def repeats(rows: Array) -> float:
-        return 1 - len({row.tobytes() for row in rows}) / len(rows)
+        return 1 - len(np.unique(row_checksums(rows))) / len(rows)
 
-    if (share := repeats(values)) < 0.25:
+    if (share := repeats(values)) < 0.08:
         return 0.0
     shuffled = np.random.default_rng(0).permuted(values, axis=0)
     # One column beside a function of it repeats by itself, however rarely a shuffle would.

@@ -1,5 +1,6 @@
 """A fitted detector's state: how to read and view a table, and what to compare it with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -12,6 +13,7 @@ from ..._inputs.seeds import stream
 from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
+from .._reading.checksums import row_checksums
 from .._reading.reader import Encoded, Reader
 from .._reading.sources import Source, map_partitions
 from .._views.choose import Views
@@ -39,6 +41,8 @@ class Baseline:
     n_seen: int = 0
     sample: Sample = field(default_factory=Sample.empty)
     aside_checksums: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
+    #: Rows are known again at this precision. In "float32" they may have been stored so meanwhile.
+    checksum_dtype: str = "float64"
     moves_with_time: bool = False  # as far as `fit` could see
 
     @property
@@ -51,6 +55,7 @@ class Baseline:
             baseline=replace(self, sample=Sample.empty()),
             runner=runner if isinstance(source, Table) else Runner(1),
             highest_key=self.split.highest_held_key(self.capacity / len(source)),
+            overlap=self._overlap if self.n_seen else None,
         )
         parts = map_partitions(source, _sample_of_chunk, job, self.n_seen)
         earlier = [self.sample] if self.n_seen else []
@@ -67,21 +72,38 @@ class Baseline:
             return Layout.immovable(self.sample.rows, batch, self.views, runner, _ALL_SET_ASIDE)
         return self.design.lay_out(self, batch, rows, runner)
 
+    def without_repeats(self, batch: Encoded, earlier: Sequence[Encoded]) -> Encoded:
+        """A batch less the rows that it shares with earlier ones, as sliding windows do."""
+        if not earlier:
+            return batch
+        checksums = row_checksums(Encoded.join(earlier).as_given, self.checksum_dtype)
+        overlap = Overlap.of(checksums, self._held_checksums, None, self.checksum_dtype)
+        return batch.take(overlap.fresh_rows(batch, stream(self.seed, "overlap")))
+
     @cached_property
     def _overlap(self) -> Overlap:
-        return Overlap.of(self.aside_checksums, self.split.aside_clusters, self.sample.rows)
+        clusters = self.split.aside_clusters
+        return Overlap.of(self.aside_checksums, self._held_checksums, clusters, self.checksum_dtype)
+
+    @cached_property
+    def _held_checksums(self) -> Array:
+        return np.sort(row_checksums(self.sample.rows.as_given, self.checksum_dtype))
 
 
 class _Job(NamedTuple):
     baseline: Baseline
     runner: Runner
     highest_key: float  # Partitions send back only the rows that stand a chance to be held.
+    overlap: Overlap | None  # for a later chunk, which may bring back rows that were set aside
 
 
 def _sample_of_chunk(job: _Job, table: Table, start: int) -> Sample:
     baseline = job.baseline
     encoded = baseline.reader.read(table)
     rows, keys = baseline.split.remaining(encoded.clusters, start, len(table))
+    if job.overlap is not None:
+        is_fresh = np.isin(rows, job.overlap.fresh_rows(encoded, stream(baseline.seed, "overlap")))
+        rows, keys = rows[is_fresh], keys[is_fresh]
     totals = baseline.design.chunk_totals(baseline.views, encoded.values, rows, job.runner)
     may_be_held = keys <= job.highest_key
     sent = rows[may_be_held]

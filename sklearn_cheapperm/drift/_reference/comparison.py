@@ -22,9 +22,17 @@ from ..._typing import Array
 from .._reading.reader import Encoded
 from .._results import DriftResult
 from .._views.base import View, ViewOutcome
+from .._views.pairs import PairsView
 from .baseline import Baseline
 from .design import Layout
-from .effects import Effect, ViewEffects, batch_effect, view_effects, with_column_shift
+from .effects import (
+    Effect,
+    ViewEffects,
+    batch_effect,
+    pair_or_column,
+    view_effects,
+    with_column_shift,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +104,7 @@ class Comparison:
         """The result whose names are the views."""
         of_views = [self.effects(view, alpha) for view in range(len(self._views))]
         effects = [self._or_column_shift(v, each.largest()) for v, each in enumerate(of_views)]
+        effects = self._without_echoes(effects, of_views)
         result = self.ranking.result(np.array([effect.size for effect in effects]), alpha, remedy)
         return result, batch_effect(effects, [bool(each.rejects.any()) for each in of_views])
 
@@ -107,6 +116,20 @@ class Comparison:
         every_one = np.ones(len(result.names), dtype=bool)
         largest = view_effects(self._views[0], statistic, rejects=every_one).largest()
         return result, self._or_column_shift(0, largest)
+
+    def _without_echoes(self, effects: list[Effect], of_views: list[ViewEffects]) -> list[Effect]:
+        """A shifted column parts from its close partners, and that pair must not outweigh it."""
+        views = self.baseline.views
+        if not views.has_column_shifts or list(views.by_name)[:2] != ["columns", "pairs"]:
+            return effects
+        (columns, pairs, *_), (of_columns, of_pairs, *others) = self._views, effects
+        assert isinstance(pairs, PairsView)
+        members = pairs.largest_pair(of_pairs.statistic, of_pairs.position)
+        n_columns = len(columns.effect_factors())
+        of_members = of_views[0].among(
+            np.isin(np.arange(len(of_views[0].sizes)) % n_columns, members)
+        )
+        return [of_columns, pair_or_column(of_pairs, of_members), *others]
 
     def _or_column_shift(self, view: int, effect: Effect) -> Effect:
         if not self.baseline.views.has_column_shifts:

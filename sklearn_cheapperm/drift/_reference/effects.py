@@ -21,6 +21,8 @@ from .interval import effect_interval
 
 #: A stratum's effect size stands alone if it passes that of all strata by so many standard errors.
 _CLEAR_ERRORS = 4.0
+#: A column that moved by less cannot be why a pair changed by more.
+_LEAST_CAUSE = 0.3
 #: The chance that noise in some column passes for a shift.
 _RISK = 1e-3
 
@@ -46,6 +48,9 @@ class ViewEffects(NamedTuple):
     positions: Array  # of the statistics that they come from
     factors: Array
     rejects: Array
+
+    def among(self, is_kept: Array) -> "ViewEffects":
+        return self._replace(rejects=self.rejects & is_kept)
 
     def largest(self) -> Effect:
         """Among the statistics that rejected; or among all, if none did."""
@@ -73,6 +78,15 @@ def with_column_shift(effect: Effect, shifts: LargestDifference | None) -> Effec
     z_squared = size**2 * _effective_size(overall.scheme)
     is_clear = z_squared > chdtri(1, _RISK / len(overall.variances))
     return Effect(size, overall, 0) if is_clear and size > effect.size else effect
+
+
+def pair_or_column(of_pair: Effect, of_its_columns: ViewEffects) -> Effect:
+    """A pair's effect size; or that of a flagged column of it, whose move explains it."""
+    if not of_its_columns.rejects.any():
+        return of_pair
+    of_column = of_its_columns.largest()
+    is_explained = _LEAST_CAUSE <= of_column.size < of_pair.size
+    return of_column if is_explained else of_pair
 
 
 def batch_effect(of_views: Sequence[Effect], has_rejected: Sequence[bool]) -> Effect:

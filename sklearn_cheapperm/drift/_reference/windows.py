@@ -38,21 +38,23 @@ class Watch:
     """All that changes from one update to the next. An update makes a new one."""
 
     waiting: tuple[Encoded, ...] = ()
-    recent: tuple[Encoded, ...] = ()  # since the last alarm
+    recent: tuple[Encoded, ...] = ()  # since the last alarm, each row once
     n_batches: int = 0
     history: list[DriftResult] = field(default_factory=list)
     alarm: tuple[Encoded, DriftResult] | None = None  # the latest, with its window's rows
     alarm_columns: tuple[Any, ...] = ()  # flagged in it, and in the alarms that it continues
 
-    def advanced(self, most_rows: int) -> Self:
-        """With the waiting rows as the newest batch, and only as many older ones as fit."""
-        recent = [*self.recent, Encoded.join(self.waiting)][-(2 ** (len(_SHARES) - 1)) :]
+    def advanced(self, newest: Encoded, most_rows: int) -> Self:
+        """With a batch in place of the waiting rows, and only as many older ones as fit."""
+        recent = [*self.recent, newest][-(2 ** (len(_SHARES) - 1)) :]
         n_rows = sum(map(len, recent))
         while len(recent) > 1 and n_rows > most_rows:
             n_rows -= len(recent.pop(0))
         return replace(self, waiting=(), recent=tuple(recent), n_batches=self.n_batches + 1)
 
-    def alarmed(self, window: Window, result: DriftResult, columns: Sequence[Any]) -> Self:
+    def alarmed(
+        self, window: Window, rows: Encoded, result: DriftResult, columns: Sequence[Any]
+    ) -> Self:
         """After an alarm. It is not new if it follows on the last, and flags no other column."""
         lasting: tuple[Any, ...] = ()
         is_new = True
@@ -62,7 +64,7 @@ class Watch:
             if n_between < max(window.size, last_size):  # Longer windows are due less often.
                 lasting = self.alarm_columns
                 is_new = any(column not in lasting for column in columns)
-        alarm = self.rows(window), replace(result, is_new=is_new)
+        alarm = rows, replace(result, is_new=is_new)
         columns = tuple(dict.fromkeys([*lasting, *columns]))
         return replace(self, recent=(), alarm=alarm, alarm_columns=columns)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._engine.features.base import side_by_side
 from ..._engine.schemes.bins import Bins
+from ..._engine.statistics.base import BinnedStatistic
 from ..._engine.statistics.combined import Combined
 from ..._engine.statistics.differences import LargestDifference
 from ..._storage import storable
@@ -103,6 +104,12 @@ class PairsView(FeatureView):
             for s in self.spans
         ]
         return Combined(scheme=bins, parts=parts)
+
+    def largest_pair(self, statistic: BinnedStatistic, index: int) -> Array:
+        """The two columns whose feature gives one of the statistics its value."""
+        part, position = statistic.locate(index)
+        feature = np.abs(part.direction(position)).argmax()
+        return np.asarray(self.pairs[index % len(self.pairs)][feature])
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
         strongest, direction = outcome.strongest[0], np.zeros(self.n_features)

@@ -196,12 +196,31 @@ def test_late_rows_are_left_out_and_counted(rng):
         detector.update(late)
 
 
-def test_a_stray_row_from_the_future_spoils_nothing(rng):
+def test_dates_far_ahead_spoil_nothing(rng):
     detector = gross_only().fit(orders(rng, range(25)))
-    stray = orders(rng, [25])[:1].assign(date=pd.Timestamp("2099-01-01"))
-    assert detector.update(pd.concat([orders(rng, [25]), stray])).label == day(25)
-    assert not detector.update(orders(rng, [26])).is_drift
-    assert detector.update(without_items(orders(rng, [27]))).is_new
+    misdated = orders(rng, [25]).assign(date=pd.Timestamp("2099-01-01"))
+    with pytest.raises(ValueError, match="dated far beyond the history"):
+        detector.update(misdated)
+    with pytest.warns(UserWarning, match=r"1 row\(s\) are dated far beyond"):
+        assert detector.update(pd.concat([orders(rng, [25]), misdated[:1]])).label == day(25)
+    assert detector.update(without_items(orders(rng, [26]))).is_new
+
+
+@pytest.mark.filterwarnings("ignore:1 late row")
+@pytest.mark.parametrize("stray_day", [24, 26])
+def test_a_stray_row_does_not_excuse_a_loss_of_rows(rng, stray_day):
+    detector = gross_only().fit(orders(rng, range(25)))
+    batch = pd.concat([orders(rng, [25])[:20], orders(rng, [stray_day])[:1]])
+    assert flagged(detector.explain(batch)) == ["(rows)"]
+
+
+def test_a_day_that_is_always_short_is_judged_in_full(rng):
+    table = orders(rng, range(35))
+    hours = np.where(table.date.dt.day_of_week == 6, 4, 10) * rng.random(len(table))
+    table = table.assign(date=table.date + pd.to_timedelta(9 + hours, "h"))
+    sunday = table[table.date >= day(34)]
+    detector = gross_only().fit(table[table.date < day(34)])
+    assert flagged(detector.explain(sunday.assign(age=sunday.age + 45))) == ["age"]
 
 
 @pytest.mark.parametrize(
