@@ -2,12 +2,14 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from ._engine.features.checksum import checksum
 from ._engine.parallel import Runner
 from ._engine.statistics.base import BinnedStatistic
 from ._engine.verdict.permutation import permuted_values
@@ -30,7 +32,7 @@ from ._inputs.tables import Table, as_table
 from ._notices import warn
 from ._results import PermutationResult
 from ._storage import Stored
-from ._typing import Array
+from ._typing import Array, Rows
 
 #: IDs reach a test unasked when metadata routing is on, as dropping them would void it.
 ROUTED = {"clusters": True, "strata": True}
@@ -46,6 +48,9 @@ _WAYS_OUT = {
 class Estimator(Stored, BaseEstimator):
     """What every test and detector does with the shared parameters, which each declares itself."""
 
+    #: Estimators that 0.1.0 and 0.2.0 stored lack this, and go on drawing rows by the seed alone.
+    _draws_by_checksum: bool = False
+
     def _start(self) -> None:
         """Check the shared parameters, and fix every random choice to come."""
         if hasattr(self, "n_bins"):  # which the asymptotic tests lack
@@ -60,12 +65,22 @@ class Estimator(Stored, BaseEstimator):
         is_valid = self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)
         require(is_valid, "n_jobs", self.n_jobs, "None or an integer other than 0")
         self._seed = draw_seed(self.random_state)
+        self._draws_by_checksum = True
 
     def _level(self, alpha: float | None) -> float:
         return check_fraction(self.alpha if alpha is None else alpha, "alpha")
 
     def _rng(self, purpose: str, index: int = 0) -> np.random.Generator:
         return stream(self._seed, purpose, index)
+
+    def _row_drawer(
+        self, data: Sequence[Rows | Table], purpose: str, index: int = 0, *, are_codes: bool = False
+    ) -> np.random.Generator:
+        """The generator that picks rows to learn from, where those rows are then permuted too."""
+        if not self._draws_by_checksum:
+            return self._rng(purpose, index)
+        checksums = [checksum(rows, are_codes=are_codes) for rows in data]
+        return stream(self._seed, purpose, index, checksums)
 
     def _shuffler(self, index: int = 0) -> np.random.Generator | None:
         return self._rng("shuffle", index) if self.shuffle else None

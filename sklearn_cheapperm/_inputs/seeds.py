@@ -1,6 +1,7 @@
 """From `random_state` to independent streams. NumPy's global generator is never used."""
 
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,14 @@ def draw_seed(random_state: RandomStateLike) -> int:
     return int(random_state)
 
 
-def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
-    """The generator for one purpose.
+def stream(
+    seed: int, purpose: str, index: int = 0, checksums: Sequence[int] = ()
+) -> np.random.Generator:
+    """The generator for one purpose, and for the rows that have these checksums.
 
     It differs from `default_rng(seed)`, which may well have produced the user's data.
     """
-    key = (zlib.crc32(purpose.encode()), index)
+    key = (zlib.crc32(purpose.encode()), index, *checksums)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 

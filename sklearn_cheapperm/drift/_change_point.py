@@ -176,7 +176,8 @@ class CheapChangePointTest(Estimator):
             if clusters is None
             else period_edges(read_ids(clusters, "clusters", [table]))
         )
-        drawn = self._rng("landmarks", 1).choice(n, min(n, _LEARNING_ROWS), replace=False)
+        rng = self._row_drawer([kept], "landmarks", 1)
+        drawn = rng.choice(n, min(n, _LEARNING_ROWS), replace=False)
         encoder = learn_encoder(kept, kept.take(drawn), schema.declared)
         review_columns(kept, encoder, schema.declared)
         values = encoder.read(kept)

@@ -94,9 +94,9 @@ class SamplesInput(BaseTest):
 
     def _fit_blind(self, transformer: Any, pooled: Table) -> Any:
         """A fitted clone. It sees the rows in random order, so not even that tells their labels."""
-        rng = self._rng("transformer")
-        fitted = seeded_clone(check_transformer(transformer), rng)
-        fitted.fit(pooled.take(rng.permutation(len(pooled))).native, None)
+        fitted = seeded_clone(check_transformer(transformer), self._rng("transformer"))
+        order = self._row_drawer([pooled], "transformer").permutation(len(pooled))
+        fitted.fit(pooled.take(order).native, None)
         return fitted
 
     def __sklearn_tags__(self) -> Any:

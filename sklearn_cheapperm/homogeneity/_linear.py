@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.features.base import FeatureMap
+from .._engine.features.checksum import CHECKED_ROWS
 from .._engine.features.landmarks import (
     Landmarks,
     count_landmarks,
@@ -77,7 +78,10 @@ class LinearTest(HomogeneityTest):
     def _study(self, samples: Sequence[Partitioned], classes: Array, *, learn: bool) -> Rows:
         """Learn from a uniform draw of the pooled rows, and return it."""
         starts = np.cumsum([0, *map(len, samples)])
-        drawn = draw_rows(starts[-1], 2 * self._count_landmarks(starts[-1]), self._rng("study"))
+        # The checksum reads only leading rows, as scattered ones would take a pass of their own.
+        leading = [s.take(np.arange(min(len(s), CHECKED_ROWS // 2))) for s in samples]
+        rng = self._row_drawer(leading, "study")
+        drawn = draw_rows(starts[-1], 2 * self._count_landmarks(starts[-1]), rng)
         tables = [
             sample.take(drawn[(drawn >= start) & (drawn < start + len(sample))] - start)
             for sample, start in zip(samples, starts, strict=False)
@@ -95,7 +99,8 @@ class LinearTest(HomogeneityTest):
     def _landmarks_of(self, kernels: Sequence[Kernel], rows: Rows) -> tuple[list[Landmarks], Array]:
         """Each kernel at the same landmarks, and the rows that they were learned from."""
         count = self._count_landmarks(rows.shape[0])
-        drawn = draw_rows(rows.shape[0], count, self._rng("landmarks"))
+        rng = self._row_drawer([rows], "landmarks", are_codes=self._reads_categories())
+        drawn = draw_rows(rows.shape[0], count, rng)
         return [Landmarks.of(kernel, rows, drawn, count) for kernel in kernels], drawn
 
     def _require_coordinates(self, purpose: str) -> None:

@@ -69,7 +69,8 @@ class IndependenceTest(CheapTest, VariablesInput):
 
     def _mapped(self, v: int, rows: Rows, count: int) -> Variable:
         """One variable with its features. Shared draws would tie the landmarks to the pairing."""
-        drawn = draw_rows(rows.shape[0], count, self._rng("landmarks", v))
+        rng = self._row_drawer([rows], "landmarks", v, are_codes=self._categorical[v])
+        drawn = draw_rows(rows.shape[0], count, rng)
         landmarks = Landmarks.of(self._kernels[v], rows, drawn, count)
         has_moments = self._takes_moments and self.bandwidth_[v] is not None
         moments = Moments.of(take(rows, drawn)) if has_moments else None

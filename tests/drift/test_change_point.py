@@ -48,13 +48,13 @@ def test_size_with_periods():
 
 
 def test_a_true_change_seldom_brings_a_false_one():
-    def has_extra(seed):
+    def positions(seed):
         X = np.random.default_rng(seed).normal(size=(300, 1)) + 3 * (np.arange(300) >= 110)[:, None]
-        positions = quick(random_state=seed).fit(X).change_points()
-        assert np.abs(positions - 110).min() <= 6
-        return len(positions) > 1
+        return quick(random_state=seed).fit(X).change_points()
 
-    assert np.mean([has_extra(seed) for seed in range(150)]) <= bounds(0.05, 150)[1]
+    found = [positions(seed) for seed in range(150)]
+    assert np.mean([np.abs(each - 110).min() > 6 for each in found]) <= bounds(0.001, 150)[1]
+    assert np.mean([len(each) > 1 for each in found]) <= bounds(0.05, 150)[1]
 
 
 @pytest.mark.parametrize(

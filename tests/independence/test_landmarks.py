@@ -18,7 +18,7 @@ Z = Y**2 + NOISE
 
 
 def approximate(test, v, rows, bandwidth):
-    points = rows[draw_rows(len(rows), test.n_landmarks, test._rng("landmarks", v))]
+    points = rows[draw_rows(len(rows), test.n_landmarks, test._row_drawer([rows], "landmarks", v))]
     K = dense.rbf(rows, points[: test.n_landmarks], bandwidth)
     return K @ pinvh(dense.rbf(*[points[: test.n_landmarks]] * 2, bandwidth)) @ K.T
 
