@@ -21,8 +21,12 @@ from .._inputs.ids import Groups, Ids, read_ids, without_columns
 from .._inputs.parameters import check_choice, is_integer, is_word, require
 from .._inputs.tables import as_table
 from .._inputs.values import take
+from .._notices import warn
 from .._typing import Array, Rows
 from ._input import VariablesInput
+
+#: The share of rows that strata may leave out without a warning.
+_MOST_LEFT_OUT = 0.1
 
 
 class IndependenceTest(CheapTest, VariablesInput):
@@ -91,6 +95,7 @@ class IndependenceTest(CheapTest, VariablesInput):
                 f"Too few rows share a stratum: a swap takes {widths[k]}, and the largest of the "
                 f"strata has {sizes.max()}. Use coarser strata."
             )
+        _warn_of_rows_left_out(sizes, widths[k], least_width=tuple_size(n_variables, 2))
         names: Any = strata.values
         shifts = shift_table(n_variables, k)
         return StratifiedSwaps.lay_out(
@@ -122,3 +127,20 @@ class IndependenceTest(CheapTest, VariablesInput):
             raise ValueError(f"swap_size={k} needs at least {width} rows; got {n}. Use 'all'.")
         n_groups = plan_groups(n // width, width, self.n_bins, length)
         return Swaps(shift_table(n_variables, k), n // width, n_groups)
+
+
+def _warn_of_rows_left_out(stratum_sizes: Array, width: int, least_width: int) -> None:
+    """Rows that fill no tuple cannot be centred within their stratum, and so count for nothing."""
+    n_rows, n_left_out = stratum_sizes.sum(), (stratum_sizes % width).sum()
+    if n_left_out <= _MOST_LEFT_OUT * n_rows:
+        return
+    least_left_out = (stratum_sizes % least_width).sum()
+    remedy = "Use coarser strata"
+    if least_left_out < n_left_out:
+        remedy += f", or swap_size=2, whose narrower swaps leave out {least_left_out:,}"
+    warn(
+        f"{n_left_out:,} of {n_rows:,} rows are left out: rows trade places {width} at a time "
+        f"within their stratum, and these are left over. The test stays exact, but loses power. "
+        f"{remedy}. If one variable is a label, CheapEnergyTest().fit(X, labels, strata=...) "
+        "takes strata of any size."
+    )
