@@ -83,11 +83,6 @@ def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
 def check_groups(samples: Samples, ids: dict[str, Ids]) -> None:
     """Refuse clusters and strata that cannot be permuted between these samples."""
     clusters, strata = ids.get("clusters"), ids.get("strata")
-    if strata and len(samples.classes) > 2:
-        raise ValueError(
-            f"strata compare two samples, but there are {len(samples.classes)} labels. Test two "
-            "at a time, or test the labels against the rows with an independence test and strata."
-        )
     if clusters and (split := clusters.first_split_by(samples.labels)):
         raise ValueError(
             f"The cluster {split} has rows in more than one sample, but clusters move whole. If "

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._base import CheapTest
 from .._engine.kernels.base import Kernel
 from .._engine.schemes.bins import Bins, plan_bins
@@ -79,8 +81,7 @@ class HomogeneityTest(CheapTest, SamplesInput):
         bins, order, notice = grouped_bins(
             samples.labels, clusters, strata, names, self.n_bins, plan, self._rng("shuffle")
         )
-        if len(order) == 0:
-            raise ValueError(NO_COMMON_STRATUM)
+        _refuse_samples_left_out(samples, bins)
         if notice:
             warn(notice)
         if strata is not None:
@@ -122,6 +123,19 @@ class HomogeneityTest(CheapTest, SamplesInput):
             names = self._columns.names if are_input_columns else None
             statistic.names = [str(name) for name in names or range(n_columns)]
         return statistic
+
+
+def _refuse_samples_left_out(samples: Samples, bins: Bins) -> None:
+    left_out = np.setdiff1d(np.arange(len(samples.classes)), bins.samples)
+    if len(left_out) == 0:
+        return
+    if len(samples.classes) == 2:
+        raise ValueError(NO_COMMON_STRATUM)
+    label = samples.classes.tolist()[left_out[0]]
+    raise ValueError(
+        f"The sample {label!r} shares no stratum with another, so there is nothing to compare it "
+        "with. Check that the IDs in strata are spelt alike in all samples, or use coarser strata."
+    )
 
 
 def _warn_of_lone_strata(samples: Samples, strata: Ids, clusters: Array | None) -> None:

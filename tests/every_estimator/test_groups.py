@@ -170,6 +170,7 @@ def test_clusters_of_unlike_size_are_thinned():
 
 
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
+@pytest.mark.filterwarnings("ignore:.* in only one sample")
 @pytest.mark.parametrize(
     "sampler",
     [partial(poisson, n=200, shift=0.27), partial(stratified, n_strata=30, shifts=0.25)],
@@ -197,6 +198,7 @@ def confounded(rng, n_strata, slopes=0.0, n=260):
     return y, z + np.resize(slopes, n_strata)[ids] * y, {"strata": ids}
 
 
+@pytest.mark.filterwarnings("ignore:.* rows are left out")
 @pytest.mark.parametrize("n_strata", [3, 60])
 @pytest.mark.parametrize("cls", [cls for cls in CHEAP if cls in INDEPENDENCE])
 def test_independence_given_a_stratum(cls, n_strata):
