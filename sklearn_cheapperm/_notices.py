@@ -6,7 +6,7 @@ import warnings
 from types import FrameType, ModuleType
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -194,6 +194,8 @@ def _part_from_1(tag: str, fields: State) -> State:
 def _from_2(state: State, kinds: Collection[str]) -> State:
     if "DriftResult" in kinds:
         state = state | {"is_new": state["is_drift"], "surprise": None, "is_rule": False}
+    if "DriftExplanation" in kinds:
+        state = state | {"notices": (), "segments": {}, "courses": {}}
     return {k: rewrite(v, _part_from_2) if "_" in (k[0], k[-1]) else v for k, v in state.items()}
 
 

@@ -75,7 +75,7 @@ class CheapDriftDetector(Estimator):
         The smallest effect size that counts as drift, so that a huge batch need not alarm
         on a trivial change.
     column_types : dict, default=None
-        Maps columns, by name or position, to "numeric", "categorical", "datetime" or
+        Maps columns, by name or position, to "numeric", "categorical", "datetime", "text" or
         "ignore". The others follow their dtypes. An ignored one may be in batches alone.
     holdout_size : "auto", float or int, default="auto"
         The share or number of reference rows to set aside. "auto" is a fifth, up to 5,000.

@@ -1,8 +1,8 @@
 """What a comparison has found, in the form that the accounts take from any kind of reference."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,3 +58,15 @@ class Findings:
     witness: Array  # a score for each row of the batch
     row_count: RowCountEvidence | None = None
     notices: Sequence[str] = ()  # on what weakens the verdict
+    is_embedding: bool = False  # whether the whole table is one
+    courses: dict[Any, dict[str, Any]] = field(default_factory=dict)  # as in `DriftExplanation`
+    #: Where `batch` is one period of a longer table: whether each of its rows lies in that period.
+    is_in_batch: Array | None = None
+
+    def among_all_rows(self, scores: Array) -> Array:
+        """Scores of the batch's rows, with lower ones for the rest of the user's table."""
+        if self.is_in_batch is None:
+            return scores
+        all_scores = np.full(len(self.is_in_batch), scores.min(initial=0.0) - 1)
+        all_scores[self.is_in_batch] = scores
+        return all_scores

@@ -25,19 +25,29 @@ from ._detector import CheapDriftDetector
 from ._reading.batches import as_batch, frame_library
 from ._reading.earlier_steps import warn_of_earlier_steps
 from ._reading.sources import as_source, first_rows
-from ._results import DriftResult
+from ._results import DriftExplanation, DriftResult
+
+#: A message names so many of the flagged columns.
+_MOST_NAMED = 3
 
 
-class DriftWarning(UserWarning):
-    """A :class:`DriftMonitor` saw a drifted batch."""
-
-
-class DriftError(ValueError):
-    """A :class:`DriftMonitor` refused a drifted batch. Its `result` is the verdict."""
-
-    def __init__(self, message: str, result: DriftResult | None = None) -> None:
+class _Alarm(Exception):
+    def __init__(
+        self,
+        message: str = "",
+        result: DriftResult | None = None,
+        explanation: DriftExplanation | None = None,
+    ) -> None:
         super().__init__(message)
-        self.result = result
+        self.result, self.explanation = result, explanation
+
+
+class DriftWarning(_Alarm, UserWarning):
+    """A :class:`DriftMonitor` saw a drifted batch. It has the `result` and its `explanation`."""
+
+
+class DriftError(_Alarm, ValueError):
+    """A :class:`DriftMonitor` refused a drifted batch. It has the `result` and its `explanation`."""
 
 
 # scikit-learn's own wrapper for `set_output` would rename the columns of the frame that passes
@@ -58,7 +68,7 @@ class DriftMonitor(
 
     Parameters
     ----------
-    detector : CheapDriftDetector or OnlineDriftDetector, default=None
+    detector : any of the drift detectors, default=None
         A copy of it is fitted. None is a detector with the default settings. To keep a
         fitted one, wrap it in `sklearn.frozen.FrozenEstimator`.
     on_drift : "warn", "raise" or callable, default="warn"
@@ -123,7 +133,7 @@ class DriftMonitor(
         check_is_fitted(self)
         table = self._read(X)
         if (result := self._check(table)) is not None and result.is_drift:
-            self._raise_alarm(result)
+            self._raise_alarm(result, table)
         ordered = self._in_fitted_order(table)
         if self._output_container() != "default":
             return self._as_frame(ordered)
@@ -169,14 +179,17 @@ class DriftMonitor(
             return detector.update(table)  # type: ignore[no-any-return]
         return detector.test(table) if detector.can_reject(table) else None
 
-    def _raise_alarm(self, result: DriftResult) -> None:
-        message = f"This batch has drifted from the training data: {result}."
+    def _raise_alarm(self, result: DriftResult, table: Table) -> None:
         if callable(self.on_drift):
             self.on_drift(result)
-        elif self.on_drift == "raise":
-            raise DriftError(message, result)
-        else:
-            warn(message, DriftWarning)
+            return
+        detector: Any = self.detector_
+        is_online = hasattr(detector, "false_alarm_every")
+        explanation = detector.explain() if is_online else detector.explain(table)
+        message = f"This batch has drifted from the training data{_where(explanation)}. {result}"
+        if self.on_drift == "raise":
+            raise DriftError(message, result, explanation)
+        warn(DriftWarning(message, result, explanation))
 
     def _in_fitted_order(self, table: Table) -> Table:
         """The fitted columns, for steps that go by position. If it lacks some, the table itself."""
@@ -214,6 +227,13 @@ class DriftMonitor(
         tags.input_tags = get_tags(self._template()).input_tags
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _where(explanation: DriftExplanation) -> str:
+    changes = [f"{name!r} ({words})" for name, _, _, words in explanation.flagged]
+    if len(changes) > _MOST_NAMED:
+        changes[_MOST_NAMED:] = [f"and {len(changes) - _MOST_NAMED} more"]
+    return f", in {', '.join(changes)}" if changes else ", in how its columns go together"
 
 
 def _unchanged(X: Any) -> Any:

@@ -78,6 +78,19 @@ class DriftResult(AggregatedResult):
         """Whether `is_drift` tells anything, by a test or by the rule for short histories."""
         return self.can_reject or self.is_rule
 
+    def to_metrics(self, prefix: str = "drift_") -> dict[str, float]:
+        """Return the verdict as flat, finite numbers, as MLflow or Prometheus take them.
+
+        Parameters
+        ----------
+        prefix : str, default="drift_"
+            What each name begins with.
+        """
+        names = ["is_drift", "is_new", "is_judged", "is_rule", "pvalue", "effect_size", "surprise"]
+        metrics = {name: getattr(self, name) for name in [*names, "n_rows", "n_left_out"]}
+        known = {name: float(value) for name, value in metrics.items() if value is not None}
+        return {prefix + name: value for name, value in known.items() if np.isfinite(value)}
+
     def __repr__(self) -> str:
         text = super().__repr__()[:-1]
         if self.is_rule:
@@ -163,8 +176,8 @@ class DriftExplanation(Stored):
     result : DriftResult
         The verdict.
     pairs : numpy.recarray
-        Likewise for the flagged pairs, whose `feature` is a tuple of two columns. Pairs with a
-        flagged column are left out, as they follow from it.
+        Likewise for the flagged pairs, whose `feature` is a tuple of two columns. One with a
+        flagged column is left out, unless their dependence changed too.
     is_joint : bool
         Whether the view of all columns together is flagged.
     n_empty_rows : int
@@ -174,6 +187,14 @@ class DriftExplanation(Stored):
         `batch`'s share of each.
     notices : tuple of str
         What weakens the verdict, such as rows that were left out.
+    segments : dict
+        Maps a flagged column to ``(column, value)`` if its change lies in only the rows with that
+        category or stratum. The value is given as text, or as a boolean. The words, the overlay and
+        the unusual rows are then those of the segment. It is an account, not a further test.
+    courses : dict
+        From :class:`HistoryDriftDetector`, for up to 12 flagged columns, the summary that raised
+        the alarm: its `name`, and for the latest periods their `labels`, its `values`, and the
+        `low` and `high` ends of its usual band.
     """
 
     features: np.recarray[Any, Any]
@@ -184,6 +205,8 @@ class DriftExplanation(Stored):
     n_empty_rows: int = 0
     overlays: dict[Any, dict[str, Any]] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    segments: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
+    courses: dict[Any, dict[str, Any]] = field(default_factory=dict)
 
     _MOST_SHOWN: ClassVar[int] = 25
 
@@ -213,7 +236,7 @@ class DriftExplanation(Stored):
         return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return all but the witness and the overlays, as values that `json.dumps` accepts."""
+        """Return all but the witness and what is for plots, as values that `json.dumps` accepts."""
         features, pairs = (
             [dict(zip(self._names, to_json(row), strict=True)) for row in table.tolist()]
             for table in (self.features, self.pairs)
@@ -226,6 +249,7 @@ class DriftExplanation(Stored):
             "n_empty_rows": self.n_empty_rows,
             "unusual_rows": self.unusual_rows,
             "notices": list(self.notices),
+            "segments": {str(name): to_json(segment) for name, segment in self.segments.items()},
         }
 
     def notes(self) -> list[str]:

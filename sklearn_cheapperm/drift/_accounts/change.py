@@ -38,6 +38,14 @@ class Change:
         other_keys = change if keys_entry == column else cls.of(findings, keys_entry, before)
         return replace(change, other_keys=other_keys)
 
+    def within(self, is_old_kept: Array, is_new_kept: Array) -> Self:
+        """The change among some of the rows."""
+        return replace(self, old=self.old[is_old_kept], new=self.new[is_new_kept], other_keys=None)
+
+    def shares(self, n_before: float, n_after: float) -> str:
+        """The contrast of two counts, as shares of all rows. So the plots have them too."""
+        return self.percents(n_before / len(self.old), n_after / len(self.new))
+
     def show(self, value: float) -> str:
         """A value as the user would write it."""
         return self.codec.show(value, self.names)

@@ -21,6 +21,7 @@ from .scoring import (
     tally,
 )
 from .type_words import SPELLINGS, describe_type_change
+from .units import find_unit
 
 
 def describe_column(change: Change, kind: str | None = None) -> str:
@@ -74,7 +75,11 @@ def _describe_values(change: Change, kind: str | None) -> str:
     elif isinstance(change.codec, Categories):
         values = _of_categories(change, old, new)
     else:
-        values = _of_odd_numbers(change, old, new, kind) or _of_numbers(change, old, new)
+        values = (
+            _of_unit(change, old, new)
+            or _of_odd_numbers(change, old, new, kind)
+            or _of_numbers(change, old, new)
+        )
     return values.words if kind else best_accounts(missing, values)
 
 
@@ -88,14 +93,14 @@ def _of_categories(change: Change, old: Array, new: Array) -> Account:
     z_new = float(count_z(n_singletons, len(old), n_rows_new, len(new)))
     commonest_new = int(np.where(is_new, after, 0).argmax())
     if is_new.sum() > 3 and z_new > CLEAR and after[commonest_new] < 0.5 * n_rows_new:
-        shares = change.percents(n_singletons / len(old), n_rows_new / len(new))
+        shares = change.shares(n_singletons, n_rows_new)
         example = change.show(values[commonest_new])
         words = f"{is_new.sum():,} new values, such as {example}: {shares}"
         respelling = _find_respelling(change, values[is_new], values[before > 0])
         return Account(z_new, words + (respelling.words if respelling else ""))
 
     def clause(i: int) -> str:
-        shares = change.percents(before[i] / len(old), after[i] / len(new))
+        shares = change.shares(before[i], after[i])
         return f"{'new value ' * bool(is_new[i])}{change.show(values[i])} {shares}"
 
     ranked = np.argsort(-z).tolist()
@@ -137,6 +142,13 @@ def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | No
     return None
 
 
+def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
+    is_plain = isinstance(change.codec, Numbers) and not change.codec.is_datetime
+    if not is_plain or (line := find_unit(old, new)) is None:
+        return None
+    return Account(math.inf, f"{line}: {_of_numbers(change, old, new).words}")
+
+
 def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:
     """The few rows that are of a surprising kind. If most rows are, all the column has moved."""
     n, m = len(change.old), len(change.new)
@@ -156,9 +168,13 @@ def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) ->
     if odd[0] != odd[-1]:
         return max(_of_tails(change, old, new))
     n_before = int((old == odd[0]).sum())
-    what = f"{'value' if n_before else 'new value'} {change.show(odd[0])}"
     z = float(count_z(n_before, n, len(odd), m))
-    return Account(z, f"{what} {change.percents(n_before / n, len(odd) / m)}")
+    return Account(z, _share_of_value(change, odd[0], n_before, len(odd)))
+
+
+def _share_of_value(change: Change, value: float, n_before: int, n_after: int) -> str:
+    what = "share of the value" if n_before else "new value"
+    return f"{what} {change.show(value)}: {change.shares(n_before, n_after)}"
 
 
 def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Account:
@@ -173,15 +189,16 @@ def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Acc
     # One value explains it only if the others are much as they were.
     z_rest = _of_shape(change, old_rest, new_rest).z if len(old_rest) and len(new_rest) else 0.0
     if z[peak] > max(CLEAR, z_rest) and z_rest < CLEAR + 0.5:
-        what = f"{'value' if before[peak] else 'new value'} {change.show(values[peak])}"
-        return Account(z[peak], f"{what} {change.percents(before[peak] / n, after[peak] / m)}")
+        return Account(z[peak], _share_of_value(change, values[peak], before[peak], after[peak]))
     shape = _of_shape(change, old, new)
     return Account(shape.z, prefix + shape.words)
 
 
 def _beside_usual_value(change: Change, old: Array, new: Array, usual: float) -> Account:
     """A value that most rows have would hide all medians, so it is told of separately."""
-    share = share_account(change, f"value {change.show(usual)}", old == usual, new == usual)
+    share = share_account(
+        change, f"share of the value {change.show(usual)}:", old == usual, new == usual
+    )
     old, new = old[old != usual], new[new != usual]
     if len(new) == 0:
         return share
@@ -195,11 +212,15 @@ def _of_shape(change: Change, old: Array, new: Array) -> Account:
     """The best account of two sorted samples."""
     ranks, z_of_rank = ranks_among(old, new), math.sqrt(12 / (1 / len(old) + 1 / len(new)))
     z_shift = abs(ranks.mean() - 0.5) * z_of_rank
-    accounts = [_of_spread(change, old, new, z_of_rank), *_of_tails(change, old, new)]
-    if isinstance(change.codec, Numbers) and not change.codec.is_datetime:
-        accounts.append(
-            share_account(change, "whole numbers", old == np.rint(old), new == np.rint(new))
-        )
+    spread = _of_spread(change, old, new, z_of_rank)
+    if spread.z > CLEAR and _spread_outweighs_shift(old, new):
+        return Account(max(spread.z, z_shift), spread.words)
+    accounts = [spread, *_of_tails(change, old, new)]
+    # Whatever moves a column's values may make them fractions, so that is told last.
+    is_still = max(z_shift, spread.z) < CLEAR or abs(ranks.mean() - 0.5) < 0.03
+    if isinstance(change.codec, Numbers) and not change.codec.is_datetime and is_still:
+        were_whole, are_whole = old == np.rint(old), new == np.rint(new)
+        accounts.append(share_account(change, "whole numbers", were_whole, are_whole))
     accounts.append(_of_best_cut(change, old, new))
 
     medians = [change.show(quantile(values)) for values in (old, new)]
@@ -212,6 +233,13 @@ def _of_shape(change: Change, old: Array, new: Array) -> Account:
     if np.isfinite(means).all() and change.show(means[0]) != change.show(means[1]):
         accounts.append(Account(0.9 * z_shift, f"mean {change.contrast(*map(change.show, means))}"))
     return max(accounts)
+
+
+def _spread_outweighs_shift(old: Array, new: Array) -> bool:
+    """Whether the middle 80% has become much wider or narrower, beside what its median did."""
+    before, after = (quantile(values, 0.9) - quantile(values, 0.1) for values in (old, new))
+    is_other_width = max(before, after) > 1.5 * min(before, after)
+    return is_other_width and abs(after - before) > 5 * abs(quantile(new) - quantile(old))
 
 
 def _of_spread(change: Change, old: Array, new: Array, z_of_rank: float) -> Account:
@@ -231,7 +259,7 @@ def _of_tails(change: Change, old: Array, new: Array) -> Iterator[Account]:
         z = float(count_z(1, len(old), is_beyond.sum(), len(new)))
         has_grown = is_beyond.mean() > 1 / len(old)
         yield Account(
-            z * has_grown, f"{side} {change.show(end)}: {change.percents(0, is_beyond.mean())}"
+            z * has_grown, f"{side} {change.show(end)}: {change.shares(0, is_beyond.sum())}"
         )
 
 
@@ -240,5 +268,5 @@ def _of_best_cut(change: Change, old: Array, new: Array) -> Account:
     before, after = old.searchsorted(cuts, "right"), new.searchsorted(cuts, "right")
     z = count_z(before, len(old), after, len(new))
     best = int(z.argmax())
-    shares = change.percents(before[best] / len(old), after[best] / len(new))
+    shares = change.shares(before[best], after[best])
     return Account(0.6 * z[best], f"up to {change.show(cuts[best])}: {shares}")

@@ -1,19 +1,26 @@
 """From findings to an explanation: the columns, the pairs and the rows that differ, and how."""
 
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..._typing import Array
-from .._findings import Findings, RowCountEvidence
+from .._findings import Findings, PairEvidence, RowCountEvidence
 from .._results import ROW_COUNT, DriftExplanation, Entry, records
 from .change import Change
-from .column_words import describe_column
+from .columns import ColumnAccount, account_for
+from .dependence import Margins, dependence_change
+from .entry_words import describe_moved_rows, moved_rows
 from .overlay import overlay
 from .pair_words import describe_pair
 
-#: Overlays are kept for so many of the flagged columns.
-_MOST_OVERLAYS = 12
+#: So many of the flagged columns get a search for a segment, and an overlay.
+_MOST_IN_FULL = 12
+#: Beside a flagged column, a pair is named only if its dependence changed by this much.
+_LEAST_DEPENDENCE_CHANGE = 0.2
+_MOST_PAIRS_EXAMINED = 200
 
 
 def explain(findings: Findings) -> DriftExplanation:
@@ -24,32 +31,60 @@ def explain(findings: Findings) -> DriftExplanation:
     )
     labels = [table_labels[j] for j in source_columns]
     # A column of lists stands for its most telling entry.
-    ranking = _first_of_each(evidence.strongest_first(), groups=source_columns)
-    flagged = ranking[evidence.is_flagged[ranking]].tolist()
-    changes = {j: Change.of(findings, j, findings.before([j])) for j in flagged}
-    columns = [_column_entry(findings, j, labels[j], changes.get(j)) for j in ranking.tolist()]
+    ranking = _first_of_each(evidence.strongest_first(), groups=source_columns).tolist()
+    flagged = [j for j in ranking if evidence.is_flagged[j]]
+    in_full = flagged[:_MOST_IN_FULL]
+    accounts = {j: account_for(findings, j, seeks_segment=j in in_full) for j in flagged}
+    columns = [_column_entry(findings, j, labels[j], accounts.get(j)) for j in ranking]
     if findings.row_count is not None:
         columns.append(_row_count_entry(findings.row_count))
         columns.sort(key=lambda entry: (not entry.change, -(entry.surprise or 0)))
-    pairs = _pair_entries(findings, labels, flagged_columns=[labels[j] for j in flagged])
-    is_alarm = result.reject if result.surprise is None else result.is_drift
+    by_label = {labels[j]: account for j, account in accounts.items()}
+    pairs = _pair_entries(findings, labels, by_label)
+
+    has_surprise = evidence.surprises is not None
+    is_alarm = result.is_drift if has_surprise else result.reject
     has_nothing_else = is_alarm and not any(entry.change for entry in [*columns, *pairs])
-    has_surprise, notices = evidence.surprises is not None, list(findings.notices)
-    if has_surprise and has_nothing_else and len(ranking):
-        first = int(ranking[0])
-        change = Change.of(findings, first, findings.before([first]))
-        words = _column_entry(findings, first, labels[first], change).change
-        notices.append(f"The most surprising column is {labels[first]!r}: {words}.")
+    notices, witness = list(findings.notices), _witness(findings, list(accounts.values()))
+    if is_alarm and findings.is_embedding and len(findings.after) > 3:
+        old = findings.before([0]).as_given
+        share, witness = moved_rows(old, findings.batch.as_given)
+        notices.append(f"In this embedding, {describe_moved_rows(share)}.")
+    elif has_surprise and has_nothing_else and ranking:
+        first = ranking[0]
+        entry = _column_entry(findings, first, labels[first], account_for(findings, first))
+        notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
     return DriftExplanation(
         records(columns, has_surprise=has_surprise),
-        findings.witness,
+        findings.among_all_rows(witness),
         result,
         records(pairs, has_surprise=has_surprise),
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
-        overlays={labels[j]: overlay(changes[j]) for j in flagged[:_MOST_OVERLAYS]},
+        overlays={
+            labels[j]: overlay(accounts[j].change) for j in in_full if not _has_entries(findings, j)
+        },
         notices=tuple(notices),
+        segments={k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a.segment},
+        courses=findings.courses,
     )
+
+
+def _has_entries(findings: Findings, column: int) -> bool:
+    """One entry of a list would be plotted under the name of the whole."""
+    sources = findings.reader.original.source_columns
+    return bool(np.count_nonzero(sources == sources[column]) > 1)
+
+
+def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:
+    """The unusual rows are those of the first flagged column, and lie in its segment."""
+    if not accounts:
+        return findings.witness
+    first = accounts[0]
+    scores = findings.witness if first.witness is None else first.witness
+    if first.segment is None:
+        return scores
+    return np.where(first.segment.contains(findings.batch), scores, scores - np.ptp(scores) - 1)
 
 
 def _first_of_each(ranking: Array, groups: Array) -> Array:
@@ -58,11 +93,12 @@ def _first_of_each(ranking: Array, groups: Array) -> Array:
     return ranking[np.sort(firsts)]
 
 
-def _column_entry(findings: Findings, column: int, label: Any, change: Change | None) -> Entry:
+def _column_entry(
+    findings: Findings, column: int, label: Any, account: ColumnAccount | None
+) -> Entry:
     evidence = findings.columns
     surprise = None if evidence.surprises is None else float(evidence.surprises[column])
-    kind = None if evidence.kinds is None else evidence.kinds[column]
-    words = "" if change is None else _with_surprise(describe_column(change, kind), surprise)
+    words = "" if account is None else _with_surprise(account.words, surprise)
     return Entry(label, evidence.effect_sizes[column], evidence.pvalues[column], words, surprise)
 
 
@@ -74,17 +110,31 @@ def _row_count_entry(evidence: RowCountEvidence) -> Entry:
     return Entry(ROW_COUNT, evidence.effect_size, evidence.pvalue, words, evidence.surprise)
 
 
-def _pair_entries(findings: Findings, labels: list[Any], flagged_columns: list[Any]) -> list[Entry]:
-    """The flagged pairs. One with a flagged column follows from that, and is left out."""
-    entries = {}
+def _pair_entries(
+    findings: Findings, labels: list[Any], flagged: Mapping[Any, ColumnAccount]
+) -> list[Entry]:
+    """The pairs whose dependence changed. One that only follows a flagged column is left out."""
+    strongest: dict[tuple[Any, Any], PairEvidence] = {}
     for pair in findings.pairs:
-        names = labels[pair.columns[0]], labels[pair.columns[1]]
-        if names not in entries and not any(name in flagged_columns for name in names):
-            before = findings.before(pair.columns)
-            first, second = (Change.of(findings, column, before) for column in pair.columns)
-            words = _with_surprise(describe_pair(first, second, names), pair.surprise)
-            entries[names] = Entry(names, pair.effect_size, pair.pvalue, words, pair.surprise)
-    return list(entries.values())
+        strongest.setdefault((labels[pair.columns[0]], labels[pair.columns[1]]), pair)
+    if not strongest:
+        return []
+    before = findings.before(findings.pairs[0].columns)
+    change_of = cache(lambda column: Change.of(findings, column, before))
+    margins_of = cache(lambda column: Margins(change_of(column)))
+    entries = []
+    for names, pair in list(strongest.items())[:_MOST_PAIRS_EXAMINED]:
+        a, b = pair.columns
+        if accounts := [flagged[name] for name in names if name in flagged]:
+            is_accounted_for = names[0] == names[1] or any(each.segment for each in accounts)
+            if (
+                is_accounted_for
+                or dependence_change(margins_of(a), margins_of(b)) < _LEAST_DEPENDENCE_CHANGE
+            ):
+                continue
+        words = _with_surprise(describe_pair(change_of(a), change_of(b), names), pair.surprise)
+        entries.append(Entry(names, pair.effect_size, pair.pvalue, words, pair.surprise))
+    return entries
 
 
 def _with_surprise(words: str, surprise: float | None) -> str:

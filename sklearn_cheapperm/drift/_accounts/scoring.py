@@ -58,7 +58,7 @@ def count_z(before: Array | int, n: int, after: Array | int, m: int) -> Array:
 
 def share_account(change: Change, what: str, before: Array, after: Array) -> Account:
     z = float(count_z(before.sum(), len(before), after.sum(), len(after)))
-    return Account(z, f"{what} {change.percents(before.mean(), after.mean())}")
+    return Account(z, f"{what} {change.shares(before.sum(), after.sum())}")
 
 
 def best_accounts(*accounts: Account) -> str:

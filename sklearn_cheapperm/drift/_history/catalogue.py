@@ -56,6 +56,7 @@ class Summary(NamedTuple):
     subject: int
     columns: tuple[int, int] = (-1, -1)  # of values; the same twice, but for a pair
     sources: tuple[int, int] = (-1, -1)  # the table's columns that those are read from
+    cell: int = -1  # of the column, if it is the share of one
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,10 @@ class Catalogue:
 
     @cached_property
     def _pools(self) -> Array:
-        names = [s if KINDS[s.kind].is_pooled else i for i, s in enumerate(self.summaries)]
+        names = [
+            s._replace(cell=-1) if KINDS[s.kind].is_pooled else i
+            for i, s in enumerate(self.summaries)
+        ]
         numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
         return np.array([numbers[name] for name in names])
 

@@ -59,10 +59,11 @@ class ColumnSummaries(Block):
             others = (
                 _OF_NUMBERS + _NEW_NUMBERS if isinstance(cells, NumberCells) else _NEW_CATEGORIES
             )
-            kinds = [*filter(None, self.cell_kinds[j].tolist()), "variety", *others]
-            source = int(self.source_columns[j])
+            kinds = [(kind, cell) for cell, kind in enumerate(self.cell_kinds[j].tolist()) if kind]
+            kinds += [(kind, -1) for kind in ["variety", *others]]
+            subject, source = self.subject(j), int(self.source_columns[j])
             summaries += [
-                Summary(kind, self.subject(j), (j, j), (source, source)) for kind in kinds
+                Summary(kind, subject, (j, j), (source, source), cell) for kind, cell in kinds
             ]
         return summaries
 

@@ -8,21 +8,21 @@ from ..._typing import Array
 from .._findings import ColumnEvidence, Findings, PairEvidence, RowCountEvidence
 from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded, Reader
+from .._views.choose import is_embedding
 from .catalogue import JOINT, PAIRS, ROWS, UNTESTED
 from .column_summaries import ColumnSummaries
+from .courses import courses_of
 from .relation_summaries import JointDistances, PairSummaries
 from .verdict import Verdict
 
 
 def findings_of(
-    verdict: Verdict, reader: Reader, batch: Encoded, members: Array, notices: Sequence[str]
+    verdict: Verdict, reader: Reader, batch: Encoded, is_in_period: Array, notices: Sequence[str]
 ) -> Findings:
-    """`members` are the rows of the batch that lie in the verdict's period."""
-    incidents, rows = verdict.judgement.record.incidents, batch.take(members)
+    """`is_in_period` marks the rows of the batch that the verdict is on."""
+    incidents, rows = verdict.judgement.record.incidents, batch.take(np.flatnonzero(is_in_period))
     columns, pairs = _column_evidence(verdict, reader), _flagged_pairs(verdict)
-    scores = _witness(verdict, rows)
-    witness = np.full(len(batch), scores.min(initial=0.0) - 1)
-    witness[members] = scores
+    has_columns = isinstance(reader.original, ColumnEncoder)
 
     def before(columns: Sequence[int]) -> Encoded:
         subject = int(reader.original.source_columns[columns[0]]) if len(columns) == 1 else PAIRS
@@ -38,9 +38,14 @@ def findings_of(
         columns=columns,
         pairs=[] if reader.output else pairs,
         is_joint=JOINT in incidents,
-        witness=witness,
+        witness=_witness(verdict, rows),
         row_count=_row_count(verdict),
         notices=notices,
+        is_embedding=reader.output is None
+        and has_columns
+        and is_embedding(verdict.column_block(is_tested=True).view),
+        courses=courses_of(verdict, reader),
+        is_in_batch=is_in_period,
     )
 
 
@@ -76,11 +81,12 @@ def _column_evidence(verdict: Verdict, reader: Reader) -> ColumnEvidence:
 
 def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
     judgement, catalogue = verdict.judgement, verdict.catalogue
-    if (incident := judgement.record.incidents.get(PAIRS)) is None:
+    if not judgement.record.incidents:
         return []
     sizes = judgement.observed.sizes
     is_flagged = (catalogue.subjects == PAIRS) & judgement.observed.is_surprising
-    is_flagged[incident.leading] = True
+    if incident := judgement.record.incidents.get(PAIRS):
+        is_flagged[incident.leading] = True
     return [
         PairEvidence(
             catalogue.summaries[summary].columns,

@@ -1,6 +1,6 @@
 """A history detector's state, and the way of one period through it. An update makes a new one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -15,7 +15,7 @@ from .incidents import Observed, with_incidents
 from .periods import PeriodRows
 from .record import Incident, Record
 from .summaries import Summaries
-from .surprise import Yardstick, gross_score, surprises, usual_movement
+from .surprise import Surprises, Yardstick, gross_score, surprises, usual_movement
 
 #: So many summaries are kept in all, but no fewer and no more periods than this.
 _KEPT_SUMMARIES, _LEAST_PERIODS, _MOST_PERIODS = 1_000_000, 60, 200
@@ -40,6 +40,8 @@ class Judgement:
     observed: Observed
     yardstick: Yardstick
     settings: Settings
+    #: For the leading summary of each incident, its surprises in all periods: (period,).
+    courses: Mapping[int, Surprises]
 
     @property
     def is_new(self) -> bool:
@@ -89,7 +91,9 @@ class History:
         observed = Observed(table.sizes[place], table.deviations[place], thresholds)
         earlier = _open_before(record, others)
         record = with_incidents(record, observed, earlier, self.catalogue, settings.patience)
-        return Judgement(record, others, observed, yardstick, settings)
+        leading = [incident.leading for incident in record.incidents.values()]
+        courses = {i: Surprises(*(each[:, i].copy() for each in table)) for i in leading}
+        return Judgement(record, others, observed, yardstick, settings, courses)
 
     def including(self, record: Record) -> Self:
         """With this period in place of any earlier copy, unless that has the very same rows."""

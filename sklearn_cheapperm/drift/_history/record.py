@@ -63,6 +63,12 @@ class Record:
     def open_incidents(self) -> dict[int, Incident]:
         return {subject: each for subject, each in self.incidents.items() if not each.is_accepted}
 
+    def value_of(self, summary: int) -> float:
+        """A novelty has no level: it is its own residual."""
+        if np.isfinite(self.values[summary]) or self.residuals is None:
+            return float(self.values[summary])
+        return float(self.residuals.values[1, summary])
+
     def accepted(self) -> Self:
         """With all its incidents as the new normal."""
         incidents = {k: replace(each, is_accepted=True) for k, each in self.incidents.items()}

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import entr
 
 from ..._engine.kernels.choose import choose_kernels
 from ..._engine.statistics.differences import MOST_EFFECT
@@ -16,6 +15,7 @@ from ..._typing import Array, Rows
 from .._reading.encoders import ColumnEncoder, Encoder
 from .._reading.reader import Encoded
 from .._views.joint import JointView
+from .._views.levels import association
 from .._views.pairs import PairsView
 from .blocks import Block, Measured, Neighbours
 from .catalogue import JOINT, PAIRS, Summary
@@ -101,22 +101,8 @@ def _correlations(scores: Array, pairs: Array) -> Array:
 
 
 def _associations(levels: Sequence[Array], pairs: Array) -> Measured:
-    """The root of the mutual information beyond chance, as a share of the most that it could be."""
-    values, variances = np.full((2, len(pairs)), np.nan)
-    for i, (a, b) in enumerate(pairs.tolist()):
-        width, n_rows = int(levels[b].max()) + 1, len(levels[a])
-        counts = np.bincount(levels[a] * width + levels[b], minlength=(levels[a].max() + 1) * width)
-        shares = counts.reshape(-1, width) / n_rows
-        margins = shares.sum(axis=1), shares.sum(axis=0)
-        entropies = [float(entr(margin).sum()) for margin in margins]
-        if min(entropies) * n_rows < 10:  # One of them hardly varies.
-            continue
-        information = sum(entropies) - float(entr(shares).sum())
-        # A cell adds at most 1/2 by chance, and less if it is expected to be empty.
-        by_chance = np.minimum(n_rows * np.outer(*margins), 0.5).sum() / n_rows
-        values[i] = math.sqrt(max(information - by_chance, 0) / min(entropies))
-        variances[i] = (1 / n_rows + by_chance / 20) / min(entropies)
-    return Measured(values, variances)
+    found = [association(levels[a], levels[b]) for a, b in pairs.tolist()]
+    return Measured(*np.reshape(found, (len(pairs), 2)).T)
 
 
 @storable("JointDistances")

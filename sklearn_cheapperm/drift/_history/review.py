@@ -83,9 +83,9 @@ class Review:
         )
 
     def findings(self, verdict: Verdict) -> Findings:
-        members = np.flatnonzero(self.batch.keys == verdict.period.key)
+        is_in_period = self.batch.keys == verdict.period.key
         notices = [*(self.notices if verdict.n_left_out else ()), *_calendar_notices(verdict)]
-        return findings_of(verdict, self.reader, self.batch.rows, members, notices)
+        return findings_of(verdict, self.reader, self.batch.rows, is_in_period, notices)
 
 
 def _was_sent_before(verdict: Verdict) -> bool:

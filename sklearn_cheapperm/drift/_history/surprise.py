@@ -48,6 +48,7 @@ class Surprises(NamedTuple):
 
     sizes: Array  # at least 0
     deviations: Array  # from what was expected, with their signs
+    units: Array  # the deviation whose surprise is 1
 
 
 def usual_movement(records: Sequence[Record], catalogue: Catalogue, n_trimmed: int = 0) -> Movement:
@@ -86,8 +87,9 @@ def surprises(records: Sequence[Record], movement: Movement, catalogue: Catalogu
     best = variances.argmin(axis=1)[:, None]
     deviations = np.nan_to_num(np.take_along_axis(values - movement.means, best, axis=1)[:, 0])
     sizes = np.where(catalogue.is_novelty, np.maximum(deviations, 0), np.abs(deviations))
-    sizes *= catalogue.weights / np.sqrt(np.take_along_axis(variances, best, axis=1)[:, 0])
-    return Surprises(sizes * [record.is_judged(catalogue) for record in records], deviations)
+    units = np.sqrt(np.take_along_axis(variances, best, axis=1)[:, 0]) / catalogue.weights
+    is_judged = [record.is_judged(catalogue) for record in records]
+    return Surprises(sizes / units * is_judged, deviations, units)
 
 
 @dataclass(frozen=True, eq=False)

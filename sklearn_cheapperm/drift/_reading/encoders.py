@@ -19,6 +19,7 @@ from .categories import Categories, Names
 from .dates import is_iso_text
 from .numbers import MISSING_DISTANCE, Numbers, squash
 from .records import common_keys, record_entries
+from .text import Profile, TagProfile, TextProfile, is_free_text, is_tags
 from .value_types import ValueType, ValueTypes
 
 #: A sparse matrix with no more columns than this is treated like the array it stands for.
@@ -48,13 +49,16 @@ class ColumnEncoder:
     entries: list[int]  # for each column, the length of its lists, or 0
     #: For each column of records, the keys of its entries. A last entry holds any other keys.
     keys: list[list[str] | None] = field(default_factory=list)
+    #: For each column of free text or of tags, by position, what its entries measure.
+    profiles: dict[int, Profile] = field(default_factory=dict)
 
     @classmethod
     def learn(cls, typed: Table, sample: Table, declared: Sequence[str | None]) -> Self:
         """Types come from the first table, and all that is learned from the second."""
         columns = [_learn_column(typed, sample, j, kind) for j, kind in enumerate(declared)]
         codecs = [codec for column in columns for codec in column.codecs]
-        return cls(codecs, [c.n_entries for c in columns], [c.keys for c in columns])
+        profiles = {j: column.profile for j, column in enumerate(columns) if column.profile}
+        return cls(codecs, [c.n_entries for c in columns], [c.keys for c in columns], profiles)
 
     @property
     def n_columns(self) -> int:
@@ -73,7 +77,7 @@ class ColumnEncoder:
         position = 0
         for j, count in enumerate(self.entries):
             where = table.describe(j)
-            for column in _entries(table.column(j), count, self._keys_of(j), where):
+            for column in self._entries_of(j, table.column(j), where):
                 codec = self.codecs[position]
                 values[position] = codec.read(column, where, names)
                 if types is not None and not count and (met := _type_of(column, table, j, codec)):
@@ -117,6 +121,11 @@ class ColumnEncoder:
     def _spans(self) -> list[slice]:
         return side_by_side([codec.width for codec in self.codecs])
 
+    def _entries_of(self, column: int, values: Array, where: str) -> list[Array]:
+        if column in self.profiles:
+            return self.profiles[column].entries(values, where)
+        return _entries(values, self.entries[column], self._keys_of(column), where)
+
     def _keys_of(self, column: int) -> list[str] | None:
         return self.keys[column] if self.keys else None
 
@@ -127,11 +136,16 @@ class _Column(NamedTuple):
     codecs: list[Codec]
     n_entries: int = 0
     keys: list[str] | None = None
+    profile: Profile | None = None
 
 
 def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> _Column:
     values, where = typed.column(j), typed.describe(j)
     kind = declared or ("categorical" if typed.has_category_dtype(j) else None)
+    if kind == "text" or (kind is None and is_free_text(values)):
+        return _learn_profiled(TextProfile.learn(sample.column(j)), sample.column(j), where)
+    if kind is None and is_tags(values):
+        return _learn_profiled(TagProfile.learn(sample.column(j), where), sample.column(j), where)
     if kind != "categorical" and (nesting := nesting_of(values, where)):
         if nesting == "records":
             return _learn_records(sample.column(j), where)
@@ -147,6 +161,12 @@ def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> 
     codec = Numbers.learn(sample.column(j), where, is_datetime=is_datetime, value_type=value_type)
     # The sample may have no value at all to tell by.
     return _Column([replace(codec, is_text=is_datetime and "text" in kinds_in(values))])
+
+
+def _learn_profiled(profile: Profile, values: Array, where: str) -> _Column:
+    entries = profile.entries(values, where)
+    codecs: list[Codec] = [Numbers.learn(entry, where, is_datetime=False) for entry in entries]
+    return _Column(codecs, len(codecs), profile=profile)
 
 
 def _learn_records(values: Array, where: str) -> _Column:

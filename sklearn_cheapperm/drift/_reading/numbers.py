@@ -112,6 +112,8 @@ class Numbers:
             return f"{value + 0.0:.3g}"
         unit = min(self.scale or abs(value) * 1e-5, abs(value))
         text = f"{value:,.{max(0, 2 - int(np.floor(np.log10(unit))))}f}"
+        if 1800 < self.centre < 2200 and 0 < self.scale < 100:  # years
+            text = text.replace(",", "")
         return text.rstrip("0").rstrip(".") if "." in text else text
 
     def _show_date(self, value: float) -> str:

@@ -11,7 +11,7 @@ from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
 
-_TYPES = ("numeric", "categorical", "datetime", "ignore")
+_TYPES = ("numeric", "categorical", "datetime", "text", "ignore")
 
 
 @storable("Schema")

@@ -6,6 +6,7 @@ from ..._engine.statistics.differences import LargestDifference
 from ..._typing import Array
 from .._findings import ColumnEvidence, Findings, PairEvidence
 from .._results import DriftResult
+from .._views.choose import is_embedding
 from .._views.pairs import PairsView
 from .column_tests import separate_column_tests
 from .comparison import Comparison
@@ -27,6 +28,8 @@ def findings_of(comparison: Comparison, result: DriftResult) -> Findings:
         is_joint="joint" in rejected,
         witness=_witness(comparison, rejected, result.alpha),
         notices=comparison.layout.notices,
+        is_embedding=batch.originals is None
+        and is_embedding(baseline.views.by_name.get("columns")),
     )
 
 

@@ -89,7 +89,7 @@ class Views:
         )
         require(views, "views", wanted, expected)
 
-        shares = _EMBEDDING_SHARES if _is_embedding(views.get("columns")) else _SHARES
+        shares = _EMBEDDING_SHARES if is_embedding(views.get("columns")) else _SHARES
         bandwidths = tuple(b for each in kernels for b in bandwidths_of(each))
         view_shares = np.array([shares[name] for name in views])
         return cls(views, view_shares, bandwidths, set(wanted) == {"joint"}, has_column_shifts=True)
@@ -113,7 +113,8 @@ class Views:
         return Combined(scheme=bins, parts=parts, names=list(self.by_name), weights=self.shares)
 
 
-def _is_embedding(view: View | None) -> bool:
+def is_embedding(view: View | None) -> bool:
+    """Whether a view of columns is one of very many, all continuous."""
     columns = view.columns if isinstance(view, ColumnsView) else ()
     is_continuous = all(isinstance(cells, NumberCells) and cells.seen is None for cells in columns)
     return len(columns) >= _EMBEDDING_COLUMNS and is_continuous

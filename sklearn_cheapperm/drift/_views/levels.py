@@ -1,11 +1,12 @@
 """A few levels of one column, by which it is related to another."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import entr, ndtri
 
 from ..._storage import storable
 from ..._typing import Array
@@ -72,3 +73,24 @@ def log_ratios(a: Array, b: Array, shape: tuple[int, int]) -> Array:
     counts = np.bincount(a * shape[1] + b, None, shape[0] * shape[1]).reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(a)
     return np.asarray(np.log((counts + 1) / (expected + 1)))
+
+
+class Association(NamedTuple):
+    value: float  # from 0 to 1; NaN if one column hardly varies
+    variance: float  # from sampling
+
+
+def association(a: Array, b: Array) -> Association:
+    """The root of the mutual information beyond chance, as a share of the most that it could be."""
+    width, n_rows = int(b.max()) + 1, len(a)
+    counts = np.bincount(a * width + b, minlength=(a.max() + 1) * width)
+    shares = counts.reshape(-1, width) / n_rows
+    margins = shares.sum(axis=1), shares.sum(axis=0)
+    entropies = [float(entr(margin).sum()) for margin in margins]
+    if min(entropies) * n_rows < 10:
+        return Association(np.nan, np.nan)
+    information = sum(entropies) - float(entr(shares).sum())
+    # A cell adds at most 1/2 by chance, and less if it is expected to be empty.
+    by_chance = np.minimum(n_rows * np.outer(*margins), 0.5).sum() / n_rows
+    value = math.sqrt(max(information - by_chance, 0) / min(entropies))
+    return Association(value, (1 / n_rows + by_chance / 20) / min(entropies))
