@@ -21,7 +21,7 @@ from .._notices import warn
 from .._typing import Array, RandomStateLike
 from ._accounts.explanation import explain
 from ._reading.batches import is_one_table, labelled, one_or_many
-from ._reading.checksums import row_checksums
+from ._reading.checksums import coarsest_dtype, row_checksums
 from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
@@ -353,14 +353,15 @@ class CheapDriftDetector(Estimator):
         n_tested = len(source) - len(aside)
         design = self._design(schema, views, aside, self._least_length(reader, encoded, n_tested))
         capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded)
+        checksum_dtype = coarsest_dtype(encoded.as_given)
         baseline = Baseline(
             reader,
             views,
             split,
             design,
             capacity,
-            aside_checksums=row_checksums(aside.as_given, "float32"),
-            checksum_dtype="float32",
+            aside_checksums=row_checksums(aside.as_given, checksum_dtype),
+            checksum_dtype=checksum_dtype,
             moves_with_time=movement is not None,
         )
         self._extend(baseline, source)

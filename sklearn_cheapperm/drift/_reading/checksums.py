@@ -29,6 +29,12 @@ def row_checksums(values: Rows, dtype: str = "float64") -> Array:
     return np.asarray(np.diff(running[values.indptr]))
 
 
+def coarsest_dtype(values: Rows) -> str:
+    """float32, in which rows may be stored and come back, unless it makes many of them equal."""
+    n_coarse, n_fine = (len(np.unique(row_checksums(values, d))) for d in ("float32", "float64"))
+    return "float32" if n_coarse >= 0.99 * n_fine else "float64"
+
+
 def _mixed_bits(values: Array) -> Array:
     bits = np.ascontiguousarray(values).view(np.uint64)
     return np.asarray(bits ^ (bits >> np.uint64(32)))
