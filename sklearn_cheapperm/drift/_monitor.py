@@ -43,11 +43,11 @@ class _Alarm(Exception):
 
 
 class DriftWarning(_Alarm, UserWarning):
-    """A :class:`DriftMonitor` saw a drifted batch. It has the `result` and its `explanation`."""
+    """A :class:`DriftMonitor` saw a drifted batch. It has the `result` and `explanation`."""
 
 
 class DriftError(_Alarm, ValueError):
-    """A :class:`DriftMonitor` refused a drifted batch. It has the `result` and its `explanation`."""
+    """A :class:`DriftMonitor` refused a drifted batch. It has the `result` and `explanation`."""
 
 
 # scikit-learn's own wrapper for `set_output` would rename the columns of the frame that passes

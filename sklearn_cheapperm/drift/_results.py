@@ -218,7 +218,7 @@ class DriftExplanation(Stored):
     @property
     def flagged(self) -> list[tuple[Any, float, float, str]]:
         """The records of the flagged columns and then pairs, with a pair's names as one text."""
-        return [row[:4] for row in self._table()[: self._count_flagged() + len(self.pairs)]]
+        return [row[:4] for row in self._flagged_rows()]
 
     def to_frame(self, library: str = "pandas") -> Any:
         """Return the columns and the flagged pairs as a data frame.
@@ -298,6 +298,9 @@ class DriftExplanation(Stored):
         if "surprise" in self._names:
             return int((self.features["change"] != "").sum())
         return int((self.features["pvalue"] <= self.result.alpha).sum())
+
+    def _flagged_rows(self) -> list[Any]:
+        return self._table()[: self._count_flagged() + len(self.pairs)]
 
     def _table(self) -> list[Any]:
         columns = self.features.tolist()

@@ -3,7 +3,8 @@
 from .._storage import publish
 from ._change_points import ChangePointDisplay
 from ._explanation import ColumnDriftDisplay, FeatureDriftDisplay
-from ._history import DriftHistoryDisplay, DriftMapDisplay
+from ._history import DriftHistoryDisplay
+from ._map import DriftMapDisplay
 from ._null import NullDistributionDisplay
 
 __all__ = [

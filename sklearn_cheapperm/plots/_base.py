@@ -1,9 +1,15 @@
 """What all displays share. Colour is never the only signal, and the user's words stay text."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
+
 from .._notices import import_extra
+from ..drift import DriftResult
+from ..drift._labels import label_text
 
 QUIET, ALARM, UNSURE = "tab:blue", "tab:red", "dimgray"
 
@@ -36,3 +42,17 @@ def short(text: Any, most: int = 28) -> str:
     """A name that fits beside an axis, with nothing unprintable in it."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(text))
     return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+
+
+def labels_of(results: Sequence[DriftResult]) -> list[Any]:
+    return [i if result.label is None else result.label for i, result in enumerate(results)]
+
+
+def label_batches(ax: Any, labels: Sequence[Any], most: int = 8) -> None:
+    """Label some of the places 0, 1, ..."""
+    step = math.ceil(len(labels) / most)
+    places = np.arange(len(labels))[::step]
+    texts = [short(label_text(labels[i])) for i in places]
+    is_long = max(map(len, texts)) > 4
+    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    ax.set_xticks(places, texts, parse_math=False, **slant)

@@ -1,7 +1,5 @@
-"""Plots of batch after batch."""
+"""The timeline of batch after batch."""
 
-import math
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from numbers import Real
@@ -9,11 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..drift import DriftExplanation, DriftResult
-from ..drift._labels import as_labels, is_zoned, label_text
-from ._base import ALARM, QUIET, UNSURE, Display, short
-
-_JOINT = "(all columns together)"
+from ..drift import DriftResult
+from ..drift._labels import as_labels, is_zoned
+from ._base import ALARM, QUIET, UNSURE, Display, label_batches, labels_of
 
 
 class DriftHistoryDisplay(Display):
@@ -42,7 +38,7 @@ class DriftHistoryDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         results = self.results
-        labels = _labels_of(results) if self.labels is None else as_labels(self.labels)
+        labels = labels_of(results) if self.labels is None else as_labels(self.labels)
         if len(results) == 0 or len(labels) != len(results):
             raise ValueError(
                 f"Got {len(results)} results and {len(labels)} labels; each batch needs both."
@@ -92,7 +88,7 @@ class DriftHistoryDisplay(Display):
                 label="min_effect",
             )
         if not are_places:
-            _label_batches(ax, labels)
+            label_batches(ax, labels)
         elif places.dtype.kind in "iu":
             ax.locator_params(axis="x", integer=True)
         else:
@@ -104,76 +100,7 @@ class DriftHistoryDisplay(Display):
         ax.legend()
 
 
-class DriftMapDisplay(Display):
-    """Which columns and pairs were flagged in which batch.
-
-    Parameters
-    ----------
-    explanations : sequence of DriftExplanation
-        One for each batch, in order.
-    max_features : int, default=20
-        How many of the most often flagged to show.
-    """
-
-    def __init__(self, explanations: Sequence[DriftExplanation], max_features: int = 20) -> None:
-        self.explanations, self.max_features = explanations, max_features
-
-    @classmethod
-    def from_explanations(
-        cls, explanations: Sequence[DriftExplanation], *, max_features: int = 20, ax: Any = None
-    ) -> Self:
-        """Plot a series of explanations, on the given axes or on new ones."""
-        return cls(explanations, max_features).plot(ax)
-
-    def _draw(self, ax: Any) -> None:
-        flagged = [
-            [name for name, *_ in explanation.flagged] + [_JOINT] * explanation.is_joint
-            for explanation in self.explanations
-        ]
-        results = [explanation.result for explanation in self.explanations]
-        counts = Counter(name for names in flagged for name in names if name is not _JOINT)
-        names = [*(name for name, _ in counts.most_common(self.max_features)), _JOINT]
-        is_flagged = np.array([[name in in_batch for in_batch in flagged] for name in names])
-        is_judged = np.array([result.is_judged for result in results])
-        size = min(8.0, 220 / len(flagged))
-        for is_shown, style, color, label in [
-            (is_flagged, "s", ALARM, "changed"),
-            (~is_flagged & is_judged, ".", QUIET, "no sign of change"),
-            (~is_flagged & ~is_judged, "x", UNSURE, "cannot tell"),
-        ]:
-            if is_shown.any():
-                rows, batches = np.nonzero(is_shown)
-                marker_size = size / 2 if style == "." else size
-                ax.plot(batches, rows, style, color=color, markersize=marker_size, label=label)
-        ax.set_yticks(np.arange(len(names)), list(map(short, names)), parse_math=False)
-        ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="batch")
-        _label_batches(ax, _labels_of(results))
-        ax.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=3,
-            frameon=False,
-            fontsize="small",
-            columnspacing=1,
-            handletextpad=0.2,
-        )
-
-
 def _are_places(labels: Sequence[Any]) -> bool:
     """Whether Matplotlib has an axis for them. Any others, such as periods, are spaced evenly."""
     kinds = (Real, date, np.datetime64, str)
     return any(all(isinstance(label, kind) for label in labels) for kind in kinds)
-
-
-def _labels_of(results: Sequence[DriftResult]) -> list[Any]:
-    return [i if result.label is None else result.label for i, result in enumerate(results)]
-
-
-def _label_batches(ax: Any, labels: Sequence[Any]) -> None:
-    """Label some of the places 0, 1, ..."""
-    step = math.ceil(len(labels) / 8)
-    places = np.arange(len(labels))[::step]
-    texts = [short(label_text(labels[i])) for i in places]
-    is_long = max(map(len, texts)) > 4
-    slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
-    ax.set_xticks(places, texts, parse_math=False, **slant)

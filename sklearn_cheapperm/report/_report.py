@@ -1,22 +1,20 @@
 """The report itself."""
 
+from collections.abc import Sequence
 from importlib import resources
+from itertools import takewhile
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
 from .._notices import import_extra
 from .._storage import Stored
 from .._version import __version__
-from ..drift import DriftExplanation
-from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
-from ._pictures import picture
-from ._sentences import STATES, State, batch_name, caveat, headline, state_of
-
-#: The most changes listed for the batch in focus, and for each other.
-_MOST_CHANGES, _MOST_IN_BRIEF = 25, 3
+from ..drift import DriftExplanation, DriftResult
+from ._content import page_content
+from ._sentences import caveat, headline
 
 
 class DriftReport(Stored):
@@ -52,6 +50,8 @@ class DriftReport(Stored):
 
     #: Whether a fixed reference was seen to move with time.
     reference_moves = False
+    #: A history detector's verdicts before these, with which the timeline begins.
+    earlier_results: Sequence[DriftResult] = ()
 
     def __init__(self, detector: Any, batches: Any) -> None:
         while hasattr(detector, "detector_"):
@@ -62,6 +62,8 @@ class DriftReport(Stored):
             raise ValueError("There is no batch to report on. Pass one or more.")
         self.n_reference = getattr(detector, "n_reference_", None)
         self.reference_moves = getattr(detector, "_reference_moves", False)
+        first, earlier = self.explanations[0].result, getattr(detector, "history_", [])
+        self.earlier_results = list(takewhile(lambda each: each.label != first.label, earlier))
 
     def to_html(self) -> str:
         """Return the whole page."""
@@ -82,61 +84,9 @@ class DriftReport(Stored):
         source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
         options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
         template = jinja2.Environment(autoescape=True, **options).from_string(source)
-        return str(template.render(is_page=is_page, version=__version__, **self._content()))
+        content = page_content(self.explanations, self.earlier_results, self._caveat())
+        return str(template.render(is_page=is_page, version=__version__, **content))
 
-    def _content(self) -> dict[str, Any]:
-        explanations = self.explanations
-        results = [explanation.result for explanation in explanations]
-        names = [batch_name(place, result) for place, result in enumerate(results)]
-        # The latest batch that drifted is shown in full, or else the latest of all.
-        place = max(range(len(results)), key=lambda i: (results[i].is_drift, i))
-        focus = explanations[place]
-        state, sentence = headline(explanations)
-        overlays = [(column, _overlay_picture(focus, column)) for column in focus.overlays]
-        history = _history(explanations, names) if len(results) > 1 else None
-        return {
-            "state": STATES[state],
-            "sentence": sentence,
-            "caveat": caveat(results, self.n_reference, self.reference_moves),
-            "focus": focus,
-            "focus_name": names[place] if history else None,
-            "overlays": overlays,
-            "history": history,
-            "most_changes": _MOST_CHANGES,
-            "most_in_brief": _MOST_IN_BRIEF,
-        }
-
-
-class _Batch(NamedTuple):
-    """A row of the table of batches."""
-
-    name: str
-    state: State
-    explanation: DriftExplanation
-
-
-class _History(NamedTuple):
-    """What the page shows of several batches: two pictures and a table."""
-
-    effects: str
-    map: str
-    batches: list[_Batch]
-
-
-def _overlay_picture(explanation: DriftExplanation, column: Any) -> str:
-    n_bars = len(explanation.overlays[column]["labels"])
-    return picture(ColumnDriftDisplay(explanation, column), 4.6, 1.4 + 0.24 * n_bars)
-
-
-def _history(explanations: list[DriftExplanation], names: list[str]) -> _History:
-    results = [explanation.result for explanation in explanations]
-    ever_flagged = {name for explanation in explanations for name, *_ in explanation.flagged}
-    n_shown = min(20, len(ever_flagged))
-    return _History(
-        effects=picture(DriftHistoryDisplay(results), 6.4, 3.0),
-        map=picture(DriftMapDisplay(explanations), 6.4, 1.7 + 0.24 * n_shown),
-        batches=[
-            _Batch(name, STATES[state_of(explanation.result)], explanation)
-            for name, explanation in zip(names, explanations, strict=True)
-        ],
-    )
+    def _caveat(self) -> str:
+        results = [explanation.result for explanation in self.explanations]
+        return caveat(results, self.n_reference, self.reference_moves)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
+from ..drift._episodes import JOINT_NAME, changes_in
 from ..drift._labels import label_text
 from ..plots._base import short
 
@@ -18,7 +19,7 @@ class State(NamedTuple):
 
 STATES = {
     "drift": State("drift", "▲", "Drift"),
-    "small": State("calm", "△", "Too small to count"),
+    "small": State("calm", "△", "Changed, below your min_effect"),
     "calm": State("calm", "✓", "No drift found"),
     "unsure": State("unsure", "?", "Cannot tell"),
 }
@@ -41,7 +42,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
     if len(states) == 1:
         return states[0], {
             "drift": f"The data has changed{_where(last)}.",
-            "small": f"The data has changed{_where(last)}, but by too little to matter.",
+            "small": f"The data has changed{_where(last)}, but by less than your min_effect.",
             "calm": f"This batch shows no sign of a change from {_yardstick(last)}.",
             "unsure": "This batch could not be judged: with so little data, no change could show.",
         }[states[0]]
@@ -52,12 +53,16 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         return "unsure", f"None of the {n} batches could be judged: there is too little data."
     if n_drifted == 0:
         state = "unsure" if states[-1] == "unsure" else "calm"
-        return state, f"None of the {n} batches shows a change that counts.{unsure}"
+        return state, f"None of the {n} batches raised an alarm.{unsure}"
     place = n - 1 - states[::-1].index("drift")
     name = short(batch_name(place, explanations[place].result), 40)
     when = "The latest" if place == n - 1 else f"The last to do so, {name},"
     latest = f"{when} changed{_where(explanations[place], ' in')}."
-    return "drift", f"The data has changed in {n_drifted} of {n} batches. {latest}{unsure}"
+    count = f"{n_drifted} of {n} batches"
+    if last.result.surprise is not None:
+        n_new = sum(explanation.result.is_new for explanation in explanations)
+        count += f", with {n_new} new alarm{'s' * (n_new != 1)}"
+    return "drift", f"The data has changed in {count}. {latest}{unsure}"
 
 
 def caveat(results: Sequence[DriftResult], n_reference: int | None, reference_moves: bool) -> str:
@@ -96,7 +101,7 @@ def _yardstick(explanation: DriftExplanation) -> str:
 
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:
-    names = [_name(label) for label, *_ in explanation.flagged]
+    names = [_name(each.name) for each in changes_in(explanation) if each.name is not JOINT_NAME]
     if not names:
         return f"{lead} how its columns go together"
     names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]

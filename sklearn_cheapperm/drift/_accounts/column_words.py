@@ -146,7 +146,8 @@ def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
     is_plain = isinstance(change.codec, Numbers) and not change.codec.is_datetime
     if not is_plain or (line := find_unit(old, new)) is None:
         return None
-    return Account(math.inf, f"{line}: {_of_numbers(change, old, new).words}")
+    describe = _of_numbers if quantile(old) == quantile(new) else _of_shape
+    return Account(math.inf, f"{line}: {describe(change, old, new).words}")
 
 
 def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:

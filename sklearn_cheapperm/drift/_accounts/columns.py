@@ -1,6 +1,6 @@
 """The account of one flagged column: where its change lies, and what it is."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,14 @@ class ColumnAccount(NamedTuple):
     witness: Array | None = None
 
 
-def account_for(findings: Findings, column: int, *, seeks_segment: bool = True) -> ColumnAccount:
+def account_for(
+    findings: Findings, column: int, *, seeks_segment: bool = True, partner: Any = None
+) -> ColumnAccount:
     before, after = findings.before([column]), findings.after
     change = Change.of(findings, column, before)
-    segment = find_segment(findings, change, before, column) if seeks_segment else None
+    segment = None
+    if seeks_segment:
+        segment = find_segment(findings, change, before, column, partner=partner)
     if segment is not None:
         was_in, is_in = segment.contains(before), segment.contains(after)
         change = change.within(was_in, is_in)

@@ -41,6 +41,11 @@ def explain(findings: Findings) -> DriftExplanation:
         columns.sort(key=lambda entry: (not entry.change, -(entry.surprise or 0)))
     by_label = {labels[j]: account for j, account in accounts.items()}
     pairs = _pair_entries(findings, labels, by_label)
+    if pairs and not accounts and (found := _segment_behind(findings, pairs[0], labels)):
+        column, account = found
+        accounts[column] = by_label[labels[column]] = account
+        words = _with_surprise(f"{labels[column]}: {account.words}", pairs[0].surprise)
+        pairs[0] = pairs[0]._replace(change=words)
 
     has_surprise = evidence.surprises is not None
     is_alarm = result.is_drift if has_surprise else result.reject
@@ -135,6 +140,17 @@ def _pair_entries(
         words = _with_surprise(describe_pair(change_of(a), change_of(b), names), pair.surprise)
         entries.append(Entry(names, pair.effect_size, pair.pvalue, words, pair.surprise))
     return entries
+
+
+def _segment_behind(
+    findings: Findings, pair: Entry, labels: list[Any]
+) -> tuple[int, ColumnAccount] | None:
+    """A restless column that breaks in one segment may show only as a pair."""
+    for label, other in (pair.feature, pair.feature[::-1]):
+        column = labels.index(label)
+        if (account := account_for(findings, column, partner=other)).segment is not None:
+            return column, account
+    return None
 
 
 def _with_surprise(words: str, surprise: float | None) -> str:

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..._typing import Array
 from .._findings import Findings
@@ -17,15 +16,13 @@ from .._reading.categories import Categories
 from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded
 from .change import Change
+from .concentration import Counts, holds_the_excess, is_concentrated, leading_cells, separation
 
 _MOST_COLUMNS, _MOST_VALUES, _MOST_ROWS_BEFORE = 64, 64, 30_000
-#: A segment has at least so many rows on each side, and at most this share of the batch.
-_LEAST_ROWS, _MOST_SHARE = 8, 0.7
-#: Row for row, it has changed so many times as much as the rest.
-_LEAST_RATIO = 4.0
-#: And it holds this share of the rows that crowd into the ranges that grew.
-_LEAST_EXCESS_SHARE = 0.85
 _N_RANGES = 10
+
+#: Something of each row before, and of each row after.
+Sides = tuple[Array, Array]
 
 
 class Segment(NamedTuple):
@@ -45,29 +42,47 @@ class _Grouping(NamedTuple):
 
 
 def find_segment(
-    findings: Findings, change: Change, before: Encoded, column: int
+    findings: Findings, change: Change, before: Encoded, column: int, *, partner: Any = None
 ) -> Segment | None:
-    """The segment without which the least of the change is left, if any accounts for it."""
+    """The segment that best accounts for a column's change, if any does.
+
+    Where only a pair is flagged, the segments are those of the column's `partner`.
+    """
+    if len(np.unique(change.new)) == 1:  # What is so in every row is so in no segment alone.
+        return None
     rows_before = slice(None, None, 1 + len(before) // _MOST_ROWS_BEFORE)
-    old_cells, new_cells = _cells(change.old[rows_before], change.new, change)
-    n_cells, best, least_left = max(old_cells.max(), new_cells.max()) + 1, None, np.inf
+    old, kinds = change.old[rows_before], findings.columns.kinds
+    cells = _cells(old, change.new, change)
+    odd_rows = _odd_rows(old, change.new, kinds[column]) if kinds and partner is None else None
+    best, best_score = None, -np.inf
     for grouping in _groupings(findings, column):
-        old_groups, new_groups = (
-            grouping.values_of(before)[rows_before],
-            grouping.values_of(findings.after),
-        )
-        values = _commonest(new_groups)
-        old = _count(old_groups, values, old_cells, n_cells)
-        new = _count(new_groups, values, new_cells, n_cells)
-        old_rest, new_rest = (
-            np.bincount(c, minlength=n_cells) - n for c, n in ((old_cells, old), (new_cells, new))
-        )
-        left = np.where(
-            _holds_the_change(old, new, old_rest, new_rest), _divergence(old_rest, new_rest), np.inf
-        )
-        if left.min(initial=np.inf) < least_left:
-            best, least_left = (grouping, values[left.argmin()]), left.min()
+        if partner is not None and grouping.label != partner:
+            continue
+        groups = grouping.values_of(before)[rows_before], grouping.values_of(findings.after)
+        values = _commonest(groups[1])
+        places = [_places(side, among=values) for side in groups]
+        inside, rest, whole = _count(places, len(values), cells)
+        fits = is_concentrated(inside, rest)
+        leading = leading_cells(whole if partner is None else inside)
+        if odd_rows is not None:
+            fits &= holds_the_excess(inside, rest, leading)
+            inside, rest, _ = _count(places, len(values), odd_rows)
+            leading = np.array([False, True])
+        fits &= holds_the_excess(inside, rest, leading)
+        scores = np.where(fits, separation(inside, rest, leading), -np.inf)
+        if scores.max(initial=-np.inf) > best_score:
+            best, best_score = (grouping, values[scores.argmax()]), scores.max()
     return None if best is None else _segment(*best, change)
+
+
+def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
+    """1 for the rows behind a surprising summary, where much else may have moved as usual."""
+    if kind == "missing":
+        return np.isnan(old).astype(int), np.isnan(new).astype(int)
+    if kind in ("beyond", "far beyond", "negative") and np.isfinite(old).any():
+        is_beyond = max(new < np.nanmin(old), new > np.nanmax(old), key=np.count_nonzero)
+        return np.zeros(len(old), int), is_beyond.astype(int)
+    return None
 
 
 def _groupings(findings: Findings, column: int) -> Iterator[_Grouping]:
@@ -101,7 +116,7 @@ def _segment(grouping: _Grouping, code: Any, change: Change) -> Segment | None:
     return Segment(grouping.label, value, words, lambda rows: grouping.values_of(rows) == code)
 
 
-def _cells(old: Array, new: Array, change: Change) -> tuple[Array, Array]:
+def _cells(old: Array, new: Array, change: Change) -> Sides:
     """A few cells of the column: its ranges or common values, what is beyond, and missing."""
     common = _commonest(np.append(old[:: max(len(old) // len(new), 1)], new), least_share=0.01)
     present = old[np.isfinite(old)]
@@ -136,46 +151,15 @@ def _places(values: Array, among: Array) -> Array:
     return np.where(among[places] == values, places, -1)
 
 
-def _count(groups: Array, values: Array, cells: Array, n_cells: int) -> Array:
-    """The rows with each of these values in each cell: (value, cell)."""
-    codes = (_places(groups, among=values) + 1) * n_cells + cells
-    return np.bincount(codes, minlength=(len(values) + 1) * n_cells).reshape(-1, n_cells)[1:]
-
-
-def _divergence(old: Array, new: Array) -> Array:
-    """For each pair of rows of counts, their G statistic beyond what chance gives."""
-    pooled = old + new
-    shares = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
-    terms = [
-        xlogy(side, side / np.maximum(shares * side.sum(axis=1, keepdims=True), 1e-300))
-        for side in (old, new)
-    ]
-    return np.asarray(2 * np.sum(terms, axis=(0, 2)) - ((pooled > 0).sum(axis=1) - 1))
-
-
-def _holds_the_change(old: Array, new: Array, old_rest: Array, new_rest: Array) -> Array:
-    """For each candidate, from the counts within it and outside it."""
-    n_old, n_new, n_old_rest, n_new_rest = (
-        np.maximum(counts.sum(axis=1), 1) for counts in (old, new, old_rest, new_rest)
+def _count(places: list[Array], n_values: int, cells: Sides) -> tuple[Counts, Counts, Counts]:
+    """The rows in each cell: with each value, without it, and in all."""
+    n_cells = max(cells[0].max(), cells[1].max(), 1) + 1
+    old, new = (
+        np.bincount((place + 1) * n_cells + cell, None, (n_values + 1) * n_cells).reshape(
+            -1, n_cells
+        )
+        for place, cell in zip(places, cells, strict=True)
     )
-    is_sized = (np.minimum(n_old, n_new) >= _LEAST_ROWS) & (
-        n_new <= _MOST_SHARE * (n_new + n_new_rest)
-    )
-    inside, outside = _divergence(old, new), _divergence(old_rest, new_rest)
-    noise = np.sqrt(2 * old.shape[1])
-    is_clear = inside > 5 * noise
-    per_row_inside = inside * (1 / n_old + 1 / n_new)
-    per_row_outside = np.maximum(outside, noise) * (1 / n_old_rest + 1 / n_new_rest)
-
-    # A value that is common in the segment may have changed wherever it occurs.
-    expected, expected_rest = (
-        old * (n_new / n_old)[:, None],
-        old_rest * (n_new_rest / n_old_rest)[:, None],
-    )
-    has_grown = new > 1.5 * expected + 2 * np.sqrt(expected) + 1
-    excess = ((new - expected) * has_grown).sum(axis=1)
-    usual_rest = (expected_rest * has_grown).sum(axis=1)
-    excess_rest = (new_rest * has_grown).sum(axis=1) - 1.3 * usual_rest - 2 * np.sqrt(usual_rest)
-    holds_the_excess = (excess > 0) & (excess >= _LEAST_EXCESS_SHARE * (excess + excess_rest))
-    is_concentrated = per_row_inside > _LEAST_RATIO * per_row_outside
-    return np.asarray(is_sized & is_clear & is_concentrated & holds_the_excess)
+    inside = Counts(old[1:], new[1:])
+    whole = Counts(old.sum(axis=0, keepdims=True), new.sum(axis=0, keepdims=True))
+    return inside, whole.without(inside), whole

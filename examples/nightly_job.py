@@ -1,0 +1,66 @@
+"""
+A nightly job
+=============
+
+All that a scheduler has to run. It loads a stored :class:`~sklearn_cheapperm.HistoryDriftDetector`,
+judges the day, writes a report and JSON, stores the detector, and exits with 3 on a new alarm. An
+error exits with 1, and leaves the stored detector as it was. Running it twice does no harm.
+
+.. code-block:: console
+
+   $ python nightly_job.py state history.parquet --fit
+   $ python nightly_job.py state today.parquet
+"""
+
+import argparse
+import json
+import os
+import pickle
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from sklearn_cheapperm import DriftReport, HistoryDriftDetector
+
+NEW_ALARM = 3
+
+
+def write_safely(path, content):
+    """After a crash, the file is the old one or the new one, and never a part of either."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+    with draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def fit(folder, history):
+    detector = HistoryDriftDetector(time="date", period="day", random_state=0).fit(history)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_safely(folder / "detector.pickle", pickle.dumps(detector))
+    return 0
+
+
+def check(folder, batch):
+    detector = pickle.loads((folder / "detector.pickle").read_bytes())
+    report, explanation = DriftReport(detector, batch), detector.explain(batch)
+    result = detector.update(batch)
+
+    verdict = explanation.to_dict() | {"metrics": result.to_metrics()}
+    write_safely(folder / "verdict.json", json.dumps(verdict, indent=2).encode())
+    report.save(folder / "report.html")
+    write_safely(folder / "detector.pickle", pickle.dumps(detector))
+    print(explanation)
+    return NEW_ALARM if result.is_new else 0
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Check one day's rows for faults.")
+    parser.add_argument("folder", type=Path, help="for the detector, the report and the verdict")
+    parser.add_argument("rows", type=Path, help="a Parquet file with a column 'date'")
+    parser.add_argument("--fit", action="store_true", help="start anew from these rows")
+    options = parser.parse_args()
+    job = fit if options.fit else check
+    sys.exit(job(options.folder, pd.read_parquet(options.rows)))
