@@ -154,12 +154,13 @@ class History:
         needed = {period.key for subject in latest.open_incidents for period in neighbours(subject)}
         # Two more than the neighbours leave room for a period that is sent again.
         needed |= {record.key for record in records[-N_NEIGHBOURS - 2 :]}
+        capacity = self._capacity
         kept = [
             record
             if record.key in needed or record.period.sample is None
             else replace(record, period=record.period.without_sample())
             for age, record in zip(range(len(records), 0, -1), records, strict=True)
-            if age <= self._capacity or record.key in needed
+            if age <= capacity or record.key in needed
         ]
         return replace(self, records=kept)
 

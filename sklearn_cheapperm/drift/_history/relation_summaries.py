@@ -23,6 +23,7 @@ from .periods import PeriodRows
 
 _MOST_PAIRS, _MOST_TABLES = 100, 24
 _LEAST_ASSOCIATION = 0.3
+_MOST_EXTRA_MISSING = 3
 #: A correlation needs so many rows on either side of each indicator's mean.
 _LEAST_ROWS = 3
 _N_LANDMARKS, _JOINT_ROWS, _N_JOINT_NEIGHBOURS = 64, 2048, 4
@@ -44,6 +45,7 @@ class PairSummaries(Block):
     @classmethod
     def learn(cls, encoder: ColumnEncoder, values: Array) -> Self | None:
         """The most related pairs; None if there are none."""
+        values = _without_outages(values)
         view = PairsView.learn(encoder.codecs, values)
         if view is None:
             return None
@@ -86,6 +88,12 @@ class PairSummaries(Block):
         columns = self.tables[pair - len(self.pairs)]
         table = self.view.tables[self.view.related.tolist().index(columns.tolist())]
         return np.asarray(table[levels[columns[0]], levels[columns[1]]])
+
+
+def _without_outages(values: Array) -> Array:
+    """Columns that once went missing together would be the most related, and crowd out the rest."""
+    n_missing = np.isnan(values).sum(axis=1)
+    return np.asarray(values[n_missing <= np.median(n_missing) + _MOST_EXTRA_MISSING])
 
 
 def _correlations(scores: Array, pairs: Array) -> Array:

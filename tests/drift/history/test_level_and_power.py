@@ -132,3 +132,14 @@ def test_nineteen_periods_make_a_test():
     rng = np.random.default_rng(0)
     result = watcher().fit(orders(rng, range(19))).test(orders(rng, [19]).assign(price=np.nan))
     assert (result.pvalue, result.reject, result.is_rule) == (0.05, True, False)
+
+
+def test_a_past_outage_of_many_columns_hides_no_broken_join():
+    rng = np.random.default_rng(0)
+    values, day = rng.normal(size=(5200, 20)), np.arange(5200) // 200
+    values[:, 1] += 1.5 * values[:, 0]
+    values[day == 10] = np.nan
+    table = pd.DataFrame(values).add_prefix("x").assign(date=day)
+    detector, today = watcher(period=None).fit(table[day < 25]), table[day == 25]
+    explanation = detector.explain(today.assign(x1=today.x1.to_numpy()[::-1]))
+    assert flagged(explanation)[0] == "x0 \N{MULTIPLICATION SIGN} x1"
