@@ -1,15 +1,11 @@
-"""
-A nightly job
-=============
+"""A whole nightly job.
 
-All that a scheduler has to run. It loads a stored :class:`~sklearn_cheapperm.HistoryDriftDetector`,
-judges the day, writes a report and JSON, stores the detector, and exits with 3 on a new alarm. An
-error exits with 1, and leaves the stored detector as it was. Running it twice does no harm.
+    python nightly_job.py state history.parquet --fit
+    python nightly_job.py state today.parquet
 
-.. code-block:: console
-
-   $ python nightly_job.py state history.parquet --fit
-   $ python nightly_job.py state today.parquet
+It loads the detector, judges the day, writes a report and JSON, and stores the detector. It exits
+with 3 on a new alarm. An error exits with 1, and leaves the stored detector as it was. A day that
+is run twice counts once.
 """
 
 import argparse

@@ -60,6 +60,15 @@ def test_history_and_map_mark_what_cannot_be_told(ax):
     assert "CANNOT TELL" in cp.NullDistributionDisplay(unsure.result).plot(ax).ax_.get_title()
 
 
+def test_the_map_is_shaded_by_size(ax):
+    detector = make(cp.CheapDriftDetector).fit(Y)
+    explanations = [detector.explain(Z + np.array([0, shift])) for shift in (1, 3)]
+    cp.DriftMapDisplay.from_explanations(explanations, ax=ax)
+    slight, large = ax.images[0].get_array()[0]
+    assert slight == pytest.approx(explanations[0].features[0].effect_size)
+    assert large > slight
+
+
 def test_a_column_is_overlaid(ax):
     explanation = make(cp.CheapDriftDetector).fit(["a", "b"] * 50).explain(["a"] * 40)
     cp.ColumnDriftDisplay.from_explanation(explanation, ax=ax)

@@ -77,6 +77,39 @@ def test_a_history_is_back_tested_period_by_period_and_not_changed():
     assert "still lasting" in {text for picture in pictures(page) for text in picture.itertext()}
 
 
+def test_a_few_changes_lead_and_the_rest_is_folded_away():
+    shifts = np.linspace(0.5, 3, 12)
+    reference, batch = np.random.default_rng(0).normal(size=(2, 1000, 12))
+    page = cp.DriftReport(detector().fit(reference), batch + shifts).to_html()
+    unfolded = page[: page.index("<details")]
+    assert re.findall(r"<bdi>(\d+)</bdi>", unfolded) == ["11", "10", "9", "8", "7"]
+    assert "<summary>7 more</summary>" in page
+
+
+def test_a_change_of_no_size_is_left_out_and_none_is_said_not_to_matter():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 100_000, 2))
+    fitted = detector(views=("columns",), min_effect=2).fit(reference)
+    report = cp.DriftReport(fitted, batch + np.array([1, 0.03]))
+    assert len(report.explanations[0].flagged) == 2
+    assert "in column 0, but by less than your min_effect" in report.to_html()
+    assert "<bdi>1</bdi>" not in report.to_html()
+
+
+def test_one_night_is_shown_after_the_nights_before_and_within_its_usual_band():
+    rng = np.random.default_rng(0)
+    fitted = gross_only().fit(orders(rng, range(25)))
+    fitted.update(orders(rng, [25, 26]))
+    today = orders(rng, [27])
+    report = cp.DriftReport(fitted, today.assign(age=today.age.mask(today.index % 2 == 0)))
+    course = report.explanations[0].courses["age"]
+    values, low, high = (np.array(course[line]) for line in ("values", "low", "high"))
+    assert values[-2] == pytest.approx(0.1, abs=0.07)
+    assert values[-1] == pytest.approx(0.55, abs=0.05)
+    assert np.flatnonzero((values < low) | (values > high)).tolist() == [27]
+    texts = {text for picture in pictures(report.to_html()) for text in picture.itertext()}
+    assert {"2031-01-31", "share of missing values, and its usual band"} <= texts
+
+
 @pytest.mark.parametrize("trend", [0.6, 8.0])
 def test_a_reference_that_moves_gets_no_promise(trend):
     moving = np.random.default_rng(0).normal(np.linspace(0, trend, 20_000))

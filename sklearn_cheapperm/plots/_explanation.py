@@ -79,15 +79,18 @@ class ColumnDriftDisplay(Display):
             )
         labels, old, new = (overlays[column][key] for key in ("labels", "reference", "batch"))
         places = np.arange(len(labels))
-        ax.barh(
-            places, old, 0.85, color="#c6dbef", edgecolor=QUIET, linewidth=0.6, label="reference"
-        )
+        before = "reference" if self.explanation.result.surprise is None else "usual"
+        ax.barh(places, old, 0.85, color="#c6dbef", edgecolor=QUIET, linewidth=0.6, label=before)
         ax.barh(places, new, 0.35, color=ALARM, label="batch")
         ax.set_yticks(places, [short(label) for label in labels], parse_math=False)
         ax.invert_yaxis()
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         ax.locator_params(axis="x", nbins=5)
-        ax.set_xlabel("share of the rows")
+        segment = self.explanation.segments.get(column)
+        where = (
+            f" where {short(segment[0], 16)} is {short(repr(segment[1]), 16)}" if segment else ""
+        )
+        ax.set_xlabel(f"share of the rows{where}", parse_math=False)
         ax.set_title(short(column), parse_math=False, pad=22)
         ax.legend(
             loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, borderaxespad=0

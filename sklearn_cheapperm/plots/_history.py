@@ -97,7 +97,7 @@ class DriftHistoryDisplay(Display):
                 text.set_parse_math(False)
         ax.set_xlabel("batch" if zone is None else f"batch ({zone})")
         ax.set(ylabel=measure, title="Drift over batches")
-        ax.legend()
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
 
 
 def _are_places(labels: Sequence[Any]) -> bool:

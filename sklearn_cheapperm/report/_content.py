@@ -74,7 +74,7 @@ def _listed(episode: Episode, names: list[str]) -> _Listed:
     if len(names) == 1:
         when = ""
     elif episode.last == len(names) - 1:
-        when = f"since {first}, and still so" if first != last else f"{last}, the latest"
+        when = f"since {first}" if first != last else f"{last}, the latest"
     else:
         when = f"{first} to {last}" if first != last else first
     return _Listed(episode.change, when)

@@ -57,7 +57,7 @@ def test_a_change_of_zone_or_type_is_named(old, new, expected, kind):
 
 def test_lists_that_arrive_as_text_are_named():
     old, new = pd.Series([["a"], ["b"]] * 100), pd.Series(['["a"]', '["b"]'] * 100)
-    assert "the type changed from lists to text" in words(old, new)
+    assert "rows that hold no list: 0% → 100%" in words(old, new)
 
 
 @pytest.mark.parametrize("others", [["Bern"], []])

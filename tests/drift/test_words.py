@@ -28,9 +28,13 @@ def garbled(t):
 
 
 FAULTS = [
-    (lambda t: {"hours": t.hours / 5}, "hours", "median 40 → 8$"),
-    (lambda t: {"gain": t.gain * 100}, "gain", r"apart from 0, median [67],\d+ → [67]\d\d,\d+"),
-    (lambda t: {"gain": t.gain * 2}, "gain", r"apart from 0, median [67],\d+ → 1[23],\d+"),
+    (lambda t: {"hours": t.hours / 5}, "hours", "÷ 5: median 40 → 8$"),
+    (
+        lambda t: {"gain": t.gain * 100},
+        "gain",
+        r". 100: apart from 0, median [67],\d+ → [67]\d\d,\d+",
+    ),
+    (lambda t: {"gain": t.gain * 2}, "gain", r". 2: apart from 0, median [67],\d+ → 1[23],\d+"),
     (
         lambda t: {"job": t.job.replace("Sales", "sales")},
         "job",
@@ -46,15 +50,15 @@ FAULTS = [
         "country",
         "new value 'MX' 0% → 3%; 'Mexico' 3% → 0%",
     ),
-    (lambda t: {"age": t.age.mask(every(50, t), -999)}, "age", "new value -999 0% → 2%"),
+    (lambda t: {"age": t.age.mask(every(50, t), -999)}, "age", "new value -999: 0% → 2%"),
     (garbled, "job", "new value 'ERR' 0% → 2%"),
-    (garbled, "hours", "new value -999 0% → 2%"),
+    (garbled, "hours", "new value -999: 0% → 2%"),
     (lambda t: {"loss": 0}, "loss", "now always 0"),
     (lambda t: {"country": "United-States"}, "country", "now always 'United-States'"),
     (
         lambda t: {"age": t.age + 20 * (t.race == "C")},
         "age \N{MULTIPLICATION SIGN} race",
-        r"where race is 'C', median age [34]\d → [56]\d",
+        r"age: median [34]\d → [56]\d; only where race is 'C'",
     ),
     (lambda t: {"gain": t.loss, "loss": t.gain}, "gain", r".*median [67],\d+ → 1,\d+"),
     (lambda t: {"gain": t.loss, "loss": t.gain}, "loss", r".*median 1,\d+ → [67],\d+"),

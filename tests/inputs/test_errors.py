@@ -42,7 +42,7 @@ Y, Z = np.random.default_rng(0).normal(size=(2, 40, 2))
         (cp.CheapJointIndependenceTest(), "would ignore the second argument"),
         (cp.CheapDriftDetector(min_effect=-1), "min_effect must be"),
         (cp.CheapDriftDetector(column_types={"age": "ignore"}), "names the column 'age'"),
-        (cp.CheapDriftDetector(column_types={0: "text"}), "column type must be"),
+        (cp.CheapDriftDetector(column_types={0: "prose"}), "column type must be"),
         (cp.CheapDriftDetector(holdout_size=39), "holdout_size must be"),
         (cp.CheapDriftDetector(kernel="precomputed"), "computed for new rows"),
         (cp.DriftMonitor(on_drift="log"), "on_drift"),

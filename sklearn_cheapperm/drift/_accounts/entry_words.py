@@ -11,7 +11,7 @@ from .scoring import CLEAR
 
 #: A list of so many numbers is an embedding, whose single coordinates mean nothing.
 LEAST_COORDINATES = 16
-_MOST_MEASURES = 3
+_MOST_MEASURES, _MUCH_LONGER = 3, 0.25
 
 
 def describe_profile(profile: Profile, change: Change, old: Array, new: Array) -> str:
@@ -23,8 +23,12 @@ def describe_profile(profile: Profile, change: Change, old: Array, new: Array) -
     is_named = np.array([bool(measure.name) for measure in profile.measures])
     is_clear = sizes > (CLEAR - 0.5) * math.sqrt(1 / len(old) + 1 / len(new))
     is_told = is_named & is_clear & (sizes > 0.5 * sizes[is_named].max())
+    told = sorted(np.flatnonzero(is_told).tolist(), key=lambda i: -sizes[i])
+    # The first measure is the length. Where that has changed much, the shares only follow it.
+    if is_clear[0] and abs(after[0] - before[0]) > _MUCH_LONGER * before[0]:
+        told = [0, *(i for i in told if i != 0)]
     clauses = []
-    for i in sorted(np.flatnonzero(is_told).tolist(), key=lambda i: -sizes[i])[:_MOST_MEASURES]:
+    for i in told[:_MOST_MEASURES]:
         name, is_share = profile.measures[i]
         if is_share:
             clauses.append(f"{name}: {change.percents(before[i], after[i])}")

@@ -69,13 +69,17 @@ def _column_evidence(verdict: Verdict, reader: Reader) -> ColumnEvidence:
     else:  # A column is flagged only if what the preprocessor made of it is.
         is_flagged = judgement.observed.is_surprising[strongest] & verdict.result.is_drift
         pvalues = np.maximum(pvalues, verdict.result.pvalue)
+    told = [
+        judgement.observed.plainest(summary, catalogue) if is_told else summary
+        for summary, is_told in zip(strongest, is_flagged, strict=True)
+    ]
     return ColumnEvidence(
         effect_sizes=np.array([verdict.column_effect_size(block, j) for j in columns.tolist()]),
         pvalues=pvalues,
         strengths=surprises,
         surprises=surprises,
         is_flagged=is_flagged,
-        kinds=[catalogue.summaries[summary].kind for summary in strongest],
+        kinds=[catalogue.summaries[summary].kind for summary in told],
     )
 
 

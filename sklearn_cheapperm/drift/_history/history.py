@@ -15,7 +15,7 @@ from .incidents import Observed, with_incidents
 from .periods import PeriodRows
 from .record import Incident, Record
 from .summaries import Summaries
-from .surprise import Surprises, Yardstick, gross_score, surprises, usual_movement
+from .surprise import Movement, Surprises, Yardstick, gross_score, surprises, usual_movement
 
 #: So many summaries are kept in all, but no fewer and no more periods than this.
 _KEPT_SUMMARIES, _LEAST_PERIODS, _MOST_PERIODS = 1_000_000, 60, 200
@@ -83,7 +83,8 @@ class History:
             record = self._compared(self._measured(period), others)
         place = sum(other.key < period.key for other in others)
         records = [*others[:place], record, *others[place:]]
-        table = surprises(records, usual_movement(records, self.catalogue), self.catalogue)
+        movement = usual_movement(records, self.catalogue)
+        table = surprises(records, movement, self.catalogue)
         yardstick = Yardstick.of(others, np.delete(table.sizes, place, axis=0), self.catalogue)
         thresholds = yardstick.thresholds(settings.alpha, self.catalogue).clip(
             settings.min_surprise
@@ -91,8 +92,7 @@ class History:
         observed = Observed(table.sizes[place], table.deviations[place], thresholds)
         earlier = _open_before(record, others)
         record = with_incidents(record, observed, earlier, self.catalogue, settings.patience)
-        leading = [incident.leading for incident in record.incidents.values()]
-        courses = {i: Surprises(*(each[:, i].copy() for each in table)) for i in leading}
+        courses = self._courses(records, movement.of_period(place), record, observed)
         return Judgement(record, others, observed, yardstick, settings, courses)
 
     def including(self, record: Record) -> Self:
@@ -108,6 +108,18 @@ class History:
         latest = max(i for i, record in enumerate(self.records) if record.period.is_complete)
         records = [*self.records[:latest], *(each.accepted() for each in self.records[latest:])]
         return replace(self, records=records)
+
+    def _courses(
+        self, records: Sequence[Record], movement: Movement, record: Record, observed: Observed
+    ) -> dict[int, Surprises]:
+        """All periods under this one's usual movement, which its own fault has no part in."""
+        if not record.incidents:
+            return {}
+        table = surprises(records, movement, self.catalogue)
+        told = [
+            observed.plainest(each.leading, self.catalogue) for each in record.incidents.values()
+        ]
+        return {i: Surprises(*(each[:, i].copy() for each in table)) for i in told}
 
     def _measured(self, period: PeriodRows) -> Record:
         measured = self.summaries.measure(period, self.calendar.relative_length(period.key))

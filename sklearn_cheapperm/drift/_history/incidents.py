@@ -25,6 +25,15 @@ class Observed(NamedTuple):
     def is_surprising(self) -> Array:
         return np.asarray(self.sizes > self.thresholds)
 
+    def plainest(self, summary: int, catalogue: Catalogue) -> int:
+        """What to tell of in this one's place. Missing values move all of a column's shares."""
+        is_sibling = (catalogue.columns == catalogue.columns[summary]).all(axis=1) & (
+            catalogue.subjects == catalogue.subjects[summary]
+        )
+        is_about_as_large = self.is_surprising & (self.sizes > self.sizes[summary] / 2)
+        siblings = np.flatnonzero(is_sibling & is_about_as_large).tolist()
+        return next((i for i in siblings if catalogue.summaries[i].kind == "missing"), summary)
+
 
 def with_incidents(
     record: Record,

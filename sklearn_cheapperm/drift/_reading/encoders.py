@@ -123,7 +123,7 @@ class ColumnEncoder:
 
     def _entries_of(self, column: int, values: Array, where: str) -> list[Array]:
         if column in self.profiles:
-            return self.profiles[column].entries(values, where)
+            return self.profiles[column].entries(values)
         return _entries(values, self.entries[column], self._keys_of(column), where)
 
     def _keys_of(self, column: int) -> list[str] | None:
@@ -145,7 +145,7 @@ def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> 
     if kind == "text" or (kind is None and is_free_text(values)):
         return _learn_profiled(TextProfile.learn(sample.column(j)), sample.column(j), where)
     if kind is None and is_tags(values):
-        return _learn_profiled(TagProfile.learn(sample.column(j), where), sample.column(j), where)
+        return _learn_profiled(TagProfile.learn(sample.column(j)), sample.column(j), where)
     if kind != "categorical" and (nesting := nesting_of(values, where)):
         if nesting == "records":
             return _learn_records(sample.column(j), where)
@@ -164,7 +164,7 @@ def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> 
 
 
 def _learn_profiled(profile: Profile, values: Array, where: str) -> _Column:
-    entries = profile.entries(values, where)
+    entries = profile.entries(values)
     codecs: list[Codec] = [Numbers.learn(entry, where, is_datetime=False) for entry in entries]
     return _Column(codecs, len(codecs), profile=profile)
 

@@ -45,13 +45,13 @@ class Profile(ABC):
     def measures(self) -> list[Measure]: ...
 
     @abstractmethod
-    def _measure(self, cell: Any, where: str) -> list[float]:
+    def _measure(self, cell: Any) -> list[float]:
         """Of a cell that is not missing."""
 
-    def entries(self, values: Array, where: str) -> list[Array]:
+    def entries(self, values: Array) -> list[Array]:
         """A column for each of the measures."""
         blank = [np.nan] * len(self.measures)
-        rows = [blank if is_missing_object(cell) else self._measure(cell, where) for cell in values]
+        rows = [blank if is_missing_object(cell) else self._measure(cell) for cell in values]
         return list(np.array(rows, dtype=np.float64).reshape(len(values), len(blank)).T)
 
 
@@ -79,7 +79,7 @@ class TextProfile(Profile):
     def _common(self) -> frozenset[str]:
         return frozenset(self.common_words)
 
-    def _measure(self, cell: Any, where: str) -> list[float]:
+    def _measure(self, cell: Any) -> list[float]:
         text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
         words, length = _WORD.findall(text.casefold()), max(len(text), 1)
         n_words, groups = max(len(words), 1), [0.0] * _N_WORD_GROUPS
@@ -103,9 +103,9 @@ class TagProfile(Profile):
     tags: list[str]
 
     @classmethod
-    def learn(cls, values: Array, where: str) -> Self:
-        present = (cell for cell in values if not is_missing_object(cell))
-        counts = Counter(tag for cell in present for tag in _tags_of(cell, where))
+    def learn(cls, values: Array) -> Self:
+        lists = filter(_is_collection, values)
+        counts = Counter(tag for cell in lists for tag in _tags_of(cell))
         return cls(sorted(counts, key=lambda tag: (-counts[tag], tag))[:_MOST_TAGS])
 
     @cached_property
@@ -115,11 +115,15 @@ class TagProfile(Profile):
             Measure("number of tags", is_share=False),
             *each_tag,
             Measure("rows with other tags"),
+            Measure("rows that hold no list"),
         ]
 
-    def _measure(self, cell: Any, where: str) -> list[float]:
-        tags = _tags_of(cell, where)
-        return [len(tags), *(tag in tags for tag in self.tags), bool(tags.difference(self.tags))]
+    def _measure(self, cell: Any) -> list[float]:
+        if not _is_collection(cell):
+            return [*[0.0] * (len(self.measures) - 1), 1.0]
+        tags = _tags_of(cell)
+        has_others = bool(tags.difference(self.tags))
+        return [len(tags), *(tag in tags for tag in self.tags), has_others, 0.0]
 
 
 def is_free_text(values: Array) -> bool:
@@ -139,9 +143,8 @@ def is_tags(values: Array) -> bool:
     cells = [cell for cell in values if not is_missing_object(cell)]
     if not kinds_in(cells) <= {"lists", "sets"}:
         return False
-    return kinds_in([tag for cell in cells for tag in cell if not is_missing_object(tag)]) == {
-        "text"
-    }
+    tags = [tag for cell in cells for tag in cell if not is_missing_object(tag)]
+    return kinds_in(tags) == {"text"}
 
 
 def _some(values: Array) -> list[Any]:
@@ -153,10 +156,9 @@ def _some(values: Array) -> list[Any]:
     return present[:: 1 + len(present) // _N_LOOKED_AT]
 
 
-def _tags_of(cell: Any, where: str) -> set[str]:
-    if kind_of(cell) not in ("lists", "sets"):
-        raise ValueError(
-            f"Expected lists of tags in {where}, as in the reference, but it holds {cell!r}. "
-            "Split or parse it into a list."
-        )
+def _is_collection(cell: Any) -> bool:
+    return kind_of(cell) in ("lists", "sets")
+
+
+def _tags_of(cell: Any) -> set[str]:
     return {str(tag) for tag in cell if not is_missing_object(tag)}
