@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import sync_playwright
 
-from sklearn_cheapperm import CheapDriftDetector, DriftReport
+from sklearn_cheapperm import CheapDriftDetector, DriftReport, HistoryDriftDetector
 
 WIDTHS = {"desktop": 1200, "phone": 390}
 AWKWARD = {
@@ -50,6 +50,11 @@ def reports():
     )
     yield "calm", DriftReport(detector, customers(rng, 400))
 
+    days = pd.date_range("2031-01-06", periods=45)
+    table = pd.concat(customers(rng, 400, i in (36, 37)).assign(day=d) for i, d in enumerate(days))
+    watcher = HistoryDriftDetector("day", "day", random_state=0).fit(table[table.day < days[30]])
+    yield "history", DriftReport(watcher, table[table.day >= days[30]])
+
     def awkward(n, is_broken=False):
         table = customers(rng, n, is_broken)
         table += pd.Series(
@@ -79,6 +84,7 @@ def check(browser, path, device):
     for event in ("console", "pageerror", "dialog"):
         page.on(event, faults.append)
     page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     page.screenshot(path=path.with_name(f"{path.stem}-{device}.png"), full_page=True)
     assert not faults, faults
     assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[device]
