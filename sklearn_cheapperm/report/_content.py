@@ -98,4 +98,5 @@ def _closeup(
         pictures[f"The values of {column}, before and now"] = picture(display, 4.6, height)
     if len(names) == 1:
         return _Closeup(str(column), pictures, [])
-    return _Closeup(f"{column}, in {names[episode.peak]}", pictures, peak.notes())
+    is_first = [name for name, *_ in peak.flagged[:1]] == [column]  # The unusual rows are its own.
+    return _Closeup(f"{column}, in {names[episode.peak]}", pictures, peak.notes() * is_first)

@@ -89,6 +89,11 @@ def test_a_change_of_unit_is_named(convert, unit, digits):
     assert words(explanation, 0).startswith(f"{unit}: ")
 
 
+def test_a_shift_is_no_unit():
+    reference, batch = np.random.default_rng(0).normal(42, 12, (2, 3000)).round()
+    assert words(detector().fit(reference).explain(batch[:300] + 9), 0).startswith("median")
+
+
 def test_a_wider_spread_leads_over_a_slight_shift():
     rng = np.random.default_rng(0)
     reference, batch = rng.normal(-1, 8, 3000), rng.standard_t(2, 1000) * 40 - 4

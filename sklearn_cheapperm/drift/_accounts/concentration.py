@@ -61,6 +61,12 @@ def is_concentrated(inside: Counts, rest: Counts) -> Array:
     return np.asarray(is_sized & is_clear & (per_row_inside > _LEAST_RATIO * per_row_outside))
 
 
+def stands_alone(candidates: Counts) -> Array:
+    """Whether each has changed more than all the others together, unlike in a broken join."""
+    divergences = np.maximum(candidates.divergence(), 0)
+    return np.asarray(divergences > divergences.sum() / 2)
+
+
 def leading_cells(counts: Counts) -> Array:
     """Whether each cell is among those that have grown the most."""
     growth = counts.terms() * (counts.new > counts.expected)

@@ -16,7 +16,14 @@ from .._reading.categories import Categories
 from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded
 from .change import Change
-from .concentration import Counts, holds_the_excess, is_concentrated, leading_cells, separation
+from .concentration import (
+    Counts,
+    holds_the_excess,
+    is_concentrated,
+    leading_cells,
+    separation,
+    stands_alone,
+)
 
 _MOST_COLUMNS, _MOST_VALUES, _MOST_ROWS_BEFORE = 64, 64, 30_000
 _N_RANGES = 10
@@ -63,6 +70,8 @@ def find_segment(
         places = [_places(side, among=values) for side in groups]
         inside, rest, whole = _count(places, len(values), cells)
         fits = is_concentrated(inside, rest)
+        if partner is not None:
+            fits &= stands_alone(inside)
         leading = leading_cells(whole if partner is None else inside)
         if odd_rows is not None:
             fits &= holds_the_excess(inside, rest, leading)

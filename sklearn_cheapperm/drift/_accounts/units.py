@@ -90,8 +90,15 @@ def _fitted_unit(old: Array, new: Array) -> Line | None:
     noise = math.sqrt(1 / len(old) + 1 / len(new))
     as_they_are = _distance(old, new)
     distinct = np.unique(old)
+
+    def misfit(line: Line) -> float:
+        return _distance(old, _nearest(distinct, np.sort(line.undo(new))))
+
+    as_a_shift = misfit(Line(1, float(np.median(new) - np.median(old))))
     for line in _fitted_lines(old, new):
-        distance = _distance(old, _nearest(distinct, np.sort(line.undo(new))))
+        distance = misfit(line)
+        if as_a_shift < max(1.5 * distance, noise):
+            continue
         fits_far_better = (
             as_they_are > max(4 * distance, 3 * noise) and distance < 0.1 + 1.5 * noise
         )
