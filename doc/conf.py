@@ -24,6 +24,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py",
+    "ignore_pattern": r"nightly_job\.py",  # It needs a command line.
     "within_subsection_order": "NumberOfCodeLinesSortKey",
     "download_all_examples": False,
 }
