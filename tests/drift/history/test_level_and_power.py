@@ -64,7 +64,7 @@ TIMES = r"; [\d.,]+ times the usual movement$"
 FAULTS = [
     (lambda t: t.assign(price=t.price.mask(every(33, t))), "price", "missing 3%, usually 0%"),
     (lambda t: t.assign(price=np.nan), "price", "missing 100%, usually 0%"),
-    (lambda t: t.assign(items=t["items"].mask(every(20, t), -1)), "items", ".*-1 5%, usually 0%"),
+    (lambda t: t.assign(items=t["items"].mask(every(20, t), -1)), "items", ".*-1: 5%, usually 0%"),
     (lambda t: t.assign(age=t.age * 12), "age", ".*"),
     (lambda t: t.assign(channel="Web"), "channel", "now always 'Web'.*"),
     (
