@@ -61,6 +61,21 @@ def test_a_fault_of_a_whole_column_names_no_segment(explain):
     assert np.mean(["age" in each.segments for each in explanations]) <= bounds(0.1, 20)[1]
 
 
+def test_the_whole_segment_is_named_and_not_its_largest_part():
+    rng = np.random.default_rng(0)
+
+    def trips(n):
+        route = rng.choice(60, n, p=[0.115, *[0.015] * 59])
+        depot = np.where(route < 16, "north", "south")
+        return pd.DataFrame(
+            {"route": np.char.add("r", route.astype(str)), "depot": depot, "km": 100.0 + 7 * route}
+        )
+
+    fitted, batch = detector().fit(trips(5000)), trips(1000)
+    batch["km"] *= np.where(batch.depot == "north", 1.609, 1)
+    assert fitted.explain(batch).segments["km"] == ("depot", "north")
+
+
 def test_a_stratum_is_named_and_has_the_unusual_rows():
     rng = np.random.default_rng(0)
     reference, batch = (

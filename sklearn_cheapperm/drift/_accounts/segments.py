@@ -27,6 +27,8 @@ from .concentration import (
 
 _MOST_COLUMNS, _MOST_VALUES, _MOST_ROWS_BEFORE = 64, 64, 30_000
 _N_RANGES = 10
+#: Chance alone may leave this much of a G statistic.
+_NOTHING_LEFT = 10.0
 
 #: Something of each row before, and of each row after.
 Sides = tuple[Array, Array]
@@ -48,6 +50,13 @@ class _Grouping(NamedTuple):
     is_boolean: bool = False
 
 
+class _Candidate(NamedTuple):
+    grouping: _Grouping
+    code: Any
+    left: float  # the divergence of the rows outside
+    separation: float
+
+
 def find_segment(
     findings: Findings, change: Change, before: Encoded, column: int, *, partner: Any = None
 ) -> Segment | None:
@@ -61,7 +70,7 @@ def find_segment(
     old, kinds = change.old[rows_before], findings.columns.kinds
     cells = _cells(old, change.new, change)
     odd_rows = _odd_rows(old, change.new, kinds[column]) if kinds and partner is None else None
-    best, best_score = None, -np.inf
+    candidates = []
     for grouping in _groupings(findings, column):
         if partner is not None and grouping.label != partner:
             continue
@@ -69,7 +78,7 @@ def find_segment(
         values = _commonest(groups[1])
         places = [_places(side, among=values) for side in groups]
         inside, rest, whole = _count(places, len(values), cells)
-        fits = is_concentrated(inside, rest)
+        fits, left = is_concentrated(inside, rest), rest.divergence()
         if partner is not None:
             fits &= stands_alone(inside)
         leading = leading_cells(whole if partner is None else inside)
@@ -78,10 +87,18 @@ def find_segment(
             inside, rest, _ = _count(places, len(values), odd_rows)
             leading = np.array([False, True])
         fits &= holds_the_excess(inside, rest, leading)
-        scores = np.where(fits, separation(inside, rest, leading), -np.inf)
-        if scores.max(initial=-np.inf) > best_score:
-            best, best_score = (grouping, values[scores.argmax()]), scores.max()
-    return None if best is None else _segment(*best, change)
+        scores = separation(inside, rest, leading)
+        candidates += [
+            _Candidate(grouping, values[i], left[i], scores[i]) for i in np.flatnonzero(fits)
+        ]
+    return _segment(_best(candidates), change) if candidates else None
+
+
+def _best(candidates: list[_Candidate]) -> _Candidate:
+    """Of those that leave about the least of the change outside, the sharpest."""
+    least_left = max(min(candidate.left for candidate in candidates), _NOTHING_LEFT)
+    complete = [candidate for candidate in candidates if candidate.left <= 2 * least_left]
+    return max(complete, key=lambda candidate: candidate.separation)
 
 
 def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
@@ -116,7 +133,8 @@ def _column_of(position: int, rows: Encoded) -> Array:
     return np.asarray(rows.as_given[:, position])
 
 
-def _segment(grouping: _Grouping, code: Any, change: Change) -> Segment | None:
+def _segment(candidate: _Candidate, change: Change) -> Segment | None:
+    grouping, code = candidate.grouping, candidate.code
     known = change.names.get(int(code))
     if known is None:
         return None
