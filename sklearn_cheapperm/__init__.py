@@ -20,6 +20,7 @@ from .drift import (
     DriftResult,
     DriftWarning,
     HistoryDriftDetector,
+    Impact,
     OnlineDriftDetector,
 )
 from .homogeneity import (
@@ -88,6 +89,7 @@ __all__ = [
     "DriftWarning",
     "FeatureDriftDisplay",
     "HistoryDriftDetector",
+    "Impact",
     "LeakWarning",
     "LimitError",
     "NullDistributionDisplay",

@@ -1,9 +1,13 @@
-"""Warnings that point at the user's line, and the error for a missing extra."""
+"""Warnings: ours point at the user's line, and others' can be ignored. Errors for extras."""
 
 import importlib
+import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType, ModuleType
+from typing import Any
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
@@ -13,6 +17,21 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def ignoring(category: type[Warning], message: str = "") -> Iterator[None]:
+    """`catch_warnings` swaps the list of filters, which another thread's may then swap back."""
+    ignore = ("ignore", re.compile(message), category, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, ignore)
+    try:
+        yield
+    finally:
+        latest: Any = warnings.filters  # Another thread may have made this copy.
+        for current in [filters] if latest is filters else [filters, latest]:
+            with suppress(ValueError):
+                current.remove(ignore)
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

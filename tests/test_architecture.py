@@ -55,9 +55,10 @@ def test_imports(path):
 
 #: Likewise within drift. The estimators, which are not listed, come last.
 DRIFT_LAYERS = [
-    {"_labels"},
+    {"_labels", "_impact"},
     {"_reading", "_results"},
-    {"_views", "_findings"},
+    {"_views", "_model"},
+    {"_findings"},
     {"_reference", "_history", "_accounts", "_change_search"},
 ]
 DRIFT_DEPTH = {part: depth for depth, layer in enumerate(DRIFT_LAYERS) for part in layer}

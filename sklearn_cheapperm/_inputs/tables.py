@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -121,6 +121,33 @@ class Table:
         names = self.names and [self.names[j] for j in positions]
         return replace(self, data=self.data[:, list(positions)], positions=positions, names=names)
 
+    def with_blank_at(self, position: int) -> Self:
+        """An array or a sparse matrix with one more column, of missing values."""
+        blank = np.full((len(self), 1), np.nan)
+        blocks = [self.data[:, :position], blank, self.data[:, position:]]
+        if self.is_sparse:
+            return replace(self, data=_as_csr(sparse.hstack(blocks)))
+        dtype = np.result_type(self.data, np.float32) if self.data.dtype.kind in "biuf" else object
+        return replace(self, data=np.hstack([block.astype(dtype) for block in blocks]), is_1d=False)
+
+    def with_values_from(self, other: "Table", donors: Mapping[int, Array]) -> Self:
+        """A copy in which some columns take values from the same columns of another table.
+
+        `donors` maps a column's position to the row of `other` for each row, or -1 for none.
+        """
+        columns, own_rows = {}, np.arange(len(self))
+        for position, rows in donors.items():
+            pooled = concatenate([self.single(position), other.single(position)], self.name)
+            columns[position] = pooled.take(np.where(rows < 0, own_rows, len(self) + rows))
+        if self.is_frame:
+            series = [column._series(0) for column in columns.values()]
+            return replace(self, data=nw.maybe_reset_index(self.data).with_columns(series))
+        dtype = np.result_type(self.data.dtype, *(column.data for column in columns.values()))
+        data = (self.data.tolil() if self.is_sparse else self.data).astype(dtype)
+        for position, column in columns.items():
+            data[:, [position]] = column.data
+        return replace(self, data=_as_csr(data) if self.is_sparse else data)
+
     @cached_property
     def _by_column(self) -> Any:
         return self.data.tocsc()
@@ -190,6 +217,16 @@ def concatenate(tables: Sequence[Table], name: str) -> Table:
         return Table(name, stacked, is_1d, names=first.names)
     template = next((table for table in tables if table.is_frame), first).data
     return Table(name, stack_frames([_like(template, table) for table in tables]), is_1d)
+
+
+def in_container_of(example: Table, table: Table) -> Table:
+    """The table in the container of another that has the same columns."""
+    if example.is_frame:
+        return Table(table.name, _like(example.data, table), example.is_1d)
+    data = table.data.to_numpy() if table.is_frame else table.data
+    if example.is_sparse:
+        return Table(table.name, _as_csr(data), is_matrix=example.is_matrix)
+    return Table(table.name, data.toarray() if table.is_sparse else data, example.is_1d)
 
 
 def _like(template: Any, table: Table) -> Any:

@@ -195,7 +195,7 @@ def _from_2(state: State, kinds: Collection[str]) -> State:
     if "DriftResult" in kinds:
         state = state | {"is_new": state["is_drift"], "surprise": None, "is_rule": False}
     if "DriftExplanation" in kinds:
-        state = state | {"notices": (), "segments": {}, "courses": {}}
+        state = state | {"notices": (), "segments": {}, "courses": {}, "impact": {}}
     return {k: rewrite(v, _part_from_2) if "_" in (k[0], k[-1]) else v for k, v in state.items()}
 
 

@@ -7,11 +7,13 @@
 4. `_accounts`: from the findings to an explanation.
 
 Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 and 2.
+`_model` calls and scores a user's model, for steps 3 and 4.
 """
 
 from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector
 from ._history_detector import HistoryDriftDetector
+from ._impact import Impact
 from ._monitor import DriftError, DriftMonitor, DriftWarning
 from ._online import OnlineDriftDetector
 from ._results import DriftExplanation, DriftResult
@@ -25,5 +27,6 @@ __all__ = [
     "DriftResult",
     "DriftWarning",
     "HistoryDriftDetector",
+    "Impact",
     "OnlineDriftDetector",
 ]

@@ -2,9 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self, cast
 
 from sklearn.utils.validation import check_is_fitted
 
@@ -20,6 +20,10 @@ from .._inputs.tables import Table, as_table, check_length
 from .._notices import warn
 from .._typing import Array, RandomStateLike
 from ._accounts.explanation import explain
+from ._model.checks import check_model
+from ._model.model import Model, without_target
+from ._model.parameters import TakesModel
+from ._model.rows import labels_in_y
 from ._reading.batches import is_one_table, labelled, one_or_many
 from ._reading.checksums import coarsest_dtype, row_checksums
 from ._reading.preprocessor import fit_preprocessor
@@ -33,16 +37,22 @@ from ._reference.design import Design
 from ._reference.evidence import findings_of
 from ._reference.grouped_rows import GroupedRows
 from ._reference.independent_rows import IndependentRows, IndependentRowsExactKernel
+from ._reference.model_tests import INPUTS_SHARE, ModelBaseline, findings_with_model, with_model
 from ._reference.movement import movement_notice
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
-from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across
+from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across, tolerated
 from ._untestable import cannot_tell
 from ._views.choose import VIEWS, Views
 
 
+class _Judged(NamedTuple):
+    result: DriftResult
+    explain: Callable[[], DriftExplanation]
+
+
 @estimator
-class CheapDriftDetector(Estimator):
+class CheapDriftDetector(TakesModel, Estimator):
     """Check batches of rows against a reference, with no more false alarms than `alpha`.
 
     It is for independent rows. For data that moves with time, use :class:`HistoryDriftDetector`.
@@ -74,6 +84,16 @@ class CheapDriftDetector(Estimator):
     min_effect : float, default=0.0
         The smallest effect size that counts as drift, so that a huge batch need not alarm
         on a trivial change.
+    model : fitted classifier or regressor, default=None
+        With it, each flagged column gets a cost, and the predictions and the score are watched
+        too. It must not have been trained on the detector's rows. A copy is kept, and never fitted.
+    target : column name, default=None
+        The column of labels. A batch may lack it, or have gaps in it. None takes `y` in `fit`.
+    scoring : str or callable, default=None
+        Any of scikit-learn's scorers. None is accuracy, or R² for a regressor.
+    min_cost : float, default=0.0
+        A change raises no alarm if it is known to cost less than this, in the score's unit, both
+        as a fault and if it is real.
     column_types : dict, default=None
         Maps columns, by name or position, to "numeric", "categorical", "datetime", "text" or
         "ignore". The others follow their dtypes. An ignored one may be in batches alone.
@@ -124,6 +144,10 @@ class CheapDriftDetector(Estimator):
     strata: Any = None
     preprocessor: Any = None
     min_effect: float = 0.0
+    model: Any = None
+    target: Any = None
+    scoring: Any = None
+    min_cost: float = 0.0
     column_types: Mapping[Any, str] | None = None
     holdout_size: float | str = "auto"
     kernel: Any = "rbf"
@@ -140,6 +164,8 @@ class CheapDriftDetector(Estimator):
     n_jobs: int | None = None
     verbose: bool = False
 
+    _model_baseline = cast(ModelBaseline | None, None)
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the reference.
 
@@ -148,7 +174,7 @@ class CheapDriftDetector(Estimator):
         X : array-like, sparse matrix, data frame or Dask collection
             The reference, of at least 4 rows. Dask partitions are never gathered.
         y : array-like, default=None
-            Used only to fit a supervised `preprocessor`.
+            The labels for a `model` that has no `target`, and for a supervised `preprocessor`.
 
         Returns
         -------
@@ -156,7 +182,7 @@ class CheapDriftDetector(Estimator):
         """
         with drafting(self) as draft:
             draft._start()
-            draft._fit(as_source(X, None if self.preprocessor is None else y), y)
+            draft._fit(as_source(X, y if self._reads_y() else None), y)
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -180,7 +206,7 @@ class CheapDriftDetector(Estimator):
             source = as_source(X)
             self._baseline.reader.schema.select(first_rows(source, 1), type(self).__name__)
             if len(source):
-                draft._extend(self._baseline, source)
+                draft._extend(self._baseline, source, y)
                 warn_of_repeated_chunks(draft._baseline.sample.rows)
         return self
 
@@ -202,8 +228,8 @@ class CheapDriftDetector(Estimator):
         -------
         DriftResult
         """
-        comparison = self._compare(batch, n_permutations, must_compare=True)
-        return self._verdict(comparison, alpha)
+        table = self._as_batch(batch, None)
+        return self._judge(table, None, alpha, n_permutations, must_compare=True).result
 
     def test_batches(
         self,
@@ -270,22 +296,20 @@ class CheapDriftDetector(Estimator):
         -------
         DriftExplanation
         """
-        table = _as_named_batch(batch, label)
+        table = self._as_batch(batch, label)
         if len(table) < 2:
             return self._cannot_tell(table, label, None)
-        comparison = self._compare(table, n_permutations, label)
-        result = replace(self._verdict(comparison, None), label=label)
-        return explain(findings_of(comparison, result))
+        return self._judge(table, label, None, n_permutations).explain()
 
     def can_reject(self, batch: Any) -> bool:
         """Return whether a batch has enough rows, or clusters, ever to reach `alpha`."""
-        check_is_fitted(self)
-        table, baseline = as_table(batch, "the batch"), self._baseline
+        table, baseline = self._as_batch(batch, None), self._baseline
         baseline.reader.schema.select(table, "the reference")
         if len(table) < 2:
             return False
         bins = baseline.design.bins_for(baseline, table)
-        return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= self._level(None)
+        level = self._level_of_inputs(None)
+        return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= level
 
     @property
     def _reference_moves(self) -> bool:
@@ -297,47 +321,65 @@ class CheapDriftDetector(Estimator):
     def _test_labelled(
         self, batch: Any, label: Any, alpha: float | None, n_permutations: int | None
     ) -> DriftResult:
-        table = _as_named_batch(batch, label)
+        table = self._as_batch(batch, label)
         if len(table) < 2:
             return self._cannot_tell(table, label, alpha).result
-        comparison = self._compare(table, n_permutations, label)
-        return replace(self._verdict(comparison, alpha), label=label)
+        return self._judge(table, label, alpha, n_permutations).result
 
     def _cannot_tell(self, table: Table, label: Any, alpha: float | None) -> DriftExplanation:
-        check_is_fitted(self)
         reader, level = self._baseline.reader, self._level(alpha)
         min_effect = check_min_effect(self.min_effect)
         return cannot_tell(reader, table, alpha=level, min_effect=min_effect, label=label)
 
-    def _compare(
+    def _as_batch(self, batch: Any, label: Any) -> Table:
+        check_is_fitted(self)
+        table = as_table(batch, "the batch" if label is None else f"the batch {label!r}")
+        return self._model_baseline.model.with_target(table) if self._model_baseline else table
+
+    def _judge(
         self,
-        batch: Any,
+        table: Table,
+        label: Any,
+        alpha: float | None,
         n_permutations: int | None,
-        label: Any = None,
         *,
         must_compare: bool = False,
-    ) -> Comparison:
+    ) -> _Judged:
         """Unless it `must_compare`, a batch that shares no stratum reads "cannot tell"."""
-        check_is_fitted(self)
-        table = _as_named_batch(batch, label)
         check_length(table, 2)
         rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
         comparison = Comparison.of(self._baseline, rows, count, self._runner())
         if must_compare and NO_COMMON_STRATUM in comparison.layout.notices:
             raise ValueError(NO_COMMON_STRATUM)
         warn_of_layout(comparison.layout)
-        return comparison
+        level, min_effect = self._level_of_inputs(alpha), check_min_effect(self.min_effect)
+        of_inputs = replace(comparison.verdict(level, min_effect, self._remedy()), label=label)
+        if self._model_baseline is None:
+            return _Judged(of_inputs, lambda: explain(findings_of(comparison, of_inputs)))
 
-    def _verdict(self, comparison: Comparison, alpha: float | None) -> DriftResult:
-        return comparison.verdict(
-            self._level(alpha), check_min_effect(self.min_effect), self._remedy()
+        found = self._model_baseline.test(table, self._level(alpha), count)
+        result = with_model(of_inputs, found, self._level(alpha))
+        judged = _Judged(
+            result,
+            lambda: explain(findings_with_model(findings_of(comparison, of_inputs), result, found)),
         )
+        if not (result.is_drift and self._min_cost()):
+            return judged
+        explanation = judged.explain()
+        if self._tolerates(explanation):
+            explanation = replace(explanation, result=tolerated(result))
+        return _Judged(explanation.result, lambda: explanation)
+
+    def _level_of_inputs(self, alpha: float | None) -> float:
+        """A model's tests take the rest."""
+        return self._level(alpha) * (1.0 if self._model_baseline is None else INPUTS_SHARE)
 
     def _fit(self, source: Source, y: Any) -> None:
         """Set rows aside, learn from them how to read and view a table, and take in the rest."""
         self._check(source, y)
         first = first_rows(source, 10_000 if self.shuffle else MOST_ROWS)
         schema = self._learn_schema(first)
+        model = None if self.model is None else Model.of(self, first, schema)
         split, aside_rows, source = self._set_aside(source, schema)
         training = TrainingRows.of(source, schema, first, aside_rows)
         y, rng = targets_of(source, y), self._rng("transformer")
@@ -351,7 +393,8 @@ class CheapDriftDetector(Estimator):
         movement = movement_notice(reader.encoder, encoded, in_order) if self.shuffle else None
         review(reader, training.typed, first, encoded, movement, is_shuffled=self.shuffle)
         n_tested = len(source) - len(aside)
-        design = self._design(schema, views, aside, self._least_length(reader, encoded, n_tested))
+        least_length = self._least_length(reader, encoded, n_tested)
+        design = self._design(schema, views, aside, least_length)
         capacity = sys.maxsize if self._holds_all_rows() else count_held(encoded)
         checksum_dtype = coarsest_dtype(encoded.as_given)
         baseline = Baseline(
@@ -364,10 +407,25 @@ class CheapDriftDetector(Estimator):
             checksum_dtype=checksum_dtype,
             moves_with_time=movement is not None,
         )
-        self._extend(baseline, source)
+        of_series = None if self.shuffle else least_length
+        self._model_baseline = (
+            None if model is None else ModelBaseline(model, reader, self._seed, of_series)
+        )
+        self._extend(baseline, source, y)
+        if (of_model := self._model_baseline) and of_model.rows:
+            rng = self._rng("model")
+            check_model(
+                of_model.model,
+                of_model.rows,
+                reader,
+                len(source),
+                rng,
+                needs_labels=self._needs_labels(y),
+            )
 
     def _check(self, source: Source, y: Any) -> None:
         check_min_effect(self.min_effect)
+        self._check_model()
         check_length(source, 4)
         if isinstance(source, Table) and source.is_1d and y is not None:
             refuse_flat_features(source, as_table(y, "y"))
@@ -382,7 +440,7 @@ class CheapDriftDetector(Estimator):
 
     def _learn_schema(self, first: Table) -> Schema:
         groups = {"clusters": self.clusters, "strata": self.strata}
-        schema = Schema.of(first, self.column_types, groups)
+        schema = Schema.of(first, without_target(first, self.column_types, self.target), groups)
         expected = f"True with {' and '.join(schema.ids)}"
         require(self.shuffle or not schema.ids, "shuffle", False, expected)
         schema.columns.publish(self)
@@ -390,7 +448,8 @@ class CheapDriftDetector(Estimator):
 
     def _set_aside(self, source: Source, schema: Schema) -> tuple[Split, Array, Source]:
         n_rows = count_aside(self.holdout_size, len(source))
-        wanted = Wanted(n_rows, n_clusters_left=math.ceil(1 / self.alpha) - 1)
+        level = self.alpha * (1.0 if self.model is None else INPUTS_SHARE)
+        wanted = Wanted(n_rows, n_clusters_left=math.ceil(1 / level) - 1)
         of_rows = RandomSplit if self.shuffle else OrderedSplit
         kind = ClusterSplit if "clusters" in schema.ids else of_rows
         return kind(self._seed, len(source)).choose(source, schema, wanted)
@@ -425,20 +484,19 @@ class CheapDriftDetector(Estimator):
         kind = IndependentRowsExactKernel if views.exact else IndependentRows
         return kind(self.n_bins, least_length)
 
-    def _extend(self, baseline: Baseline, source: Source) -> None:
+    def _extend(self, baseline: Baseline, source: Source, y: Any) -> None:
+        if of_model := self._model_baseline:
+            y_labels = labels_in_y(of_model.model, y, len(source))
+            self._model_baseline = of_model.extended(source, baseline.n_seen, y_labels)
         self._baseline: Baseline = baseline.extended(source, self._runner())
         self.n_reference_ = self._baseline.sample.n_rows
-        warn_of_few_clusters(self._baseline.sample.rows.clusters, self._level(None))
+        warn_of_few_clusters(self._baseline.sample.rows.clusters, self._level_of_inputs(None))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.sparse = inputs.allow_nan = inputs.string = True
         return tags
-
-
-def _as_named_batch(batch: Any, label: Any) -> Table:
-    return as_table(batch, "the batch" if label is None else f"the batch {label!r}")
 
 
 def check_min_effect(min_effect: Any) -> float:

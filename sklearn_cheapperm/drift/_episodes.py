@@ -1,9 +1,10 @@
 """The changes in a series of explanations, with their sizes and how long each lasted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ._results import DriftExplanation
+from ._impact import Impact
+from ._results import PREDICTION, SCORE, DriftExplanation
 
 JOINT_NAME = "(all columns together)"
 #: In many rows, changes of no size are detected too.
@@ -17,6 +18,12 @@ class SizedChange(NamedTuple):
     pvalue: float
     #: The surprise where there is one, or else the effect size.
     size: float
+    impact: Impact | None = None
+
+    @property
+    def weight(self) -> tuple[float, float]:
+        """What puts changes in order: any clear cost to a model, and then the size."""
+        return self.impact._clear_loss if self.impact else 0.0, self.size
 
 
 class Episode(NamedTuple):
@@ -29,18 +36,25 @@ class Episode(NamedTuple):
 
 
 def changes_in(explanation: DriftExplanation) -> list[SizedChange]:
-    """The largest first. Those of no size are left out, unless there is no other."""
-    result = explanation.result
+    """The costliest or largest first. Those of no size are left out, unless there is no other."""
+    result, impacts = explanation.result, explanation._impacts
     changes = [
-        SizedChange(name, words, effect, pvalue, surprise[0] if surprise else effect)
+        SizedChange(
+            name, words, effect, pvalue, surprise[0] if surprise else effect, impacts.get(name)
+        )
         for name, effect, pvalue, words, *surprise in explanation._flagged_rows()
     ]
     if explanation.is_joint and not changes:
         words = "no column or pair stands out"
         size = result.surprise or result.effect_size
         changes = [SizedChange(JOINT_NAME, words, result.effect_size, result.pvalue, size)]
-    changes.sort(key=lambda change: -change.size)
-    return [change for change in changes if change.size >= LEAST_EFFECT] or changes[:1]
+    changes.sort(key=lambda change: change.weight, reverse=True)
+    return [change for change in changes if _matters(change)] or changes[:1]
+
+
+def _matters(change: SizedChange) -> bool:
+    loss, size = change.weight
+    return size >= LEAST_EFFECT or loss > 0 or change.name in (PREDICTION, SCORE)
 
 
 def episodes_of(explanations: Sequence[DriftExplanation]) -> list[Episode]:
@@ -51,9 +65,12 @@ def episodes_of(explanations: Sequence[DriftExplanation]) -> list[Episode]:
         before, lasting = lasting, {}
         for change in changes_in(explanation):
             episode = before.pop(change.name, Episode(place, place, place, change))
-            if change.size > episode.change.size:
+            if change.weight > episode.change.weight:
                 episode = episode._replace(peak=place, change=change)
             lasting[change.name] = episode._replace(last=place)
         ended += before.values()
-    by_size = (sorted(group, key=lambda e: -e.change.size) for group in (lasting.values(), ended))
-    return [episode for group in by_size for episode in group]
+    return [*heaviest_first(lasting.values()), *heaviest_first(ended)]
+
+
+def heaviest_first(episodes: Iterable[Episode]) -> list[Episode]:
+    return sorted(episodes, key=lambda episode: episode.change.weight, reverse=True)

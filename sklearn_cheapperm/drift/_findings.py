@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ._model.model import Model
+from ._model.rows import ModelRows
 from ._reading.reader import Encoded, Reader
 from ._results import DriftResult
 
@@ -44,6 +46,38 @@ class RowCountEvidence(NamedTuple):
     is_flagged: bool
 
 
+class OutputEvidence(NamedTuple):
+    """On a model's predictions, or on its score."""
+
+    effect_size: float
+    pvalue: float
+    is_flagged: bool
+    surprise: float | None = None
+    uncorrected_pvalue: float = 1.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelFindings:
+    model: Model
+    batch: ModelRows
+    prediction: OutputEvidence
+    predictions_before: Callable[[], Array]
+    score: OutputEvidence | None  # None if the batch has none
+    score_before: float
+    #: The rows on which costs are measured.
+    labelled: Callable[[], ModelRows | None]
+    seed: int
+
+    @property
+    def failure(self) -> str | None:
+        return self.batch.answers(self.model).failure
+
+    @property
+    def is_flagged(self) -> bool:
+        has_fallen = self.score is not None and self.score.is_flagged
+        return has_fallen or self.prediction.is_flagged or self.failure is not None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
     result: DriftResult
@@ -62,6 +96,12 @@ class Findings:
     courses: dict[Any, dict[str, Any]] = field(default_factory=dict)  # as in `DriftExplanation`
     #: Where `batch` is one period of a longer table: whether each of its rows lies in that period.
     is_in_batch: Array | None = None
+    model: ModelFindings | None = None
+
+    def has_entries(self, column: int) -> bool:
+        """Whether a column of values is one of several that a text or a list is read as."""
+        sources = self.reader.original.source_columns
+        return bool(np.count_nonzero(sources == sources[column]) > 1)
 
     def among_all_rows(self, scores: Array) -> Array:
         """Scores of the batch's rows, with lower ones for the rest of the user's table."""

@@ -16,11 +16,25 @@ from .._inputs.tables import Table, as_table, check_length
 from .._storage import Stored
 from .._typing import RandomStateLike
 from ._accounts.explanation import explain
+from ._findings import Findings
 from ._history.arrivals import with_ends_marked
 from ._history.history import History, Settings
-from ._history.intake import LEAST_PERIODS, draw_rows, learn_calendar, learn_schema, read_history
+from ._history.intake import (
+    LEAST_PERIODS,
+    Intake,
+    draw_rows,
+    learn_calendar,
+    learn_schema,
+    read_history,
+)
+from ._history.labelled import latest_rows
+from ._history.model_summaries import ModelSummaries
 from ._history.review import Review
 from ._history.summaries import Summaries
+from ._model.checks import check_model
+from ._model.model import Model, without_target
+from ._model.parameters import TakesModel
+from ._model.rows import labels_in_y
 from ._reading.batches import as_batch, frame_library, one_or_many
 from ._reading.column_warnings import review_columns
 from ._reading.preprocessor import fit_preprocessor, is_fitted
@@ -33,7 +47,7 @@ _LEARNING_ROWS = 5000
 
 
 @estimator
-class HistoryDriftDetector(Stored, BaseEstimator):
+class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     """Ask whether a period is unusual among periods, in data that always moves.
 
     Live data differs from any fixed reference, so a test against one always alarms. This detector
@@ -61,6 +75,9 @@ class HistoryDriftDetector(Stored, BaseEstimator):
         After so many periods in alarm, a change is the new normal. None waits for `accept`.
     min_surprise : float, default=0.0
         The fewest times its usual movement that a summary must move to alarm.
+    model, target, scoring, min_cost : default=None, None, None and 0.0
+        As in :class:`CheapDriftDetector`. Costs are measured on the latest labelled rows. When
+        labels come later, send their periods again, with them.
     column_types : dict, default=None
         As in :class:`CheapDriftDetector`. ``{"(rows)": "ignore"}`` leaves the number of rows
         unwatched.
@@ -102,6 +119,10 @@ class HistoryDriftDetector(Stored, BaseEstimator):
     _: KW_ONLY
     patience: int | None = 3
     min_surprise: float = 0.0
+    model: Any = None
+    target: Any = None
+    scoring: Any = None
+    min_cost: float = 0.0
     column_types: Mapping[Any, str] | None = None
     preprocessor: Any = None
     alpha: float = 0.05
@@ -115,17 +136,18 @@ class HistoryDriftDetector(Stored, BaseEstimator):
         X : array-like, sparse matrix, data frame or Dask collection
             The rows of at least 4 periods, in any order. Dask partitions are never gathered.
         y : array-like, default=None
-            Used only to fit a supervised `preprocessor`.
+            The labels for a `model` that has no `target`, and for a supervised `preprocessor`.
 
         Returns
         -------
         self
         """
         self._settings()
+        self._check_model()
         with drafting(self) as draft:
             draft._seed = draw_seed(self.random_state)
             draft._library = frame_library(X)
-            draft._fit(as_source(X, None if self.preprocessor is None else y), y)
+            draft._fit(as_source(X, y if self._reads_y() else None), y)
         return self
 
     def update(self, batch: Any) -> DriftResult:
@@ -208,9 +230,12 @@ class HistoryDriftDetector(Stored, BaseEstimator):
     def _review(self, batch: Any, history: History | None = None) -> Review:
         check_is_fitted(self)
         table = as_batch(batch, "the batch", self._reader.schema.columns, self._library)
-        return Review.of(
-            table, self._reader, history or self._history, self._settings(), self._seed
-        )
+        tolerates = self._tolerates_findings if self._min_cost() else None
+        history, settings = history or self._history, self._settings()
+        return Review.of(table, self._reader, history, settings, self._seed, tolerates)
+
+    def _tolerates_findings(self, findings: Findings) -> bool:
+        return self._tolerates(explain(findings))
 
     def _reviews(self, batches: Any) -> Iterator[Review]:
         history = None
@@ -225,7 +250,9 @@ class HistoryDriftDetector(Stored, BaseEstimator):
             refuse_flat_features(source, as_table(y, "y"))
         first = first_rows(source, 10_000)
         calendar = learn_calendar(source, self.time, self.period)
-        schema = learn_schema(first, self.column_types, calendar)
+        schema = learn_schema(
+            first, without_target(first, self.column_types, self.target), calendar
+        )
         schema.columns.publish(self)
 
         # Rows that a preprocessor was fitted on look different from new ones: set them aside.
@@ -240,10 +267,26 @@ class HistoryDriftDetector(Stored, BaseEstimator):
             review_columns(training.typed, reader.original, schema.declared)
 
         unsampled = learning_rows if sets_aside else None
-        periods = read_history(source, reader, calendar, self._seed, unsampled)
+        model = None if self.model is None else Model.of(self, first, schema)
+        y_labels = None if model is None else labels_in_y(model, y, len(source))
+        intake = Intake(reader, calendar, self._seed, len(source), unsampled, model, y_labels)
+        periods = read_history(source, intake)
         counts_rows = calendar.kind != "batches" and ROW_COUNT not in (self.column_types or {})
         sample = reader.read(training.whole_sample)
         summaries = Summaries.learn(reader, sample, self._seed, counts_rows=counts_rows)
+        if model is not None:
+            rows = latest_rows(periods, model)
+            check_model(
+                model,
+                rows,
+                reader,
+                len(source),
+                stream(self._seed, "model"),
+                needs_labels=self._needs_labels(y),
+            )
+            summaries = Summaries(
+                [*summaries.blocks, ModelSummaries.learn(model, rows, self._seed)]
+            )
         calendar = calendar.spaced_like(np.array([period.key for period in periods]))
         self._history = History.of(calendar, summaries, with_ends_marked(periods, calendar))
         self._results = {}

@@ -230,7 +230,11 @@ class DriftMonitor(
 
 
 def _where(explanation: DriftExplanation) -> str:
-    changes = [f"{name!r} ({words})" for name, _, _, words in explanation.flagged]
+    impacts = explanation._impacts
+    changes = [
+        f"{name!r} ({words}{f'; {impacts[name]}' if name in impacts else ''})"
+        for name, _, _, words in explanation.flagged
+    ]
     if len(changes) > _MOST_NAMED:
         changes[_MOST_NAMED:] = [f"and {len(changes) - _MOST_NAMED} more"]
     return f", in {', '.join(changes)}" if changes else ", in how its columns go together"

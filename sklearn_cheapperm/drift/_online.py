@@ -101,6 +101,12 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         """
         windows, min_rows = self._schedule(), check_integer(self.min_rows, "min_rows", least=2)
         check_integer(self.history_size, "history_size")
+        if getattr(self.detector, "model", None) is not None:
+            raise ValueError(
+                "OnlineDriftDetector watches the inputs alone, and would pass over its detector's "
+                "model. Drop the model; or give it to a HistoryDriftDetector, which takes batch "
+                "after batch too."
+            )
         with drafting(self) as draft:
             # Unlike clone, a deep copy leaves a fitted preprocessor fitted.
             draft.detector_ = copy.deepcopy(self._template()).fit(X, y)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,11 +14,14 @@ from .._notices import import_extra
 from .._results import AggregatedResult, to_json
 from .._storage import Stored
 from .._typing import Array
+from ._impact import Impact
 from ._labels import label_text
 
 CORRECTIONS = (None, "holm", "bonferroni", "fdr")
 #: What the number of a period's rows is called, beside the columns.
 ROW_COUNT = "(rows)"
+#: And a model's output and its score.
+PREDICTION, SCORE = "(prediction)", "(score)"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,7 +36,8 @@ class DriftResult(AggregatedResult):
     Attributes
     ----------
     is_drift : bool
-        Whether the test rejected and `effect_size` is at least `min_effect`.
+        Whether the test rejected, `effect_size` is at least `min_effect`, and the change is not
+        tolerated. A model that fails on the batch makes it True as well.
     effect_interval : tuple of float
         A jackknife interval for `effect_size`, of approximate coverage ``1 - alpha``. It is
         ``(0, inf)`` if the batch is too small to tell.
@@ -58,6 +62,8 @@ class DriftResult(AggregatedResult):
     is_rule : bool
         Whether the history is too short for a test at `alpha`, so that `is_drift` comes from a rule
         of thumb with no stated rate of false alarms. `can_reject` is then False.
+    is_tolerated : bool
+        Whether there is a change, but no alarm, as it costs the model less than `min_cost`.
     """
 
     is_drift: bool
@@ -70,6 +76,7 @@ class DriftResult(AggregatedResult):
     is_new: bool = False
     surprise: float | None = None
     is_rule: bool = False
+    is_tolerated: bool = False
 
     _shown: ClassVar[tuple[str, ...]] = ("is_drift", "pvalue", "effect_size", "alpha", "n_rows")
 
@@ -95,6 +102,8 @@ class DriftResult(AggregatedResult):
         text = super().__repr__()[:-1]
         if self.is_rule:
             text = text.replace("CANNOT TELL", "BY A RULE, NOT A TEST")
+        if self.is_tolerated:
+            text += ", is_tolerated=True"
         if self.surprise is not None:
             text += f", surprise={self.surprise:.3g}"
         for name in ("label", "since"):
@@ -105,8 +114,16 @@ class DriftResult(AggregatedResult):
         return f"{text})"
 
 
+def tolerated(result: DriftResult) -> DriftResult:
+    """The result without its alarm."""
+    return replace(result, is_drift=False, is_new=False, is_tolerated=True)
+
+
 def correct_across(results: list[DriftResult], correction: str) -> list[DriftResult]:
-    """Correct for the number of batches. They share a reference, so may depend in any way."""
+    """Correct for the number of batches. They share a reference, so may depend in any way.
+
+    An alarm that no test raised, as for a model that fails, stays.
+    """
     pvalues, count = np.array([result.pvalue for result in results]), len(results)
     if correction == "fdr":
         pvalues = false_discovery_control(pvalues, method="by")
@@ -126,8 +143,8 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
                 pvalue <= result.alpha
                 or count / (len(result.null_distribution) + 1) <= result.alpha
             ),
-            is_drift=result.is_drift and pvalue <= result.alpha,
-            is_new=result.is_new and pvalue <= result.alpha,
+            is_drift=result.is_drift and (pvalue <= result.alpha or not result.reject),
+            is_new=result.is_new and (pvalue <= result.alpha or not result.reject),
         )
         for result, pvalue in zip(results, np.minimum(pvalues, 1).tolist(), strict=True)
     ]
@@ -169,7 +186,8 @@ class DriftExplanation(Stored):
         One record per column, the strongest evidence first, with the fields `feature`,
         `effect_size`, `pvalue` and `change`: a few words, for a flagged column. The p-values
         are corrected for the family-wise error rate. :class:`HistoryDriftDetector` adds the field
-        `surprise`, which orders the records, and one record for "(rows)".
+        `surprise`, which orders the records, and one record for "(rows)". With a model, there are
+        records for "(prediction)" and "(score)", and the flagged columns go by their cost.
     witness : ndarray of shape (n_rows,)
         A score for each row of the batch, in its order. It is high where the batch is
         denser than the reference, in the first view that saw a change.
@@ -195,6 +213,12 @@ class DriftExplanation(Stored):
         From :class:`HistoryDriftDetector`, for up to 12 flagged columns, the summary that raised
         the alarm: its `name`, and for the latest periods their `labels`, its `values`, and the
         `low` and `high` ends of its usual band.
+    impact : dict
+        With a model, the :class:`Impact` of each flagged column and pair, up to 32. Under
+        "(prediction)" is that of all of them together.
+    cost : float or None
+        The most that all that is flagged may cost the model, in the score's unit: what `min_cost`
+        is set against. None if any part of it is unknown, or nothing is flagged.
     """
 
     features: np.recarray[Any, Any]
@@ -207,6 +231,8 @@ class DriftExplanation(Stored):
     notices: tuple[str, ...] = ()
     segments: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
     courses: dict[Any, dict[str, Any]] = field(default_factory=dict)
+    impact: dict[Any, Impact] = field(default_factory=dict)
+    cost: float | None = None
 
     _MOST_SHOWN: ClassVar[int] = 25
 
@@ -231,6 +257,10 @@ class DriftExplanation(Stored):
         check_choice(library, "library", ("pandas", "polars"))
         table = self._table()
         columns = {name: [row[j] for row in table] for j, name in enumerate(self._names)}
+        if self.impact:
+            impacts = [self._impacts.get(name) for name in columns["feature"]]
+            for reading in ("as_fault", "as_real"):
+                columns[reading] = [getattr(impact, reading, None) for impact in impacts]
         if library == "polars" and len(set(map(type, columns["feature"]))) > 1:
             columns["feature"] = list(map(str, columns["feature"]))
         return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)
@@ -250,6 +280,8 @@ class DriftExplanation(Stored):
             "unusual_rows": self.unusual_rows,
             "notices": list(self.notices),
             "segments": {str(name): to_json(segment) for name, segment in self.segments.items()},
+            "impact": {str(_as_text(name)): asdict(each) for name, each in self.impact.items()},
+            "cost": self.cost,
         }
 
     def notes(self) -> list[str]:
@@ -259,6 +291,12 @@ class DriftExplanation(Stored):
             notes.append(
                 f"With {self.result.n_bins - 1} past periods, this verdict is a rule and not a "
                 "test: only gross faults alarm, and no rate of false alarms is promised."
+            )
+        if len(self._impacts) != 1 and PREDICTION in self.impact:
+            notes.append(f"All changes together: {self.impact[PREDICTION]}.")
+        if self.result.is_tolerated:
+            notes.append(
+                f"No alarm: this may cost up to {self.cost:.2g}, which is within min_cost."
             )
         if self.is_joint and not self.flagged:
             notes.append("The rows differ as a whole, though no column or pair stands out.")
@@ -287,35 +325,45 @@ class DriftExplanation(Stored):
         caption = f"<caption>{html.escape(repr(self.result))}</caption>"
         rows = "".join(line(row, "td") for row in body)
         table = f"<table>{caption}<thead>{line(header, 'th')}</thead><tbody>{rows}</tbody></table>"
-        return table + "".join(f"<p>{note}</p>" for note in self.notes())
+        return table + "".join(f"<p>{html.escape(note)}</p>" for note in self.notes())
 
     @property
     def _names(self) -> tuple[str, ...]:
         return self.features.dtype.names or ()
 
+    @property
+    def _impacts(self) -> dict[Any, Impact]:
+        """Those of single changes, under the names that `flagged` has."""
+        return {_as_text(k): each for k, each in self.impact.items() if k != PREDICTION}
+
     def _count_flagged(self) -> int:
         """Of the columns, in which they come first."""
+        has_words = self.features["change"] != ""
         if "surprise" in self._names:
-            return int((self.features["change"] != "").sum())
-        return int((self.features["pvalue"] <= self.result.alpha).sum())
+            return int(has_words.sum())
+        return int((has_words | (self.features["pvalue"] <= self.result.alpha)).sum())
 
     def _flagged_rows(self) -> list[Any]:
         return self._table()[: self._count_flagged() + len(self.pairs)]
 
     def _table(self) -> list[Any]:
         columns = self.features.tolist()
-        pairs: list[Any] = [
-            (f"{a} \N{MULTIPLICATION SIGN} {b}", *rest) for (a, b), *rest in self.pairs.tolist()
-        ]
+        pairs: list[Any] = [(_as_text(pair), *rest) for pair, *rest in self.pairs.tolist()]
         n_flagged = self._count_flagged()
         return [*columns[:n_flagged], *pairs, *columns[n_flagged:]]
 
     def _rows(self) -> list[tuple[str, str, str, str]]:
-        table = self._table()
-        rows = [
-            (str(n), f"{e:.3f}", f"{p:.3g}", words)
-            for n, e, p, words, *_ in table[: self._MOST_SHOWN]
-        ]
-        if n_hidden := len(table) - len(rows):
+        table, impacts, rows = self._table(), self._impacts, []
+        for name, effect, pvalue, words, *_ in table[: self._MOST_SHOWN]:
+            rows.append((str(name), f"{effect:.3f}", f"{pvalue:.3g}", words))
+            if name in impacts:
+                rows.append(("", "", "", impacts[name].words))
+        if (n_hidden := len(table) - self._MOST_SHOWN) > 0:
             rows.append((f"and {n_hidden:,} more", "", "", ""))
         return [("feature", "effect_size", "pvalue", "change"), *rows]
+
+
+def _as_text(name: Any) -> Any:
+    """A pair's two names as one text. A column's name stays as it is."""
+    is_pair = isinstance(name, tuple) and len(name) == 2
+    return f"{name[0]} \N{MULTIPLICATION SIGN} {name[1]}" if is_pair else name

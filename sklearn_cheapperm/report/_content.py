@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
-from ..drift._episodes import Episode, SizedChange, changes_in, episodes_of
+from ..drift._episodes import Episode, SizedChange, changes_in, episodes_of, heaviest_first
 from ..plots import ColumnDriftDisplay, DriftHistoryDisplay, DriftMapDisplay
 from ..plots._course import CourseDisplay
 from ._pictures import picture
@@ -59,14 +59,14 @@ def page_content(
             _Batch(name, STATES[state_of(each.result)], each.result, changes_in(each))
             for name, each in zip(names, explanations, strict=True)
         ],
+        "has_costs": any(explanation.impact for explanation in explanations),
         "most_per_batch": _MOST_PER_BATCH,
     }
 
 
 def _leading(episodes: list[Episode]) -> list[Episode]:
     """The first, which is the largest that lasts if any does; and the largest of the rest."""
-    rest = sorted(episodes[1:], key=lambda episode: -episode.change.size)
-    return [*episodes[:1], *rest][:_MOST_IN_FULL]
+    return [*episodes[:1], *heaviest_first(episodes[1:])][:_MOST_IN_FULL]
 
 
 def _listed(episode: Episode, names: list[str]) -> _Listed:

@@ -2,19 +2,16 @@
 
 import base64
 import io
-import re
 import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
 
-from .._notices import import_extra
+from .._notices import ignoring, import_extra
 from ..plots._base import Display
 
 # The browser draws the letters, as it has fonts for scripts that Matplotlib lacks.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "report", "text.usetex": False}
-_MISSING_GLYPH = re.compile("Glyph .* missing|Matplotlib currently does not support")
+_MISSING_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 
 #: Matplotlib's settings belong to the whole process, so one picture is drawn at a time.
 _drawing = threading.Lock()
@@ -23,7 +20,7 @@ _drawing = threading.Lock()
 def picture(display: Display, width: float, height: float) -> str:
     """A data URL of an SVG image, which can run no script and load nothing. Sizes are inches."""
     figures = import_extra("matplotlib.figure", extra="report", purpose="DriftReport")
-    with _drawing, _report_style(), _ignoring_missing_glyphs():
+    with _drawing, _report_style(), ignoring(UserWarning, _MISSING_GLYPH):
         figure, file = figures.Figure((width, height), layout="constrained"), io.BytesIO()
         display.plot(figure.subplots())
         figure.savefig(
@@ -42,18 +39,3 @@ def _report_style() -> Iterator[None]:
         yield
     finally:
         settings.update(before)
-
-
-@contextmanager
-def _ignoring_missing_glyphs() -> Iterator[None]:
-    """`catch_warnings` swaps the list of filters, which another thread's may then swap back."""
-    ignore = ("ignore", _MISSING_GLYPH, UserWarning, None, 0)
-    filters: Any = warnings.filters
-    filters.insert(0, ignore)
-    try:
-        yield
-    finally:
-        latest: Any = warnings.filters  # Another thread may have made this copy.
-        for current in (filters, latest):
-            with suppress(ValueError):
-                current.remove(ignore)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..drift import DriftExplanation, DriftResult
 from ..drift._episodes import JOINT_NAME, changes_in
 from ..drift._labels import label_text
+from ..drift._results import PREDICTION, SCORE
 from ..plots._base import short
 
 
@@ -20,15 +21,20 @@ class State(NamedTuple):
 STATES = {
     "drift": State("drift", "▲", "Drift"),
     "small": State("calm", "△", "Changed, below your min_effect"),
+    "cheap": State("calm", "△", "Changed, below your min_cost"),
     "calm": State("calm", "✓", "No drift found"),
     "unsure": State("unsure", "?", "Cannot tell"),
 }
 
+_OF_MODEL = {PREDICTION: "the model's predictions", SCORE: "the model's score"}
+
 
 def state_of(result: DriftResult) -> str:
+    if result.is_drift:
+        return "drift"
     if not result.is_judged:
         return "unsure"
-    return "drift" if result.is_drift else "small" if result.reject else "calm"
+    return "cheap" if result.is_tolerated else "small" if result.reject else "calm"
 
 
 def batch_name(place: int, result: DriftResult) -> str:
@@ -43,6 +49,7 @@ def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
         return states[0], {
             "drift": f"The data has changed{_where(last)}.",
             "small": f"The data has changed{_where(last)}, but by less than your min_effect.",
+            "cheap": f"The data has changed{_where(last)}, but it costs less than your min_cost.",
             "calm": f"This batch shows no sign of a change from {_yardstick(last)}.",
             "unsure": "This batch could not be judged: with so little data, no change could show.",
         }[states[0]]
@@ -101,7 +108,9 @@ def _yardstick(explanation: DriftExplanation) -> str:
 
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:
-    names = [_name(each.name) for each in changes_in(explanation) if each.name is not JOINT_NAME]
+    changed = [each.name for each in changes_in(explanation) if each.name is not JOINT_NAME]
+    names = [_name(name) for name in changed if name not in _OF_MODEL]
+    names = names or [_OF_MODEL[name] for name in changed]
     if not names:
         return f"{lead} how its columns go together"
     names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]

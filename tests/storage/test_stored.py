@@ -13,6 +13,7 @@ import cloudpickle
 import joblib
 import numpy as np
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 import sklearn_cheapperm as cp
 
@@ -57,6 +58,23 @@ def fitted_estimators():
     in_incident = make(cp.HistoryDriftDetector, time=0).fit(days[:800])
     in_incident.update(days[800:840] * [1, 60, 1])
     yield in_incident, days[840:] * [1, 60, 1], None
+    labelled = np.column_stack([days, days[:, 1] + rng.normal(size=880) > 0])
+    with_model = {
+        "model": LogisticRegression().fit(labelled[800:840, 1:3], labelled[800:840, 3]),
+        "target": 3,
+        "scoring": "accuracy",
+    }
+    yield (
+        make(cp.HistoryDriftDetector, time=0, **with_model).fit(labelled[:800]),
+        labelled[840:] * [1, 9, 1, 1],
+        None,
+    )
+    types = {0: "ignore"}
+    yield (
+        make(cp.CheapDriftDetector, column_types=types, **with_model).fit(labelled[:200]),
+        labelled[840:] * [1, 9, 1, 1],
+        None,
+    )
 
 
 def answers(estimator, X, labels):
@@ -67,17 +85,32 @@ def answers(estimator, X, labels):
         return [*copy.copy(estimator).update(np.vstack([X, X])), len(estimator.history_)]
     if isinstance(estimator, cp.HistoryDriftDetector):
         explanation, result = estimator.explain(X), copy.copy(estimator).update(X)
-        return [*result, result.is_drift, result.is_new, *explanation.features.surprise]
+        return [
+            *result,
+            result.is_drift,
+            result.is_new,
+            *explanation.features.surprise,
+            *costs(explanation),
+        ]
     detector = getattr(estimator, "detector_", estimator)
     if isinstance(detector, cp.CheapDriftDetector):
         explanation = detector.explain(X[:20])
-        return [*detector.test(X[:20]), *explanation.features.pvalue, *explanation.witness]
+        return [
+            *detector.test(X[:20]),
+            *explanation.features.pvalue,
+            *explanation.witness,
+            *costs(explanation),
+        ]
     numbers = [*estimator.test(), estimator.score(X[::-1], labels)]
     if isinstance(estimator, cp.CheapSpectralMMDTest):
         numbers += estimator.witness(X[:5]).tolist()
     if hasattr(estimator, "partial_fit"):
         numbers += copy.copy(estimator).partial_fit(X, labels[::-1]).test()
     return numbers
+
+
+def costs(explanation):
+    return [impact.as_fault for impact in explanation.impact.values()]
 
 
 def load(path):

@@ -49,3 +49,11 @@ def stable_order(codes: Array) -> Array:
     keys = codes.astype(np.int64) << n_bits | np.arange(len(codes))
     keys.sort()
     return np.asarray(keys & (1 << n_bits) - 1)
+
+
+def resampled(weights: Array, groups: Array, count: int) -> Array:
+    """So many rows, each repeated in proportion to its weight, and evenly within each group."""
+    by_group = groups.argsort(kind="stable")
+    running_weight = weights[by_group].cumsum()
+    even_steps = (np.arange(count) + 0.5) / count * running_weight[-1]
+    return np.asarray(by_group[running_weight.searchsorted(even_steps)])

@@ -24,7 +24,7 @@ from .type_words import SPELLINGS, describe_type_change
 from .units import find_unit
 
 
-def describe_column(change: Change, kind: str | None = None) -> str:
+def describe_column(change: Change, kind: str | None = None, *, seeks_unit: bool = True) -> str:
     """The likeliest account of a change, any other that is clear, and any change of type.
 
     In data that always moves, much is clear and yet ordinary. There, `kind` says what was not.
@@ -35,7 +35,7 @@ def describe_column(change: Change, kind: str | None = None) -> str:
             return best_accounts(_of_missing(change), keys)
         if keys.z > CLEAR:
             return keys.words
-    words = _describe_values(change, kind)
+    words = _describe_values(change, kind, seeks_unit)
     type_change = describe_type_change(change.codec.value_type, change.new_type)
     return f"{words} ({type_change})" if type_change else words
 
@@ -61,7 +61,7 @@ def _of_keys(change: Change) -> Account:
     return Account(z[best], f"{what} {change.percents(before[best] / n_old, after[best] / n_new)}")
 
 
-def _describe_values(change: Change, kind: str | None) -> str:
+def _describe_values(change: Change, kind: str | None, seeks_unit: bool) -> str:
     missing = _of_missing(change)
     old, new = _sorted_present(change)
     if len(old) == 0 or len(new) == 0 or kind == "missing":
@@ -76,7 +76,7 @@ def _describe_values(change: Change, kind: str | None) -> str:
         values = _of_categories(change, old, new)
     else:
         values = (
-            _of_unit(change, old, new)
+            (_of_unit(change, old, new) if seeks_unit else None)
             or _of_odd_numbers(change, old, new, kind)
             or _of_numbers(change, old, new)
         )

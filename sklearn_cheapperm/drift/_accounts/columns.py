@@ -21,6 +21,8 @@ class ColumnAccount(NamedTuple):
     segment: Segment | None = None
     #: For an embedding, a score for each row of the batch.
     witness: Array | None = None
+    #: For a column of many entries, whether its rows have simply gone missing.
+    is_of_gaps: bool = False
 
 
 def account_for(
@@ -57,7 +59,7 @@ def _of_entries(
     was_missing, is_missing = np.isnan(change.old), np.isnan(change.new)
     missing = share_account(change, "missing", was_missing, is_missing)
     if missing.z > CLEAR + 0.5 or min((~was_missing).sum(), (~is_missing).sum()) < 2:
-        return ColumnAccount(change, missing.words)
+        return ColumnAccount(change, missing.words, is_of_gaps=True)
     old, new = before.as_given[:, entries], after.as_given[:, entries]
     if profile is not None:
         return ColumnAccount(change, describe_profile(profile, change, old, new))

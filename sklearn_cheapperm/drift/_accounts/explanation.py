@@ -1,6 +1,7 @@
 """From findings to an explanation: the columns, the pairs and the rows that differ, and how."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from ..._typing import Array
 from .._findings import Findings, PairEvidence, RowCountEvidence
-from .._results import ROW_COUNT, DriftExplanation, Entry, records
+from .._results import PREDICTION, ROW_COUNT, DriftExplanation, Entry, records
 from .change import Change
 from .columns import ColumnAccount, account_for
 from .dependence import Margins, dependence_change
 from .entry_words import describe_moved_rows, moved_rows
+from .impact.costs import impacts_of
+from .model_account import account_for_model, most_at_stake
 from .overlay import overlay
 from .pair_words import describe_pair
+from .scoring import with_surprise
 
 #: So many of the flagged columns get a search for a segment, and an overlay.
 _MOST_IN_FULL = 12
@@ -44,12 +48,13 @@ def explain(findings: Findings) -> DriftExplanation:
     if pairs and not accounts and (found := _segment_behind(findings, pairs[0], labels)):
         column, account = found
         accounts[column] = by_label[labels[column]] = account
-        words = _with_surprise(f"{labels[column]}: {account.words}", pairs[0].surprise)
+        words = with_surprise(f"{labels[column]}: {account.words}", pairs[0].surprise)
         pairs[0] = pairs[0]._replace(change=words)
 
     has_surprise = evidence.surprises is not None
-    is_alarm = result.is_drift if has_surprise else result.reject
+    is_alarm = result.is_drift or result.is_tolerated if has_surprise else result.reject
     has_nothing_else = is_alarm and not any(entry.change for entry in [*columns, *pairs])
+    has_nothing_else &= findings.model is None or not findings.model.is_flagged
     notices, witness = list(findings.notices), _witness(findings, list(accounts.values()))
     if is_alarm and findings.is_embedding and len(findings.after) > 3:
         old = findings.before([0]).as_given
@@ -59,7 +64,7 @@ def explain(findings: Findings) -> DriftExplanation:
         first = ranking[0]
         entry = _column_entry(findings, first, labels[first], account_for(findings, first))
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
-    return DriftExplanation(
+    explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
         findings.among_all_rows(witness),
         result,
@@ -67,18 +72,52 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change) for j in in_full if not _has_entries(findings, j)
+            labels[j]: overlay(accounts[j].change) for j in in_full if not findings.has_entries(j)
         },
         notices=tuple(notices),
         segments={k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a.segment},
         courses=findings.courses,
     )
+    return _with_model(explanation, findings, accounts, labels) if findings.model else explanation
 
 
-def _has_entries(findings: Findings, column: int) -> bool:
-    """One entry of a list would be plotted under the name of the whole."""
-    sources = findings.reader.original.source_columns
-    return bool(np.count_nonzero(sources == sources[column]) > 1)
+def _with_model(
+    explanation: DriftExplanation,
+    findings: Findings,
+    accounts: Mapping[int, ColumnAccount],
+    labels: list[Any],
+) -> DriftExplanation:
+    """With the model's own entries, and with the costliest of the flagged columns first."""
+    assert findings.model is not None
+    has_surprise = findings.columns.surprises is not None
+    account = account_for_model(findings.model, is_beside_usual=has_surprise)
+    columns, pairs = (
+        [Entry(*row) for row in table.tolist()]
+        for table in (explanation.features, explanation.pairs)
+    )
+    flagged = [entry.feature for entry in [*columns, *pairs, *account.entries] if entry.change]
+
+    impacts = {}
+    if accounts or pairs or PREDICTION in flagged:
+        pair_columns = [(labels.index(a), labels.index(b)) for (a, b), *_ in pairs]
+        impacts = impacts_of(findings, accounts, pair_columns, labels)
+
+    def by_cost(entries: list[Entry]) -> list[Entry]:
+        losses = {name: impact._clear_loss for name, impact in impacts.items()}
+        return sorted(entries, key=lambda entry: -losses.get(entry.feature, 0.0))
+
+    is_only_joint = explanation.is_joint and not explanation.flagged
+    # The model's entries are effects, and follow their causes.
+    columns = sorted([*by_cost(columns), *account.entries], key=lambda entry: not entry.change)
+    return replace(
+        explanation,
+        features=records(columns, has_surprise=has_surprise),
+        pairs=records(by_cost(pairs), has_surprise=has_surprise),
+        overlays=explanation.overlays | account.overlays,
+        notices=(*explanation.notices, *account.notices),
+        impact=impacts,
+        cost=None if is_only_joint else most_at_stake(findings.model, flagged, impacts),
+    )
 
 
 def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:
@@ -103,7 +142,7 @@ def _column_entry(
 ) -> Entry:
     evidence = findings.columns
     surprise = None if evidence.surprises is None else float(evidence.surprises[column])
-    words = "" if account is None else _with_surprise(account.words, surprise)
+    words = "" if account is None else with_surprise(account.words, surprise)
     return Entry(label, evidence.effect_sizes[column], evidence.pvalues[column], words, surprise)
 
 
@@ -111,7 +150,7 @@ def _row_count_entry(evidence: RowCountEvidence) -> Entry:
     words = (
         f"{evidence.n_rows:,} row{'s' * (evidence.n_rows != 1)}, usually {evidence.expected:,.0f}"
     )
-    words = _with_surprise(words, evidence.surprise) if evidence.is_flagged else ""
+    words = with_surprise(words, evidence.surprise) if evidence.is_flagged else ""
     return Entry(ROW_COUNT, evidence.effect_size, evidence.pvalue, words, evidence.surprise)
 
 
@@ -137,7 +176,7 @@ def _pair_entries(
                 or dependence_change(margins_of(a), margins_of(b)) < _LEAST_DEPENDENCE_CHANGE
             ):
                 continue
-        words = _with_surprise(describe_pair(change_of(a), change_of(b), names), pair.surprise)
+        words = with_surprise(describe_pair(change_of(a), change_of(b), names), pair.surprise)
         entries.append(Entry(names, pair.effect_size, pair.pvalue, words, pair.surprise))
     return entries
 
@@ -151,12 +190,6 @@ def _segment_behind(
         if (account := account_for(findings, column, partner=other)).segment is not None:
             return column, account
     return None
-
-
-def _with_surprise(words: str, surprise: float | None) -> str:
-    if surprise is None:
-        return words
-    return f"{words}; {surprise:,.{0 if surprise >= 9.95 else 1}f} times the usual movement"
 
 
 def _count_empty_rows(findings: Findings) -> int:

@@ -43,6 +43,13 @@ def quantile(ordered: Array, share: float = 0.5) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
+def largest_gap(old: Array, new: Array) -> float:
+    """The largest gap between the distribution functions of two sorted samples."""
+    cuts = np.append(old[:: 1 + len(old) // 200], new[:: 1 + len(new) // 200])
+    below_old, below_new = (side.searchsorted(cuts, "right") / len(side) for side in (old, new))
+    return float(np.abs(below_old - below_new).max())
+
+
 def count_z(before: Array | int, n: int, after: Array | int, m: int) -> Array:
     """The root of the G statistic of a count in two samples."""
     pooled, total = np.asarray(before + after, dtype=float), n + m
@@ -65,3 +72,9 @@ def best_accounts(*accounts: Account) -> str:
     """The strongest account, and any other that is clear."""
     best = max(accounts)
     return "; ".join(each.words for each in accounts if each is best or each.z > CLEAR + 0.5)
+
+
+def with_surprise(words: str, surprise: float | None) -> str:
+    if surprise is None:
+        return words
+    return f"{words}; {surprise:,.{0 if surprise >= 9.95 else 1}f} times the usual movement"

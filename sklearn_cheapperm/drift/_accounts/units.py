@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from .scoring import largest_gap
 
 _TIMES, _MINUS = "\N{MULTIPLICATION SIGN}", "\N{MINUS SIGN}"
 _QUANTILES = np.linspace(0.05, 0.95, 19)
@@ -69,7 +70,7 @@ def _known_unit(old: Array, new: Array) -> Line | None:
     That tells it even through a season's drift.
     """
     distinct = np.unique(old)
-    as_they_are = _distance(old, new)
+    as_they_are = largest_gap(old, new)
     if len(distinct) > len(old) / 2:
         return None
     tolerance = np.median(np.diff(distinct)) / 10 if len(distinct) > 1 else 0.0
@@ -80,7 +81,7 @@ def _known_unit(old: Array, new: Array) -> Line | None:
         # Factors such as 1.609 are often rounded.
         slack = np.maximum(tolerance, 3e-4 * np.abs(undone) * (line.factor % 1 != 0))
         if np.mean(np.abs(undone - nearest) <= slack) > 0.8 and _spread_ratio(old, undone) < 3:
-            fits.append((_distance(old, nearest), line))
+            fits.append((largest_gap(old, nearest), line))
     distance, line = min(fits, default=(1.0, Line(1)))
     is_off_the_grid = np.mean(np.abs(new - _nearest(distinct, new)) <= tolerance) < 0.5
     return line if distance < as_they_are * (0.8 if is_off_the_grid else 0.4) and fits else None
@@ -88,11 +89,11 @@ def _known_unit(old: Array, new: Array) -> Line | None:
 
 def _fitted_unit(old: Array, new: Array) -> Line | None:
     noise = math.sqrt(1 / len(old) + 1 / len(new))
-    as_they_are = _distance(old, new)
+    as_they_are = largest_gap(old, new)
     distinct = np.unique(old)
 
     def misfit(line: Line) -> float:
-        return _distance(old, _nearest(distinct, np.sort(line.undo(new))))
+        return largest_gap(old, _nearest(distinct, np.sort(line.undo(new))))
 
     as_a_shift = misfit(Line(1, float(np.median(new) - np.median(old))))
     for line in _fitted_lines(old, new):
@@ -127,13 +128,6 @@ def _rounded(line: Line, error: float) -> Line:
         if is_near and abs(known.offset - line.offset) <= 0.2 * abs(known.offset):
             return known
     return Line(float(f"{line.factor:.2g}"), float(f"{line.offset:.2g}"))
-
-
-def _distance(old: Array, new: Array) -> float:
-    """The largest gap between the distribution functions of two sorted samples."""
-    cuts = np.append(old[:: 1 + len(old) // 200], new[:: 1 + len(new) // 200])
-    below_old, below_new = (side.searchsorted(cuts, "right") / len(side) for side in (old, new))
-    return float(np.abs(below_old - below_new).max())
 
 
 def _nearest(distinct: Array, values: Array) -> Array:

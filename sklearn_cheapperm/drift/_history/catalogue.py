@@ -14,6 +14,8 @@ from ..._typing import Array
 ROWS, PAIRS, JOINT = -1, -2, -3
 #: The columns before a preprocessor. They explain a verdict, and have no part in it.
 UNTESTED = -4
+#: A model's predictions, its failure to make any, and its score.
+PREDICTION, FAILURE, SCORE = -5, -6, -7
 
 
 class Kind(NamedTuple):
@@ -27,6 +29,8 @@ class Kind(NamedTuple):
     may_be_rule: bool = False
     #: Less than 1 for what ordinary data does in bursts, as in a heat wave or a group booking.
     weight: float = 1.0
+    #: Only a rise counts, though it is no novelty.
+    is_one_sided: bool = False
 
 
 KINDS = {
@@ -48,6 +52,9 @@ KINDS = {
     "correlation": Kind(),
     "association": Kind(),
     "distance": Kind(is_novelty=True, weight=0.75),
+    "failure": Kind(holds_in_parts=True, is_one_sided=True),
+    # One among hundreds of summaries, and the one that matters most.
+    "score": Kind(weight=2.0, is_one_sided=True),
 }
 
 
@@ -81,6 +88,15 @@ class Catalogue:
         return np.array([KINDS[summary.kind].is_novelty for summary in self.summaries])
 
     @cached_property
+    def is_one_sided(self) -> Array:
+        kinds = [KINDS[summary.kind] for summary in self.summaries]
+        return np.array([kind.is_one_sided or kind.is_novelty for kind in kinds])
+
+    @cached_property
+    def is_score(self) -> Array:
+        return np.asarray(self.subjects == SCORE)
+
+    @cached_property
     def holds_in_parts(self) -> Array:
         return np.array([KINDS[summary.kind].holds_in_parts for summary in self.summaries])
 
@@ -102,8 +118,8 @@ class Catalogue:
         is_affected = np.isin(self.subjects, list(subjects))
         columns = [subject for subject in subjects if subject >= 0]
         is_affected |= (self.subjects == PAIRS) & np.isin(self._sources, columns).any(axis=1)
-        if set(subjects) - {ROWS}:
-            is_affected |= np.isin(self.subjects, [JOINT, UNTESTED])
+        if set(subjects) - {ROWS, SCORE}:
+            is_affected |= np.isin(self.subjects, [JOINT, UNTESTED, PREDICTION])
         return is_affected
 
     @cached_property

@@ -50,7 +50,7 @@ class ColumnSummaries(Block):
     @classmethod
     def learn(cls, encoder: ColumnEncoder, values: Array, *, is_tested: bool) -> Self:
         view = ColumnsView.learn(encoder.codecs, values)
-        kinds = list(map(_cell_kinds, view.columns, values.T))
+        kinds = list(map(cell_kinds, view.columns, values.T))
         return cls(view, kinds, encoder.source_columns, is_tested)
 
     def summaries(self) -> list[Summary]:
@@ -104,7 +104,7 @@ class ColumnSummaries(Block):
         return int(self.source_columns[j]) if self.is_tested else UNTESTED
 
 
-def _cell_kinds(cells: Cells, values: Array) -> Array:
+def cell_kinds(cells: Cells, values: Array) -> Array:
     shares, kinds = cell_shares(cells, values), cells.table.kinds
     is_rare = np.minimum(shares, 1 - shares) < _LEAST_SHARE
     if isinstance(cells, NumberCells):

@@ -1,16 +1,20 @@
 """The course of a summary in alarm over the latest periods, in the user's units, for a plot."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
+from .._model.scoring import ScoreUnit
 from .._reading.encoders import Codec, ColumnEncoder
 from .._reading.numbers import Numbers
 from .._reading.reader import Reader
-from .._results import ROW_COUNT
+from .._results import ROW_COUNT, SCORE
 from .._views.cells import Cells, NumberCells
-from .catalogue import KINDS, ROWS, Summary
+from .catalogue import ROWS, Summary
+from .surprise import surprises
 from .verdict import Verdict
 
 _N_PERIODS, _MOST_COURSES = 40, 12
@@ -31,37 +35,61 @@ _NAMES = {
 
 def courses_of(verdict: Verdict, reader: Reader) -> dict[Any, dict[str, Any]]:
     """For the columns with an incident, as `DriftExplanation.courses`."""
-    judgement, labels, encoder = verdict.judgement, reader.schema.labels, reader.encoder
+    judgement = verdict.judgement
+    if not judgement.record.incidents:
+        return {}
     records = [*(r for r in judgement.others if r.key < verdict.period.key), judgement.record]
+    table = surprises(records, judgement.movement, verdict.catalogue)
     shown = [
         i for i, record in enumerate(records) if record.period.is_complete or i == len(records) - 1
     ]
     shown = shown[-_N_PERIODS:]
-    by_size = sorted(judgement.courses, key=lambda index: -judgement.observed.sizes[index])
+    leading = [incident.leading for incident in judgement.record.incidents.values()]
+    told = {judgement.observed.plainest(summary, verdict.catalogue) for summary in leading}
     courses = {}
-    for index in by_size[:_MOST_COURSES]:
-        summary, surprises = verdict.catalogue.summaries[index], judgement.courses[index]
-        if summary.subject == ROWS:
-            label, name, codec = ROW_COUNT, _NAMES["rows"], None
-        elif summary.subject >= 0 and reader.output is None and isinstance(encoder, ColumnEncoder):
-            if encoder.entries[summary.subject]:
-                continue
-            label, codec = labels[summary.subject], encoder.codecs[summary.columns[0]]
-            cells = verdict.column_block(is_tested=True).view.columns[summary.columns[0]]
-            name = _NAMES.get(summary.kind) or _cell_name(cells, summary, codec)
-        else:
+    for index in sorted(told, key=lambda index: -judgement.observed.sizes[index])[:_MOST_COURSES]:
+        if (scale := _scale_of(verdict.catalogue.summaries[index], verdict, reader)) is None:
             continue
         values = np.array([records[i].value_of(index) for i in shown])
-        expected = values - surprises.deviations[shown]
-        margin = judgement.observed.thresholds[index] * surprises.units[shown]
-        low = np.zeros(len(shown)) if KINDS[summary.kind].is_novelty else expected - margin
-        lines = {"values": values, "low": low, "high": expected + margin}
-        courses[label] = {
-            "name": name,
+        expected = values - table.deviations[shown, index]
+        margin = judgement.observed.thresholds[index] * table.units[shown, index]
+        lowest = np.zeros(len(shown)) if verdict.catalogue.is_novelty[index] else expected - margin
+        ends = scale.in_units(lowest), scale.in_units(expected + margin)
+        courses[scale.label] = {
+            "name": scale.name,
             "labels": [records[i].period.label for i in shown],
-            **{key: _in_units(line, summary.kind, codec).tolist() for key, line in lines.items()},
+            "values": scale.in_units(values).tolist(),
+            "low": np.minimum(*ends).tolist(),
+            "high": np.maximum(*ends).tolist(),
         }
     return courses
+
+
+class _Scale(NamedTuple):
+    """How one summary is shown."""
+
+    label: Any  # of its column
+    name: str
+    in_units: Callable[[Array], Array]
+
+
+def _scale_of(summary: Summary, verdict: Verdict, reader: Reader) -> _Scale | None:
+    """None for a summary that has no course to show."""
+    encoder, of_model = reader.encoder, verdict.history.summaries.of_model
+    if summary.subject == ROWS:
+        return _Scale(ROW_COUNT, _NAMES["rows"], partial(_in_units, kind="rows", codec=None))
+    if summary.kind == "score" and of_model is not None:
+        unit = ScoreUnit.of(of_model.model.scoring)
+        factor = -unit.sign * of_model.spread
+        return _Scale(SCORE, unit.name, lambda x: np.where(np.isfinite(x), factor * x, np.nan))
+    is_column = summary.subject >= 0 and reader.output is None
+    if not (is_column and isinstance(encoder, ColumnEncoder)) or encoder.entries[summary.subject]:
+        return None
+    codec = encoder.codecs[summary.columns[0]]
+    cells = verdict.column_block(is_tested=True).view.columns[summary.columns[0]]
+    name = _NAMES.get(summary.kind) or _cell_name(cells, summary, codec)
+    in_units = partial(_in_units, kind=summary.kind, codec=codec)
+    return _Scale(reader.schema.labels[summary.subject], name, in_units)
 
 
 def _cell_name(cells: Cells, summary: Summary, codec: Codec) -> str:

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._typing import Array
-from .._findings import ColumnEvidence, Findings, PairEvidence, RowCountEvidence
+from .._findings import (
+    ColumnEvidence,
+    Findings,
+    ModelFindings,
+    OutputEvidence,
+    PairEvidence,
+    RowCountEvidence,
+)
 from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded, Reader
 from .._views.choose import is_embedding
-from .catalogue import JOINT, PAIRS, ROWS, UNTESTED
+from .catalogue import JOINT, PAIRS, PREDICTION, ROWS, SCORE, UNTESTED
 from .column_summaries import ColumnSummaries
 from .courses import courses_of
+from .labelled import labelled_near, pooled
 from .relation_summaries import JointDistances, PairSummaries
 from .verdict import Verdict
 
@@ -46,6 +54,7 @@ def findings_of(
         and is_embedding(verdict.column_block(is_tested=True).view),
         courses=courses_of(verdict, reader),
         is_in_batch=is_in_period,
+        model=_model_findings(verdict),
     )
 
 
@@ -67,7 +76,7 @@ def _column_evidence(verdict: Verdict, reader: Reader) -> ColumnEvidence:
     if block.is_tested:
         is_flagged = np.isin(block.source_columns, list(incidents))
     else:  # A column is flagged only if what the preprocessor made of it is.
-        is_flagged = judgement.observed.is_surprising[strongest] & verdict.result.is_drift
+        is_flagged = judgement.observed.is_surprising[strongest] & bool(incidents.keys() - {SCORE})
         pvalues = np.maximum(pvalues, verdict.result.pvalue)
     told = [
         judgement.observed.plainest(summary, catalogue) if is_told else summary
@@ -114,6 +123,39 @@ def _row_count(verdict: Verdict) -> RowCountEvidence | None:
         pvalue=float(judgement.yardstick.pvalues(judgement.observed.sizes[places])[0]),
         surprise=float(judgement.observed.sizes[summary]),
         is_flagged=ROWS in judgement.record.incidents,
+    )
+
+
+def _model_findings(verdict: Verdict) -> ModelFindings | None:
+    of_model, rows = verdict.history.summaries.of_model, verdict.period.model_rows
+    if of_model is None or rows is None:
+        return None
+    judgement, catalogue = verdict.judgement, verdict.catalogue
+    observed, incidents = judgement.observed, judgement.record.incidents
+
+    def evidence(subject: int) -> OutputEvidence:
+        members = np.flatnonzero(catalogue.subjects == subject)
+        if len(members) == 0:  # The model always says the same.
+            return OutputEvidence(0.0, 1.0, is_flagged=False, surprise=0.0)
+        summary = int(members[observed.sizes[members].argmax()])
+        return OutputEvidence(
+            verdict.effect_size(summary),
+            float(judgement.yardstick.pvalues(observed.sizes[[summary]])[0]),
+            is_flagged=subject in incidents or bool(incidents and observed.is_surprising[summary]),
+            surprise=float(observed.sizes[summary]),
+        )
+
+    usual = (judgement.record.values - observed.deviations)[catalogue.is_score]
+    has_score = rows.can_be_scored(of_model.model) and np.isfinite(usual[0])
+    return ModelFindings(
+        model=of_model.model,
+        batch=rows,
+        prediction=evidence(PREDICTION),
+        predictions_before=lambda: verdict.predictions_before,
+        score=evidence(SCORE) if has_score else None,
+        score_before=-of_model.spread * float(usual[0]),
+        labelled=lambda: pooled(labelled_near(verdict.period.key, judgement.others)),
+        seed=of_model.seed,
     )
 
 

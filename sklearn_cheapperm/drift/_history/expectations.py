@@ -60,6 +60,7 @@ def compared(
     values[1, is_novelty] = novelties.values[is_novelty]
     variances[1, is_novelty] = novelties.variances[is_novelty]
     gaps[1, is_novelty] = baselines.gaps()[is_novelty]
+    gaps[:, catalogue.is_score] = 1  # Labels come at their own pace.
     residuals = Residuals(
         values.astype("f4"), variances.astype("f4"), gaps.clip(1, 255).astype("u1")
     )

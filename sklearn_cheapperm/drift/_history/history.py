@@ -1,6 +1,6 @@
 """A history detector's state, and the way of one period through it. An update makes a new one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -9,13 +9,14 @@ import numpy as np
 from ..._storage import storable
 from ..._typing import Array
 from .calendar import Calendar
-from .catalogue import UNTESTED, Catalogue
+from .catalogue import SCORE, UNTESTED, Catalogue
 from .expectations import N_NEIGHBOURS, compared, neighbours_of
 from .incidents import Observed, with_incidents
+from .labelled import labelled_near
 from .periods import PeriodRows
 from .record import Incident, Record
 from .summaries import Summaries
-from .surprise import Movement, Surprises, Yardstick, gross_score, surprises, usual_movement
+from .surprise import Movement, Yardstick, gross_score, surprises, usual_movement
 
 #: So many summaries are kept in all, but no fewer and no more periods than this.
 _KEPT_SUMMARIES, _LEAST_PERIODS, _MOST_PERIODS = 1_000_000, 60, 200
@@ -40,15 +41,31 @@ class Judgement:
     observed: Observed
     yardstick: Yardstick
     settings: Settings
-    #: For the leading summary of each incident, its surprises in all periods: (period,).
-    courses: Mapping[int, Surprises]
+    #: How periods usually move, which this one's own fault has no part in.
+    movement: Movement
+    is_tolerated: bool = False
 
     @property
     def is_new(self) -> bool:
         """Whether anything here has not been reported before."""
-        before = _open_before(self.record, self.others)
-        lasting = [before[subject] for subject in self.record.incidents if subject in before]
-        return len(self.record.alarms) > 0 or not all(each.is_reported for each in lasting)
+        return bool(self._unreported) and not self.is_tolerated
+
+    def tolerated(self) -> Self:
+        """Its incidents go on unreported, so that they raise their alarm if the cost grows."""
+        incidents = dict(self.record.incidents)
+        incidents |= {k: replace(incidents[k], is_reported=False) for k in self._unreported}
+        return replace(self, record=replace(self.record, incidents=incidents), is_tolerated=True)
+
+    @property
+    def _unreported(self) -> list[int]:
+        """The subjects of those incidents. Late labels bring no news of the inputs."""
+        record, before = self.record, _open_before(self.record, self.others)
+        return [
+            subject
+            for subject, incident in record.incidents.items()
+            if subject == SCORE or not record.has_late_labels
+            if incident.since_key == record.key or not before[subject].is_reported
+        ]
 
 
 @storable("History")
@@ -77,10 +94,7 @@ class History:
         """A period that is in the history already is judged without its earlier copy."""
         others = [record for record in self.records if record.key != period.key]
         known = self.find(period.key)
-        if known is not None and is_same(known.period, period):
-            record = replace(known, period=period, incidents={}, alarms=known.alarms[:0])
-        else:
-            record = self._compared(self._measured(period), others)
+        record = self._record_of(period, known, others)
         place = sum(other.key < period.key for other in others)
         records = [*others[:place], record, *others[place:]]
         movement = usual_movement(records, self.catalogue)
@@ -92,8 +106,9 @@ class History:
         observed = Observed(table.sizes[place], table.deviations[place], thresholds)
         earlier = _open_before(record, others)
         record = with_incidents(record, observed, earlier, self.catalogue, settings.patience)
-        courses = self._courses(records, movement.of_period(place), record, observed)
-        return Judgement(record, others, observed, yardstick, settings, courses)
+        if known is not None and record.has_late_labels:
+            record = record.with_input_incidents_of(known, self.catalogue)
+        return Judgement(record, others, observed, yardstick, settings, movement.of_period(place))
 
     def including(self, record: Record) -> Self:
         """With this period in place of any earlier copy, unless that has the very same rows."""
@@ -109,17 +124,16 @@ class History:
         records = [*self.records[:latest], *(each.accepted() for each in self.records[latest:])]
         return replace(self, records=records)
 
-    def _courses(
-        self, records: Sequence[Record], movement: Movement, record: Record, observed: Observed
-    ) -> dict[int, Surprises]:
-        """All periods under this one's usual movement, which its own fault has no part in."""
-        if not record.incidents:
-            return {}
-        table = surprises(records, movement, self.catalogue)
-        told = [
-            observed.plainest(each.leading, self.catalogue) for each in record.incidents.values()
-        ]
-        return {i: Surprises(*(each[:, i].copy() for each in table)) for i in told}
+    def _record_of(
+        self, period: PeriodRows, known: Record | None, others: Sequence[Record]
+    ) -> Record:
+        """With no incidents yet. What is known of the very same rows is not measured again."""
+        if known is None or not _has_same_inputs(known.period, period):
+            return self._compared(self._measured(period), others)
+        record = replace(known, period=period, incidents={}, alarms=known.alarms[:0])
+        if known.period.has_labels_of(period):
+            return record
+        return record.with_score_of(self._compared(self._measured(period), others), self.catalogue)
 
     def _measured(self, period: PeriodRows) -> Record:
         measured = self.summaries.measure(period, self.calendar.relative_length(period.key))
@@ -170,19 +184,24 @@ class History:
         needed = {period.key for subject in latest.open_incidents for period in neighbours(subject)}
         # Two more than the neighbours leave room for a period that is sent again.
         needed |= {record.key for record in records[-N_NEIGHBOURS - 2 :]}
+        labelled = {record.key for record in labelled_near(np.inf, records)}
         capacity = self._capacity
         kept = [
             record
-            if record.key in needed or record.period.sample is None
-            else replace(record, period=record.period.without_sample())
+            if record.key in needed
+            else record.without_rows(keeps_labelled=record.key in labelled)
             for age, record in zip(range(len(records), 0, -1), records, strict=True)
-            if age <= capacity or record.key in needed
+            if age <= capacity or record.key in needed | labelled
         ]
         return replace(self, records=kept)
 
 
 def is_same(known: PeriodRows, period: PeriodRows) -> bool:
     """Whether a period that is sent again has nothing to add."""
+    return _has_same_inputs(known, period) and known.has_labels_of(period)
+
+
+def _has_same_inputs(known: PeriodRows, period: PeriodRows) -> bool:
     return known.has_rows_of(period) and known.is_cut_off == period.is_cut_off
 
 

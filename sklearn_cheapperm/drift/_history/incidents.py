@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from .catalogue import JOINT, PAIRS, ROWS, UNTESTED, Catalogue
+from .catalogue import JOINT, PAIRS, PREDICTION, ROWS, UNTESTED, Catalogue
 from .record import Incident, Record
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
@@ -47,9 +47,11 @@ def with_incidents(
     incidents: dict[int, Incident] = {}
     alarms = [np.zeros(0, dtype=np.intp)]
     # Columns come first: what follows from a broken column is no incident of its own.
-    for subject in sorted(suspects, key=lambda each: (each == JOINT, each == PAIRS)):
+    for subject in sorted(
+        suspects, key=lambda each: (each == JOINT, each == PREDICTION, each == PAIRS)
+    ):
         members = np.flatnonzero(catalogue.subjects == subject)
-        is_explained = subject in (PAIRS, JOINT) and catalogue.affected_by(
+        is_explained = subject in (PAIRS, PREDICTION, JOINT) and catalogue.affected_by(
             incidents.keys() - {ROWS}
         )
         sizes = np.where(is_explained, 0, observed.sizes)[members]

@@ -9,13 +9,14 @@ from ..._inputs.categories import is_mostly_unique
 from ..._inputs.parameters import require
 from ..._inputs.tables import Table
 from ..._typing import Array
+from .._model.model import Model
 from .._reading.checksums import hashed_uniform
 from .._reading.reader import Encoded, Reader
 from .._reading.schema import Schema
 from .._reading.sources import Source, choose_rows, map_partitions
 from .._results import ROW_COUNT
 from .calendar import Calendar
-from .periods import PeriodRows, Stamps, cut_into_periods
+from .periods import ModelTable, PeriodRows, Stamps, cut_into_periods
 
 LEAST_PERIODS = 4
 #: A history without times is cut into so many periods, if each then has so many rows.
@@ -26,6 +27,18 @@ class Batch(NamedTuple):
     rows: Encoded
     keys: Array  # of each row's period
     periods: list[PeriodRows]
+
+
+class Intake(NamedTuple):
+    """How the rows of `fit` are read."""
+
+    reader: Reader
+    calendar: Calendar
+    seed: int
+    n_rows: int
+    unsampled: Array | None  # the numbers of rows that are counted, but not looked at
+    model: Model | None
+    y_labels: Array | None
 
 
 def learn_calendar(source: Source, time: Any, period: Any) -> Calendar:
@@ -52,19 +65,22 @@ def draw_rows(source: Source, schema: Schema, count: int, seed: int) -> tuple[Ar
 
 
 def read_batch(
-    table: Table, reader: Reader, calendar: Calendar, seed: int, next_key: float
+    table: Table,
+    reader: Reader,
+    model: Model | None,
+    calendar: Calendar,
+    seed: int,
+    next_key: float,
 ) -> Batch:
     """Without times, a batch is the period with the next key."""
     rows = reader.read(table, "the history")
     stamps = _stamps(table, calendar, np.full(len(table), next_key))
-    return Batch(rows, stamps.keys, cut_into_periods(rows, stamps, seed))
+    for_model = None if model is None else ModelTable(model, table, model.labels_of(table))
+    return Batch(rows, stamps.keys, cut_into_periods(rows, stamps, for_model, seed))
 
 
-def read_history(
-    source: Source, reader: Reader, calendar: Calendar, seed: int, unsampled: Array | None
-) -> list[PeriodRows]:
-    """In the order of time. The rows that `unsampled` numbers are counted, but not looked at."""
-    job = _Job(reader, calendar, seed, unsampled, len(source))
+def read_history(source: Source, job: Intake) -> list[PeriodRows]:
+    """In the order of time."""
     parts: dict[float, list[PeriodRows]] = {}
     for periods in map_partitions(source, _periods_of_partition, job):
         for period in periods:
@@ -75,14 +91,6 @@ def read_history(
             "periods usually move. Use a longer history, or shorter periods."
         )
     return [PeriodRows.merge(parts[key]) for key in sorted(parts)]
-
-
-class _Job(NamedTuple):
-    reader: Reader
-    calendar: Calendar
-    seed: int
-    unsampled: Array | None
-    n_rows: int
 
 
 class _Draws(NamedTuple):
@@ -102,7 +110,7 @@ def _calendar_of_partition(parameters: tuple[Any, Any], table: Table, start: int
     return Calendar.learn(table, *parameters)
 
 
-def _periods_of_partition(job: _Job, table: Table, start: int) -> list[PeriodRows]:
+def _periods_of_partition(job: Intake, table: Table, start: int) -> list[PeriodRows]:
     n_runs = int(np.clip(job.n_rows // _LEAST_RUN, LEAST_PERIODS, _N_RUNS))
     runs = (start + np.arange(len(table))) * n_runs // job.n_rows
     stamps = _stamps(table, job.calendar, runs.astype(np.float64))
@@ -112,7 +120,10 @@ def _periods_of_partition(job: _Job, table: Table, start: int) -> list[PeriodRow
             "Say how long a period is, as with period='day'."
         )
     rows = job.reader.read(table, "the history")
-    return cut_into_periods(rows, stamps, job.seed, start, job.unsampled)
+    for_model = None
+    if job.model is not None:
+        for_model = ModelTable(job.model, table, job.model.labels_of(table, job.y_labels, start))
+    return cut_into_periods(rows, stamps, for_model, job.seed, start, job.unsampled)
 
 
 def _stamps(table: Table, calendar: Calendar, keys_without_times: Array) -> Stamps:

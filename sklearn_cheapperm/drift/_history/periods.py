@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
+from .._model.model import Model
+from .._model.rows import Lottery, ModelRows
 from .._reading.checksums import hashed_uniform, row_checksums
 from .._reading.reader import Encoded
 
@@ -45,6 +48,9 @@ class PeriodRows:
     is_complete: bool = True
     #: Whether the data simply begins or ends here, so that few rows are no fault.
     is_cut_off: bool = False
+    #: With a model: the rows that it is called on, and a checksum of all labels, or 0 for none.
+    model_rows: ModelRows | None = None
+    label_checksum: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_derived", {})
@@ -54,6 +60,7 @@ class PeriodRows:
         sample = Encoded.join([part.rows for part in parts])
         draws = np.concatenate([part.draws for part in parts])
         kept = _least(draws, sample)
+        model_rows = [part.model_rows for part in parts if part.model_rows is not None]
         return cls(
             parts[0].key,
             parts[0].label,
@@ -63,6 +70,8 @@ class PeriodRows:
             checksum=sum(part.checksum for part in parts) % 2**64,
             sample=_with_few_names(sample.take(kept)),
             draws=draws[kept],
+            model_rows=ModelRows.merge(model_rows) if model_rows else None,
+            label_checksum=sum(part.label_checksum for part in parts) % 2**64,
         )
 
     @property
@@ -77,8 +86,8 @@ class PeriodRows:
     def has_rows_of(self, other: "PeriodRows") -> bool:
         return (self.n_rows, self.checksum) == (other.n_rows, other.checksum)
 
-    def without_sample(self) -> Self:
-        return replace(self, sample=None, draws=np.zeros(0))
+    def has_labels_of(self, other: "PeriodRows") -> bool:
+        return other.label_checksum in (0, self.label_checksum)
 
     def derived(self, function: Callable[[Encoded], T]) -> T:
         """`function(the sample)`, computed once."""
@@ -88,8 +97,21 @@ class PeriodRows:
         return derived[function]
 
 
+class ModelTable(NamedTuple):
+    """What a model needs of a table."""
+
+    model: Model
+    table: Table
+    labels: Array
+
+
 def cut_into_periods(
-    rows: Encoded, stamps: Stamps, seed: int, start: int = 0, unsampled: Array | None = None
+    rows: Encoded,
+    stamps: Stamps,
+    for_model: ModelTable | None,
+    seed: int,
+    start: int = 0,
+    unsampled: Array | None = None,
 ) -> list[PeriodRows]:
     """In the order of time. The rows are numbered from `start`, as in `unsampled`."""
     numbers, checksums = start + np.arange(len(rows)), row_checksums(rows.as_given)
@@ -101,19 +123,44 @@ def cut_into_periods(
         able = members[may_be_sampled[members]] if may_be_sampled[members].any() else members
         draws = hashed_uniform(start + np.arange(len(able)), seed, f"period {key}")
         kept = _least(draws, rows)
-        periods.append(
-            PeriodRows(
-                key,
-                stamps.label(int(members[0])),
-                n_rows=len(members),
-                first_time=float(stamps.times[members].min()),
-                last_time=float(stamps.times[members].max()),
-                checksum=int(checksums[members].sum()),
-                sample=_with_few_names(rows.take(able[kept])),
-                draws=draws[kept],
-            )
+        period = PeriodRows(
+            key,
+            stamps.label(int(members[0])),
+            n_rows=len(members),
+            first_time=float(stamps.times[members].min()),
+            last_time=float(stamps.times[members].max()),
+            checksum=int(checksums[members].sum()),
+            sample=_with_few_names(rows.take(able[kept])),
+            draws=draws[kept],
         )
+        if for_model is not None:
+            period = _with_model_rows(period, for_model, rows, members, checksums, seed)
+        periods.append(period)
     return periods
+
+
+def _with_model_rows(
+    period: PeriodRows,
+    for_model: ModelTable,
+    rows: Encoded,
+    members: Array,
+    checksums: Array,
+    seed: int,
+) -> PeriodRows:
+    model, table, labels = for_model
+    # A period draws alike in any table, but its parts do not.
+    numbers = np.uint64(period.checksum) + np.arange(len(members), dtype=np.uint64)
+    lottery = Lottery.of(labels[members], numbers, seed, "model")
+    won = members[winners := lottery.winners()]
+    labelled = members[~np.isnan(labels[members])]
+    label_checksums = (checksums[labelled] | np.uint64(1)) * (
+        row_checksums(labels[labelled, None]) + np.uint64(1)
+    )
+    return replace(
+        period,
+        model_rows=ModelRows.of(model, table.take(won), rows.take(won), lottery.take(winners)),
+        label_checksum=int(label_checksums.sum()),
+    )
 
 
 def _least(draws: Array, rows: Encoded) -> Array:

@@ -1,7 +1,7 @@
 """One batch against a history: its periods are judged in turn, and each then joins the history."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,14 +40,24 @@ class Review:
 
     @classmethod
     def of(
-        cls, table: Table, reader: Reader, history: History, settings: Settings, seed: int
+        cls,
+        table: Table,
+        reader: Reader,
+        history: History,
+        settings: Settings,
+        seed: int,
+        tolerates: Callable[[Findings], bool] | None,
     ) -> Self:
         if len(table) == 0:
             raise ValueError(
                 "The batch has no rows, so there is no period to judge. If rows were due, that is "
                 "a fault of its own; the detector goes on with the next period that has any."
             )
-        batch = read_batch(table, reader, history.calendar, seed, history.records[-1].key + 1)
+        model = of_model.model if (of_model := history.summaries.of_model) else None
+        table = table if model is None else model.with_target(table)
+        batch = read_batch(
+            table, reader, model, history.calendar, seed, history.records[-1].key + 1
+        )
         periods, late, far_ahead = sort_out(history, batch.periods)
         notices = [
             notice.format(n_rows=sum(period.n_rows for period in left_out), names=_names(left_out))
@@ -58,15 +68,20 @@ class Review:
             raise ValueError(f"There is nothing to judge. {' '.join(notices)}")
         for notice in notices:
             warn(notice)
+        for period in periods:
+            if model and period.model_rows and (why := period.model_rows.why_unscored(model)):
+                warn(f"{label_text(period.label)}: {why}")
+        review = cls(reader, batch, [], history, notices)
         verdicts, n_left_out = [], sum(period.n_rows for period in [*late, *far_ahead])
         with one_blas_thread():
             for period in periods:
                 judgement = history.judge(period, settings)
-                verdicts.append(
-                    Verdict(history, judgement, n_left_out if period is periods[-1] else 0)
-                )
-                history = history.including(judgement.record)
-        return cls(reader, batch, verdicts, history, notices)
+                verdict = Verdict(history, judgement, n_left_out if period is periods[-1] else 0)
+                if tolerates and judgement.record.incidents and tolerates(review.findings(verdict)):
+                    verdict = replace(verdict, judgement=judgement.tolerated())
+                verdicts.append(verdict)
+                history = history.including(verdict.judgement.record)
+        return replace(review, verdicts=verdicts, history=history)
 
     @property
     def results(self) -> list[tuple[float, DriftResult]]:

@@ -17,6 +17,7 @@ from .._reading.reader import Encoded, Reader
 from .blocks import Block, Measured, Neighbours, RowCount
 from .catalogue import Catalogue
 from .column_summaries import ColumnSummaries
+from .model_summaries import ModelSummaries
 from .periods import PeriodRows
 from .relation_summaries import JointDistances, PairSummaries
 
@@ -36,6 +37,10 @@ class Summaries:
         if sample.originals is not None and isinstance(reader.original, ColumnEncoder):
             blocks.append(ColumnSummaries.learn(reader.original, sample.originals, is_tested=False))
         return cls([block for block in blocks if block is not None])
+
+    @property
+    def of_model(self) -> ModelSummaries | None:
+        return next((block for block in self.blocks if isinstance(block, ModelSummaries)), None)
 
     @cached_property
     def catalogue(self) -> Catalogue:

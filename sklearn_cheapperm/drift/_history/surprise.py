@@ -86,7 +86,7 @@ def surprises(records: Sequence[Record], movement: Movement, catalogue: Catalogu
     variances[np.isnan(values)] = np.inf
     best = variances.argmin(axis=1)[:, None]
     deviations = np.nan_to_num(np.take_along_axis(values - movement.means, best, axis=1)[:, 0])
-    sizes = np.where(catalogue.is_novelty, np.maximum(deviations, 0), np.abs(deviations))
+    sizes = np.where(catalogue.is_one_sided, np.maximum(deviations, 0), np.abs(deviations))
     units = np.sqrt(np.take_along_axis(variances, best, axis=1)[:, 0]) / catalogue.weights
     is_judged = [record.is_judged(catalogue) for record in records]
     return Surprises(sizes / units * is_judged, deviations, units)

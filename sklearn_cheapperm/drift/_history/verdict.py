@@ -14,7 +14,7 @@ from ..._typing import Array
 from .._results import DriftResult
 from .._views.cells import cell_distance
 from .blocks import Neighbours
-from .catalogue import JOINT, PAIRS, ROWS, UNTESTED, Catalogue
+from .catalogue import FAILURE, JOINT, PAIRS, PREDICTION, ROWS, SCORE, UNTESTED, Catalogue
 from .column_summaries import ColumnSummaries
 from .expectations import neighbours_of
 from .history import History, Judgement, tested
@@ -24,6 +24,7 @@ from .relation_summaries import JointDistances
 #: A change is sized, and put into words, against so many periods before it.
 N_BEFORE = 3
 _NAMES = {ROWS: "rows", PAIRS: "pairs", JOINT: "joint"}
+_NAMES |= {PREDICTION: "prediction", FAILURE: "failure", SCORE: "score"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ class Verdict:
         start = newest(incidents.values(), key=lambda each: each.since_key, default=None)
         return DriftResult(
             **vars(replace(ranked, effect_size=effect_size, threshold=yardstick.threshold(alpha))),
-            is_drift=bool(incidents),
+            is_drift=bool(incidents) and not judgement.is_tolerated,
+            is_tolerated=judgement.is_tolerated,
             effect_interval=(max(effect_size - margin, 0.0), effect_size + margin),
             min_effect=0.0,
             n_rows=period.n_rows,
@@ -87,11 +89,27 @@ class Verdict:
         """The periods that a change in this subject is described against."""
         return self.neighbours(subject)[:N_BEFORE]
 
+    @cached_property
+    def predictions_before(self) -> Array:
+        of_model = self.history.summaries.of_model
+        assert of_model is not None
+        samples = filter(None, (period.model_rows for period in self.before(PREDICTION)))
+        return np.concatenate(
+            [np.zeros(0), *(rows.predictions(of_model.model) for rows in samples)]
+        )
+
     def effect_size(self, summary: int) -> float:
         """Of what a summary is about, in the unit of `CheapDriftDetector` where that has one."""
         subject = int(self.catalogue.subjects[summary])
         if subject in (ROWS, PAIRS):  # the change in the logarithm, or in the correlation
             return abs(float(self.judgement.observed.deviations[summary]))
+        if subject in (FAILURE, SCORE):
+            return max(float(self.judgement.observed.deviations[summary]), 0.0)
+        if subject == PREDICTION:
+            of_model, rows = self.history.summaries.of_model, self.period.model_rows
+            assert of_model is not None
+            assert rows is not None
+            return of_model.effect_size(self.predictions_before, rows.predictions(of_model.model))
         if subject == JOINT:
             [joint] = [b for b in self.history.summaries.blocks if isinstance(b, JointDistances)]
             return joint.effect_size(self.period, self.neighbours)

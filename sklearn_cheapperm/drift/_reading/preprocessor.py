@@ -38,7 +38,12 @@ def fit_preprocessor(
     method_of(preprocessor)
     n_rows = training.n_source_rows
     if is_fitted(preprocessor):
-        _warn_if_trained_on(preprocessor, n_rows)
+        if has_seen_as_many(preprocessor, n_rows):
+            warn(
+                "The preprocessor seems to have been fitted on the reference itself. Rows that it "
+                "has seen look different from new ones, so every batch may alarm. Pass it "
+                "unfitted, or use reference rows that it was not trained on."
+            )
         return copy.deepcopy(preprocessor)
     targets = None if y is None else read_target(y, "y")
     if targets is not None and len(targets) != n_rows:
@@ -64,15 +69,10 @@ def is_fitted(preprocessor: Any) -> bool:
     return all(is_fitted(step) for step in steps if step not in (None, "passthrough"))
 
 
-def _warn_if_trained_on(preprocessor: Any, n_rows: int) -> None:
-    """Warn if a fitted preprocessor says that it saw just as many rows as the reference has."""
-    steps = [step for _, step in getattr(preprocessor, "steps", [(None, preprocessor)])]
+def has_seen_as_many(estimator: Any, n_rows: int) -> bool:
+    """Whether a fitted estimator that remembers its rows says that it saw just so many."""
+    steps = [step for _, step in getattr(estimator, "steps", [(None, estimator)])]
     seen = [
         getattr(step, name, None) for step in steps for name in ("n_samples_", "n_samples_fit_")
     ]
-    if any(isinstance(count, int | np.integer) and count == n_rows for count in seen):
-        warn(
-            "The preprocessor seems to have been fitted on the reference itself. Rows that it has "
-            "seen look different from new ones, so every batch may alarm. Pass it unfitted, or "
-            "use reference rows that it was not trained on."
-        )
+    return any(isinstance(count, int | np.integer) and count == n_rows for count in seen)

@@ -35,13 +35,13 @@ def separate_column_tests(comparison: Comparison) -> tuple[Array, Array]:
     values, tolerances, effects = [], np.empty(n), np.empty(n)
     for j in range(n):
         codes = encoder.codes(rows, j)
-        statistic, _ = within_strata(_column_statistic(codes, bins)).locate(0)
+        statistic, _ = within_strata(column_statistic(codes, bins)).locate(0)
         values.append(comparison.permute(statistic))
         check_memory(
             3 * n * len(values[0]), "The permutations of every column", "Lower n_permutations"
         )
         tolerances[j] = statistic.tolerance()[0]
-        factor = _factor_for_unit_shift(codes[: int(bins.sizes[0])])
+        factor = factor_for_unit_shift(codes[: int(bins.sizes[0])])
         effects[j] = min(factor * statistic.effect_sizes()[0], MOST_EFFECT)
     _, scores = aggregate(np.hstack(values), tolerances, None)
     return effects, adjusted_pvalues(scores)
@@ -57,17 +57,17 @@ def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:
     return Bins(lengths[has_rows], bins.samples[has_rows], bins.blocks[has_rows])
 
 
-def _factor_for_unit_shift(codes: Array) -> float:
+def factor_for_unit_shift(codes: Array) -> float:
     """As in the view of columns, from some of the first rows."""
     codes = codes[:: 1 + len(codes) // 256]
     if codes.dtype.kind != "f" or np.isfinite(codes).sum() < 2:
         return 1.0
     both = np.append(codes, codes + np.nanstd(codes))
-    statistic = _column_statistic(both, Bins.cut([len(codes)] * 2, len(codes), [1, 1]))
+    statistic = column_statistic(both, Bins.cut([len(codes)] * 2, len(codes), [1, 1]))
     return effect_factor(float(statistic.effect_sizes()[0]))
 
 
-def _column_statistic(codes: Array, bins: Bins) -> BinnedStatistic:
+def column_statistic(codes: Array, bins: Bins) -> BinnedStatistic:
     """Energy distance for numbers, with missing as a value; L2 distance for categories."""
     if codes.dtype.kind != "f":
         return Discrepancy(scheme=bins, sums=sum_counts(codes, bins.edges))

@@ -12,6 +12,7 @@ from ..._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins
 from ..._engine.schemes.groups import grouped_bins
 from ..._engine.schemes.lone_strata import lone_strata_notice
 from ..._engine.schemes.strata import MOST_MATCHES
+from ..._engine.schemes.units import resampled
 from ..._inputs.categories import factorize
 from ..._inputs.seeds import stream
 from ..._inputs.tables import Table
@@ -122,7 +123,4 @@ def _resampled_to_mix(old_strata: Array, new_strata: Array) -> Array:
     distinct, codes = np.unique(np.append(old_strata, new_strata), return_inverse=True)
     old, new = np.split(codes, [len(old_strata)])
     n_held, n_wanted = (np.bincount(part, minlength=len(distinct)) for part in (old, new))
-    by_stratum = old.argsort(kind="stable")
-    running_weight = (n_wanted / np.maximum(n_held, 1))[old[by_stratum]].cumsum()
-    even_steps = (np.arange(len(old)) + 0.5) / len(old) * running_weight[-1]
-    return np.asarray(by_stratum[running_weight.searchsorted(even_steps)])
+    return resampled((n_wanted / np.maximum(n_held, 1))[old], old, len(old))

@@ -1,0 +1,128 @@
+"""A batch's change, put into labelled rows whose labels stay as they are.
+
+A fault is given as *donors*: for each labelled row, the row of the batch whose value it takes, or
+-1 to keep its own. So the model meets the batch's very values, whatever their type.
+"""
+
+import numpy as np
+
+from ...._typing import Array
+from ..._reading.categories import Categories
+from ..._reading.numbers import Numbers
+from ..._views.levels import Levels, log_ratios
+from ..change import Change
+from ..scoring import CLEAR, count_z, largest_gap, tally
+from .cells import Cells, cells_of
+
+_MISSING, _PLACEHOLDER, _OTHER = range(3)
+
+
+def column_fault(change: Change, rng: np.random.Generator) -> Array:
+    """Categories, gaps and a placeholder trade their shares. Other numbers keep their rank."""
+    if len(change.old) == 0 or len(change.new) == 0:
+        return np.full(len(change.old), -1)
+    if isinstance(change.codec, Categories):
+        return _traded_shares(cells_of(change, 0), rng)
+    placeholder = _find_placeholder(change.old, change.new)
+    kinds = Cells(
+        *(
+            np.select([np.isnan(side), side == placeholder], [_MISSING, _PLACEHOLDER], _OTHER)
+            for side in (change.old, change.new)
+        )
+    )
+    donors = _traded_shares(kinds, rng)
+    rows = np.flatnonzero((kinds.old == _OTHER) & (donors < 0))
+    if len(candidates := np.flatnonzero(kinds.new == _OTHER)):
+        donors[rows] = candidates[_of_equal_rank(change.old[rows], change.new[candidates], rng)]
+    return donors
+
+
+def gaps_fault(change: Change, rng: np.random.Generator) -> Array:
+    """Only the missing values, for a column whose other values have no match in another row."""
+    return _traded_shares(Cells(*(1 * np.isnan(side) for side in (change.old, change.new))), rng)
+
+
+def pair_fault(change: Change, partner: Change, rng: np.random.Generator) -> Array:
+    """A column's values go to the wrong rows, as often as its tie to a partner has loosened."""
+    own, others = _levels(change), _levels(partner)
+    lost = _share_lost(own, others)
+    donors = rng.integers(len(change.new), size=len(change.old))
+    if lost <= 1:
+        return np.where(rng.random(len(donors)) < lost, donors, -1)
+    # The two now go together in another way, so each row takes after the batch's like rows.
+    for level in np.intersect1d(others.old, others.new):
+        rows = np.flatnonzero(others.old == level)
+        donors[rows] = rng.choice(np.flatnonzero(others.new == level), len(rows))
+    return donors
+
+
+def _traded_shares(cells: Cells, rng: np.random.Generator) -> Array:
+    """Random rows of the cells that have clearly shrunk go to those that have clearly grown."""
+    (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
+    is_clear = count_z(before, n_old, after, n_new) > CLEAR - 1
+    changes = (after / n_new - before / n_old) * is_clear
+    gains, losses = np.maximum(changes, 0), np.maximum(-changes, 0)
+    # What one side leaves unaccounted for was spread too thinly over the other cells to be clear.
+    if losses.sum() < 0.75 * gains.sum():
+        losses += (gains.sum() - losses.sum()) * _as_shares(before * ~is_clear)
+    elif gains.sum() < 0.75 * losses.sum():
+        gains += (losses.sum() - gains.sum()) * _as_shares(after * ~is_clear)
+
+    donors = np.full(n_old, -1)
+    if gains.any():
+        chance_to_leave = losses * n_old / np.maximum(before, 1)
+        is_leaving = rng.random(n_old) < chance_to_leave[cells.old]
+        chance_to_give = _as_shares((gains / np.maximum(after, 1))[cells.new])
+        donors[is_leaving] = rng.choice(n_new, is_leaving.sum(), p=chance_to_give)
+    return donors
+
+
+def _as_shares(amounts: Array) -> Array:
+    return np.asarray(amounts / (amounts.sum() or 1))
+
+
+def _find_placeholder(old: Array, new: Array) -> float:
+    """A value such as -1 that has replaced others at random, while the rest are as they were."""
+    old, new = np.sort(old[~np.isnan(old)]), np.sort(new[~np.isnan(new)])
+    if len(old) == 0 or len(new) == 0:
+        return np.nan
+    values, before, after = tally(old, new)
+    z = count_z(before, len(old), after, len(new)) * (after / len(new) > before / len(old))
+    value = float(values[z.argmax()])
+    old_rest, new_rest = old[old != value], new[new != value]
+    if z.max() < CLEAR or len(old_rest) == 0 or len(new_rest) == 0:
+        return np.nan
+    left = largest_gap(old_rest, new_rest)
+    explains_most = left < 0.6 * largest_gap(old, new)
+    # The rest may move a little, as live data does.
+    stands_apart = not old[0] <= value <= old[-1] and left < 0.15
+    return value if explains_most or stands_apart else np.nan
+
+
+def _of_equal_rank(old: Array, new: Array, rng: np.random.Generator) -> Array:
+    """For each old value, the position of the new one at its quantile. Ties break by chance."""
+    ranks = np.lexsort([rng.random(len(old)), old]).argsort()
+    return np.asarray(np.argsort(new)[((ranks + 0.5) * len(new) // max(len(old), 1)).astype(int)])
+
+
+def _levels(change: Change) -> Cells:
+    levels = Levels.learn(change.old, is_ordered=isinstance(change.codec, Numbers))
+    return Cells(levels.of(change.old), levels.of(change.new))
+
+
+def _share_lost(a: Cells, b: Cells) -> float:
+    """0 if the batch's combinations are as usual as ever, and 1 if as unrelated columns' would be.
+
+    It is infinite if there was no tie to lose. Half of the labelled rows say what is usual.
+    """
+    shape = len(a.counts()[0]), len(b.counts()[0])
+    table = log_ratios(a.old[::2], b.old[::2], shape)
+
+    def tie(first: Array, second: Array) -> float:
+        shares = np.bincount(first, None, shape[0]), np.bincount(second, None, shape[1])
+        if_unrelated = shares[0] @ table @ shares[1] / len(first) ** 2
+        return float(table[first, second].mean() - if_unrelated)
+
+    before, after = tie(a.old[1::2], b.old[1::2]), tie(a.new, b.new)
+    error = table[a.old, b.old].std() * (2 / len(a.old)) ** 0.5
+    return 1 - after / before if before > CLEAR * error and after < before else np.inf

@@ -1,0 +1,50 @@
+"""The recent labelled rows, on which the cost of a change is measured."""
+
+from collections.abc import Sequence
+
+from .._model.model import Model
+from .._model.rows import MOST_ROWS, ModelRows
+from .catalogue import ROWS, SCORE
+from .periods import PeriodRows
+from .record import Record
+
+#: The rows from before a new normal are used only until there are so many from since.
+_ENOUGH_ROWS = 1000
+_MOST_CHECKED = 60  # periods
+
+
+def labelled_near(key: float, records: Sequence[Record]) -> list[Record]:
+    """The labelled periods with sound inputs: the latest before this one, or else later ones."""
+    earlier = [record for record in reversed(records) if record.key < key]
+    later = [record for record in records if record.key > key]
+    found, n_rows, is_past_restart = [], 0, False
+    for record in [*earlier, *later]:
+        rows = record.period.model_rows
+        if (
+            rows is not None
+            and len(rows.labelled)
+            and not record.open_incidents.keys() - {ROWS, SCORE}
+        ):
+            found.append(record)
+            n_rows += len(rows.labelled)
+        is_past_restart |= bool(record.incidents.keys() - record.open_incidents.keys() - {ROWS})
+        if n_rows >= (_ENOUGH_ROWS if is_past_restart else MOST_ROWS):
+            break
+    return found
+
+
+def pooled(records: Sequence[Record]) -> ModelRows | None:
+    parts = [rows for record in records if (rows := record.period.model_rows) is not None]
+    return ModelRows.merge([rows.take(rows.labelled) for rows in parts]) if parts else None
+
+
+def latest_rows(periods: Sequence[PeriodRows], model: Model) -> ModelRows:
+    """Those on which `fit` checks a model. It may fail on some periods, but not on all."""
+    samples = [period.model_rows for period in reversed(periods) if period.model_rows is not None]
+    found: list[ModelRows] = []
+    for rows in ([rows for rows in samples if len(rows.labelled)] or samples)[:_MOST_CHECKED]:
+        if not rows.answers(model).failure:
+            found.append(rows)
+        if sum(len(rows.labelled) or len(rows) for rows in found) >= MOST_ROWS:
+            break
+    return ModelRows.merge(found or samples[:1])

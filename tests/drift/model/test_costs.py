@@ -1,0 +1,157 @@
+"""Estimated costs, against what the same change does to rows whose labels are known."""
+
+import json
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.metrics import get_scorer, make_scorer, median_absolute_error
+
+import sklearn_cheapperm as cp
+
+from .loans import days, detector, flagged, loans, quick_scorer, score, unlabelled, watcher
+
+
+def some(rows, share):
+    return np.random.default_rng(1).random(len(rows)) < share
+
+
+FAULTS = {
+    "a unit": ("debt", lambda t: t.debt * 10),
+    "gaps": ("income", lambda t: t.income.mask(some(t, 0.3))),
+    "a placeholder": ("income", lambda t: t.income.mask(some(t, 0.15), -1)),
+    "a cap": ("income", lambda t: t.income.clip(upper=48)),
+    "a segment": ("income", lambda t: t.income.mask(t.branch == "south", 0)),
+    "a stuck column": ("income", lambda t: 0 * t.income),
+    "a spelling": ("branch", lambda t: t.branch.replace("south", "South")),
+    "an unused column": ("shoe", lambda t: t.shoe + 1),
+}
+
+
+@pytest.fixture(scope="module", params=["reference", "history"])
+def fitted(request):
+    rng = np.random.default_rng(0)
+    if request.param == "history":
+        return watcher().fit(days(rng, range(8), 4000))
+    return detector(column_types={"day": "ignore"}).fit(days(rng, [0], 10_000))
+
+
+@pytest.fixture(scope="module")
+def batch():
+    return days(np.random.default_rng(1), [8], 4000)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_cost_of_a_fault(fitted, batch, fault):
+    column, broken = FAULTS[fault]
+    rows = batch.assign(**{column: broken})
+    impact = fitted.explain(unlabelled(rows)).impact[column]
+    # The truth is measured on half as many rows as the estimate.
+    assert impact.as_fault == pytest.approx(
+        score(rows) - score(batch), abs=6 * impact.as_fault_error + 0.002
+    )
+    assert impact.as_fault_error < 0.01
+
+
+@pytest.mark.parametrize("share", [0.5, 1.0])
+def test_the_cost_of_a_broken_pair(fitted, batch, share):
+    rows, is_hit = batch.copy(), some(batch, share)
+    rows.loc[is_hit, "income"] = np.random.default_rng(2).permutation(rows.income[is_hit])
+    impact = fitted.explain(unlabelled(rows)).impact["income", "debt"]
+    assert impact.as_fault == pytest.approx(score(rows) - score(batch), rel=0.25)
+    assert impact.words.startswith("if income is at fault, AUC 0.7")
+
+
+def test_the_cost_of_another_mix(fitted):
+    rng, shares = np.random.default_rng(3), (0.2, 0.2, 0.6)
+    truth = score(loans(rng, 100_000, shares)) - score(loans(rng, 100_000))
+    impact = fitted.explain(unlabelled(loans(rng, 4000, shares)).assign(day=8)).impact["branch"]
+    assert truth < -0.1
+    assert impact.as_real == pytest.approx(truth, abs=4 * impact.as_real_error)
+
+
+def test_the_errors_are_those_of_the_estimates():
+    rng, found = np.random.default_rng(4), []
+    batch = unlabelled(loans(rng, 1000)).eval("debt = debt * 10")
+    for seed in range(20):
+        fitted = detector(
+            views=["columns"], scoring=quick_scorer, n_permutations=99, random_state=seed
+        )
+        impact = fitted.fit(loans(rng, 1000)).explain(batch).impact["debt"]
+        found.append((impact.as_fault, impact.as_fault_error))
+    estimates, errors = np.transpose(found)
+    assert 0.5 < estimates.std(ddof=1) / errors.mean() < 1.7  # chi with 19 degrees, at 1 in 10,000
+
+
+def test_beyond_the_labelled_rows_there_is_no_estimate(fitted, batch):
+    explanation = fitted.explain(unlabelled(batch).assign(debt=batch.debt * 10))
+    impact = explanation.impact["debt"]
+    assert (impact.as_real, impact.cost, explanation.cost) == (None, None, None)
+    assert impact.words.endswith("real, no estimate, as the batch lies beyond the labelled rows")
+
+
+def test_the_costliest_comes_first_and_is_told_everywhere(fitted, batch):
+    rows = unlabelled(batch).assign(shoe=batch.shoe + 30, income=FAULTS["gaps"][1])
+    explanation = fitted.explain(rows)
+    words = explanation.impact["income"].words
+    assert flagged(explanation)[:2] == ["income", "shoe"]
+    assert words.startswith("if this is a fault, AUC 0.7")
+    assert words in repr(explanation)
+    assert words in cp.DriftReport(fitted, rows).to_html()
+    assert json.loads(json.dumps(explanation.to_dict()))["impact"]["income"]["words"] == words
+    assert explanation.to_frame().as_fault[0] == explanation.impact["income"].as_fault
+    assert explanation.impact["(prediction)"].as_fault == explanation.impact["income"].as_fault
+
+
+def scorer_that_reads_the_rows(model, X, y):
+    return -float(np.average(np.abs(model.predict(X) - y), weights=1 + (X[:, 1] > 0)))
+
+
+@pytest.mark.parametrize(
+    ("scoring", "name"),
+    [
+        (None, "R²"),
+        ("neg_mean_absolute_error", "mean absolute error 0."),
+        (make_scorer(median_absolute_error, greater_is_better=False), "median absolute error 0."),
+        (scorer_that_reads_the_rows, "scorer that reads the rows -0."),
+    ],
+)
+def test_a_regressor_on_arrays_with_any_scorer(scoring, name):
+    rng = np.random.default_rng(5)
+    X = rng.normal(size=(3, 5000, 3))
+    y = X @ [2, 1, 0] + rng.normal(size=(3, 5000))
+    model = Ridge().fit(X[0], y[0])
+    fitted = cp.CheapDriftDetector(model=model, scoring=scoring, random_state=0).fit(X[1], y[1])
+    broken, scorer = X[2] + [1, 0, 0], get_scorer(scoring or "r2")
+    impact = fitted.explain(broken).impact[0]
+    truth = scorer(model, broken, y[2]) - scorer(model, X[2], y[2])
+    assert impact.as_fault == pytest.approx(truth, rel=0.15)
+    assert abs(impact.as_real) < 4 * impact.as_real_error
+    assert f"a fault, {name}" in impact.words
+
+
+@pytest.mark.parametrize("kind", ["reference", "history"])
+def test_only_a_change_that_is_known_to_be_cheap_is_tolerated(kind, batch):
+    rng = np.random.default_rng(0)
+    if kind == "history":
+        fitted = watcher(min_cost=0.03).fit(days(rng, range(8), 4000))
+    else:
+        fitted = detector(min_cost=0.03, column_types={"day": "ignore"}).fit(days(rng, [0], 10_000))
+    rows = unlabelled(batch)
+    cheap = rows.assign(shoe=rows.shoe + 1)
+    result, explanation = fitted.test(cheap), fitted.explain(cheap)
+    assert (result.is_drift, result.is_new, result.is_tolerated) == (False, False, True)
+    assert explanation.result == result
+    assert "within min_cost" in repr(explanation)
+    assert "min_cost" in repr(cp.DriftReport(fitted, cheap))
+    assert fitted.test(cheap.assign(income=FAULTS["gaps"][1])).is_new  # costly
+    assert fitted.test(rows.assign(shoe=rows.shoe + 30)).is_new  # unknown, if it is real
+
+
+def test_a_tolerated_incident_raises_its_alarm_when_its_cost_grows():
+    rng = np.random.default_rng(0)
+    fitted = watcher(min_cost=0.04, patience=None).fit(days(rng, range(8), 4000))
+    mixes = [(0.35, 0.45, 0.2), (0.25, 0.3, 0.45), (0.25, 0.3, 0.45)]
+    batches = [unlabelled(loans(rng, 4000, mix)).assign(day=8 + i) for i, mix in enumerate(mixes)]
+    states = [(r.is_tolerated, r.is_drift, r.is_new) for r in map(fitted.update, batches)]
+    assert states == [(True, False, False), (False, True, True), (False, True, False)]
