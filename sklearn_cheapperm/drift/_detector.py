@@ -418,7 +418,6 @@ class CheapDriftDetector(TakesModel, Estimator):
                 of_model.model,
                 of_model.rows,
                 reader,
-                len(source),
                 rng,
                 needs_labels=self._needs_labels(y),
             )

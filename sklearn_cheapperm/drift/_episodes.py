@@ -1,5 +1,6 @@
 """The changes in a series of explanations, with their sizes and how long each lasted."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -19,11 +20,13 @@ class SizedChange(NamedTuple):
     #: The surprise where there is one, or else the effect size.
     size: float
     impact: Impact | None = None
+    is_failure: bool = False  # of a model
 
     @property
     def weight(self) -> tuple[float, float]:
         """What puts changes in order: any clear cost to a model, and then the size."""
-        return self.impact._clear_loss if self.impact else 0.0, self.size
+        loss = self.impact._clear_loss if self.impact else 0.0
+        return math.inf if self.is_failure else loss, self.size
 
 
 class Episode(NamedTuple):
@@ -44,6 +47,8 @@ def changes_in(explanation: DriftExplanation) -> list[SizedChange]:
         )
         for name, effect, pvalue, words, *surprise in explanation._flagged_rows()
     ]
+    if explanation.model_failure:
+        changes = [change._replace(is_failure=change.name == PREDICTION) for change in changes]
     if explanation.is_joint and not changes:
         words = "no column or pair stands out"
         size = result.surprise or result.effect_size

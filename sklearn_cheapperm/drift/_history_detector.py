@@ -280,7 +280,6 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
                 model,
                 rows,
                 reader,
-                len(source),
                 stream(self._seed, "model"),
                 needs_labels=self._needs_labels(y),
             )

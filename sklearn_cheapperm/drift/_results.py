@@ -219,6 +219,8 @@ class DriftExplanation(Stored):
     cost : float or None
         The most that all that is flagged may cost the model, in the score's unit: what `min_cost`
         is set against. None if any part of it is unknown, or nothing is flagged.
+    model_failure : str or None
+        The model's error, if it has no answer for the batch.
     """
 
     features: np.recarray[Any, Any]
@@ -233,6 +235,7 @@ class DriftExplanation(Stored):
     courses: dict[Any, dict[str, Any]] = field(default_factory=dict)
     impact: dict[Any, Impact] = field(default_factory=dict)
     cost: float | None = None
+    model_failure: str | None = None
 
     _MOST_SHOWN: ClassVar[int] = 25
 
@@ -282,6 +285,7 @@ class DriftExplanation(Stored):
             "segments": {str(name): to_json(segment) for name, segment in self.segments.items()},
             "impact": {str(_as_text(name)): asdict(each) for name, each in self.impact.items()},
             "cost": self.cost,
+            "model_failure": self.model_failure,
         }
 
     def notes(self) -> list[str]:

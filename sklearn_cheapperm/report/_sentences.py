@@ -42,7 +42,13 @@ def batch_name(place: int, result: DriftResult) -> str:
 
 
 def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
-    """The state of the whole, and one or two sentences."""
+    """The state of the whole, and a sentence or a few."""
+    state, sentence = _verdict(explanations)
+    which = "this batch" if len(explanations) == 1 else "the latest"
+    return state, sentence + f" The model fails on {which}." * bool(explanations[-1].model_failure)
+
+
+def _verdict(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
     states = [state_of(explanation.result) for explanation in explanations]
     last = explanations[-1]
     if len(states) == 1:

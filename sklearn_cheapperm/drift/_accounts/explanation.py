@@ -116,6 +116,7 @@ def _with_model(
         overlays=explanation.overlays | account.overlays,
         notices=(*explanation.notices, *account.notices),
         impact=impacts,
+        model_failure=findings.model.failure,
         cost=None if is_only_joint else most_at_stake(findings.model, flagged, impacts),
     )
 

@@ -27,6 +27,10 @@ def account_for_model(found: ModelFindings, *, is_beside_usual: bool) -> ModelAc
     if found.score is not None:
         words = _describe_score(found, is_beside_usual) if found.score.is_flagged else ""
         account.entries.append(_entry(SCORE, found.score, words))
+        if words and not (is_beside_usual or found.prediction.is_flagged):
+            account.notices.append(
+                "The score would also fall if the model was trained on the reference."
+            )
 
     words = ""
     if found.failure:

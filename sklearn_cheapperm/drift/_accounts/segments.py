@@ -38,8 +38,11 @@ class Segment(NamedTuple):
     column: Any
     value: Any
     words: str
-    #: Whether each of some rows lies in it.
-    contains: Callable[[Encoded], Array]
+    values_of: Callable[[Encoded], Array]  # in its column, for any rows
+    code: Any  # its own among those
+
+    def contains(self, rows: Encoded) -> Array:
+        return np.asarray(self.values_of(rows) == self.code)
 
 
 class _Grouping(NamedTuple):
@@ -140,7 +143,7 @@ def _segment(candidate: _Candidate, change: Change) -> Segment | None:
         return None
     value: Any = known == "1" if grouping.is_boolean else known
     words = f"only where {grouping.label} is {value!r}"
-    return Segment(grouping.label, value, words, lambda rows: grouping.values_of(rows) == code)
+    return Segment(grouping.label, value, words, grouping.values_of, code)
 
 
 def _cells(old: Array, new: Array, change: Change) -> Sides:

@@ -52,7 +52,7 @@ KINDS = {
     "correlation": Kind(),
     "association": Kind(),
     "distance": Kind(is_novelty=True, weight=0.75),
-    "failure": Kind(holds_in_parts=True, is_one_sided=True),
+    "failure": Kind(holds_in_parts=True),
     # One among hundreds of summaries, and the one that matters most.
     "score": Kind(weight=2.0, is_one_sided=True),
 }

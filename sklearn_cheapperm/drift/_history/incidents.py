@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from .catalogue import JOINT, PAIRS, PREDICTION, ROWS, UNTESTED, Catalogue
+from .catalogue import FAILURE, JOINT, PAIRS, PREDICTION, ROWS, UNTESTED, Catalogue
 from .record import Incident, Record
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
@@ -74,7 +74,8 @@ def with_incidents(
             incidents[subject] = replace(before, n_periods=n_periods, peaks=peaks, is_reported=True)
 
     for subject, incident in incidents.items():
-        if patience is not None and incident.n_periods >= patience and record.period.is_complete:
+        is_due = patience is not None and incident.n_periods >= patience
+        if is_due and record.period.is_complete and subject != FAILURE:
             incidents[subject] = replace(incident, is_accepted=True)
     return replace(record, incidents=incidents, alarms=np.concatenate(alarms))
 

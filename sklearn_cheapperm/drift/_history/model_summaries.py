@@ -17,9 +17,6 @@ from .catalogue import FAILURE, PREDICTION, SCORE, Summary
 from .column_summaries import cell_kinds
 from .periods import PeriodRows
 
-#: A first failure is then a hundred times as surprising as the usual movement.
-_FAILURE_NOISE = 1e-4
-
 
 @storable("ModelSummaries")
 @dataclass(frozen=True, eq=False)
@@ -58,9 +55,7 @@ class ModelSummaries(Block):
         return Measured.join(
             [
                 Measured.of_shares(shares[self.kinds != ""], len(predictions)),
-                Measured(
-                    np.array([float(answers.failure is not None)]), np.array([_FAILURE_NOISE])
-                ),
+                Measured(np.array([float(answers.failure is not None)]), np.ones(1)),
                 # In units of its spread, any score fits a float32. Only a rise of this counts.
                 Measured(
                     np.array([-score / self.spread]), np.array([1 / max(len(rows.labelled), 1)])

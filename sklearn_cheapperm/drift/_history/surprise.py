@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._typing import Array
-from .catalogue import ROWS, UNTESTED, Catalogue
+from .catalogue import FAILURE, ROWS, UNTESTED, Catalogue
 from .record import Record
 
 #: A score is gross from this many times the median score, and never below the second number.
@@ -29,6 +29,7 @@ _POOL_SHARE = 1.0
 _RULE_FACTOR = 2.0
 #: A seasonal predictor needs so many residuals to be trusted.
 _LEAST_SEASONAL = 8
+_FAILURE_SURPRISE = 100.0
 
 
 class Movement(NamedTuple):
@@ -88,6 +89,10 @@ def surprises(records: Sequence[Record], movement: Movement, catalogue: Catalogu
     deviations = np.nan_to_num(np.take_along_axis(values - movement.means, best, axis=1)[:, 0])
     sizes = np.where(catalogue.is_one_sided, np.maximum(deviations, 0), np.abs(deviations))
     units = np.sqrt(np.take_along_axis(variances, best, axis=1)[:, 0]) / catalogue.weights
+    if (is_failure := catalogue.subjects == FAILURE).any():  # It never becomes usual.
+        failures = [record.values[is_failure] for record in records]
+        sizes[:, is_failure] = deviations[:, is_failure] = failures
+        units[:, is_failure] = 1 / _FAILURE_SURPRISE
     is_judged = [record.is_judged(catalogue) for record in records]
     return Surprises(sizes / units * is_judged, deviations, units)
 
@@ -106,6 +111,7 @@ class Yardstick:
         for row, record in zip(counts, records, strict=True):
             row[record.alarms] = True
         is_complete = np.array([record.period.is_complete for record in records])
+        counts &= catalogue.subjects != FAILURE  # which is a fact, and no matter of chance
         scores = (sizes * counts).max(axis=1)[is_complete]
         had_alarm = np.array([len(record.alarms) > 0 for record in records])[is_complete]
         gross = gross_score(scores)

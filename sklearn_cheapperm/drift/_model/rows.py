@@ -128,10 +128,7 @@ class ModelRows:
 
     def replicates(self, model: Model) -> Array:
         """The score on the labelled rows, and then without each group."""
-        if "_replicates" not in vars(self):
-            vars(self)["_replicates"] = self.answers(model).replicates(self.labelled, self.groups)
-        replicates: Array = vars(self)["_replicates"]
-        return replicates
+        return self.answers(model).replicates(self.labelled, self.groups)
 
     def score(self, model: Model) -> Estimate | None:
         return Estimate.of(self.replicates(model)) if self.can_be_scored(model) else None

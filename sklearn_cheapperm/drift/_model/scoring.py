@@ -64,6 +64,7 @@ class Answers:
     inputs: Table
     labels: Array
     _responses: dict[str, Array] = field(default_factory=dict)
+    _replicates: dict[bytes, Array] = field(default_factory=dict)
 
     @cached_property
     def failure(self) -> str | None:
@@ -106,17 +107,29 @@ class Answers:
     def checked_score(self, rows: Array) -> float:
         """As `score`, but errors pass."""
         classes, labels = self.model.classes, self.labels[rows]
-        y = labels if classes is None else classes[labels.astype(np.intp)]
         scorer = get_scorer(self.model.scoring)
         is_plain = type(scorer) is _PLAIN_SCORER
         X = rows if is_plain else self.model.as_input(self.inputs.take(rows))
-        with ignoring(Warning):
-            return float(scorer(_Replay(self, X, rows), X, y))
+
+        def score(added: Array) -> float:
+            y = labels if classes is None else classes[np.append(labels, added).astype(np.intp)]
+            with ignoring(Warning):
+                return float(scorer(_Replay(self, X, rows, added), X, y))
+
+        try:
+            return score(added=np.zeros(0, np.intp))
+        except ValueError:
+            if classes is None or len(classes) < 3 or not is_plain:
+                raise
+        # Scorers of probabilities insist on every class. One that is lacking gets one perfect row.
+        return score(added=np.setdiff1d(np.arange(len(classes)), labels.astype(np.intp)))
 
     def replicates(self, rows: Array, groups: Array) -> Array:
         """The score on these rows, and then without each group. `groups` has each one's."""
-        parts = (rows[groups != group] for group in np.unique(groups))
-        return np.array([self.score(rows), *map(self.score, parts)])
+        if (key := rows.tobytes()) not in self._replicates:
+            parts = (rows[groups != group] for group in np.unique(groups))
+            self._replicates[key] = np.array([self.score(rows), *map(self.score, parts)])
+        return self._replicates[key]
 
 
 def prediction_codec(model: Model, predictions: Array) -> Codec:
@@ -129,10 +142,13 @@ def prediction_codec(model: Model, predictions: Array) -> Codec:
 
 
 class _Replay(BaseEstimator):
-    """Stands in for the model before a scorer, and answers for the rows `X` from memory."""
+    """Stands in for the model before a scorer, and answers for the rows `X` from memory.
 
-    def __init__(self, answers: Answers, X: Any, rows: Array) -> None:
-        self.answers, self.X, self.rows = answers, X, rows
+    After them come the perfect answers for a row of each class in `added`.
+    """
+
+    def __init__(self, answers: Answers, X: Any, rows: Array, added: Array) -> None:
+        self.answers, self.X, self.rows, self.added = answers, X, rows, added
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self.answers.model.estimator, name)
@@ -140,7 +156,12 @@ class _Replay(BaseEstimator):
 
     def _remembering(self, name: str, method: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def respond(X: Any) -> Any:
-            return self.answers.response(name)[self.rows] if X is self.X else method(X)
+            if X is not self.X:
+                return method(X)
+            response = self.answers.response(name)[self.rows]
+            if len(self.added) and response.ndim == 2:
+                return np.vstack([response, np.eye(response.shape[1])[self.added]])
+            return response
 
         respond.__name__ = name  # Scorers go by it.
         return respond

@@ -38,7 +38,7 @@ def fit_preprocessor(
     method_of(preprocessor)
     n_rows = training.n_source_rows
     if is_fitted(preprocessor):
-        if has_seen_as_many(preprocessor, n_rows):
+        if _has_seen_as_many(preprocessor, n_rows):
             warn(
                 "The preprocessor seems to have been fitted on the reference itself. Rows that it "
                 "has seen look different from new ones, so every batch may alarm. Pass it "
@@ -69,7 +69,7 @@ def is_fitted(preprocessor: Any) -> bool:
     return all(is_fitted(step) for step in steps if step not in (None, "passthrough"))
 
 
-def has_seen_as_many(estimator: Any, n_rows: int) -> bool:
+def _has_seen_as_many(estimator: Any, n_rows: int) -> bool:
     """Whether a fitted estimator that remembers its rows says that it saw just so many."""
     steps = [step for _, step in getattr(estimator, "steps", [(None, estimator)])]
     seen = [

@@ -24,6 +24,8 @@ FAULTS = {
     "a segment": ("income", lambda t: t.income.mask(t.branch == "south", 0)),
     "a stuck column": ("income", lambda t: 0 * t.income),
     "a spelling": ("branch", lambda t: t.branch.replace("south", "South")),
+    "a reversed scale": ("income", lambda t: -t.income),
+    "two swapped codes": ("branch", lambda t: t.branch.replace({"south": "west", "west": "south"})),
     "an unused column": ("shoe", lambda t: t.shoe + 1),
 }
 
@@ -155,3 +157,12 @@ def test_a_tolerated_incident_raises_its_alarm_when_its_cost_grows():
     batches = [unlabelled(loans(rng, 4000, mix)).assign(day=8 + i) for i, mix in enumerate(mixes)]
     states = [(r.is_tolerated, r.is_drift, r.is_new) for r in map(fitted.update, batches)]
     assert states == [(True, False, False), (False, True, True), (False, True, False)]
+
+
+def test_a_harmless_change_does_not_silence_one_that_only_the_predictions_show(batch):
+    types = {"day": "ignore", "income": "ignore"}
+    fitted = detector(min_cost=0.1, column_types=types).fit(
+        days(np.random.default_rng(0), [0], 5000)
+    )
+    explanation = fitted.explain(unlabelled(batch).assign(income=50.0, shoe=batch.shoe + 1))
+    assert (explanation.cost, explanation.result.is_drift) == (None, True)

@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
 import sklearn_cheapperm as cp
 
@@ -107,7 +108,7 @@ def test_a_model_that_fails_is_a_finding(make, history, n_rows):
     words = {name: words for name, _, _, words in explanation.flagged}
     assert words["(prediction)"].startswith("the model fails (ValueError: Found unknown categories")
     assert fitted.test(batch).is_new
-    assert "the model fails" in cp.DriftReport(fitted, batch).to_html()
+    assert "The model fails on this batch" in cp.DriftReport(fitted, batch).to_html()
     if n_rows > 1:
         assert "if this is a fault, the model fails" in explanation.impact["branch"].words
 
@@ -118,6 +119,7 @@ def test_a_model_that_fails_is_a_finding(make, history, n_rows):
         HistGradientBoostingClassifier(max_iter=50),
         RandomForestClassifier(20, random_state=0),
         KNeighborsClassifier(),
+        DecisionTreeClassifier(random_state=0),
     ],
     ids=lambda learner: type(learner).__name__,
 )
@@ -125,7 +127,7 @@ def test_a_reference_that_the_model_was_trained_on(make, history, learner):
     trained = clone(learner).fit(*_numbers(history))
     with pytest.warns(UserWarning, match="seems to have been trained on the detector's rows"):
         make(model=trained).fit(history)
-    make(model=trained).fit(days(np.random.default_rng(5), range(7)))  # Warnings are errors.
+    make(model=trained).fit(days(np.random.default_rng(5), range(6)))  # Warnings are errors.
 
 
 @pytest.mark.parametrize(
@@ -189,3 +191,21 @@ def test_changed_text_has_no_cost_as_a_fault_and_so_is_never_tolerated():
     explanation = fitted.fit(reviews(1000)).explain(batch.assign(text=batch.text.str.upper()))
     assert explanation.impact["text"].as_fault is None
     assert explanation.result.is_drift
+
+
+def test_a_failure_never_becomes_the_new_normal(history):
+    fitted = watcher(model=model(unknown="error")).fit(history)
+    later = days(np.random.default_rng(8), range(6, 12))
+    results = fitted.test_batches(later.assign(branch=later.branch.str.upper()))
+    assert [(r.is_drift, r.is_new) for r in results] == [(True, True), *[(True, False)] * 5]
+
+
+def test_a_score_of_probabilities_where_most_bins_lack_a_class():
+    rng = np.random.default_rng(9)
+    X = rng.normal(size=(3, 2000, 2))
+    tables = np.dstack([X, np.digitize(X[..., 0] + rng.normal(0, 0.3, (3, 2000)), [-2.6, 0, 2.6])])
+    trained = LogisticRegression().fit(X[0], tables[0, :, 2])
+    fitted = cp.CheapDriftDetector(model=trained, target=2, scoring="neg_log_loss", random_state=0)
+    batch = tables[2, :100].copy()
+    batch[:, 2] = rng.integers(1, 3, 100)
+    assert "(score)" in flagged(fitted.fit(tables[1]).explain(batch))

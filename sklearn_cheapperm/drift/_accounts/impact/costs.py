@@ -16,6 +16,7 @@ from ..._model.scoring import Answers, Estimate, ScoreUnit, prediction_codec
 from ..._results import PREDICTION
 from ..change import Change
 from ..columns import ColumnAccount
+from ..scoring import largest_gap
 from .cells import Cells, cells_of
 from .faults import column_fault, gaps_fault, pair_fault
 from .mixes import in_mix_of_batch
@@ -24,7 +25,9 @@ from .words import Reading, describe_impact
 #: So many columns and pairs get a cost, each of which takes a call of the model.
 _MOST_ESTIMATED = 32
 _N_RANGES, _N_RANGES_IN_PAIR = 20, 4
-_LEAST_STRATUM = 50  # rows of the batch
+_LEAST_PART = 50  # rows of the batch
+#: Predictions that have moved less than this, as a share of the rows, need no accounting for.
+_LEAST_MOVE = 0.03
 
 _NO_MATCH = "no estimate, as its values have no match in other rows"
 _BEYOND = "no estimate, as the batch lies beyond the labelled rows"
@@ -81,12 +84,13 @@ class _Trial:
 
         cells, donors = cells_of(change, _N_RANGES), np.full(len(change.old), -1)
         parts = self._parts(account)
-        for part in np.unique(parts.new[parts.new >= 0]):
+        for part in np.unique(parts.new):
             was_in, is_in = parts.old == part, parts.new == part
             within = column_fault(change.within(was_in, is_in), rng)
             donors[was_in] = np.where(within < 0, -1, np.flatnonzero(is_in)[within])
         if account.segment is not None:
-            cells = cells.crossed(Cells(parts.old + 1, parts.new + 1))
+            sides = (self._old.encoded, self._new.encoded)
+            cells = cells.crossed(Cells(*(1 * account.segment.contains(side) for side in sides)))
         return _Readings({None: self._fault(column, donors)}, cells)
 
     def of_pair(self, a: int, b: int) -> _Readings:
@@ -100,15 +104,17 @@ class _Trial:
     def of_all(self, changes: Sequence[_Readings]) -> _Readings:
         """Every fault at once, since each may hide behind a column that makes up for it."""
         fault: Fault = {} if changes else "no estimate, as no column stands out"
-        for change in changes:  # The columns come first, and keep their own faults.
-            worst = min(change.faults.values(), key=lambda each: self._as_fault(each).order)
+        worst_of_each = [min(change.faults.values(), key=self._order) for change in changes]
+        for each in sorted(worst_of_each, key=self._order):  # A column keeps its worst fault.
             if not isinstance(fault, str):
-                fault = worst if isinstance(worst, str) else {**worst, **fault}
+                fault = each if isinstance(each, str) else {**each, **fault}
         model = self.evidence.model
         old = self.labelled.answers(model).predictions[self.labelled.labelled]
         new = self.evidence.batch.predictions(model)
         if len(new) == 0:
             return _Readings({None: fault}, "the model fails")
+        if not isinstance(fault, str) and not self._accounts_for(fault, old, new):
+            fault = "no estimate, as the predictions have moved in another way than these explain"
         of_predictions = Change(prediction_codec(model, old), old, new, {})
         return _Readings({None: fault}, cells_of(of_predictions, _N_RANGES))
 
@@ -128,19 +134,33 @@ class _Trial:
             words=describe_impact(unit, score, as_faults, as_real),
         )
 
+    def _accounts_for(self, fault: Mapping[int, Array], old: Array, new: Array) -> bool:
+        """Whether a fault takes the old predictions most of the way to the batch's."""
+        answers = self._answers(fault) if fault else None
+        if not self.evidence.prediction.is_flagged or (answers and answers.failure):
+            return True
+        faulty = old if answers is None else answers.predictions
+        before, after = (largest_gap(np.sort(side), np.sort(new)) for side in (old, faulty))
+        return after < max(before / 2, _LEAST_MOVE, 2 * (1 / len(old) + 1 / len(new)) ** 0.5)
+
+    def _order(self, fault: Fault) -> float:
+        return self._as_fault(fault).order
+
     def _as_fault(self, fault: Fault) -> Reading:
         if isinstance(fault, str):
             return Reading(reason=fault)
         if not fault:
             return Reading(0.0, 0.0)
-        key = tuple((position, id(donors)) for position, donors in fault.items())
+        if (answers := self._answers(fault)).failure:
+            return Reading(reason="the model fails")
+        return self._reading(answers.replicates(np.arange(len(self._old)), self.labelled.groups))
+
+    def _answers(self, fault: Mapping[int, Array]) -> Answers:
+        """The model's, on the labelled rows with a fault in them. It is asked once for each."""
+        key = tuple(sorted((position, donors.tobytes()) for position, donors in fault.items()))
         if key not in self._tried:
             inputs = self._old.table.with_values_from(self._new.table, fault)
-            answers = Answers(self.evidence.model, inputs, self._old.labels)
-            scores = answers.replicates(np.arange(len(inputs)), self.labelled.groups)
-            self._tried[key] = (
-                Reading(reason="the model fails") if answers.failure else self._reading(scores)
-            )
+            self._tried[key] = Answers(self.evidence.model, inputs, self._old.labels)
         return self._tried[key]
 
     def _as_real(self, cells: Cells | str) -> Reading:
@@ -167,17 +187,19 @@ class _Trial:
         return donors if isinstance(donors, str) else {position: donors}
 
     def _parts(self, account: ColumnAccount) -> Cells:
-        """The groups of rows within which a fault is copied. Rows in -1 have none."""
-        old, new = self._old.encoded, self._new.encoded
-        if account.segment is not None:
-            return Cells(*(account.segment.contains(rows) - 1 for rows in (old, new)))
-        if old.strata is None or new.strata is None:
-            return Cells(np.zeros(len(old), int), np.zeros(len(new), int))
-        # Their mix may change freely. Those too small to have a distribution go together.
-        strata, counts = np.unique(new.strata, return_counts=True)
-        large = strata[counts >= _LEAST_STRATUM]
-        sides = (old.strata, new.strata)
-        return Cells(*(np.isin(side, large) * (1 + large.searchsorted(side)) for side in sides))
+        """The groups of rows within which a fault is copied: by its segment's column, or strata.
+
+        Those too small to have a distribution go together.
+        """
+        segment, sides = account.segment, (self._old.encoded, self._new.encoded)
+        old, new = (side.strata if segment is None else segment.values_of(side) for side in sides)
+        if old is None or new is None:
+            return Cells(*(np.zeros(len(side), int) for side in sides))
+        values, counts = np.unique(new, return_counts=True)
+        large = values[(counts >= _LEAST_PART) | (segment is not None and values == segment.code)]
+        return Cells(
+            *(np.isin(side, large) * (1 + large.searchsorted(side)) for side in (old, new))
+        )
 
     def _change(self, column: int) -> Change:
         encoder = self.findings.reader.original
@@ -189,7 +211,7 @@ class _Trial:
         return stream(self.evidence.seed, "faults", column)
 
     @cached_property
-    def _tried(self) -> dict[Any, Reading]:
+    def _tried(self) -> dict[Any, Answers]:
         return {}
 
     @cached_property

@@ -22,8 +22,12 @@ def column_fault(change: Change, rng: np.random.Generator) -> Array:
     if len(change.old) == 0 or len(change.new) == 0:
         return np.full(len(change.old), -1)
     if isinstance(change.codec, Categories):
-        return _traded_shares(cells_of(change, 0), rng)
-    placeholder = _find_placeholder(change.old, change.new)
+        cells = cells_of(change, 0)
+        swapped = _swapped(cells, rng)
+        return _traded_shares(cells, rng) if swapped is None else swapped
+    old, new = (np.sort(side[~np.isnan(side)]) for side in (change.old, change.new))
+    sign = -1 if _is_mirrored(old, new) else 1
+    placeholder = _find_placeholder(old, new) if sign > 0 else np.nan
     kinds = Cells(
         *(
             np.select([np.isnan(side), side == placeholder], [_MISSING, _PLACEHOLDER], _OTHER)
@@ -33,7 +37,9 @@ def column_fault(change: Change, rng: np.random.Generator) -> Array:
     donors = _traded_shares(kinds, rng)
     rows = np.flatnonzero((kinds.old == _OTHER) & (donors < 0))
     if len(candidates := np.flatnonzero(kinds.new == _OTHER)):
-        donors[rows] = candidates[_of_equal_rank(change.old[rows], change.new[candidates], rng)]
+        donors[rows] = candidates[
+            _of_equal_rank(sign * change.old[rows], change.new[candidates], rng)
+        ]
     return donors
 
 
@@ -77,13 +83,37 @@ def _traded_shares(cells: Cells, rng: np.random.Generator) -> Array:
     return donors
 
 
+def _swapped(cells: Cells, rng: np.random.Generator) -> Array | None:
+    """Two categories that have just each other's shares have most likely traded all their rows."""
+    (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
+    changes = after / n_new - before / n_old
+    pair = np.array([changes.argmin(), changes.argmax()])
+    as_they_are = count_z(before[pair], n_old, after[pair], n_new).min()
+    if_swapped = count_z(before[pair], n_old, after[pair[::-1]], n_new).max()
+    if as_they_are < 2 * CLEAR or if_swapped > CLEAR - 1 or not after[pair].all():
+        return None
+    donors = np.full(n_old, -1)
+    for cell, other in (pair, pair[::-1]):
+        donors[cells.old == cell] = rng.choice(np.flatnonzero(cells.new == other), before[cell])
+    return donors
+
+
+def _is_mirrored(old: Array, new: Array) -> bool:
+    """Whether sorted values have changed their sign, or a scale or a flag its direction."""
+    if len(old) == 0 or len(new) == 0:
+        return False
+    with np.errstate(invalid="ignore", over="ignore"):
+        misfit = min(largest_gap(centre - old[::-1], new) for centre in (0, old[0] + old[-1]))
+    noise = (1 / len(old) + 1 / len(new)) ** 0.5
+    return misfit < min(0.02 + 1.5 * noise, largest_gap(old, new) / 4)
+
+
 def _as_shares(amounts: Array) -> Array:
     return np.asarray(amounts / (amounts.sum() or 1))
 
 
 def _find_placeholder(old: Array, new: Array) -> float:
     """A value such as -1 that has replaced others at random, while the rest are as they were."""
-    old, new = np.sort(old[~np.isnan(old)]), np.sort(new[~np.isnan(new)])
     if len(old) == 0 or len(new) == 0:
         return np.nan
     values, before, after = tally(old, new)
