@@ -32,6 +32,12 @@ def quick(cls):
     return make(cls, **QUICK, **({"n_landmarks": 12} if "Spectral" in cls.__name__ else {}))
 
 
+def quick_in_strata(cls):
+    """All tests of a family lay out strata alike, so one of each keeps the many automatic bins."""
+    is_automatic = cls in (cp.CheapEnergyTest, cp.CheapHSICTest)
+    return quick(cls).set_params(n_bins="auto" if is_automatic else 64)
+
+
 def clustered(rng, sizes, shift=0.0):
     """Two samples from two lists of cluster sizes."""
     ids = [10**6 * i + np.arange(len(lengths)).repeat(lengths) for i, lengths in enumerate(sizes)]
@@ -131,7 +137,8 @@ def test_size_of_every_two_sample_test(cls, kind):
         "strata": partial(stratified, n_strata=3, n=150),
         "paired": partial(pairs, n=n),
     }[kind]
-    test = quick(cls).set_params(paired=kind == "paired")
+    test = quick_in_strata(cls) if kind == "strata" else quick(cls)
+    test.set_params(paired=kind == "paired")
     if kind == "paired" or kind in cls._honours:
         assert_size(estimate(test, sampler, 250))
     else:
@@ -207,8 +214,8 @@ def test_independence_given_a_stratum(cls, n_strata):
         is_joint = cls is cp.CheapJointIndependenceTest
         return (np.column_stack([y, z]), keywords) if is_joint else (y, z, keywords)
 
-    assert_size(estimate(quick(cls), sampler, 200))
-    assert_rate(estimate(quick(cls), partial(sampler, slopes=1.5), 20), 0.9, 1)
+    assert_size(estimate(quick_in_strata(cls), sampler, 200))
+    assert_rate(estimate(quick_in_strata(cls), partial(sampler, slopes=1.5), 20), 0.9, 1)
 
 
 @pytest.mark.parametrize("name", ["clusters", "strata"])
