@@ -159,7 +159,8 @@ def parity(rng):
     ],
 )
 def test_power_against_what_each_test_is_made_for(cls, sampler):
-    assert_rate(estimate(make(cls), sampler, 50), 0.95, 1)
+    test = make(cls, n_permutations=199) if cls in CHEAP else make(cls)
+    assert_rate(estimate(test, sampler, 50), 0.95, 1)
 
 
 def test_no_pair_of_columns_shows_the_parity():
