@@ -37,6 +37,11 @@ def customers(rng, n):
     }
 
 
+def cubic(A, B):
+    K = A @ B.T / 4 + 1
+    return K * K * K  # A power of negative numbers is many times slower.
+
+
 @pytest.mark.parametrize("kernel", ["rbf", ["laplacian", "linear", "poly"]])
 @pytest.mark.parametrize("n_bins", ["auto", 40, None])
 @pytest.mark.parametrize("n_batch", [2, 45, 300, 1300])
@@ -51,9 +56,7 @@ def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
     rows = baseline.reader.encoder.matrix(values, compact=False)
     statistic = comparison.statistic.parts[-1]
     formulas = [dense.named(np.ravel(kernel)[0], b) for b in fitted.bandwidths_[:2]]
-    formulas += (
-        [] if kernel == "rbf" else [lambda A, B: A @ B.T, lambda A, B: (A @ B.T / 4 + 1) ** 3]
-    )
+    formulas += [] if kernel == "rbf" else [lambda A, B: A @ B.T, cubic]
 
     arrangements = np.vstack([statistic.scheme.observed(), statistic.scheme.draw(1, rng)])
     for arrangement, values in zip(arrangements, statistic(arrangements), strict=True):
@@ -84,7 +87,7 @@ def series(rng):
 def test_time_series_warn_and_then_hold_their_level_in_blocks():
     with pytest.warns(UserWarning, match="autocorrelated.*shuffle=False"):
         detector().fit(series(np.random.default_rng(0))[0])
-    test = detector(shuffle=False, n_permutations=99)
+    test = detector(shuffle=False, n_landmarks=16, n_permutations=99)
     assert_rate(cp.estimate_power(test, series, 200, random_state=0), 0.05, 0.05)
 
 
@@ -297,7 +300,8 @@ def test_min_effect_silences_a_trivial_change():
 def test_the_interval_covers_cohens_d():
     def covers(seed):
         rng = np.random.default_rng(seed)
-        fitted = detector(kernel="linear", n_permutations=19).fit(rng.uniform(size=1500))
+        fitted = detector(kernel="linear", n_landmarks=8, n_permutations=19)
+        fitted.fit(rng.uniform(size=1500))
         low, high = fitted.test(rng.uniform(size=150) + 0.5 / 12**0.5).effect_interval
         return low <= 0.5 <= high
 

@@ -54,7 +54,7 @@ def regions(rng, shifts=(0, 0, 0)):
 
 @pytest.mark.parametrize("n_landmarks", [8, None])
 def test_strata(n_landmarks):
-    test = quick(strata="region", n_landmarks=n_landmarks)
+    test = quick(strata="region", n_landmarks=n_landmarks, bandwidth_scales=[1, 0.25])
     assert_size(estimate(test, regions, 200))
     opposite = partial(regions, shifts=(1, -1, 0))
     assert_rate(estimate(test.set_params(n_permutations=199), opposite, 20), 0.9, 1)
