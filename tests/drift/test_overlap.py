@@ -79,17 +79,18 @@ def words(rng, n):
 
 
 @pytest.mark.filterwarnings("ignore:The reference looks clustered")
-@pytest.mark.parametrize("n_shared", [10, 200, 400])
 @pytest.mark.parametrize(
     ("rows", "preprocessor"),
     [(with_default_rows, None), (with_rows_of_every_commonness, PCA(5)), (words, TruncatedSVD(8))],
 )
-def test_a_batch_may_overlap_the_reference(rows, preprocessor, n_shared):
-    def sampler(rng):
-        X = rows(rng, 1000)
-        return X[:600], X[600 - n_shared : 1000 - n_shared]
+def test_a_batch_may_overlap_the_reference(rows, preprocessor):
+    def alarms(seed):
+        X = rows(np.random.default_rng(seed), 1000)
+        fitted = quick(preprocessor=preprocessor, random_state=seed).fit(X[:600])
+        return [fitted.test(X[600 - shared : 1000 - shared]).is_drift for shared in (10, 200, 400)]
 
-    assert_rate(estimate(quick(preprocessor=preprocessor), sampler, 40), 0, 0.05)
+    rates = np.mean([alarms(seed) for seed in range(40)], axis=0)
+    assert (rates <= bounds(0.05, 40)[1]).all()
 
 
 def test_common_rows_are_left_out_in_proportion():

@@ -1,7 +1,6 @@
 """The three views: their sums, their one verdict, and what the detector holds."""
 
 import pickle
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from scipy.special import xlogy
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import assert_size, bounds
 from .tables import census, detector, every
 
 
@@ -107,12 +106,18 @@ def test_the_explanation_agrees_with_the_verdict(fitted, seed, n, shift):
     assert np.isfinite(explanation.result.effect_size)
 
 
-def broken(rng, fault):
-    reference, batch = (
-        pd.concat([census(rng, n), pd.DataFrame(rng.normal(size=(n, 20))).add_prefix("x")], axis=1)
-        for n in (2000, 200)
-    )
-    return reference, batch.assign(**fault(batch))
+def wide_census(rng, n):
+    noise = pd.DataFrame(rng.normal(size=(n, 20))).add_prefix("x")
+    return pd.concat([census(rng, n), noise], axis=1)
+
+
+@pytest.fixture(scope="module")
+def detectors_and_batches():
+    def draw(seed):
+        rng = np.random.default_rng(seed)
+        return detector(random_state=seed).fit(wide_census(rng, 2000)), wide_census(rng, 200)
+
+    return [draw(seed) for seed in range(12)]
 
 
 @pytest.mark.parametrize(
@@ -125,9 +130,12 @@ def broken(rng, fault):
     ],
     ids=["renamed", "missing", "stuck", "join"],
 )
-def test_one_broken_column_among_many_is_found(fault):
-    estimate = cp.estimate_power(detector(), partial(broken, fault=fault), 12, random_state=0)
-    assert_rate(estimate, 0.95, 1)
+def test_one_broken_column_among_many_is_found(fault, detectors_and_batches):
+    alarms = [
+        fitted.test(batch.assign(**fault(batch))).is_drift
+        for fitted, batch in detectors_and_batches
+    ]
+    assert np.mean(alarms) >= bounds(0.95, len(alarms))[0]
 
 
 def test_cannot_tell_never_looks_like_no_drift():
