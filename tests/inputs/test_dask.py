@@ -48,9 +48,11 @@ def restless(table=TABLE):
     return dd.from_pandas(table, 4).map_partitions(reshuffled)
 
 
-def merged():
-    left = dd.from_pandas(TABLE[["id", "x", "before"]], 5)
-    right = dd.from_pandas(TABLE.drop(columns=["x", "before"]).sample(frac=1, random_state=0), 4)
+def merged(n_left=5, n_right=4):
+    left = dd.from_pandas(TABLE[["id", "x", "before"]], n_left)
+    right = dd.from_pandas(
+        TABLE.drop(columns=["x", "before"]).sample(frac=1, random_state=0), n_right
+    )
     return left.merge(right, on="id")
 
 
@@ -273,7 +275,7 @@ def test_billions_of_rows_are_shared_out_by_the_hypergeometric_law(partitions):
 
 # Last, as Dask shuffles for a cluster for as long as the module's client lives.
 def test_rows_keep_their_labels_on_a_cluster(client):
-    frame = merged()
+    frame = merged(3, 3)
     for cls in (cp.CheapMMDTest, cp.CheapSpectralMMDTest):
         assert make(cls).fit(frame[["x"]], frame.label).score(frame[["x"]], frame.label) > 10
     detector = make(cp.CheapDriftDetector).fit(frame[["before"]])
