@@ -47,7 +47,9 @@ def test_distance_covariance_and_its_effect_size(route, swap_size, widths, expon
 def test_work_cut_into_many_pieces(route):
     variables = draw(2603, 2, 2)
     test = cp.CheapHSICTest().fit(*variables)
-    dense.assert_independence(test, grams(variables, test.bandwidth_))
+    # Centring commutes with moving the rows, so it is done once.
+    matrices = [dense.centred(K) for K in grams(variables, test.bandwidth_)]
+    dense.assert_independence(test, matrices, lambda K, L: np.vdot(K, L) / K.size)
 
 
 def test_unshuffled_swaps_trade_far_apart_runs():
