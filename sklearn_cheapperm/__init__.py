@@ -12,6 +12,7 @@ from ._results import AggregatedResult, PermutationResult, Result
 from ._show_versions import show_versions
 from ._version import __version__ as __version__
 from .drift import (
+    ChangePoint,
     CheapChangePointTest,
     CheapDriftDetector,
     DriftError,
@@ -59,6 +60,7 @@ from .tuning import TunedTest
 __all__ = [
     "AggregatedResult",
     "BlockKernel",
+    "ChangePoint",
     "ChangePointDisplay",
     "CheapChangePointTest",
     "CheapDistanceCovarianceTest",

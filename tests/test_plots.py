@@ -80,3 +80,14 @@ def test_change_points(ax):
     cp.ChangePointDisplay.from_estimator(test, ax=ax)
     assert [line.get_xdata()[0] for line in ax.lines[1:]] == [60]
     assert abs(ax.lines[0].get_xdata()[ax.lines[0].get_ydata().argmax()] - 60) <= 2
+
+
+def test_change_points_show_their_columns(ax):
+    rows = np.random.default_rng(0).normal(size=(200, 3))
+    rows[120:, 1] += 9
+    cp.ChangePointDisplay.from_estimator(
+        make(cp.CheapChangePointTest, alpha=0.002).fit(rows), ax=ax
+    )
+    [column] = [other for other in ax.figure.axes if other is not ax]
+    assert column.get_ylabel() == "1"
+    np.testing.assert_allclose(column.lines[0].get_ydata(), rows[:, 1])

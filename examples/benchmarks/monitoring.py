@@ -1,7 +1,7 @@
 """The online detector, the change point test, and periods as clusters.
 
     pip install ruptures
-    python examples/benchmarks/monitoring.py budget delay cost changes
+    python examples/benchmarks/monitoring.py budget delay cost changes series
     python examples/benchmarks/monitoring.py weeks --elec elec.csv
 
 "alibi" needs alibi-detect with PyTorch, and may be run from an environment of its own. The CSV is
@@ -12,9 +12,11 @@ import argparse
 import time
 import warnings
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
-from common import race, report
+from common import race, report, write_table
+from monitoring_series import SERIES
 
 D, PATIENCE = 5, 400
 #: The rows of the reference and of a batch, and the shifts. alibi-detect is slow to calibrate.
@@ -190,6 +192,35 @@ def false_changes(options):
         print(f"{n_true} changes: a false one in {sum(extras)} of {len(extras)} series", flush=True)
 
 
+def penalized(X):
+    """ruptures' PELT with its Gaussian kernel, at a penalty of log n, as it has no default."""
+    import ruptures
+
+    rows = np.reshape(X, (len(X), -1))
+    search = ruptures.KernelCPD("rbf").fit(rows / rows.std(axis=0))
+    return np.array(search.predict(pen=np.log(len(rows)))[:-1])
+
+
+def series(options):
+    """Runs with a false change, and changes found within 10 rows. Long series get a tenth."""
+    methods = {"ours": our_changes, "ruptures": penalized}
+    table = [["", *(f"{what}, {name}" for what in ("false", "found") for name in methods)]]
+    for name, draw in SERIES.items():
+        is_long = len(draw(np.random.default_rng(0))[0]) > 1000
+        false, found = np.zeros((2, len(methods)))
+        n_runs = options.series // (10 if is_long else 1)
+        for seed in range(n_runs):
+            X, truth = draw(np.random.default_rng(seed))
+            for i, method in enumerate(methods.values()):
+                gaps = np.abs(method(X)[:, None] - np.array(truth, dtype=int))
+                false[i] += (len(gaps) > len(truth)) / n_runs
+                found[i] += np.mean(gaps.min(axis=0, initial=99) <= 10) / n_runs if truth else 0
+        cells = [f"{share:.2f}" for share in false]
+        table.append([name, *cells, *(f"{share:.2f}" if truth else "" for share in found)])
+        print(f"{name:<42}", *(f"{cell:>6}" for cell in table[-1][1:]), flush=True)
+    write_table(options.output / "change-points.csv", table)
+
+
 def weeks(options):
     """The market changed at row 17,424, in week 51. The first 26 weeks are the reference."""
     import pandas as pd
@@ -208,7 +239,7 @@ def weeks(options):
 
 
 if __name__ == "__main__":
-    functions = budget, delay, alibi, small, cost, changes, false_changes, weeks
+    functions = budget, delay, alibi, small, cost, changes, false_changes, series, weeks
     studies = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -223,6 +254,7 @@ if __name__ == "__main__":
     parser.add_argument("--trials", type=int, default=1, help="of each shift, for each reference")
     parser.add_argument("--series", type=int, default=400)
     parser.add_argument("--elec")
+    parser.add_argument("--output", type=Path, default=Path("results"))
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.studies:

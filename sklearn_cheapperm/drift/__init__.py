@@ -10,6 +10,7 @@ Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 a
 `_model` calls and scores a user's model, for steps 3 and 4.
 """
 
+from ._change_explanation import ChangePoint
 from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector
 from ._history_detector import HistoryDriftDetector
@@ -19,6 +20,7 @@ from ._online import OnlineDriftDetector
 from ._results import DriftExplanation, DriftResult
 
 __all__ = [
+    "ChangePoint",
     "CheapChangePointTest",
     "CheapDriftDetector",
     "DriftError",

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import lfilter
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.sequence import Timeline
@@ -84,12 +83,6 @@ def test_a_change_lies_between_periods(frames):
     assert test.fit(frames.DataFrame({"day": day, "x": x})).change_points().tolist() == [460]
     with pytest.raises(ValueError, match="cluster 0 comes back"):
         test.fit(frames.DataFrame({"day": day % 7, "x": x}))
-
-
-def test_a_long_memory_warns():
-    x = lfilter([1], [1, -0.95], np.random.default_rng(0).normal(size=2000))
-    with pytest.warns(UserWarning, match="autocorrelated"):
-        make(cp.CheapChangePointTest, n_permutations=199).fit(x)
 
 
 def test_many_changes_do_not_hide_each_other():

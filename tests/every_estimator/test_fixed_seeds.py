@@ -134,8 +134,9 @@ def test_change_points_learn_from_other_positions_in_other_rows(monkeypatch):
 
     learn = Views.learn
     monkeypatch.setattr(Views, "learn", classmethod(record))
-    for noise in np.random.default_rng(0).normal(size=(2, 60)):
-        make(cp.CheapChangePointTest, **QUICK).fit(np.column_stack([np.arange(60) / 7, noise]))
+    fixed, *noises = np.random.default_rng(0).normal(size=(3, 60))
+    for noise in noises:
+        make(cp.CheapChangePointTest, **QUICK).fit(np.column_stack([fixed, noise]))
     assert not np.array_equal(*learned)
 
 

@@ -28,6 +28,10 @@ class Series:
     labels: list[Any]  # of the values' columns
     runner: Runner
 
+    @property
+    def has_periods(self) -> bool:
+        return bool(len(self.edges) <= self.edges[-1])
+
 
 @dataclass(frozen=True, eq=False)
 class Interval:

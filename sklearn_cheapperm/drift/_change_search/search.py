@@ -1,17 +1,17 @@
 """Binary segmentation: each side of a change is scanned in turn, at its share of alpha."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.schemes.runs import MOST_ROWS, run_length
+from ..._engine.schemes.runs import MOST_ROWS, clear_autocorrelation
 from ..._engine.statistics.scan import Scan
 from ..._engine.verdict.permutation import is_within_reach, permutation_counts
 from ..._engine.verdict.ranking import judge
-from ..._inputs.ids import Ids
 from ..._inputs.parameters import is_integer
 from ..._notices import warn
 from ..._typing import Array
@@ -46,10 +46,21 @@ class Search:
             self.series, units, self.n_bins if is_integer(self.n_bins) else auto_bins
         )
 
-    def cuts(self, whole: Interval, values: Array) -> list[Cut]:
-        """All changes in order, given the scan of the whole series and its permuted values."""
-        pvalue = judge(whole.scan, values, self.alpha, None).pvalue
-        return self._confirm(sorted(self._split(whole, slice(0, self.n_units), values, pvalue)))
+    def cuts(self, whole: Interval, values: Array, known: Sequence[int]) -> list[Cut]:
+        """The changes in order, beside those that are `known`.
+
+        `values` are the permuted ones of the scan of the whole series.
+        """
+        if not known:
+            units = slice(0, self.n_units)
+            pvalue = judge(whole.scan, values, self.alpha, None).pvalue
+            return self._confirm(sorted(self._split(whole, units, values, pvalue)), units)
+        cuts = []
+        for start, stop in pairwise([0, *known, self.n_units]):
+            margin = 1 + (stop - start) // _AUTO_BINS
+            units = slice(start + margin, stop - margin)
+            cuts += self._confirm(sorted(self._search(units, 0.0)), units)
+        return cuts
 
     def _split(
         self, interval: Interval, units: slice, values: Array, pvalue: float
@@ -62,19 +73,23 @@ class Search:
         # Rows beside the cut may belong to the other side.
         margin = (units.stop - units.start) // interval.scan.scheme.n_bins // 2
         for side in (slice(units.start, cut - margin), slice(cut + margin, units.stop)):
-            share = (side.stop - side.start) / self.n_units
-            level = self.alpha * share
-            if side.stop - side.start < _LEAST_UNITS or level < _LEAST_LEVEL:
-                continue
-            part = self.scan(side, math.ceil(_AUTO_BINS * max(share, 0.5)))
-            for count in permutation_counts(level, self.n_permutations):
-                values = self.permute(part.scan, count)
-                uncorrected = judge(part.scan, values, level, None).pvalue
-                if not is_within_reach(uncorrected, count, level):
-                    break
-            yield from self._split(part, side, values, max(pvalue, uncorrected / share))
+            yield from self._search(side, pvalue)
 
-    def _confirm(self, found: list[Cut]) -> list[Cut]:
+    def _search(self, units: slice, least_pvalue: float) -> Iterator[Cut]:
+        """The changes in a part of the series, at its share of alpha."""
+        share = (units.stop - units.start) / self.n_units
+        level = self.alpha * share
+        if units.stop - units.start < _LEAST_UNITS or level < _LEAST_LEVEL:
+            return
+        part = self.scan(units, math.ceil(_AUTO_BINS * max(share, 0.5)))
+        for count in permutation_counts(level, self.n_permutations):
+            values = self.permute(part.scan, count)
+            uncorrected = judge(part.scan, values, level, None).pvalue
+            if not is_within_reach(uncorrected, count, level):
+                break
+        yield from self._split(part, units, values, max(least_pvalue, uncorrected / share))
+
+    def _confirm(self, found: list[Cut], units: slice) -> list[Cut]:
         """Place each change anew between its neighbours, and drop it if nothing is there.
 
         A cut that was drawn off its place by a second change leaves the true one to be found twice.
@@ -82,9 +97,9 @@ class Search:
         if len(found) < 2:
             return found
         kept: list[Cut] = []
-        stops = [*(cut.unit for cut in found[1:]), self.n_units]
+        stops = [*(cut.unit for cut in found[1:]), units.stop]
         for cut, stop in zip(found, stops, strict=True):
-            start = kept[-1].unit if kept else 0
+            start = kept[-1].unit if kept else units.start
             margin = (stop - start) // _AUTO_BINS
             part = self.scan(slice(start + margin, stop - margin), _AUTO_BINS // 2)
             values = self.permute(part.scan, math.ceil(10 / self.alpha) - 1)
@@ -96,33 +111,15 @@ class Search:
         return kept or [min(found, key=lambda cut: cut.pvalue)]
 
 
-def warn_if_autocorrelated(series: Series, change_points: Array, bin_length: int) -> None:
-    """Look between the changes, which would themselves pass for autocorrelation."""
-    ends = np.array([0, *change_points, series.edges[-1]])
-    longest = np.diff(ends).argmax()
-    start, stop = ends[longest], ends[longest + 1]
-    has_periods = len(series.edges) <= series.edges[-1]
-    if stop - start < 100 or has_periods:
-        return
-    values = series.values[start : min(stop, start + MOST_ROWS)]
-    length = run_length([series.encoder.matrix(values, compact=True)])
-    if length > max(2 * bin_length, 6):
+def warn_if_autocorrelated(series: Series, change_points: Array) -> None:
+    """For wide sparse rows, whose memory is not taken out. Changes would pass for one."""
+    rows = series.encoder.matrix(series.values[:MOST_ROWS], compact=True)
+    columns = rows[:, :: -(-rows.shape[1] // 64)].toarray()
+    segments = np.split(columns, change_points[change_points < len(columns)])
+    centred = np.vstack([segment - segment.mean(axis=0) for segment in segments])
+    if not series.has_periods and (strongest := clear_autocorrelation(centred)) > 0.2:
         warn(
-            f"The rows are so autocorrelated that a bin should span {length:,} of them, not "
-            f"{bin_length:,}, so some changes may be false. Lower n_bins, name long periods "
-            "as clusters, or remove the trend and the seasons first."
+            f"The rows are autocorrelated ({strongest:.2f} at lag 1), so some changes may be "
+            "false. Memory is not taken out of wide sparse rows: make them dense columns first, as "
+            "with TruncatedSVD, or name long periods as clusters."
         )
-
-
-def period_edges(ids: Ids) -> Array:
-    """The first row of each period, and then the number of rows."""
-    starts = np.flatnonzero(np.diff(ids.codes, prepend=-1))
-    if len(starts) > len(ids.values):
-        again = np.flatnonzero(np.bincount(ids.codes[starts]) > 1)[0]
-        raise ValueError(
-            f"The cluster {ids.name(again)} comes back after another, but here clusters are "
-            "periods, whose rows are consecutive. Sort the rows by time, and number the periods."
-        )
-    if len(starts) < 2:
-        raise ValueError("All rows are in one of the clusters, so there is no order to test.")
-    return np.append(starts, len(ids.codes))

@@ -1,0 +1,196 @@
+"""Which course explains a track best: steps among independent rows, or a memory or a trend.
+
+Steps pass for memory, and memory for steps. An estimate of either that starts from the other is led
+astray, so searches start from both ends, and the least cost decides.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ...._typing import Array
+from .autoregression import Autoregression
+from .course import LEAST_SEGMENT, Break, Course, Track
+from .seasons import seasons_in
+from .staircase import best_step, best_steps, staircase_cost, without_steps
+
+#: A shorter track cannot tell the two apart.
+LEAST_ROWS = 12
+#: Below this z-score, a track is taken to be independent without a search.
+_LEAST_ORDER = 1.5
+_DEGREES, _ROWS_PER_DEGREE = (0, 1, 2, 3, 5, 8, 12), 8
+_MOST_BREAKS, _MANY_STEPS = 64, 12
+#: Each search may add so many breaks, and then only the best one goes on.
+_FIRST_ADDITIONS = 5
+#: So many breaks are added in vain before a search ends, as they may pay only together.
+_PATIENCE = 2
+#: Wiggles below this share of a smooth curve's move from row to row are no evidence.
+_LEAST_NOISE = 0.05
+
+
+def track_of(values: Array) -> Track:
+    """Outliers are drawn in, as they would hide a memory. A running median keeps the steps."""
+    medians = median_filter(values, 2 * LEAST_SEGMENT - 1, mode="nearest")
+    usual = max(np.quantile(np.abs(values - medians), 0.9), np.median(np.abs(np.diff(values))))
+    limit = 3 * (usual or values.std())
+    values = medians + np.clip(values - medians, -limit, limit)
+    moves = np.abs(np.diff(values))
+    least_noise = _LEAST_NOISE * max(np.quantile(moves, 0.9), moves.mean()) + 1e-9
+    return Track(values, float(least_noise**2))
+
+
+def order_in(values: Array) -> float:
+    """A z-score of how unlike shuffled rows these are, by their neighbours or by a trend.
+
+    The products set their own scale, so that a change of spread is no evidence.
+    """
+    centred, n = values - values.mean(), len(values)
+    running = np.append(0.0, centred.cumsum())
+    rows, scores = np.arange(n), []
+    for n_lags in (1, 8, 64):
+        products = centred * (running[rows] - running[np.maximum(rows - n_lags, 0)])
+        scores.append(products.sum() / (np.linalg.norm(products) or 1.0))
+    products = centred * (rows - rows.mean())
+    return float(max(*scores, abs(products.sum()) / (np.linalg.norm(products) or 1.0) - 0.5))
+
+
+class Choice(NamedTuple):
+    track: Track
+    steps: list[int]  # the best, were the rows independent
+    course: Course | None  # None if those steps will do
+
+    @classmethod
+    def of(cls, track: Track) -> Self:
+        if len(track) < LEAST_ROWS or order_in(track.values) < _LEAST_ORDER:
+            return cls(track, [], None)
+        steps = best_steps(track.values, track.break_penalty)
+        return cls(track, steps, _course_better_than(steps, track))
+
+    @property
+    def innovations(self) -> Array:
+        return (
+            without_steps(self.track.values, self.steps)
+            if self.course is None
+            else self.course.innovations
+        )
+
+    def as_course(self) -> Course:
+        """For a track that is watched by its course, though its rows are independent."""
+        steps, penalty = self.steps, self.track.break_penalty
+        while self.course is None and len(steps) > _MOST_BREAKS:
+            penalty *= 2
+            steps = best_steps(self.track.values, penalty)
+        return self.course or _revisited(_with_steps(self.track, steps))
+
+
+def _course_better_than(steps: list[int], track: Track) -> Course | None:
+    of_staircase = min(staircase_cost(track, steps), staircase_cost(track, []))
+    unbroken = of_each_degree(track)
+    is_clean = order_in(without_steps(track.values, steps)) < 2
+    if len(steps) > _MANY_STEPS and is_clean and of_staircase < _cheapest(unbroken).cost:
+        return None
+
+    best = _best_course(unbroken, steps)
+    if best.is_staircase or of_staircase <= best.cost or _is_one_weak_step(best):
+        return None
+    if best.noise.order and _few_steps_leave_no_order(track, best):
+        return None
+    if best.breaks and (seasons := seasons_in(best.residuals)).any():
+        track = replace(track, values=track.values - seasons)
+        steps = best_steps(track.values, track.break_penalty)
+        return _best_course(of_each_degree(track), steps)
+    return best
+
+
+def _best_course(unbroken: list[Course], steps: list[int]) -> Course:
+    track = unbroken[0].track
+    starts = [*unbroken[:2], *([_cheapest(unbroken[2:])] if unbroken[2:] else [])]
+    of_innovations = best_steps(unbroken[0].innovations, track.break_penalty / 2)
+    for positions in (steps, of_innovations):
+        if 1 < len(positions) <= _MOST_BREAKS:
+            starts.append(_revisited(_with_steps(track, positions)))
+    # Memory that is fitted first would take in a bend, or a weak step.
+    for degree in (0, 1):
+        saving, first = Course(track, degree, (), Autoregression.none()).best_addition()
+        starts += [_revisited(Course.fit(track, degree, [first]))] if saving > 0 else []
+    best = _cheapest([_extended(start, _FIRST_ADDITIONS) for start in starts])
+    best = _revisited(_extended(best, _MOST_BREAKS))
+    if not best.breaks:
+        return best
+    return _cheapest([best, _revisited(_cheapest(of_each_degree(track, best)))])
+
+
+def _with_steps(track: Track, steps: list[int]) -> Course:
+    return Course.fit(track, 0, [Break(step, is_bend=False) for step in steps])
+
+
+def of_each_degree(track: Track, like: Course | None = None) -> list[Course]:
+    """The courses with the breaks of another, or with none."""
+    breaks = () if like is None else like.breaks
+    least = int(any(each.is_bend for each in breaks))
+    most = max(len(track) // _ROWS_PER_DEGREE - len(breaks), 1)
+    return [Course.fit(track, degree, breaks) for degree in _DEGREES if least <= degree <= most]
+
+
+def _cheapest(courses: list[Course]) -> Course:
+    return min(courses, key=lambda course: course.cost)
+
+
+def _extended(start: Course, most_added: int) -> Course:
+    """The best course on the way, as breaks are added one by one."""
+    best = course = start
+    n_in_vain, most = 0, min(len(start.breaks) + most_added, _MOST_BREAKS, len(start.track) // 6)
+    while n_in_vain < _PATIENCE and len(course.breaks) < most:
+        saving, addition = course.best_addition()
+        if saving < -0.8 * start.track.break_penalty:
+            break
+        course = course.with_breaks([*course.breaks, addition]).refitted()
+        if 1 < len(course.breaks) <= 3:  # The first ones are drawn off their places by the rest.
+            course = _relocated(course, drops=False)
+        best, n_in_vain = (course, 0) if course.cost < best.cost else (best, n_in_vain + 1)
+    return best
+
+
+def _revisited(course: Course) -> Course:
+    """Without the breaks that do not pay, and with the others in their best places."""
+    while len(course.breaks) > 4 and (worths := course.worths()).min() < 0:
+        weakest = worths.argsort()[: 1 + np.count_nonzero(worths < 0) // 3]
+        course = course.with_breaks(
+            [b for i, b in enumerate(course.breaks) if i not in weakest]
+        ).refitted()
+    for _ in range(3 if len(course.breaks) <= _MANY_STEPS else 1):
+        course, before = _relocated(course, drops=True), course
+        if course.breaks == before.breaks:
+            break
+    return course
+
+
+def _relocated(course: Course, *, drops: bool) -> Course:
+    """Each break in turn is taken out, and the best one put in its place."""
+    before = course.breaks
+    for each in before:
+        others = course.with_breaks([other for other in course.breaks if other != each])
+        saving, addition = others.best_addition()
+        is_kept = saving > 0 or (not drops and math.isfinite(saving))
+        course = others.with_breaks([*others.breaks, addition]) if is_kept else others
+    return course if course.breaks == before else course.refitted()
+
+
+def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
+    """The cost takes the spread to be even. Where it is not, chance may pass for a memory."""
+    steps = best_steps(track.values, 2.5 * track.break_penalty)
+    stands_for_trend = course.degree > 0 and len(steps) > len(course.breaks)
+    are_few = len(steps) <= min(_MANY_STEPS, len(track) // 25) and not stands_for_trend
+    return are_few and order_in(without_steps(track.values, steps)) < 2
+
+
+def _is_one_weak_step(course: Course) -> bool:
+    """Among independent rows, a trend must fit better than a step, whatever their penalties."""
+    if course.noise.order or course.breaks:
+        return False
+    track = course.track
+    of_step = track.misfit(without_steps(track.values, [best_step(track.values)]))
+    return of_step + track.trend_penalty(1) + 1 < course.cost

@@ -1,0 +1,159 @@
+"""One account of a track: a polynomial trend, some steps and bends, and autoregressive noise.
+
+Its *cost* is minus twice the logarithm of its likelihood, plus a penalty for each of its parts.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.linalg import qr, solve_triangular
+
+from ...._typing import Array
+from .autoregression import Autoregression
+
+#: Fewer points between two breaks are outliers.
+LEAST_SEGMENT = 3
+_N_REFITS = 3
+
+
+class Break(NamedTuple):
+    position: int  # of the first row after it
+    is_bend: bool  # a change of slope, rather than a step
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    values: Array
+    least_variance: float  # Noise below this counts for nothing.
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def break_penalty(self) -> float:
+        """About the most that chance gains from a break at the best of all rows."""
+        return 2 * math.log(len(self)) + 4
+
+    def trend_penalty(self, degree: int) -> float:
+        return degree * math.log(len(self)) + 3 * (degree > 0) + 6 * (degree > 1)
+
+    def misfit(self, innovations: Array) -> float:
+        return len(self) * math.log(innovations @ innovations / len(self) + self.least_variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    track: Track
+    degree: int
+    breaks: Sequence[Break]
+    noise: Autoregression
+
+    @classmethod
+    def fit(cls, track: Track, degree: int, breaks: Sequence[Break] = ()) -> Self:
+        return cls(track, degree, breaks, Autoregression.none()).refitted()
+
+    def refitted(self) -> Self:
+        """The noise and the rest are fitted in turn, each given the other."""
+        course = self
+        for _ in range(_N_REFITS):
+            noise = Autoregression.fit(course.residuals, self.track.least_variance)
+            if noise.order == course.noise.order == 0:
+                break
+            course, before = replace(course, noise=noise), course
+            if abs(course.cost - before.cost) < 0.2:
+                break
+        return course
+
+    def with_breaks(self, breaks: Sequence[Break]) -> Self:
+        return replace(self, breaks=sorted(breaks))
+
+    @property
+    def is_staircase(self) -> bool:
+        """Whether the rows are independent, and alike between the steps."""
+        return self.degree == 0 and self.noise.order == 0
+
+    @cached_property
+    def cost(self) -> float:
+        return self.track.misfit(self.innovations) + self.noise.log_determinant + self.penalty
+
+    @property
+    def penalty(self) -> float:
+        track, n_places = self.track, len({each.position for each in self.breaks})
+        # A step and a bend at one row share the cost of choosing that row.
+        of_breaks = n_places * track.break_penalty
+        of_breaks += (len(self.breaks) - n_places) * math.log(len(track))
+        return of_breaks + track.trend_penalty(self.degree) + self.noise.penalty(len(track))
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """Those of the breaks, and then of the polynomial."""
+        basis, triangle = self._factors
+        whitened = self.noise.whiten(self.track.values)
+        return np.asarray(solve_triangular(triangle, basis.T @ whitened, check_finite=False))
+
+    @cached_property
+    def residuals(self) -> Array:
+        return np.asarray(self.track.values - self._design @ self.coefficients)
+
+    @cached_property
+    def innovations(self) -> Array:
+        return self.noise.whiten(self.residuals)
+
+    def worths(self) -> Array:
+        """What each break saves of the cost, with the noise and the other breaks as they are."""
+        n, k = len(self.track), len(self.breaks)
+        variances = (np.linalg.inv(self._factors[1])[:k] ** 2).sum(axis=1)
+        total = self.innovations @ self.innovations + n * self.track.least_variance
+        gains = self.coefficients[:k] ** 2 / variances
+        return np.asarray(n * np.log1p(gains / total) - self.track.break_penalty)
+
+    def best_addition(self) -> tuple[float, Break]:
+        """What the most useful further break would save of the cost, with the noise as it is."""
+        track, n = self.track, len(self.track)
+        total = self.innovations @ self.innovations + n * track.least_variance
+        # The product of a vector with a step at each row is a running sum, and with a bend two.
+        products = self.noise.whiten_transposed(
+            np.column_stack([self.innovations, self._factors[0]])
+        )
+        shape, found = np.ones(n), []
+        for is_bend in (False, True)[: 1 + (self.degree > 0)]:
+            products = products[::-1].cumsum(axis=0)[::-1]
+            norms = self.noise.squared_norms(shape)
+            unexplained = norms - np.einsum("rk,rk->r", products[:, 1:], products[:, 1:])
+            gains = products[:, 0] ** 2 / np.where(unexplained > 1e-10 * norms, unexplained, np.inf)
+            savings = -n * np.log1p(-np.minimum(gains / total, 1 - 1e-12)) - self._penalties(
+                is_bend
+            )
+            found.append((float(savings.max()), Break(int(savings.argmax()), is_bend)))
+            shape = shape.cumsum()
+        return max(found)
+
+    def _penalties(self, is_bend: bool) -> Array:
+        """Of one more break at each row; infinite where there may be none."""
+        track, n = self.track, len(self.track)
+        penalties = np.full(n, track.break_penalty)
+        for position in (0, n, *(each.position for each in self.breaks)):
+            penalties[max(position - LEAST_SEGMENT + 1, 0) : position + LEAST_SEGMENT] = np.inf
+        for each in self.breaks:
+            if Break(each.position, is_bend) not in self.breaks:
+                penalties[each.position] = math.log(n)
+        return penalties
+
+    @cached_property
+    def _design(self) -> Array:
+        rows = np.arange(len(self.track))
+        shapes = [
+            np.maximum(rows - position + 1, 0) if is_bend else rows >= position
+            for position, is_bend in self.breaks
+        ]
+        return np.column_stack([*shapes, legvander(np.linspace(-1, 1, len(rows)), self.degree)])
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        basis, triangle = qr(self.noise.whiten(self._design), mode="economic", check_finite=False)
+        return basis, triangle

@@ -1,0 +1,223 @@
+"""Change points in series with a memory, a trend, or changes of any length."""
+
+import pickle
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.signal import lfilter
+from scipy.special import expit
+
+import sklearn_cheapperm as cp
+from sklearn_cheapperm.drift._change_search.memory.autoregression import Autoregression
+from sklearn_cheapperm.drift._change_search.memory.course import Course, Track
+from sklearn_cheapperm.drift._change_search.memory.staircase import best_steps, without_steps
+from sklearn_cheapperm.drift._change_search.sharp import SHARE_OF_ALPHA, sharp_changes
+from sklearn_cheapperm.drift._reading.numbers import Numbers
+
+from ..binomial import bounds
+from ..estimators import make
+
+quick = partial(make, cp.CheapChangePointTest, views=["columns"], n_bins=24, n_permutations=79)
+
+
+def noise(rng, n, memory=0.0, n_columns=1):
+    return lfilter([1], [1, -memory], rng.normal(size=(n + 50, n_columns)), axis=0)[50:]
+
+
+def after(row, n=300):
+    return np.arange(n)[:, None] >= row
+
+
+def positions(rows, **parameters):
+    return quick(**parameters).fit(rows).change_points().tolist()
+
+
+def test_whitening_equals_the_dense_formula():
+    values = lfilter([1], [1, -0.5, 0.4, -0.5], np.random.default_rng(0).normal(size=120))
+    fitted = Autoregression.fit(values, 0.0)
+    matrix, ramp = fitted.whiten(np.eye(120)), np.arange(1.0, 121)
+    covariance = np.linalg.inv(matrix.T @ matrix)
+    ramps = np.maximum(ramp[:, None] - np.arange(120), 0)
+    assert fitted.order >= 3
+    np.testing.assert_allclose(covariance[:-1, :-1], covariance[1:, 1:], atol=1e-9)  # stationary
+    assert fitted.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
+    np.testing.assert_allclose(fitted.whiten_transposed(values), matrix.T @ values, atol=1e-9)
+    np.testing.assert_allclose(fitted.squared_norms(ramp), ((matrix @ ramps) ** 2).sum(axis=0))
+
+
+@pytest.mark.parametrize("shape", [3 * after(40, 90), 0.3 * after(40, 90).cumsum(axis=0)])
+def test_the_best_addition_is_the_best_of_all_fits(shape):
+    rng = np.random.default_rng(0)
+    track = Track((noise(rng, 90, 0.5) + shape)[:, 0], 0.0)
+    course = Course(track, 1, (), Autoregression.fit(noise(rng, 500, 0.5)[:, 0], 0.0))
+    saving, best = course.best_addition()
+    candidates = [best._make([row, is_bend]) for row in range(3, 88) for is_bend in (False, True)]
+    savings = [course.cost - course.with_breaks([each]).cost for each in candidates]
+    assert (saving, best) == (pytest.approx(max(savings)), candidates[np.argmax(savings)])
+    assert course.with_breaks([best]).worths() == pytest.approx([saving])
+
+
+@given(st.integers(0, 10**6), st.floats(0.5, 6))
+def test_the_staircase_is_the_best_of_all(seed, penalty):
+    values = np.random.default_rng(seed).normal(size=14)
+    squares = np.diff(values) ** 2 / 2
+    variance = np.minimum(squares, 9 * squares.mean()).mean()
+
+    def cost(steps):
+        return (without_steps(values, list(steps)) ** 2).sum() / variance + penalty * len(steps)
+
+    partitions = (steps for k in range(4) for steps in combinations(range(3, 12), k))
+    least = min(cost(steps) for steps in partitions if np.diff(steps).min(initial=3) >= 3)
+    assert cost(best_steps(values, penalty)) == pytest.approx(least)
+
+
+UNCHANGED = {
+    "a random walk": lambda rng: noise(rng, 250, 1.0),
+    "two short series": lambda rng: noise(rng, 90, 0.6, n_columns=2),
+    "a long memory": lambda rng: noise(rng, 300, 0.9),
+    "an S-curve": lambda rng: 100 * expit(np.linspace(-4, 4, 200)) + noise(rng, 200)[:, 0],
+}
+
+
+@pytest.mark.parametrize("name", UNCHANGED)
+def test_false_changes_in_at_most_one_run_in_ten(name):
+    found = [positions(UNCHANGED[name](np.random.default_rng(seed))) for seed in range(50)]
+    assert np.mean([len(each) > 0 for each in found]) <= bounds(0.1, 50)[1]
+
+
+def test_a_step_is_found_through_a_memory():
+    series = (noise(np.random.default_rng(seed), 300, 0.6) + 2.5 * after(150) for seed in range(50))
+    is_found = [any(abs(row - 150) <= 10 for row in positions(rows)) for rows in series]
+    assert np.mean(is_found) >= bounds(0.8, 50)[0]
+
+
+def test_sharp_changes_keep_to_their_small_share_of_alpha():
+    rng, codecs = np.random.default_rng(0), [Numbers(is_datetime=False)]
+    pvalues = [sharp_changes(rng.poisson(2.0, (600, 1)) * 1.0, codecs, 1.0)[1] for _ in range(200)]
+    assert np.mean(np.less(pvalues, 1)) <= bounds(SHARE_OF_ALPHA, 200)[1]
+
+
+def test_a_trend_is_no_staircase_and_hides_no_change():
+    rows = noise(np.random.default_rng(0), 300) + 0.05 * np.arange(300)[:, None]
+    steady = quick(alpha=0.001, n_permutations=1999).fit(rows)
+    assert (steady.explain(), steady.test().reject, steady.adjusted_) == ([], False, [0])
+    assert steady.trends_ == {0: pytest.approx(0.05, abs=0.003)}
+    assert len(positions(rows, assume_independent=True)) > 3
+
+    [step] = quick(alpha=0.001, n_permutations=1999).fit(rows + 5 * after(100)).explain()
+    [bend] = (
+        quick(alpha=0.001, n_permutations=1999).fit(rows - 0.2 * after(200).cumsum(0)).explain()
+    )
+    assert (step.position, bend.position) == (pytest.approx(100, abs=2), pytest.approx(200, abs=10))
+    assert step.features[0].change.startswith(("steps by +4", "steps by +5"))
+    assert "→ -0.1" in bend.features[0].change
+
+
+def test_what_changes_in_the_noise_of_a_series_with_a_memory():
+    rng = np.random.default_rng(0)
+    innovations = rng.normal(size=(600, 2))
+    innovations[300:, 1] = innovations[300:, 0]
+    related = make(cp.CheapChangePointTest, alpha=0.005).fit(
+        lfilter([1], [1, -0.9], innovations, 0)
+    )
+    [change] = related.explain()
+    assert (change.position, change.pairs[0].feature) == (pytest.approx(300, abs=15), (0, 1))
+    stuck = noise(rng, 600, 0.9)
+    stuck[200:400] = stuck[200]
+    start, stop = quick(alpha=0.01, n_permutations=399).fit(stuck).explain()
+    assert (start.position, stop.position, start.features[0].change) == (
+        200,
+        400,
+        "stays at one value",
+    )
+
+
+@pytest.mark.parametrize("n", [5000, 100_000])
+def test_brief_pulses(n):
+    rows, starts = noise(np.random.default_rng(0), n), np.array([1000, 3500])
+    for start in starts:
+        rows[start : start + 60] += 10
+    assert positions(rows, alpha=0.001, n_permutations=999) == [1000, 1060, 3500, 3560]
+
+
+def test_a_square_wave():
+    rows = noise(np.random.default_rng(0), 2000)[:, 0] + 5 * (np.arange(2000) // 50 % 2)
+    np.testing.assert_allclose(positions(rows, alpha=0.02), np.arange(50, 2000, 50), atol=2)
+
+
+def test_min_size_drops_a_pulse_and_keeps_a_step():
+    rows = noise(np.random.default_rng(0), 2000) + 8 * after(1500, 2000) + 8 * after(1540, 2000)
+    rows[500:540] += 10
+    strict = {"alpha": 0.001, "n_permutations": 999}
+    assert positions(rows, **strict) == [500, 540, 1500, 1540]
+    assert positions(rows, min_size=100, **strict) in ([1500], [1540])
+    assert positions(rows, min_size=600, **strict) == []
+    with pytest.raises(ValueError, match="min_size must be"):
+        positions(rows, min_size=0)
+
+
+def test_periods_with_a_memory():
+    def has_change(seed):
+        rng, day = np.random.default_rng(seed), np.arange(100).repeat(10)
+        rows = noise(rng, 100, 0.9)[day] + rng.normal(size=(1000, 1))
+        return quick().fit(rows, clusters=day).test().reject
+
+    assert np.mean([has_change(seed) for seed in range(30)]) <= bounds(0.1, 30)[1]
+
+
+def test_when_and_what(frames):
+    rng, dates = np.random.default_rng(0), pd.date_range("2031-01-01", periods=400)
+    plan = np.where(rng.random(400) < 0.9 * after(250, 400)[:, 0], "plus", "basic")
+    table = {"day": dates.to_numpy(), "walk": noise(rng, 400, 1.0)[:, 0], "plan": plan.tolist()}
+    test = quick(time="day", alpha=0.002, n_permutations=999).fit(frames.DataFrame(table))
+    [change] = pickle.loads(pickle.dumps(test)).explain()
+    assert change.position == pytest.approx(250, abs=3)
+    assert (change.label, change.pvalue) == (
+        dates[change.position],
+        test.change_points(return_pvalues=True)[1][0],
+    )
+    assert change.features.feature.tolist() == ["plan", "walk"]
+    assert "'plus' 0%" in repr(change)
+    assert change.features[1].change == ""
+
+    indexed = pd.DataFrame(table).set_index("day")
+    assert quick(alpha=0.002, n_permutations=999).fit(indexed).explain()[0].label == change.label
+    with pytest.raises(ValueError, match="not in time order"):
+        test.fit(frames.DataFrame(table)[::-1])
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        np.linspace(1990, 2010, 240),
+        np.sort(np.random.default_rng(0).random(240)),
+        np.arange(24).repeat(10),
+        pd.period_range("2031-01", periods=240, freq="M").astype(str),
+        np.repeat(["Jan", "Feb", "Mar", "Apr", "May", "Jun"], 40),
+        pd.date_range("2031-01-01", periods=240),
+    ],
+    ids=["floats", "moments", "numbered", "months", "names", "dates"],
+)
+def test_a_column_that_is_the_time_warns(axis):
+    table = pd.DataFrame({"t": axis, "x": np.random.default_rng(0).normal(size=240)})
+    with pytest.warns(UserWarning, match="pass time='t'"):
+        quick().fit(table)
+    quick(time="t").fit(table)  # Warnings are errors.
+
+
+def test_a_curve_is_no_time():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"people": expit(np.linspace(-2, 2, 200)), "x": rng.normal(size=200)})
+    assert list(quick().fit(table).trends_) == ["people"]
+
+
+def test_wide_sparse_rows_with_a_memory_warn():
+    rows = sparse.csr_array(np.maximum(noise(np.random.default_rng(0), 300, 0.9, 130), 0))
+    with pytest.warns(UserWarning, match="autocorrelated"):
+        quick(views=["joint"], n_landmarks=8).fit(rows)
