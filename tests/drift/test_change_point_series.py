@@ -15,8 +15,9 @@ from scipy.special import expit
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.drift._change_search.memory.autoregression import Autoregression
-from sklearn_cheapperm.drift._change_search.memory.course import Course, Track
+from sklearn_cheapperm.drift._change_search.memory.course import Course
 from sklearn_cheapperm.drift._change_search.memory.staircase import best_steps, without_steps
+from sklearn_cheapperm.drift._change_search.memory.track import Track
 from sklearn_cheapperm.drift._change_search.sharp import SHARE_OF_ALPHA, sharp_changes
 from sklearn_cheapperm.drift._reading.numbers import Numbers
 
@@ -74,7 +75,7 @@ def test_the_staircase_is_the_best_of_all(seed, penalty):
 
     partitions = (steps for k in range(4) for steps in combinations(range(3, 12), k))
     least = min(cost(steps) for steps in partitions if np.diff(steps).min(initial=3) >= 3)
-    assert cost(best_steps(values, penalty)) == pytest.approx(least)
+    assert cost(best_steps(Track(values, 0.0), penalty)) == pytest.approx(least)
 
 
 UNCHANGED = {
@@ -82,6 +83,10 @@ UNCHANGED = {
     "two short series": lambda rng: noise(rng, 90, 0.6, n_columns=2),
     "a long memory": lambda rng: noise(rng, 300, 0.9),
     "an S-curve": lambda rng: 100 * expit(np.linspace(-4, 4, 200)) + noise(rng, 200)[:, 0],
+    "a trend with gaps": lambda rng: np.where(
+        rng.random(150) < 0.05, np.nan, 5 * np.arange(150) + rng.normal(size=150)
+    ),
+    "counts that grow": lambda rng: rng.poisson(2 + 0.3 * np.arange(150)),
 }
 
 
@@ -95,6 +100,14 @@ def test_a_step_is_found_through_a_memory():
     series = (noise(np.random.default_rng(seed), 300, 0.6) + 2.5 * after(150) for seed in range(50))
     is_found = [any(abs(row - 150) <= 10 for row in positions(rows)) for rows in series]
     assert np.mean(is_found) >= bounds(0.8, 50)[0]
+
+
+def test_a_ramp_is_one_bend_and_steps_up_are_no_trend():
+    noises = [noise(np.random.default_rng(seed), 300) for seed in range(20)]
+    bends = [len(positions(each + 0.1 * after(180).cumsum(axis=0))) for each in noises]
+    steps = [len(positions(each + 1.5 * after(100) + 1.5 * after(200))) for each in noises]
+    assert np.mean(np.equal(bends, 1)) >= bounds(0.9, 20)[0]
+    assert np.mean(np.equal(steps, 2)) >= bounds(0.9, 20)[0]
 
 
 def test_sharp_changes_keep_to_their_small_share_of_alpha():

@@ -11,6 +11,8 @@ from .sharp import differ
 
 #: A break that lies within this share of the series from a stronger change is the same change.
 _SAME_PLACE = 0.01
+#: The place of a bend is less sure.
+_SAME_BEND = 0.08
 
 
 @dataclass(eq=False)
@@ -25,17 +27,22 @@ def merged(
 ) -> list[FoundChange]:
     """In order. A break is placed more exactly than the scan sees what it leaves behind."""
     changes: list[FoundChange] = []
-    reach = max(2, _SAME_PLACE * n_rows)
 
-    def nearest(row: int, candidates: list[FoundChange]) -> FoundChange | None:
-        near = (change for change in candidates if abs(change.row - row) <= reach)
+    def nearest(
+        row: int, candidates: list[FoundChange], *, is_bend: bool = False
+    ) -> FoundChange | None:
+        def reach(change: FoundChange) -> float:
+            has_bend = is_bend or any(each.slopes for each in change.breaks)
+            return max(2, (_SAME_BEND if has_bend else _SAME_PLACE) * n_rows)
+
+        near = (change for change in candidates if abs(change.row - row) <= reach(change))
         return min(near, key=lambda change: abs(change.row - row), default=None)
 
     for each in sorted(breaks, key=lambda each: each.pvalue):
         of_other_tracks = [
             c for c in changes if all((b.column, b.of) != (each.column, each.of) for b in c.breaks)
         ]
-        if (same := nearest(each.row, of_other_tracks)) is None:
+        if (same := nearest(each.row, of_other_tracks, is_bend=bool(each.slopes))) is None:
             changes.append(same := FoundChange(each.row, each.pvalue))
         same.breaks.append(each)
     unmatched = list(changes)

@@ -15,6 +15,8 @@ _DEGREES_OF_FREEDOM = (2, 3, 4, 6, 9, 14, 25, 50)
 _NEIGHBOURHOOD = 25
 #: A random walk seems to bend, and the fitted bend then hides some of its memory.
 _WANDERING = 8.0
+#: In a track of so many rows, a memory may account for half of the evidence.
+_SHORT = 45
 
 
 class TestedBreak(NamedTuple):
@@ -49,11 +51,17 @@ def tested_breaks(course: Course, *, has_even_spread: bool) -> list[TestedBreak]
         evidence = min(most, *map(saving_over, rivals)) + track.break_penalty
         if Break(position, is_bend=True) in course.breaks:
             evidence -= _WANDERING * max(course.noise.persistence, 0.0)
+        evidence = _for_short_track(evidence, len(track), unbroken.noise.persistence)
         if not has_even_spread:
             evidence /= _local_variance(course.innovations, position, positions)
         pvalue = min(len(track) * float(chdtrc(1, max(evidence, 0))), 1.0)
         tested.append(TestedBreak(position, pvalue, *_sizes(course, position)))
     return tested
+
+
+def _for_short_track(evidence: float, n: int, persistence: float) -> float:
+    """In a few dozen rows, a break or two can stand for all of a memory."""
+    return evidence * (1 - _SHORT / (n + _SHORT) * (0.4 + max(persistence, 0.0)))
 
 
 def _sizes(course: Course, position: int) -> tuple[float, float, tuple[float, float] | None]:

@@ -9,16 +9,21 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ...._typing import Array
 from .autoregression import Autoregression
-from .course import LEAST_SEGMENT, Break, Course, Track
+from .course import Break, Course
 from .seasons import seasons_in
-from .staircase import best_step, best_steps, staircase_cost, without_steps
+from .staircase import (
+    CHANCE_GAIN,
+    best_step,
+    best_steps,
+    has_many_clear_steps,
+    staircase_cost,
+    without_steps,
+)
+from .track import LEAST_ROWS, Track, order_in
 
-#: A shorter track cannot tell the two apart.
-LEAST_ROWS = 12
 #: Below this z-score, a track is taken to be independent without a search.
 _LEAST_ORDER = 1.5
 _DEGREES, _ROWS_PER_DEGREE = (0, 1, 2, 3, 5, 8, 12), 8
@@ -27,34 +32,6 @@ _MOST_BREAKS, _MANY_STEPS = 64, 12
 _FIRST_ADDITIONS = 5
 #: So many breaks are added in vain before a search ends, as they may pay only together.
 _PATIENCE = 2
-#: Wiggles below this share of a smooth curve's move from row to row are no evidence.
-_LEAST_NOISE = 0.05
-
-
-def track_of(values: Array) -> Track:
-    """Outliers are drawn in, as they would hide a memory. A running median keeps the steps."""
-    medians = median_filter(values, 2 * LEAST_SEGMENT - 1, mode="nearest")
-    usual = max(np.quantile(np.abs(values - medians), 0.9), np.median(np.abs(np.diff(values))))
-    limit = 3 * (usual or values.std())
-    values = medians + np.clip(values - medians, -limit, limit)
-    moves = np.abs(np.diff(values))
-    least_noise = _LEAST_NOISE * max(np.quantile(moves, 0.9), moves.mean()) + 1e-9
-    return Track(values, float(least_noise**2))
-
-
-def order_in(values: Array) -> float:
-    """A z-score of how unlike shuffled rows these are, by their neighbours or by a trend.
-
-    The products set their own scale, so that a change of spread is no evidence.
-    """
-    centred, n = values - values.mean(), len(values)
-    running = np.append(0.0, centred.cumsum())
-    rows, scores = np.arange(n), []
-    for n_lags in (1, 8, 64):
-        products = centred * (running[rows] - running[np.maximum(rows - n_lags, 0)])
-        scores.append(products.sum() / (np.linalg.norm(products) or 1.0))
-    products = centred * (rows - rows.mean())
-    return float(max(*scores, abs(products.sum()) / (np.linalg.norm(products) or 1.0) - 0.5))
 
 
 class Choice(NamedTuple):
@@ -66,7 +43,7 @@ class Choice(NamedTuple):
     def of(cls, track: Track) -> Self:
         if len(track) < LEAST_ROWS or order_in(track.values) < _LEAST_ORDER:
             return cls(track, [], None)
-        steps = best_steps(track.values, track.break_penalty)
+        steps = best_steps(track, track.break_penalty)
         return cls(track, steps, _course_better_than(steps, track))
 
     @property
@@ -82,25 +59,24 @@ class Choice(NamedTuple):
         steps, penalty = self.steps, self.track.break_penalty
         while self.course is None and len(steps) > _MOST_BREAKS:
             penalty *= 2
-            steps = best_steps(self.track.values, penalty)
+            steps = best_steps(self.track, penalty)
         return self.course or _revisited(_with_steps(self.track, steps))
 
 
 def _course_better_than(steps: list[int], track: Track) -> Course | None:
     of_staircase = min(staircase_cost(track, steps), staircase_cost(track, []))
     unbroken = of_each_degree(track)
-    is_clean = order_in(without_steps(track.values, steps)) < 2
-    if len(steps) > _MANY_STEPS and is_clean and of_staircase < _cheapest(unbroken).cost:
+    if has_many_clear_steps(track, _cheapest(unbroken).cost):
         return None
 
     best = _best_course(unbroken, steps)
-    if best.is_staircase or of_staircase <= best.cost or _is_one_weak_step(best):
+    if best.is_staircase or of_staircase <= best.cost or _steps_fit_better(best):
         return None
     if best.noise.order and _few_steps_leave_no_order(track, best):
         return None
     if best.breaks and (seasons := seasons_in(best.residuals)).any():
         track = replace(track, values=track.values - seasons)
-        steps = best_steps(track.values, track.break_penalty)
+        steps = best_steps(track, track.break_penalty)
         return _best_course(of_each_degree(track), steps)
     return best
 
@@ -108,7 +84,9 @@ def _course_better_than(steps: list[int], track: Track) -> Course | None:
 def _best_course(unbroken: list[Course], steps: list[int]) -> Course:
     track = unbroken[0].track
     starts = [*unbroken[:2], *([_cheapest(unbroken[2:])] if unbroken[2:] else [])]
-    of_innovations = best_steps(unbroken[0].innovations, track.break_penalty / 2)
+    of_innovations = best_steps(
+        replace(track, values=unbroken[0].innovations), track.break_penalty / 2
+    )
     for positions in (steps, of_innovations):
         if 1 < len(positions) <= _MOST_BREAKS:
             starts.append(_revisited(_with_steps(track, positions)))
@@ -181,16 +159,22 @@ def _relocated(course: Course, *, drops: bool) -> Course:
 
 def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
     """The cost takes the spread to be even. Where it is not, chance may pass for a memory."""
-    steps = best_steps(track.values, 2.5 * track.break_penalty)
+    steps = best_steps(track, 2.5 * track.break_penalty)
     stands_for_trend = course.degree > 0 and len(steps) > len(course.breaks)
     are_few = len(steps) <= min(_MANY_STEPS, len(track) // 25) and not stands_for_trend
     return are_few and order_in(without_steps(track.values, steps)) < 2
 
 
-def _is_one_weak_step(course: Course) -> bool:
-    """Among independent rows, a trend must fit better than a step, whatever their penalties."""
-    if course.noise.order or course.breaks:
-        return False
+def _steps_fit_better(course: Course) -> bool:
+    """Than a trend does. A few steps up cost more than a line, and may yet be true."""
     track = course.track
-    of_step = track.misfit(without_steps(track.values, [best_step(track.values)]))
-    return of_step + track.trend_penalty(1) + 1 < course.cost
+    if course.degree == 0 or course.noise.persistence > 0.4:
+        return False
+    candidates = [best_steps(track, share * track.break_penalty) for share in (0.7, 1.0)]
+    cost_to_beat = course.cost - track.break_penalty * len(course.breaks)
+    for steps in filter(None, [[best_step(track.values)], *candidates]):
+        rest = without_steps(track.values, steps)
+        penalty = track.trend_penalty(1) + 1 + CHANCE_GAIN * (len(steps) - 1)
+        if track.misfit(rest) + penalty < cost_to_beat and order_in(rest) < 2:
+            return True
+    return False

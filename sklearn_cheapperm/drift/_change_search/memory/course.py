@@ -15,35 +15,14 @@ from scipy.linalg import qr, solve_triangular
 
 from ...._typing import Array
 from .autoregression import Autoregression
+from .track import LEAST_SEGMENT, Track
 
-#: Fewer points between two breaks are outliers.
-LEAST_SEGMENT = 3
 _N_REFITS = 3
 
 
 class Break(NamedTuple):
     position: int  # of the first row after it
     is_bend: bool  # a change of slope, rather than a step
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    values: Array
-    least_variance: float  # Noise below this counts for nothing.
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def break_penalty(self) -> float:
-        """About the most that chance gains from a break at the best of all rows."""
-        return 2 * math.log(len(self)) + 4
-
-    def trend_penalty(self, degree: int) -> float:
-        return degree * math.log(len(self)) + 3 * (degree > 0) + 6 * (degree > 1)
-
-    def misfit(self, innovations: Array) -> float:
-        return len(self) * math.log(innovations @ innovations / len(self) + self.least_variance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,17 @@ from itertools import pairwise
 import numpy as np
 
 from ...._typing import Array
-from .course import LEAST_SEGMENT, Track
+from .track import LEAST_SEGMENT, Track
+
+#: About the most that one step among several gains by chance, once it is there.
+CHANCE_GAIN = 7.0
+#: So many steps are clear if they are so many rows apart, and so many deviations high.
+_MANY, _LEAST_LENGTH, _LEAST_HEIGHT = 6, 15, 1.5
 
 
-def best_steps(values: Array, penalty: float) -> list[int]:
+def best_steps(track: Track, penalty: float) -> list[int]:
     """Optimal partitioning, with the pruning of Killick, Fearnhead and Eckley (2012)."""
-    sums = np.append(0.0, (values - values.mean()).cumsum()) / _noise_of(values)
+    sums = np.append(0.0, (track.values - track.values.mean()).cumsum()) / _noise_of(track)
     costs, last_steps = np.zeros(len(sums)), np.zeros(len(sums), dtype=np.intp)
     starts, last_uses = np.zeros(1, dtype=np.intp), np.full(len(sums), len(sums))
     for stop in range(LEAST_SEGMENT, len(sums)):
@@ -46,8 +51,24 @@ def staircase_cost(track: Track, steps: list[int]) -> float:
     return track.misfit(without_steps(track.values, steps)) + len(steps) * track.break_penalty
 
 
-def _noise_of(values: Array) -> float:
+def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
+    """A square wave, say. Autoregression follows that too, and at a lower penalty."""
+    steps, n = best_steps(track, 0.8 * track.break_penalty), len(track)
+    if not _MANY <= len(steps) <= n / _LEAST_LENGTH:
+        return False
+    rest = without_steps(track.values, steps)
+    heights = np.diff(track.values - rest)[np.array(steps) - 1]
+    variance = rest.var() + track.least_variance
+    are_high = np.median(np.abs(heights)) > _LEAST_HEIGHT * variance**0.5
+    go_both_ways = np.diff(np.sign(heights)).astype(bool).mean() > 1 / 3  # Or it may be a ramp.
+    # Taking off each segment's mean lowers the correlation of neighbours by about this much.
+    correlation = rest[1:] @ rest[:-1] / n / variance + len(steps) / n
+    are_clear = are_high and go_both_ways and correlation < max(3 / n**0.5, 0.1)
+    return bool(are_clear and track.misfit(rest) + CHANCE_GAIN * len(steps) < cost_to_beat)
+
+
+def _noise_of(track: Track) -> float:
     """The deviation of one row, from differences, few of which a step touches."""
-    squares = np.diff(values) ** 2 / 2
+    squares = np.diff(track.values) ** 2 / 2
     capped = np.minimum(squares, 9 * squares.mean())
-    return float(np.sqrt(capped.mean())) or 1.0
+    return float(np.sqrt(capped.mean() + track.least_variance)) or 1.0

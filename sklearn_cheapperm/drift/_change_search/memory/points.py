@@ -1,0 +1,94 @@
+"""From a column to its tracks, in standard units: one point for each row, block or period."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.stats import rankdata
+
+from ...._typing import Array
+from ..._reading.encoders import Codec
+from ..._reading.numbers import Numbers
+from .track import LEAST_ROWS
+
+_MOST_CATEGORIES, _LONGEST_FILLED = 3, 10
+
+
+class Points(NamedTuple):
+    """Without the rows or periods that lack a value."""
+
+    of: str | float  # "level", "spread", or the category whose share it is
+    values: Array
+    rows: Array  # where each begins
+    unit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    edges: Array  # of the rows, blocks or periods that each give one point
+    has_periods: bool
+
+    @property
+    def is_by_row(self) -> bool:
+        return bool(len(self.edges) > self.edges[-1])
+
+    def levels(self, codec: Codec, column: Array) -> Iterator[Points]:
+        """That of a column of numbers, or the shares of a few common categories."""
+        tracks: dict[str | float, Array] = {"level": column}
+        if not isinstance(codec, Numbers):
+            categories, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+            commonest = categories[np.argsort(-counts)[: min(len(counts) - 1, _MOST_CATEGORIES)]]
+            tracks = {each: 1.0 * (column == each) for each in commonest.tolist()}
+        elif not self.is_by_row:  # Within a mean, an outlier could not be drawn in any more.
+            finite = column[np.isfinite(column)]
+            ends = np.quantile(finite, [0.001, 0.999]) if len(finite) else (0, 0)
+            tracks = {"level": np.clip(column, *ends)}
+        return filter(None, (self._points(of, values) for of, values in tracks.items()))
+
+    def filled(self, points: Points) -> Points:
+        """With short gaps bridged, across which a trend would seem to step."""
+        places = self.edges.searchsorted(points.rows)
+        every_place = np.arange(places[0], places[-1] + 1)
+        gaps = np.diff(places, append=places[-1] + 1)
+        kept = every_place[(gaps.repeat(gaps) <= _LONGEST_FILLED) | np.isin(every_place, places)]
+        return points._replace(values=np.interp(kept, places, points.values), rows=self.edges[kept])
+
+    def spread(self, column: Array, level: Points, innovations: Array) -> Points:
+        """The ranks of the innovations' sizes; or of how far rows move within each period."""
+        rows, distances = level.rows, np.abs(innovations)
+        if self.is_by_row:
+            is_known = np.isfinite(column[rows])
+            rows, distances = rows[is_known], distances[is_known]
+        else:
+            values = np.where(np.isfinite(column), column, np.nan) / level.unit
+            moves = np.nan_to_num(np.abs(np.diff(values, append=values[-1])))
+            moves[self.edges[1:-1] - 1] *= not self.has_periods
+            sizes = np.diff(rows, append=len(column))
+            distances = np.add.reduceat(moves, rows) / np.maximum(sizes - 1, 1)
+        return Points("spread", _standard(rankdata(distances.round(9))), rows, 1.0)
+
+    def _points(self, of: str | float, values: Array) -> Points | None:
+        is_known = np.isfinite(values)
+        size = np.abs(values[is_known]).max(initial=0.0) or 1.0
+        sums = np.add.reduceat(np.where(is_known, values / size, 0.0), self.edges[:-1])
+        counts = np.add.reduceat(1.0 * is_known, self.edges[:-1])
+        means = sums[counts > 0] / counts[counts > 0]
+        if len(means) < LEAST_ROWS or means.std() < 1e-14:
+            return None
+        return Points(of, _standard(means), self.edges[:-1][counts > 0], float(size * means.std()))
+
+
+def beyond_level(spread: Points, level: Points) -> Points | None:
+    """The spread less what the level explains, as in prices or counts. None if that is nothing."""
+    usual = np.interp(spread.rows, level.rows, uniform_filter1d(level.values, 9, origin=4))
+    usual = _standard(usual)
+    correlation = float(np.mean(usual * spread.values))
+    if abs(correlation) * len(usual) ** 0.5 < 3:
+        return None
+    return spread._replace(values=spread.values - correlation * usual)
+
+
+def _standard(values: Array) -> Array:
+    return np.asarray((values - values.mean()) / (values.std() or 1.0))
