@@ -109,6 +109,55 @@ DENSE_SHIFTS = {
 }
 
 
+def mixture(rng, n=1500, apart=20, d=2, deviation=1.3):
+    """Four unit Gaussians far apart, of which one is wider in the second sample."""
+    signs, noise = rng.choice([-1, 1], (2, n, 2)), rng.standard_normal((2, n, d))
+    noise[1, (signs[1] > 0).all(axis=1)] *= deviation
+    noise[..., :2] += apart * signs
+    return tuple(noise)
+
+
+def perturbed(rng, n, d, p, amplitude):
+    """The uniform law on a cube, against one with p ** d pairs of bumps of random signs."""
+    signs, proposed = rng.choice([-1, 1], (p,) * d), rng.random((4 * n, d))
+    cells, within = np.divmod(p * proposed, 1)
+    offsets = 4 * (within % 0.5) - 1
+    bumps = np.where(within < 0.5, 1, -1) * np.exp(-1 / np.maximum(1 - offsets**2, 1e-9))
+    density = 1 + amplitude * signs[tuple(cells.astype(int).T)] * bumps.prod(axis=1)
+    return rng.random((n, d)), proposed[2 * rng.random(4 * n) < density][:n]
+
+
+def small_blobs(rng, n=180):
+    """Nine blobs, each of which gets a covariance of its own in the second sample."""
+    (first, second), noise = rng.integers(9, size=(2, n)), rng.standard_normal((2, n, 2))
+    covariances = np.array([-20, -22, -24, -26, 0, 20, 22, 24, 26]) / 1000
+    factors = np.linalg.cholesky([[[0.03, each], [each, 0.03]] for each in covariances])
+    centres = np.column_stack(np.divmod(np.arange(9), 3))
+    turned = np.einsum("ri,rij->rj", noise[1], factors[second])
+    return centres[first] + 0.03**0.5 * noise[0], centres[second] + turned
+
+
+#: Each with the best power in Biggs, Schrab and Gretton (2023), Schrab et al. (2023) or Kübler et
+#: al. (2022).
+PUBLISHED = {
+    "mixture": (mixture, 0.67),
+    "perturbed, 1 column, 2 bumps": (
+        partial(perturbed, n=1500, d=1, p=2, amplitude=0.2 * np.e),
+        0.79,
+    ),
+    "perturbed, 2 columns, 2 bumps": (
+        partial(perturbed, n=1500, d=2, p=2, amplitude=0.4 * np.e**2),
+        0.69,
+    ),
+    "perturbed, 1 column, 3 bumps": (partial(perturbed, n=500, d=1, p=3, amplitude=0.9), 0.60),
+    "perturbed, 2 columns, 3 bumps": (
+        partial(perturbed, n=2000, d=2, p=3, amplitude=7.3 / 3),
+        0.26,
+    ),
+}
+PUBLISHED_BLOBS = {"nine small blobs": (small_blobs, 0.56)}
+
+
 def dependent(rng, widths, change):
     Y, Z = (rng.standard_normal((2 * N, width)) for width in widths)
     Z[:, 0] = change(Y.T, Z[:, 0])

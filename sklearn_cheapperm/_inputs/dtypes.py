@@ -40,6 +40,25 @@ def series_values(series: Any) -> Array:
     return values
 
 
+def dictionary_codes(series: Any) -> Array | None:
+    """Integers that are equal where the texts or categories are, if the library has a quick way."""
+    native, library = series.to_native(), series.implementation
+    if library.is_pandas():
+        if native.dtype.name == "category":
+            return np.asarray(native.array.codes)
+        is_arrow_text = series.dtype == nw.String and hasattr(native.array, "__arrow_array__")
+        # The hash table for Python's own strings would stop at a null character.
+        if is_arrow_text and getattr(native.dtype, "storage", None) != "python":
+            return np.asarray(native.array.factorize()[0], dtype=np.int32)
+    elif library.is_polars() and series.dtype in (nw.String, nw.Categorical, nw.Enum):
+        if series.dtype == nw.String:
+            native = native.cast(nw.get_native_namespace(series).Enum(native.unique().drop_nulls()))
+        return np.asarray((native.to_physical() + 0.0).fill_null(-1).to_numpy(), dtype=np.int64)
+    elif library.is_pyarrow() and str(native.type) in ("string", "large_string"):
+        return np.asarray(native.dictionary_encode().combine_chunks().indices.fill_null(-1))
+    return None
+
+
 def arrow_column(series: Any) -> Any:
     """The chunked array behind a column of Arrow, or of pandas with an Arrow dtype; or None."""
     native, library = series.to_native(), series.implementation

@@ -17,6 +17,7 @@ from .dask_collections import gather, is_dask
 from .dtypes import (
     declared_order,
     declared_zone,
+    dictionary_codes,
     in_native_order,
     may_be_rounded,
     series_values,
@@ -93,6 +94,12 @@ class Table:
             return series_values(self._series(position))
         return np.asarray(self.data[:, position])
 
+    def dictionary_codes(self, position: int) -> Array | None:
+        """A code for each row's text or category, if a frame can tell them without any objects."""
+        if self.is_frame and position not in self._codes:
+            self._codes[position] = dictionary_codes(self._series(position))
+        return self._codes.get(position)
+
     def order(self, position: int) -> list[Any] | None:
         """A column's categories from the least up, if a data frame declares an order."""
         return declared_order(self._series(position)) if self.is_frame else None
@@ -147,6 +154,10 @@ class Table:
         for position, column in columns.items():
             data[:, [position]] = column.data
         return replace(self, data=_as_csr(data) if self.is_sparse else data)
+
+    @cached_property
+    def _codes(self) -> dict[int, Array | None]:
+        return {}
 
     @cached_property
     def _by_column(self) -> Any:

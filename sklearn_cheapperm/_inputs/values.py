@@ -192,6 +192,17 @@ class Stacked:
         return rows
 
 
+def transposed(matrix: Array) -> Array:
+    """A C-contiguous transpose, copied in tiles that stay in the cache."""
+    out = np.empty(matrix.shape[::-1], matrix.dtype)
+    height = max(min(len(matrix), 64), 1)
+    width = 2**14 // height
+    for j in range(0, matrix.shape[1], width):
+        for i in range(0, len(matrix), height):
+            out[j : j + width, i : i + height] = matrix[i : i + height, j : j + width].T
+    return out
+
+
 def take(rows: Rows, order: Array) -> Rows:
     """A copy of `rows[order]`, C-contiguous if it is dense."""
     if not isinstance(rows, np.ndarray):

@@ -8,11 +8,15 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 
 TAG = "sklearn_cheapperm part"
 
-_classes: dict[str, Any] = {}
+_LEAST_NARROWED = 2**21  # values
+
+_classes: dict[str, Any] = {"Float64": lambda narrow: narrow.astype(np.float64)}
 _tags: dict[Any, str] = {}
 
 
@@ -44,6 +48,17 @@ def pack(value: Any) -> Any:
 def unpack(value: Any) -> Any:
     """The reverse of `pack`."""
     return rewrite(value, lambda tag, content: _classes[tag](**content))
+
+
+def narrowed(packed: Any) -> Any:
+    """With each large matrix in float32, if that changes no value. `unpack` widens it again."""
+    is_large = type(packed) is np.ndarray and packed.ndim == 2 and packed.size >= _LEAST_NARROWED
+    if is_large and packed.dtype == np.float64:
+        with np.errstate(over="ignore", under="ignore"):
+            narrow = packed.astype(np.float32)
+        if ((narrow == packed) | np.isnan(narrow)).all():
+            return {TAG: "Float64", "narrow": narrow}
+    return _map_items(narrowed, packed)
 
 
 def rewrite(value: Any, change: Callable[[str, dict[str, Any]], Any]) -> Any:

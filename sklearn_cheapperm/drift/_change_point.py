@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import Estimator
 from .._engine.features.landmarks import count_landmarks
+from .._engine.kernels.ladder import QUARTER, check_scales
 from .._engine.pieces import bin_of_each_row
-from .._engine.statistics.spectral import SCALES
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
 from .._inputs.arguments import gather_arguments
@@ -85,8 +85,9 @@ class CheapChangePointTest(Estimator):
         That of the joint view.
     bandwidth : "median" or float, default="median"
         In standard scores.
-    bandwidth_scales : sequence of float, default=(1, 1/4)
-        The factors on `bandwidth` to aggregate over.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1 and 1/4. With the median
+        bandwidth, the second is less where the rows have a finer scale, as within clusters.
     kernel_params : dict, default=None
         As in :class:`CheapMMDTest`.
     n_landmarks : "auto" or int, default="auto"
@@ -128,7 +129,7 @@ class CheapChangePointTest(Estimator):
     column_types: Mapping[Any, str] | None = None
     kernel: Any = "rbf"
     bandwidth: Any = "median"
-    bandwidth_scales: Sequence[float] = SCALES
+    bandwidth_scales: Sequence[float] | str = "auto"
     kernel_params: Any = None
     n_landmarks: int | str = "auto"
     n_bins: int | str | None = "auto"
@@ -284,7 +285,7 @@ class CheapChangePointTest(Estimator):
             n_landmarks=count_landmarks(self.n_landmarks, _AUTO_LANDMARKS),
             kernel=self.kernel,
             bandwidth=self.bandwidth,
-            scales=self.bandwidth_scales,
+            scales=check_scales(self.bandwidth_scales, QUARTER),
             parameters=self.kernel_params,
         )
         table_labels = read.schema.labels

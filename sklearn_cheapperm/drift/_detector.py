@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, cast
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import Estimator
-from .._engine.kernels.choose import HALVINGS
+from .._engine.kernels.ladder import HALVINGS, check_scales
 from .._engine.schemes.runs import MOST_ROWS, run_length, warn_of_few_runs
 from .._engine.sums.doubling import nearest_doubling
 from .._estimator import drafting, estimator
@@ -105,8 +105,9 @@ class CheapDriftDetector(TakesModel, Estimator):
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
-    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
-        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1, 1/2, 1/4, 1/8 and 1/16. But with
+        the median bandwidth and no `weights`, it jumps down to the scale of any distinct clusters.
     weights : sequence of float, default=None
         Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
     kernel_params : dict, default=None
@@ -152,7 +153,7 @@ class CheapDriftDetector(TakesModel, Estimator):
     holdout_size: float | str = "auto"
     kernel: Any = "rbf"
     bandwidth: Any = "median"
-    bandwidth_scales: Sequence[float] = HALVINGS
+    bandwidth_scales: Sequence[float] | str = "auto"
     weights: Sequence[float] | None = None
     kernel_params: Any = None
     n_landmarks: int | str | None = "auto"
@@ -463,7 +464,7 @@ class CheapDriftDetector(TakesModel, Estimator):
             kernel=self.kernel,
             weights=self.weights,
             bandwidth=self.bandwidth,
-            scales=self.bandwidth_scales,
+            scales=check_scales(self.bandwidth_scales, HALVINGS, self.weights),
             parameters=self.kernel_params,
         )
         self.bandwidths_ = views.bandwidths

@@ -8,6 +8,7 @@ from sklearn.utils import ClassifierTags
 
 from .._base import BaseTest
 from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernels
+from .._engine.kernels.ladder import Scales
 from .._inputs.ids import without_columns
 from .._inputs.parameters import check_positive, is_word
 from .._inputs.samples import Samples, read_samples, read_target
@@ -80,14 +81,14 @@ class SamplesInput(BaseTest):
         )
         [self.bandwidth_] = bandwidths_of(self._kernel)
 
-    def _learn_kernels(self, rows: Rows) -> None:
-        """Likewise for one or more kernels, each at all of `bandwidth_scales`."""
+    def _learn_kernels(self, rows: Rows, scales: Scales) -> None:
+        """Likewise for one or more kernels, each at several scales."""
         self._kernels, self._names = choose_kernels(
             self.kernel,
             rows,
             self._rng("bandwidth"),
             bandwidth=self.bandwidth,
-            scales=self.bandwidth_scales,
+            scales=scales,
             parameters=self.kernel_params,
         )
         self.bandwidths_ = tuple(b for kernel in self._kernels for b in bandwidths_of(kernel))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.features.base import Joined, side_by_side
-from .._engine.kernels.choose import HALVINGS
+from .._engine.kernels.ladder import HALVINGS, check_scales
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
@@ -33,8 +33,9 @@ class CheapMMDAggTest(LinearTest):
     kernel : kernel or list of kernels, default="rbf"
         As in :class:`CheapMMDTest`. With a list, `bandwidth` and `kernel_params` may be
         lists too.
-    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
-        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1, 1/2, 1/4, 1/8 and 1/16. But with
+        the median bandwidth and no `weights`, it jumps down to the scale of any distinct clusters.
     weights : sequence of float, default=None
         Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
     bandwidth : "median" or float, default="median"
@@ -63,7 +64,7 @@ class CheapMMDAggTest(LinearTest):
     """
 
     kernel: Any = "rbf"
-    bandwidth_scales: Sequence[float] = HALVINGS
+    bandwidth_scales: Sequence[float] | str = "auto"
     weights: Sequence[float] | None = None
     bandwidth: Any = "median"
     kernel_params: Any = None
@@ -83,7 +84,7 @@ class CheapMMDAggTest(LinearTest):
         return self.n_landmarks is not None
 
     def _learn(self, rows: Rows) -> None:
-        self._learn_kernels(rows)
+        self._learn_kernels(rows, check_scales(self.bandwidth_scales, HALVINGS, self.weights))
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         weights = check_weights(self.weights, self._names)

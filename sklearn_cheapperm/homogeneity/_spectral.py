@@ -6,13 +6,14 @@ from typing import Any
 
 from .._engine.features.base import Joined
 from .._engine.features.landmarks import AUTO_LANDMARKS, count_landmarks
+from .._engine.kernels.ladder import QUARTER, check_scales
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.combined import Combined
-from .._engine.statistics.spectral import RIDGES, SCALES, Spectra
+from .._engine.statistics.spectral import RIDGES, Spectra
 from .._engine.sums.features import FeatureSums
 from .._engine.verdict.ranking import most_telling
 from .._estimator import estimator
-from .._inputs.parameters import check_ridges
+from .._inputs.parameters import check_ridges, is_word
 from .._typing import Array, RandomStateLike, Rows
 from ._streaming import StreamingTest
 
@@ -34,8 +35,9 @@ class CheapSpectralMMDTest(StreamingTest):
         As in :class:`CheapMMDAggTest`, but positive definite.
     bandwidth : "median" or float, default="median"
         As in :class:`CheapMMDTest`.
-    bandwidth_scales : sequence of float, default=(1, 1/4)
-        The factors on `bandwidth` to aggregate over.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1 and 1/4. With the median
+        bandwidth, the second is less where the rows have a finer scale, as within clusters.
     ridges : sequence of float, default=(inf, 0.1, 0.01, 0.001)
         A ridge r weighs a direction of variance e by ``1 / (e + r * largest e)``. Infinity is
         MMD itself.
@@ -68,7 +70,7 @@ class CheapSpectralMMDTest(StreamingTest):
     kernel: Any = "rbf"
     _: KW_ONLY
     bandwidth: Any = "median"
-    bandwidth_scales: Sequence[float] = SCALES
+    bandwidth_scales: Sequence[float] | str = "auto"
     ridges: Sequence[float] = RIDGES
     n_landmarks: int | str = "auto"
     kernel_params: Any = None
@@ -100,7 +102,7 @@ class CheapSpectralMMDTest(StreamingTest):
         return self._spectra.features.project(rows, self._spectra.direction(statistic, best))
 
     def _learn(self, rows: Rows) -> None:
-        self._learn_kernels(rows)
+        self._learn_kernels(rows, check_scales(self.bandwidth_scales, QUARTER))
 
     def _count_landmarks(self, n_rows: int) -> int:
         # The eigenvectors take cubic time, which in small samples is most of the test's.
@@ -110,6 +112,9 @@ class CheapSpectralMMDTest(StreamingTest):
         ridges = [check_ridges(self.ridges)] * len(self._names)
         landmarks, drawn = self._landmarks_of(self._kernels, rows)
         self._spectra = Spectra.of(landmarks, ridges, self._names, rows, drawn)
+        is_median = is_word(self.bandwidth, "median") and not self.kernel_params
+        if is_median and is_word(self.bandwidth_scales, "auto"):
+            self._spectra = self._spectra.focused()
 
     def _feature_map(self, rows: Rows) -> Joined:
         return self._spectra.features

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Any
 
-from .._engine.kernels.choose import HALVINGS
 from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
 from .._estimator import estimator
@@ -27,8 +26,9 @@ class CheapHSICAggTest(IndependenceTest):
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
         "precomputed", a kernel object, or a function of two rows.
-    bandwidth_scales : sequence of float, default=(1, 1/2, 1/4, 1/8, 1/16)
-        The factors on `bandwidth` to aggregate over. Successive halves cost the least.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1, 1/2, 1/4, 1/8 and 1/16. But with
+        the median bandwidth and no `weights`, it jumps down to the scale of any distinct clusters.
     weights : sequence of float, default=None
         Each kernel's share of `alpha`, in the order of the result's `names`. None is equal.
     bandwidth : "median" or float, default="median"
@@ -56,7 +56,7 @@ class CheapHSICAggTest(IndependenceTest):
     """
 
     kernel: Any = "rbf"
-    bandwidth_scales: Sequence[float] = HALVINGS
+    bandwidth_scales: Sequence[float] | str = "auto"
     weights: Sequence[float] | None = None
     bandwidth: Any = "median"
     kernel_params: Any = None

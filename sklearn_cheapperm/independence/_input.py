@@ -1,19 +1,19 @@
 """How a test of independence reads its variables, and picks their kernels."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._base import BaseTest
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.choose import bandwidths_of, choose_kernel
+from .._engine.kernels.ladder import HALVINGS, Ladder, Scales, check_scales
 from .._engine.kernels.radial import DeltaKernel
 from .._inputs.categories import as_codes, is_categorical
 from .._inputs.columns import Columns
 from .._inputs.pairs import check_paired, refuse_flat_features
-from .._inputs.parameters import check_positive, check_positives, is_sequence, is_word, spread
+from .._inputs.parameters import check_positive, is_sequence, is_word, spread
 from .._inputs.samples import read_target
 from .._inputs.tables import Table
 from .._inputs.values import as_numbers
@@ -50,17 +50,27 @@ class VariablesInput(BaseTest):
             self._kernels = self._choose_kernels(variables)
         return variables
 
-    def _scales(self, n_variables: int) -> list[Sequence[float]]:
+    #: What `bandwidth_scales="auto"` stands for.
+    _ladder: ClassVar[Ladder] = HALVINGS
+
+    def _scales(self, n_variables: int) -> list[Scales]:
         """The factors on each variable's bandwidth, one for each level."""
         if hasattr(self, "bandwidth_scales"):
-            return [check_positives(self.bandwidth_scales, "bandwidth_scales")] * n_variables
+            weights = getattr(self, "weights", None)
+            return [check_scales(self.bandwidth_scales, self._ladder, weights)] * n_variables
         scales = spread(self.bandwidth_scale, "bandwidth_scale", n_variables)
         return [[check_positive(scale, "bandwidth_scale")] for scale in scales]
 
     def _level_names(self) -> list[str]:
-        """What a result calls each of `bandwidth_scales`."""
-        names = [f"bandwidth_scale={scale:.4g}" for scale in self.bandwidth_scales]
-        return names if any(self.bandwidth_) else ["no bandwidth"]
+        """What a result calls each level: by its scale, or each variable's if they differ."""
+        bandwidths = [each for each in map(bandwidths_of, self._kernels) if each[0]]
+        if not bandwidths:
+            return ["no bandwidth"]
+        [given] = self._scales(1)
+        scales = [np.array(b) / b[0] for b in bandwidths] if isinstance(given, Ladder) else [given]
+        levels = np.transpose(scales)
+        texts = (dict.fromkeys(f"{scale:.4g}" for scale in level) for level in levels)
+        return [f"bandwidth_scale={' and '.join(each)}" for each in texts]
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
         """For each variable, whether its rows only need to be told equal or not."""

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._engine.features.landmarks import count_landmarks
+from .._engine.kernels.ladder import QUARTER, Ladder
 from .._engine.schemes.swaps import Swaps
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.statistics.spectral import COLUMN_WEIGHT, LEAD, RIDGES, SCALES, ridge_names
+from .._engine.statistics.spectral import COLUMN_WEIGHT, LEAD, RIDGES, ridge_names
 from .._estimator import estimator
 from .._inputs.parameters import check_ridges
 from .._typing import Array, RandomStateLike, Rows
@@ -35,8 +36,9 @@ class CheapSpectralHSICTest(IndependenceTest):
         As in :class:`CheapHSICTest`, but positive definite.
     bandwidth : "median" or float, default="median"
         As in :class:`CheapHSICTest`.
-    bandwidth_scales : sequence of float, default=(1, 1/4)
-        The factors on both bandwidths to aggregate over.
+    bandwidth_scales : "auto" or sequence of float, default="auto"
+        The factors on `bandwidth` to aggregate over. "auto" is 1 and 1/4. With the median
+        bandwidth, the second is less where the rows have a finer scale, as within clusters.
     ridges : sequence of float, default=(inf, 0.1, 0.01, 0.001)
         As in :class:`CheapSpectralMMDTest`. Infinity is HSIC itself.
     n_landmarks : "auto" or int, default="auto"
@@ -64,7 +66,7 @@ class CheapSpectralHSICTest(IndependenceTest):
     kernel: Any = "rbf"
     _: KW_ONLY
     bandwidth: Any = "median"
-    bandwidth_scales: Sequence[float] = SCALES
+    bandwidth_scales: Sequence[float] | str = "auto"
     ridges: Sequence[float] = RIDGES
     n_landmarks: int | str = "auto"
     kernel_params: Any = None
@@ -77,6 +79,7 @@ class CheapSpectralHSICTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
+    _ladder: ClassVar[Ladder] = QUARTER
     _n_axes: ClassVar[tuple[int, int]] = (48, 32)
     _takes_moments: ClassVar[bool] = True
 

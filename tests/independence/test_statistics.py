@@ -107,7 +107,7 @@ def test_a_nearly_flat_kernel_keeps_its_digits(route):
 def test_hsic_agg(route, n, kernel):
     Y, Z = draw(n, 2, 1)
     test = cp.CheapHSICAggTest(kernel).fit(Y, Z := Z.round())
-    for level, scale in enumerate(test.bandwidth_scales):
+    for level, scale in enumerate([1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]):
         if kernel == "rbf":
             matrices = grams([Y, Z], np.multiply(test.bandwidth_, scale))
         else:

@@ -7,6 +7,7 @@ only the sums are transformed.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +18,9 @@ from ..._inputs.parameters import is_integer, is_word, require
 from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import Array, Rows
-from ..kernels.base import Kernel
-from ..pieces import spans, within
+from ..kernels.base import Gram, Kernel
+from ..kernels.radial import ExponentialKernel, GaussianAt, float32_suffices
+from ..pieces import Piece, spans, within
 from .base import FeatureMap, side_by_side
 
 AUTO_LANDMARKS = 256
@@ -26,6 +28,8 @@ AUTO_LANDMARKS = 256
 ROWS_PER_LANDMARK = 8
 #: A landmark is dropped if the others leave less than this share of its kernel unexplained.
 _LEAST_PIVOT = 1e-9
+#: Of the drawn rows. Below this, float32 would save little.
+LEAST_FLOAT32_ROWS, _LEAST_FLOAT32_COLUMNS = 2048, 32
 
 
 def count_landmarks(n_landmarks: Any, auto: int = AUTO_LANDMARKS) -> int:
@@ -108,6 +112,8 @@ class Landmarks(FeatureMap):
     kernel: Kernel
     points: Rows
     levels: Sequence[Axes]
+    #: Whether the kernel is computed in float32. That is settled once, for the rows of all samples.
+    is_float32: bool = False
 
     @classmethod
     def of(cls, kernel: Kernel, rows: Rows, drawn: Array, n_landmarks: int) -> Self:
@@ -115,11 +121,12 @@ class Landmarks(FeatureMap):
         m = min(n_landmarks, len(drawn))
         check_memory(8 * m * (len(drawn) + m), f"{m:,} landmarks", "Lower n_landmarks")
         kernel, points = kernel.at(rows, drawn[:m])
-        gram, piece = kernel.beside(points, take(rows, drawn))
+        some = take(rows, drawn)
+        gram, piece = cls(kernel, points, [])._gram(some)
         values = gram.in_units(gram.tile(*piece))
-        return cls(
-            kernel, points, [Axes.of(level, getattr(kernel, "name", "kernel")) for level in values]
-        )
+        levels = [Axes.of(level, getattr(kernel, "name", "kernel")) for level in values]
+        landmarks = cls(kernel, points, levels, is_float32=True)
+        return landmarks if landmarks._suits_float32(some) else replace(landmarks, is_float32=False)
 
     @property
     def n_features(self) -> int:
@@ -139,11 +146,11 @@ class Landmarks(FeatureMap):
         if getattr(self.kernel, "is_slow", False):
             return 16
         width = rows.shape[1] if isinstance(self.points, np.ndarray) else 64
-        return int(np.clip(2**22 // (self.points.shape[0] * (1 + width // 32)), 512, 16384))
+        return int(np.clip(2**22 // (self.points.shape[0] * (1 + width // 32)), 2048, 16384))
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
         """Norms would take each row's features, so every row is given the mean."""
-        gram, piece = self.kernel.beside(self.points, rows)
+        gram, piece = self._gram(rows)
         lengths = np.diff(edges)
         landmark_edges = np.arange(self.points.shape[0] + 1)  # a bin for each landmark
         sums = gram.in_units(gram.sum_piece(piece, edges, landmark_edges, upper=False))
@@ -170,8 +177,29 @@ class Landmarks(FeatureMap):
         scores = [(values @ weights[..., None]).sum(0)[:, 0] for _, values in self._blocks(rows)]
         return np.asarray(np.concatenate(scores) - offset)
 
+    def _suits_float32(self, some: Rows) -> bool:
+        """For many wide rows that hardly repeat, and so never tie, if whitening spares digits."""
+        if some.shape[0] < LEAST_FLOAT32_ROWS or some.shape[1] < _LEAST_FLOAT32_COLUMNS:
+            return False
+        magnification = max(np.abs(axes.basis).max() for axes in self.levels)
+        if not isinstance(self.kernel, ExponentialKernel) or magnification > 300:
+            return False
+        return float32_suffices(some, self.kernel.bandwidths[0]) and self._fixed is not None
+
+    @cached_property
+    def _fixed(self) -> GaussianAt | None:
+        if not isinstance(self.kernel, ExponentialKernel):
+            return None
+        return self.kernel.fixed_at(self.points, np.float32 if self.is_float32 else np.float64)
+
+    def _gram(self, rows: Rows) -> tuple[Gram, Piece]:
+        """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""
+        if self._fixed is None or not isinstance(rows, np.ndarray):
+            return self.kernel.beside(self.points, rows)
+        return self._fixed.gram(rows), (slice(0, len(rows)), slice(0, len(self.points)))
+
     def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
         """The kernel at the landmarks, for as many rows at a time as stay in the cache."""
-        gram, (row_span, points) = self.kernel.beside(self.points, rows)
+        gram, (row_span, points) = self._gram(rows)
         for span in spans(slice(0, rows.shape[0]), 1024):
             yield span, gram.in_units(gram.tile(within(span, row_span), points))

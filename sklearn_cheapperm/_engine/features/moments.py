@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..._storage import storable
 from ..._typing import Array, Rows
-from ..pieces import membership
+from ..kernels.passes import moment_sums
 from .base import FeatureMap
 
 #: Wider rows are hashed into this many columns, which keeps the length of a shift.
@@ -26,19 +26,23 @@ class Moments(FeatureMap):
     reach: Array  # the unit of each column's features
     means: Array  # of the features
     variances: Array
+    is_float32: bool = False  # as in `Landmarks`
 
     @classmethod
     def of(cls, rows: Rows) -> Self:
         """Learn from a few rows."""
-        columns = np.sort(_narrow(rows), axis=0)
+        by_column = _narrow(rows).T.copy()  # Along its own rows, a sort is many times as fast.
+        by_column.sort()
+        columns = by_column.T.astype(np.float64, copy=False)
         n = len(columns)
         centre, trim = columns[n // 2].copy(), n // 200 + 1
         reach = np.maximum(columns[-1 - trim] - centre, centre - columns[trim])
         reach = np.where(reach > 0, reach, np.abs(columns[[0, -1]] - centre).max(axis=0))
         reach[reach == 0] = np.median(reach[reach > 0]) if reach.any() else 1.0
         scores = _scores(columns, centre, reach)
-        features = np.hstack([scores, np.abs(scores)])
-        return cls(centre, reach, features.mean(axis=0), features.var(axis=0))
+        squares = np.einsum("rc,rc->c", scores, scores) / n
+        means = np.append(scores.mean(axis=0), np.abs(scores, out=scores).mean(axis=0))
+        return cls(centre, reach, means, np.maximum(np.tile(squares, 2) - means**2, 0.0))
 
     @property
     def n_features(self) -> int:
@@ -48,8 +52,9 @@ class Moments(FeatureMap):
         return 2**21 // len(self.centre)
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
-        scores, bins = _scores(_narrow(rows), self.centre, self.reach), membership(edges)
-        sums = np.hstack([bins @ scores, bins @ np.abs(scores, out=scores)])
+        dtype = np.float32 if self.is_float32 else np.float64
+        centre, factors = self.centre.astype(dtype), (1 / self.reach.clip(1e-300)).astype(dtype)
+        sums = moment_sums(_narrow(rows), centre, factors, _CLIP, edges)
         return sums, np.diff(edges) * self.variances.sum()
 
     def transform(self, rows: Rows) -> list[Array]:
@@ -74,4 +79,4 @@ def _narrow(rows: Rows) -> Array:
         columns = np.arange(width)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], width)
         rows = rows @ sparse.csr_array((signs, (columns, columns % MOST_COLUMNS)))
-    return np.asarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)
+    return np.asarray(rows.toarray() if sparse.issparse(rows) else rows)

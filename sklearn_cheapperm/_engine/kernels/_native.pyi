@@ -52,3 +52,30 @@ def closeness_between(
 def shuffled_sums(
     instruction_set: str, fixed: Array, moving: Array, orders: Array, out: Array, /
 ) -> None: ...
+def for_dot_products(
+    instruction_set: str, rows: Array, centre: Array, factor: float, out: Array, /
+) -> None: ...
+def moment_sums(
+    instruction_set: str,
+    rows: Array,
+    centre: Array,
+    factors: Array,
+    limit: float,
+    edges: Array,
+    out: Array,
+    /,
+) -> None: ...
+def step_values(
+    instruction_set: str,
+    rows: Array,
+    columns: Array,
+    skips_whole: Array,
+    starts: Array,
+    edges: Array,
+    outputs: Array,
+    out: Array,
+    /,
+) -> None: ...
+def table_sums(
+    instruction_set: str, levels: Array, pairs: Array, tables: Array, edges: Array, out: Array, /
+) -> None: ...

@@ -1,7 +1,7 @@
 """From the user's `kernel` and `metric` parameters to a Kernel."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,6 @@ from sklearn.metrics.pairwise import kernel_metrics
 
 from ..._inputs.parameters import (
     check_positive,
-    check_positives,
     is_real,
     is_sequence,
     is_word,
@@ -22,13 +21,11 @@ from ..._inputs.parameters import (
 from ..._typing import Rows
 from ...kernels import BlockKernel
 from .base import Kernel
+from .ladder import Ladder, Scales
 from .linear import LinearKernel
 from .median import median_distance
 from .pairwise import NegativeDistance, PairwiseKernel, PrecomputedKernel, SklearnKernel, describe
 from .radial import DeltaKernel, DistanceKernel, ExponentialKernel
-
-#: The default `bandwidth_scales`.
-HALVINGS = (1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 
 _KERNEL_NORMS = {"rbf": 2, "laplacian": 1}
 _METRIC_NORMS = {"euclidean": 2, "l2": 2, "minkowski": 2, "manhattan": 1, "cityblock": 1, "l1": 1}
@@ -45,7 +42,7 @@ def choose_kernel(
     rng: np.random.Generator,
     *,
     bandwidth: Any = "median",
-    scales: Sequence[float] = (1.0,),
+    scales: Scales = (1.0,),
     parameters: Any = None,
 ) -> Kernel:
     """Settle a kernel on the rows. One with a bandwidth gets a level for each scale."""
@@ -77,7 +74,10 @@ def choose_kernel(
     if parameters.get("gamma") is not None:
         require(is_word(bandwidth, "median"), "bandwidth", bandwidth, "left out if gamma is given")
         bandwidth = (norm * check_positive(parameters["gamma"], "gamma")) ** (-1 / norm)
+    is_median = is_word(bandwidth, "median")
     bandwidth = choose_bandwidth(bandwidth, rows, norm, rng)
+    if isinstance(scales, Ladder):
+        scales = scales.scales(rows, norm, bandwidth, rng) if is_median else scales.plain
     return ExponentialKernel(norm, tuple(bandwidth * scale for scale in scales))
 
 
@@ -96,13 +96,12 @@ def choose_kernels(
     rng: np.random.Generator,
     *,
     bandwidth: Any,
-    scales: Any,
+    scales: Scales,
     parameters: Any,
 ) -> tuple[list[Kernel], list[str]]:
     """Settle one kernel or a list of them for aggregation, and name each of their levels."""
     require(not is_sequence(kernels) or len(kernels), "kernel", kernels, "one or more kernels")
     kernels = list(kernels) if is_sequence(kernels) else [kernels]
-    scales = check_positives(scales, "bandwidth_scales")
     bandwidths = spread(bandwidth, "bandwidth", len(kernels), "kernels")
     keywords = spread(parameters, "kernel_params", len(kernels), "kernels")
     chosen = [

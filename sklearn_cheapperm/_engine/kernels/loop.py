@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..._typing import Array
 from . import routes
+from .passes import usable
 from .routes import Metric, Profile, current_route
 
 
@@ -32,7 +33,7 @@ class Loop:
         """Its sums over their bins: (level, row bin, column bin)."""
         sums = np.zeros((len(self.rates), len(a_edges) - 1, len(b_edges) - 1))
         routes.native.bin_sums(
-            self.route, self.kernel(), a, _usable(b), a_edges, b_edges, upper, sums
+            self.route, self.kernel(), a, usable(b), a_edges, b_edges, upper, sums
         )
         return sums
 
@@ -96,7 +97,7 @@ def subset_sums(table: Array, subsets: Array) -> Array:
         parts = np.ones(subsets.size, table.dtype), subsets.ravel(), np.arange(n + 1) * k
         return np.asarray(sparse.csr_array(parts, shape=(n, len(table))) @ table)
     sums = np.empty((n, table.shape[1]), table.dtype)
-    routes.native.subset_sums(route, _usable(table), _usable(subsets), sums)
+    routes.native.subset_sums(route, usable(table), usable(subsets), sums)
     return sums
 
 
@@ -108,7 +109,7 @@ def shuffled_sums(fixed: Array, moving: Sequence[Array], orders: Array) -> Array
     sums, route = np.empty(len(orders)), current_route()
     if len(moving) == 1 and route != "numpy":
         routes.native.shuffled_sums(
-            route, _usable(fixed), _usable(moving[0]), _usable(orders[:, 0]), sums
+            route, usable(fixed), usable(moving[0]), usable(orders[:, 0]), sums
         )
         return sums
     for i, arrangement in enumerate(orders):
@@ -118,8 +119,3 @@ def shuffled_sums(fixed: Array, moving: Sequence[Array], orders: Array) -> Array
         )
         sums[i] = np.vdot(fixed, reduce(np.multiply, moved))
     return sums
-
-
-def _usable(array: Array) -> Array:
-    """Dask and joblib may unpack a stored array at any address."""
-    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()

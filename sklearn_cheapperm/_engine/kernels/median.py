@@ -36,6 +36,14 @@ def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
     return _median_of_positive(distances, unit)
 
 
+def random_distances(rows: Rows, norm: int, rng: np.random.Generator) -> Array:
+    """Those of random pairs of rows, but for zeros."""
+    first, second = rng.integers(rows.shape[0], size=(2, N_RANDOM_PAIRS // 2))
+    with np.errstate(over="ignore"):
+        distances, unit = _paired_distances(rows, first, second, norm)
+        return np.asarray(np.minimum(distances[distances > 0] * unit, sys.float_info.max))
+
+
 def _typical_size(rows: Rows) -> float:
     """The median absolute value of some non-zero entries."""
     some = probe(rows) if rows.shape[0] > EXACT_ROWS else rows

@@ -11,7 +11,9 @@ from ..._inputs.values import take
 from ..._notices import warn
 from ..._storage import storable
 from ..._typing import Array, Rows
+from ..pieces import spans
 from .base import Kernel
+from .passes import for_dot_products, usable
 from .radial_gram import RadialGram
 from .routes import Metric, Profile
 from .scaling import (
@@ -26,7 +28,7 @@ from .scaling import (
 _LOG2_E = math.log2(math.e)
 
 
-def _float32_suffices(rows: Rows, scale: float | None = None) -> bool:
+def float32_suffices(rows: Rows, scale: float | None = None) -> bool:
     """Whether float32 resolves these rows: few repeats, no far outlier, no nearly flat kernel."""
     if rows.dtype != np.float32 or not isinstance(rows, np.ndarray):
         return False
@@ -50,17 +52,28 @@ class ExponentialKernel(Kernel):
     norm: int
     bandwidths: tuple[float, ...]
 
+    def fixed_at(self, points: Rows, dtype: type) -> "GaussianAt | None":
+        """None unless products of dense rows will do, at this precision."""
+        factor = math.sqrt(_LOG2_E) / self.bandwidths[0]
+        if self.norm != 2 or not isinstance(points, np.ndarray) or not math.isfinite(factor):
+            return None
+        centre = usable(centre_of(points), np.dtype(dtype))
+        prepared, rates = for_dot_products(points, centre, factor), self._rates()
+        if not _keeps_digits(prepared, rates):
+            return None
+        return GaussianAt(prepared, centre, factor, rates)
+
+    def _rates(self) -> Array:
+        return np.asarray((self.bandwidths[0] / np.array(self.bandwidths)) ** self.norm)
+
     def bind(self, rows: Rows, order: Array) -> RadialGram:
-        bandwidth = self.bandwidths[0]
-        rates = (bandwidth / np.array(self.bandwidths)) ** self.norm
+        bandwidth, rates = self.bandwidths[0], self._rates()
         is_line = self.norm == 1 and rows.shape[1] == 1
-        if is_line or not _float32_suffices(rows, max(self.bandwidths)):
+        if is_line or not float32_suffices(rows, max(self.bandwidths)):
             rows = rows.astype(np.float64, copy=False)
         if self.norm == 2 and isinstance(rows, np.ndarray):
             prepared = _for_dot_products(rows, order, math.sqrt(_LOG2_E) / bandwidth)
-            # The exponent is a difference of terms as large as the largest squared norm.
-            cancellation = -prepared[:, -1].min() * rates.max()
-            if cancellation < (1e3 if rows.dtype == np.float32 else 2e4):
+            if _keeps_digits(prepared, rates):
                 return RadialGram(prepared, Metric.DOT, Profile.EXPONENTIAL, rates)
 
         scale = power_of_two_near(bandwidth)
@@ -75,18 +88,36 @@ class ExponentialKernel(Kernel):
 
 
 def _for_dot_products(rows: Array, order: Array, factor: float) -> Array:
-    """Centred and scaled rows, each followed by minus half its squared norm."""
-    centre = centre_of(rows)
-    prepared = np.empty((len(order), rows.shape[1] + 1), dtype=rows.dtype)
-    step = max(1, 2**16 // rows.shape[1])  # Each block stays in the cache for all its passes.
-    with np.errstate(over="ignore", invalid="ignore"):
-        for start in range(0, len(order), step):
-            block = take(rows, order[start : start + step])
-            block -= centre
-            block *= factor
-            prepared[start : start + step, :-1] = block
-            prepared[start : start + step, -1] = -0.5 * np.einsum("ij,ij->i", block, block)
+    centre, prepared = centre_of(rows), np.empty((len(order), rows.shape[1] + 1), rows.dtype)
+    for span in spans(slice(0, len(order)), max(1, 2**16 // rows.shape[1])):  # within the cache
+        prepared[span] = for_dot_products(take(rows, order[span]), centre, factor)
     return prepared
+
+
+def _keeps_digits(prepared: Array, rates: Array) -> bool:
+    """The exponent is a difference of terms as large as the largest squared norm."""
+    cancellation = -prepared[:, -1].min() * rates.max()
+    return bool(cancellation < (1e3 if prepared.dtype == np.float32 else 2e4))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianAt:
+    """The Gaussian kernel at fixed points, prepared once for any number of rows.
+
+    Only rows near the points need the digits that a product loses, and those are about as short.
+    """
+
+    points: Array  # prepared
+    centre: Array
+    factor: float
+    rates: Array
+
+    def gram(self, rows: Array) -> RadialGram:
+        """Its rows are these, and its columns the points."""
+        prepared = for_dot_products(rows, self.centre, self.factor)
+        return RadialGram(
+            prepared, Metric.DOT, Profile.EXPONENTIAL, self.rates, columns=self.points
+        )
 
 
 @storable("DistanceKernel")
@@ -109,7 +140,7 @@ class DistanceKernel(Kernel):
     def gram(self, rows: Rows) -> RadialGram:
         """The kernel matrix of rows that may be overwritten."""
         norm = 1 if rows.shape[1] == 1 else self.norm
-        if rows.shape[1] == 1 or not _float32_suffices(rows):
+        if rows.shape[1] == 1 or not float32_suffices(rows):
             rows = rows.astype(np.float64, copy=False)
         scale = power_of_two_near(largest(rows))
         rows /= scale

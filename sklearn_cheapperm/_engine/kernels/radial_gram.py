@@ -26,7 +26,7 @@ def is_fused(route: str, metric: Metric, n_columns: int) -> bool:
 
 
 class RadialGram(Gram):
-    """A profile of a metric, at one rate per level."""
+    """A profile of a metric, at one rate per level. Its columns are its rows, unless given."""
 
     def __init__(
         self,
@@ -36,7 +36,9 @@ class RadialGram(Gram):
         rates: Array | None = None,
         *,
         unit: float = 1.0,
+        columns: Rows | None = None,
     ) -> None:
+        self.columns = rows if columns is None else columns
         self.rows, self.metric, self.profile, self.unit = rows, metric, profile, unit
         self.rates = np.ones(1) if rates is None else rates
         self.n_rows, width = rows.shape
@@ -58,7 +60,7 @@ class RadialGram(Gram):
         return np.broadcast_to(float(is_one), (self.n_levels, self.n_rows))
 
     def tile(self, rows: slice, columns: slice) -> Array:
-        a, b = self.rows[rows], self.rows[columns]
+        a, b = self.rows[rows], self.columns[columns]
         return self.loop.values(a, b) if self.loop else self._apply_profile(self._closeness(a, b))
 
     def sweep(self, edges: Array) -> Array | None:
@@ -71,7 +73,7 @@ class RadialGram(Gram):
     def sum_piece(self, piece: Piece, row_edges: Array, column_edges: Array, upper: bool) -> Array:
         if self.loop is None:
             return super().sum_piece(piece, row_edges, column_edges, upper)
-        a, b = (self.rows[span] for span in piece)
+        a, b = self.rows[piece[0]], self.columns[piece[1]]
         return self.loop.bin_sums(a, b, row_edges, column_edges, upper)
 
     def _closeness(self, a: Rows, b: Rows) -> Array:

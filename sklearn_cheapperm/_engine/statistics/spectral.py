@@ -7,7 +7,7 @@ ones. A ridge r weighs the squared difference along axis j by 1 / (e_j + r e_1) 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, Self
@@ -27,11 +27,15 @@ from .base import BinnedStatistic
 from .combined import Combined
 from .differences import Differences, LargestDifference, WeightedDistance
 
-SCALES = (1.0, 1 / 4)
 RIDGES = (math.inf, 0.1, 0.01, 0.001)
 #: Shares of alpha, beside 1 for each other statistic. Plain MMD and the means are the best there
 #: is for a shift in an unknown direction, so they must lose little to the rest.
 LEAD, COLUMN_WEIGHT = 6.0, 2.0
+#: Rows in one or two dimensions, or in clusters, have neighbours within the finer bandwidth, which
+#: sees what the median cannot. In full focus its shares grow so many times, and the moments' too.
+_FINE_GROWTH, _MOMENTS_GROWTH = 16.0, 2.0
+#: The focus rises from 0 to 1 as the mean of the finer kernel goes through this range.
+_RESOLVED = (0.03, 0.07)
 
 
 class Weighing(NamedTuple):
@@ -52,6 +56,7 @@ class Spectra:
     features: Joined
     ridges: Sequence[Sequence[float]]  # for each level
     level_names: Sequence[str]
+    focus: float = 0.0  # on the finer of two bandwidths
 
     @classmethod
     def of(
@@ -65,7 +70,19 @@ class Spectra:
         """Only a kernel with a bandwidth says that the columns are coordinates, with moments."""
         has_columns = any(bandwidths_of(feature_map.kernel)[0] for feature_map in landmarks)
         moments = [Moments.of(take(rows, drawn))] if has_columns else []
+        if all(each.is_float32 for each in landmarks):
+            moments = [replace(each, is_float32=each.reach.min() > 1e-30) for each in moments]
         return cls(Joined([*landmarks, *moments]), ridges, level_names)
+
+    def focused(self) -> Self:
+        """For the default two bandwidths of a single kernel."""
+        first, *others = (part for part in self.features.maps if isinstance(part, Landmarks))
+        if others or len(first.levels) != 2:
+            return self
+        median, finer = (bandwidth or 1.0 for bandwidth in bandwidths_of(first.kernel))
+        mean_kernel = float(first.levels[1].centre.mean())
+        focus = 1.0 if finer < median / 8 else float(np.interp(mean_kernel, _RESOLVED, (0, 1)))
+        return replace(self, focus=focus)
 
     @property
     def levels(self) -> list[Axes]:
@@ -121,6 +138,9 @@ class Spectra:
                 LargestDifference(scheme=bins, table=moment_sums, variances=moments.variances)
             )
             names, weights = [*names, "one column"], np.append(weights[:-1], [LEAD, COLUMN_WEIGHT])
+        if self.focus:
+            weights[len(self.ridges[0]) : -2] *= _FINE_GROWTH**self.focus
+            weights[-2:] *= _MOMENTS_GROWTH**self.focus
         return Combined(scheme=bins, parts=parts, names=names, weights=weights)
 
     def direction(self, statistic: BinnedStatistic, index: int) -> Array:

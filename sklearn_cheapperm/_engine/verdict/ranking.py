@@ -9,6 +9,7 @@ import numpy as np
 from ..._notices import warn
 from ..._results import AggregatedResult, PermutationResult
 from ..._typing import Array
+from ..pieces import spans
 from ..statistics.base import BinnedStatistic
 
 
@@ -144,10 +145,12 @@ def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> Ranki
 
     The score treats all arrangements alike, so ranking the largest one is an exact test.
     """
-    order = strength.T.argsort(axis=1)
-    ordered = np.take_along_axis(strength.T, order, axis=1)
-    scores = np.empty(ordered.shape)
-    np.put_along_axis(scores, order, rank_scores(ordered, tolerance, ordered), axis=1)
+    scores = np.empty(strength.shape[::-1])
+    for span in spans(slice(0, len(scores)), 1 + 2**15 // len(strength)):  # within the cache
+        some = strength.T[span].copy()
+        places = some.argsort(axis=1) + _row_starts(some)
+        ordered = some.take(places)
+        scores[span].put(places, rank_scores(ordered, tolerance[span], ordered))
     pvalues = (strength >= strength[0] - tolerance).mean(axis=0)
     return Ranking(pvalues, scores.T + log_weights(weights, len(pvalues)))
 
@@ -155,14 +158,35 @@ def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> Ranki
 def rank_scores(ordered: Array, tolerance: Array, values: Array) -> Array:
     """-log(p) of values among sorted ones that reach as high. Each row is one statistic."""
     n, lowered = ordered.shape[1], values - tolerance[:, None]
-    n_below = np.array([row.searchsorted(keys) for row, keys in zip(ordered, lowered, strict=True)])
+    if values is ordered:
+        n_below = _count_below_sorted(ordered, lowered)
+    else:
+        n_below = np.array([*map(np.searchsorted, ordered, lowered)])
     n_below = np.minimum(n_below, n - 1)
     # Equal ranks are common. Less than one rank is taken off, the more the larger the
     # standardized value; tied values share the lowest one's, so that they stay tied.
-    z = np.take_along_axis(standardize(ordered.T, tolerance).T, n_below, axis=1)
+    z = standardize(ordered.T, tolerance).T.take(n_below + _row_starts(ordered))
     tie_breaker = z / (2 + 2 * np.abs(z))  # between -1/2 and 1/2
     rank_from_top = n - n_below - 0.5 - tie_breaker
     return np.asarray(-np.log(rank_from_top / n))
+
+
+def _count_below_sorted(ordered: Array, lowered: Array) -> Array:
+    """`searchsorted` in each row, for its own values less a tolerance. Few ties need a search."""
+    places = np.arange(ordered.shape[1])
+    is_first = np.ones(ordered.shape, dtype=bool)
+    np.less(ordered[:, :-1], lowered[:, 1:], out=is_first[:, 1:])
+    firsts = np.maximum.accumulate(places * is_first, axis=1)
+    # A chain of near ties may reach further down than the tolerance does.
+    is_too_far = ordered.take(firsts + _row_starts(ordered)) < lowered
+    for row in np.flatnonzero(is_too_far.any(axis=1)):
+        firsts[row] = ordered[row].searchsorted(lowered[row])
+    return np.asarray(firsts)
+
+
+def _row_starts(matrix: Array) -> Array:
+    """Where each row begins among the flattened values."""
+    return np.arange(0, matrix.size, matrix.shape[1])[:, None]
 
 
 def log_weights(weights: Array | None, n_statistics: int) -> Array:

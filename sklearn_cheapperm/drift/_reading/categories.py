@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._engine.kernels.steps import Steps
 from ..._inputs.categories import factorize, one_of_each
 from ..._inputs.keys import category_key, category_keys
 from ..._inputs.kinds import kinds_in
@@ -94,9 +95,9 @@ class Categories:
         codes = np.where(known[places] == filled, slots[places], 1 + filled % N_SHARED)
         return np.where(np.isnan(values), 0, codes)
 
-    def place(self, values: Array, out: Array) -> None:
-        """Write the coordinates into zeros of shape (width, n_rows)."""
-        out[self.codes(values), np.arange(len(values))] = 1.0
+    def steps(self) -> Steps:
+        """`codes` as a table."""
+        return Steps.at(self._slots[0].astype(np.float64), self.codes)
 
     def show(self, value: float, names: Names | None = None) -> str:
         """A category as the user would write it."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._engine.pieces import spans
 from ..._inputs.seeds import stream
 from ..._typing import Array, Rows
 
@@ -16,15 +17,23 @@ def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
 
 def row_checksums(values: Rows, dtype: str = "float64") -> Array:
     """A 64-bit number for each row, dense or sparse, with its values rounded to this precision."""
-    if dtype != "float64":
-        with np.errstate(over="ignore", under="ignore"):
-            values = values.astype(dtype).astype(np.float64)
-    if isinstance(values, np.ndarray):
-        factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
-        return np.asarray(_mixed_bits(values) @ factors)
-    factors = (hashed_uniform(values.indices, 0, "columns") * 2**53).astype(np.uint64) | np.uint64(
-        1
-    )
+    if not isinstance(values, np.ndarray):
+        return _sparse_checksums(_rounded(values, dtype))
+    factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
+    checksums = np.empty(len(values), np.uint64)
+    for span in spans(slice(0, len(values)), 1 + 2**15 // max(len(factors), 1)):  # within the cache
+        checksums[span] = np.einsum("rc,c->r", _mixed_bits(_rounded(values[span], dtype)), factors)
+    return checksums
+
+
+def _rounded(values: Rows, dtype: str) -> Rows:
+    with np.errstate(over="ignore", under="ignore"):
+        return values if dtype == "float64" else values.astype(dtype).astype(np.float64)
+
+
+def _sparse_checksums(values: Rows) -> Array:
+    factors = (hashed_uniform(values.indices, 0, "columns") * 2**53).astype(np.uint64)
+    factors |= np.uint64(1)
     running = np.append(np.uint64(0), (_mixed_bits(values.data) * factors).cumsum())
     return np.asarray(np.diff(running[values.indptr]))
 

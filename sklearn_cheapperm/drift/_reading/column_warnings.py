@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs.categories import is_mostly_unique
+from ..._inputs.categories import condensed_column, is_mostly_unique
 from ..._inputs.keys import category_keys
 from ..._inputs.kinds import kinds_in
 from ..._inputs.tables import Table
@@ -71,9 +71,11 @@ def review_columns(table: Table, encoder: Encoder, declared: Sequence[str | None
 
 
 def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
-    values, words = table.column(j), _words(table.label(j))
+    (values, index), words = condensed_column(table, j), _words(table.label(j))
     if isinstance(codec, Numbers):
-        numbers = codec.read(values, table.describe(j))
+        if not codec.is_datetime and _are_measurements(values):
+            return None
+        numbers = codec.read(values, table.describe(j))[index]
         numbers = numbers[~np.isnan(numbers)]
         is_plain = len(numbers) < 30 or codec.is_duration or not np.isfinite(numbers).all()
         kind = None if is_plain else _kind_of_numbers(numbers, codec.is_datetime, words)
@@ -81,7 +83,7 @@ def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
     distinct, inverse = distinct_values(values)
     is_present = ~is_missing(distinct)
     keys = category_keys(distinct[is_present])
-    counts = np.bincount(inverse)[is_present]
+    counts = np.bincount(inverse[index])[is_present]
     if counts.sum() < 30:
         return None
     is_unique = is_mostly_unique(len(keys), counts.sum())
@@ -96,6 +98,12 @@ def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
         if most_rows_fit and many_values_fit and not is_id:
             return Mismatch(kind, stray)
     return Mismatch("ids") if is_unique else None
+
+
+def _are_measurements(values: Array) -> bool:
+    """Whether the first few show that these are neither IDs nor seconds since 1970."""
+    first = values[:64]
+    return values.dtype.kind == "f" and bool(((first > np.floor(first)) & (first < 1e9)).any())
 
 
 def _kind_of_numbers(numbers: Array, is_datetime: bool, words: set[str]) -> str | None:
@@ -126,6 +134,8 @@ def repeated_id_column(table: Table, schema: Schema) -> Any:
     for j in range(table.n_columns):
         values = table.column(j)
         if j in schema.ids.values() or declared.get(j) or values.dtype.kind in "bmM":
+            continue
+        if _are_measurements(values):
             continue
         distinct, inverse = distinct_values(values)
         counts = np.bincount(inverse)[~is_missing(distinct)]

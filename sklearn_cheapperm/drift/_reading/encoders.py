@@ -8,28 +8,34 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from ..._engine.features.base import side_by_side
+from ..._engine.pieces import spans
+from ..._inputs.categories import condensed_column
 from ..._inputs.kinds import kinds_in
 from ..._inputs.nested import by_position, nesting_of
 from ..._inputs.tables import Table
-from ..._inputs.values import as_floats, is_missing
+from ..._inputs.values import as_floats, is_missing, transposed
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .categories import Categories, Names
+from .coordinates import Coordinates
 from .dates import is_iso_text
-from .numbers import MISSING_DISTANCE, Numbers, squash
+from .numbers import MISSING_DISTANCE, Numbers, in_float32, squash
 from .records import common_keys, record_entries
 from .text import Profile, TagProfile, TextProfile, is_free_text, is_tags
 from .value_types import ValueType, ValueTypes
 
 #: A sparse matrix with no more columns than this is treated like the array it stands for.
 _MOST_DENSE_COLUMNS = 128
+#: So many columns, all continuous, are an embedding.
+EMBEDDING_COLUMNS = 256
 
 Codec = Numbers | Categories
 
 
 def infer_type(values: Array) -> str:
     """One of "numeric", "datetime" and "categorical", from the dtype or the objects' types."""
+    if values.dtype.kind in "iuf" and not is_missing(values[:100]).all():
+        return "numeric"
     if "text" in kinds_in(values):
         return "datetime" if is_iso_text(values) else "categorical"
     kinds = kinds_in(values[~is_missing(values)])
@@ -51,6 +57,8 @@ class ColumnEncoder:
     keys: list[list[str] | None] = field(default_factory=list)
     #: For each column of free text or of tags, by position, what its entries measure.
     profiles: dict[int, Profile] = field(default_factory=dict)
+    #: Very wide rows of numbers are rounded to float32, so that they are stored in half the space.
+    rounds: bool = False
 
     @classmethod
     def learn(cls, typed: Table, sample: Table, declared: Sequence[str | None]) -> Self:
@@ -58,7 +66,11 @@ class ColumnEncoder:
         columns = [_learn_column(typed, sample, j, kind) for j, kind in enumerate(declared)]
         codecs = [codec for column in columns for codec in column.codecs]
         profiles = {j: column.profile for j, column in enumerate(columns) if column.profile}
-        return cls(codecs, [c.n_entries for c in columns], [c.keys for c in columns], profiles)
+        fit_float32 = all(isinstance(codec, Numbers) and codec.fits_float32 for codec in codecs)
+        entries, keys = [c.n_entries for c in columns], [c.keys for c in columns]
+        return cls(
+            codecs, entries, keys, profiles, fit_float32 and len(codecs) >= EMBEDDING_COLUMNS
+        )
 
     @property
     def n_columns(self) -> int:
@@ -73,17 +85,14 @@ class ColumnEncoder:
         self, table: Table, names: Names | None = None, types: ValueTypes | None = None
     ) -> Array:
         """The values of all rows, a column for each codec."""
-        values = np.empty((len(self.codecs), len(table)))
-        position = 0
-        for j, count in enumerate(self.entries):
-            where = table.describe(j)
-            for column in self._entries_of(j, table.column(j), where):
-                codec = self.codecs[position]
-                values[position] = codec.read(column, where, names)
-                if types is not None and not count and (met := _type_of(column, table, j, codec)):
-                    types[position] = met
-                position += 1
-        return np.ascontiguousarray(values.T)
+        is_floats = isinstance(table.data, np.ndarray) and table.data.dtype.kind == "f"
+        if is_floats and self._takes_floats_as_they_are:
+            values = table.data
+        else:
+            values = self._read_columns(table, names, types)
+        if self.rounds and values.dtype != np.float32:
+            return np.ascontiguousarray(in_float32(values))
+        return np.array(values, np.float64, order="C") if values is table.data else values
 
     def other_keys_entry(self, position: int) -> int | None:
         """For an entry of a column of records, the position of that which holds its other keys."""
@@ -102,24 +111,42 @@ class ColumnEncoder:
 
     def matrix(self, values: Array, compact: bool) -> Rows:
         """The coordinates. `compact` drops marks that no row has, which changes no distance."""
-        blocks = []
-        for start in range(0, len(values), 4096):  # Transposing by blocks stays in the cache.
-            blocks.append(self.coordinates(values[start : start + 4096]))
-        used = np.any([block.any(axis=1) for block in blocks], axis=0) | (not compact)
-        for codec, span in zip(self.codecs, self._spans, strict=True):
-            used[span.start] |= isinstance(codec, Numbers)
-        return np.concatenate([np.ascontiguousarray(block[used].T) for block in blocks])
+        coordinates = self.coordinates
+        blocks = [values[span] for span in spans(slice(0, len(values)), self.block_size)]
+        used = np.full(coordinates.count, not compact)
+        used[coordinates.of_scores] = True
+        for block in blocks if compact else []:
+            used |= coordinates.used_by(block)
+        return np.concatenate([coordinates.of(block, used)[:, :-1] for block in blocks])
 
-    def coordinates(self, values: Array) -> Array:
-        """All of them, with one row for each."""
-        out = np.zeros((self._spans[-1].stop, len(values)))
-        for codec, column, span in zip(self.codecs, values.T.copy(), self._spans, strict=True):
-            codec.place(column, out[span])
-        return out
+    @property
+    def block_size(self) -> int:
+        """So many rows stay in the cache."""
+        return max(2**17 // len(self.codecs), 64)
 
     @cached_property
-    def _spans(self) -> list[slice]:
-        return side_by_side([codec.width for codec in self.codecs])
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.codecs)
+
+    @cached_property
+    def _takes_floats_as_they_are(self) -> bool:
+        are_plain = (isinstance(c, Numbers) and c.scale and not c.is_datetime for c in self.codecs)
+        return not any(self.entries) and all(are_plain)
+
+    def _read_columns(self, table: Table, names: Names | None, types: ValueTypes | None) -> Array:
+        """Many columns are written faster apart, and then transposed."""
+        is_narrow = len(self.codecs) <= 24
+        values = np.empty((len(self.codecs), len(table)), order="F" if is_narrow else "C")
+        position = 0
+        for j, count in enumerate(self.entries):
+            where, (cells, index) = table.describe(j), condensed_column(table, j)
+            for column in self._entries_of(j, cells, where):
+                codec = self.codecs[position]
+                values[position] = codec.read(column, where, names)[index]
+                if types is not None and not count and (met := _type_of(column, table, j, codec)):
+                    types[position] = met
+                position += 1
+        return values.T if is_narrow else transposed(values)
 
     def _entries_of(self, column: int, values: Array, where: str) -> list[Array]:
         if column in self.profiles:
@@ -140,9 +167,9 @@ class _Column(NamedTuple):
 
 
 def _learn_column(typed: Table, sample: Table, j: int, declared: str | None) -> _Column:
-    values, where = typed.column(j), typed.describe(j)
+    where, (values, index) = typed.describe(j), condensed_column(typed, j)
     kind = declared or ("categorical" if typed.has_category_dtype(j) else None)
-    if kind == "text" or (kind is None and is_free_text(values)):
+    if kind == "text" or (kind is None and is_free_text(values[index])):
         return _learn_profiled(TextProfile.learn(sample.column(j)), sample.column(j), where)
     if kind is None and is_tags(values):
         return _learn_profiled(TagProfile.learn(sample.column(j)), sample.column(j), where)

@@ -84,10 +84,27 @@ class Numbers:
         is_same = (numbers == in_float32(self.centre)) | (in_float32(numbers) == self.centre)
         return np.where(is_same, self.centre, numbers)
 
+    @property
+    def fits_float32(self) -> bool:
+        """Whether float32 resolves the column's values."""
+        is_resolved = 1e-25 < abs(self.centre) + self.scale < min(1e25, 1e3 * self.scale)
+        return is_resolved and not self.is_datetime
+
     def comparable(self, values: Array) -> Array:
         """Values to compare for equality. If float32 resolves them, a cast to it changes none."""
-        is_resolved = 1e-25 < abs(self.centre) + self.scale < min(1e25, 1e3 * self.scale)
-        return in_float32(values) if is_resolved and not self.is_datetime else values
+        return in_float32(values) if self.fits_float32 else values
+
+    def least_reaching(self, edges: Array) -> Array:
+        """For each edge, the least value whose `comparable` is at least that."""
+        if not self.fits_float32:
+            return edges
+        with np.errstate(over="ignore", under="ignore"):
+            above = edges.astype(np.float32)
+            above = np.where(above < edges, np.nextafter(above, np.float32(np.inf)), above)
+            neighbours = np.array([above, np.nextafter(above, np.float32(-np.inf))], np.float64)
+        middles = neighbours.clip(-(2.0**128), 2.0**128).mean(axis=0)
+        reaches = in_float32(middles) >= edges
+        return np.asarray(np.where(reaches, middles, np.nextafter(middles, np.inf)))
 
     def codes(self, values: Array) -> Array:
         """Standard scores, and NaN where the value is missing."""
@@ -96,11 +113,6 @@ class Numbers:
             if self.scale == 0:  # A constant column has no unit, so any change is a large one.
                 return np.asarray(3 * np.sign(offsets))
             return squash(offsets / self.scale)
-
-    def place(self, values: Array, out: Array) -> None:
-        """Write the coordinates into zeros of shape (width, n_rows)."""
-        missing = np.isnan(values)
-        out[0], out[1] = np.where(missing, 0.0, self.codes(values)), MISSING_DISTANCE * missing
 
     def show(self, value: float, names: Names | None = None) -> str:
         """A value in the user's units."""

@@ -105,7 +105,9 @@ def _sample_of_chunk(job: _Job, table: Table, start: int) -> Sample:
         is_fresh = np.isin(rows, job.overlap.fresh_rows(encoded, stream(baseline.seed, "overlap")))
         rows, keys = rows[is_fresh], keys[is_fresh]
     totals = baseline.design.chunk_totals(baseline.views, encoded.values, rows, job.runner)
-    may_be_held = keys <= job.highest_key
+    may_be_held = np.flatnonzero(keys <= job.highest_key)
+    if encoded.clusters is None:  # In the order of their keys, the rows are copied only once.
+        may_be_held = may_be_held[keys[may_be_held].argsort(kind="stable")[: baseline.capacity]]
     sent = rows[may_be_held]
     sample = Sample(encoded.take(sent), keys[may_be_held], start + sent, len(rows), totals)
     return Sample.merge([sample], baseline.capacity, baseline.seed)

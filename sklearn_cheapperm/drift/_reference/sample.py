@@ -67,10 +67,11 @@ class Sample:
             )
             order, row_share = _whole_clusters(keys, row_numbers, row_share, capacity, seed)
             row_numbers = row_numbers[order]
+        is_in_order = np.array_equal(order, np.arange(len(rows)))
         totals = [part.totals for part in parts if part.totals is not None]
         has_totals = len(totals) == len(parts)
         return cls(
-            replace(rows.take(order), names={}),
+            replace(rows if is_in_order else rows.take(order), names={}),
             keys[order],
             row_numbers,
             n_rows=sum(part.n_rows for part in parts) if has_totals else len(order),

@@ -5,11 +5,12 @@ into one of some disjoint *slots*, and each cell is a union of slots.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..._engine.kernels.steps import Steps
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import Categories, checksum
@@ -17,6 +18,8 @@ from .._reading.numbers import MISSING_DISTANCE, Numbers
 
 #: Where a column of numbers is cut, finer in the tails.
 _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
+#: Each column of an embedding is cut only here: a change seldom lies in one of them.
+_FEW_QUANTILES = np.array([0.08, 0.5, 0.92])
 #: A value with this share of the rows gets a cell of its own.
 _COMMON_SHARE = 0.04
 #: Categories without a cell of their own are hashed into this many.
@@ -70,25 +73,26 @@ class NumberCells:
     beyond_range: float = np.inf
 
     @classmethod
-    def learn(cls, codec: Numbers, column: Array) -> Self:
+    def learn(cls, codec: Numbers, column: Array, *, is_coarse: bool = False) -> Self:
         values = codec.comparable(column)
         values = np.sort(values[np.isfinite(values)])
         values = values if len(values) else np.zeros(1)
         distinct, counts = np.unique(values, return_counts=True)
         common = distinct[counts >= max(2, _COMMON_SHARE * len(values))]
-        rest = values[~np.isin(values, common)]
+        rest = values[~np.isin(values, common)] if len(common) else values
         low = values[0]
         high = values[-1]
         after = np.nextafter(np.append(common, values[-1]), np.inf)
         # Ranks go in steps of 4, so that few rows make few cells.
-        ranks = np.unique(np.rint(_QUANTILES * len(rest) / 4).astype(int) * 4)
+        quantiles = _FEW_QUANTILES if is_coarse else _QUANTILES
+        ranks = np.unique(np.rint(quantiles * len(rest) / 4).astype(int) * 4)
         cuts = rest[ranks[ranks < len(rest)]]
         with np.errstate(over="ignore"):
             far = [low - (high - low), high + (high - low)] if high > low else []
         edges = np.unique(np.concatenate([[low], cuts, common, after, far]))
         # A wide gap is cut near its ends too, or a small step into it would seem a large one.
         inner = edges[(edges >= low) & (edges <= high)]
-        wide = np.flatnonzero(np.diff(codec.codes(inner)) > 1)
+        wide = np.flatnonzero(np.diff(codec.codes(inner)) > (3 if is_coarse else 1))
         edges = np.union1d(
             edges, np.outer([0.95, 0.05], inner[wide]) + np.outer([0.05, 0.95], inner[wide + 1])
         )
@@ -115,24 +119,38 @@ class NumberCells:
             np.isnan(values), 2 * n, self.edges.searchsorted(values, "right") + n * is_odd
         )
 
+    def steps(self) -> Steps:
+        """`slots` as a table."""
+        if self.seen is not None:
+            edges = np.concatenate([self.edges, self.seen, np.nextafter(self.seen, np.inf)])
+            return Steps.between(self.codec.least_reaching(edges), self.slots)
+        n = len(self.edges) + 1
+        outputs = np.append(np.arange(n), 2 * n)
+        return Steps(self.codec.least_reaching(self.edges), outputs, skips_whole=True)
+
     @cached_property
     def table(self) -> CellTable:
-        n = len(self.edges) + 1
-        slots = np.arange(2 * n + 1)[:, None]
-        is_present, interval, inner = slots < 2 * n, slots % n, np.arange(1, n - 1)
         scores = self.codec.codes(self.edges)
-        gaps = np.diff(scores, prepend=scores[0], append=scores[-1])
+        gaps = np.concatenate([[0.0], np.diff(scores), [0.0]])
         gaps[[1, -2]] = np.minimum(gaps[[1, -2]], 2 * self.beyond_range)
-        around_edges = (gaps[:-2] + gaps[1:-1]) / 2
-        return _joined(
-            _cells(~is_present, "missing", width=MISSING_DISTANCE),
-            _cells(is_present & (interval == inner), "range"),
-            _cells(is_present & (slots >= n), ""),  # the odd values
-            _cells(
-                is_present & (interval < inner), "below", is_summed=True, width=around_edges + 1e-9
-            ),
-            _cells(is_present & (interval == n - 1), "", is_summed=True, width=gaps[-2] / 2 + 1e-9),
-        )
+        table = _number_cells(len(self.edges) + 1)
+        widths = table.widths.copy()
+        widths[table.is_summed] = np.append(gaps[:-2] + gaps[1:-1], gaps[-2]) / 2 + 1e-9
+        return table._replace(widths=widths)
+
+
+@cache
+def _number_cells(n: int) -> CellTable:
+    """Of a column with so many intervals, but for the widths that its edges decide."""
+    slots = np.arange(2 * n + 1)[:, None]
+    is_present, interval, inner = slots < 2 * n, slots % n, np.arange(1, n - 1)
+    return _joined(
+        _cells(~is_present, "missing", width=MISSING_DISTANCE),
+        _cells(is_present & (interval == inner), "range"),
+        _cells(is_present & (slots >= n), ""),  # the odd values
+        _cells(is_present & (interval < inner), "below", is_summed=True),
+        _cells(is_present & (interval == n - 1), "", is_summed=True),
+    )
 
 
 @storable("CategoryCells")
@@ -171,6 +189,10 @@ class CategoryCells:
         unseen = n + filled.astype(np.int64) % _N_HASHED
         slots = np.where(self.seen[places] == filled, self.seen_slots[places], unseen)
         return np.where(np.isnan(values), n + 2 * _N_HASHED, slots)
+
+    def steps(self) -> Steps:
+        """`slots` as a table."""
+        return Steps.at(self.seen, self.slots)
 
     @cached_property
     def table(self) -> CellTable:

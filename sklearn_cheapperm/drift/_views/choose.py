@@ -17,7 +17,7 @@ from ..._inputs.parameters import check_weights, is_sequence, is_word, require
 from ..._inputs.seeds import stream
 from ..._storage import storable
 from ..._typing import Array, Rows
-from .._reading.encoders import ColumnEncoder, Encoder
+from .._reading.encoders import EMBEDDING_COLUMNS, ColumnEncoder, Encoder
 from .base import BinnedRows, FeatureView, View
 from .cells import NumberCells
 from .columns import ColumnsView
@@ -27,8 +27,8 @@ from .pairs import PairsView
 
 VIEWS = ("columns", "pairs", "joint")
 _SHARES = {"columns": 0.5, "pairs": 0.15, "joint": 0.35}
-#: So many columns, all continuous, are an embedding. What moves it is seldom one column.
-_EMBEDDING_COLUMNS, _EMBEDDING_SHARES = 256, {"columns": 0.1, "pairs": 0.02, "joint": 0.88}
+#: What moves an embedding is seldom one column.
+_EMBEDDING_SHARES = {"columns": 0.1, "pairs": 0.02, "joint": 0.88}
 
 
 @storable("Views")
@@ -117,4 +117,4 @@ def is_embedding(view: View | None) -> bool:
     """Whether a view of columns is one of very many, all continuous."""
     columns = view.columns if isinstance(view, ColumnsView) else ()
     is_continuous = all(isinstance(cells, NumberCells) and cells.seen is None for cells in columns)
-    return len(columns) >= _EMBEDDING_COLUMNS and is_continuous
+    return len(columns) >= EMBEDDING_COLUMNS and is_continuous

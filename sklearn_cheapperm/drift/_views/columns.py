@@ -8,13 +8,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._engine.features.base import side_by_side
+from ..._engine.kernels.steps import ColumnFunction, Lookup
 from ..._engine.pieces import bin_of_each_row
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.counts import Deviances
+from ..._inputs.values import transposed
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import N_NAMED
-from .._reading.encoders import Codec
+from .._reading.encoders import EMBEDDING_COLUMNS, Codec
 from .._reading.numbers import Numbers
 from .base import BinnedRows, FeatureView, ViewOutcome
 from .cells import CategoryCells, Cells, NumberCells
@@ -42,12 +44,17 @@ class ColumnsView(FeatureView):
     def learn(cls, codecs: Sequence[Codec], values: Array) -> Self:
         n_categorical = sum(not isinstance(codec, Numbers) for codec in codecs)
         most = int(np.clip(_MOST_CATEGORIES // max(n_categorical, 1), 16, N_NAMED))
+        columns = transposed(values)
+        is_wide = n_categorical == 0 and len(codecs) >= EMBEDDING_COLUMNS
+        is_coarse = is_wide and all(
+            len(np.unique(each[:200])) > len(each[:200]) / 2 for each in columns
+        )
         return cls(
             [
-                NumberCells.learn(codec, column)
+                NumberCells.learn(codec, column, is_coarse=is_coarse)
                 if isinstance(codec, Numbers)
                 else CategoryCells.learn(codec, column, most)
-                for codec, column in zip(codecs, values.T, strict=True)
+                for codec, column in zip(codecs, columns, strict=True)
             ]
         )
 
@@ -64,6 +71,10 @@ class ColumnsView(FeatureView):
             widths=np.concatenate([table.widths for table in tables]),
         )
 
+    @cached_property
+    def _slots(self) -> Lookup:
+        return Lookup([ColumnFunction(j, c.slots, c.steps) for j, c in enumerate(self.columns)])
+
     @property
     def n_features(self) -> int:
         return int(self.spans[-1].stop)
@@ -74,10 +85,10 @@ class ColumnsView(FeatureView):
     def bin_sums(self, rows: Array, edges: Array) -> tuple[Array, Array]:
         bins, n_bins = bin_of_each_row(edges), len(edges) - 1
         sums = np.empty((n_bins, self.n_features))
-        for column, values, span in zip(self.columns, rows.T.copy(), self.spans, strict=True):
+        for column, slots, span in zip(self.columns, self._slots(rows), self.spans, strict=True):
             members = column.table.members
             n_slots = len(members)
-            counts = np.bincount(bins * n_slots + column.slots(values), minlength=n_bins * n_slots)
+            counts = np.bincount(bins * n_slots + slots, minlength=n_bins * n_slots)
             sums[:, span] = counts.reshape(n_bins, n_slots).astype(np.float64) @ members
         return sums, np.zeros(n_bins)
 

@@ -7,12 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from ..._engine.features.landmarks import Landmarks, draw_rows
+from ..._engine.features.landmarks import LEAST_FLOAT32_ROWS, Landmarks, draw_rows
 from ..._engine.kernels.base import Kernel
 from ..._engine.pieces import spans
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.differences import LargestDifference, WeightedDistance
 from ..._engine.statistics.spectral import RIDGES, Spectra
+from ..._inputs.values import stack_rows
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .._reading.encoders import ColumnEncoder, Encoder
@@ -47,9 +48,11 @@ class JointView(FeatureView):
         norms = {getattr(kernel, "norm", 0) for kernel in kernels}
         used = None
         if isinstance(encoder, ColumnEncoder) and norms in ({1}, {2}):
-            used = np.asarray(encoder.coordinates(values).any(axis=1))
+            used = encoder.coordinates.used_by(values)
         shares = np.ones(len(names)) if weights is None else weights
-        rows = _coordinates(values, encoder, used, max(norms))
+        # From rows in float32, the landmarks find out whether that precision will do.
+        may_be_float32 = norms == {2} and values.shape[0] >= LEAST_FLOAT32_ROWS
+        rows = _coordinates(values, encoder, used, max(norms), may_be_float32)
         drawn = draw_rows(rows.shape[0], n_landmarks, rng)
         maps = [Landmarks.of(k, rows, drawn, n_landmarks).leading(*_AXES) for k in kernels]
         ridges = [_OTHER_RIDGES if i else RIDGES for each in maps for i in range(len(each.levels))]
@@ -61,7 +64,7 @@ class JointView(FeatureView):
         return int(self.spectra.features.n_features)
 
     def piece_size(self, rows: Rows) -> int:
-        return min(2048, int(self.spectra.features.piece_size(rows)))
+        return min(4096, int(self.spectra.features.piece_size(rows)))
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
         return self.spectra.features.bin_sums(self._coordinates(rows), edges)
@@ -94,13 +97,16 @@ class JointView(FeatureView):
         return np.concatenate([self.spectra.features.project(part, direction) for part in parts])
 
     def _coordinates(self, values: Rows) -> Rows:
-        return _coordinates(values, self.encoder, self.used, self.norm)
+        moments = self.spectra.moments
+        is_float32 = moments is not None and moments.is_float32
+        return _coordinates(values, self.encoder, self.used, self.norm, is_float32)
 
 
-def _coordinates(values: Rows, encoder: Encoder, used: Array | None, norm: int) -> Rows:
+def _coordinates(
+    values: Rows, encoder: Encoder, used: Array | None, norm: int, is_float32: bool
+) -> Rows:
     if used is None or not isinstance(encoder, ColumnEncoder):
         return encoder.matrix(values, compact=False)
-    coordinates = encoder.coordinates(values)
-    rest = coordinates[~used & coordinates.any(axis=1)]
-    length = np.abs(rest).sum(axis=0) if norm == 1 else np.sqrt((rest**2).sum(axis=0))
-    return np.ascontiguousarray(np.vstack([coordinates[used], length]).T)
+    dtype = np.float32 if is_float32 else np.float64
+    blocks = spans(slice(0, len(values)), encoder.block_size)
+    return stack_rows([encoder.coordinates.of(values[span], used, norm, dtype) for span in blocks])

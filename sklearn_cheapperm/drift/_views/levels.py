@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import entr, ndtri
 
+from ..._engine.kernels.steps import Steps
 from ..._storage import storable
 from ..._typing import Array
 
@@ -37,15 +38,20 @@ class Levels:
         nudges = 1e-7 * np.abs(breaks)
         breaks = breaks + np.where(is_ordered & (nudges < _least_gap(breaks) / 100), nudges, 0.0)
         levels = cls(breaks, is_ordered, np.zeros(0))
-        return replace(
-            levels, shares=np.bincount(levels.of(values), None, len(breaks) + 2) / len(values)
-        )
+        counts = np.bincount(levels.of(present), None, len(breaks) + 2)  # Sorted, they are quick.
+        counts[-1] = len(values) - len(present)
+        return replace(levels, shares=counts / len(values))
 
     def of(self, values: Array) -> Array:
         levels, n = self.breaks.searchsorted(values), len(self.breaks)
         if not self.is_ordered:
             levels[np.append(self.breaks, np.nan)[levels] != values] = n
         return np.where(np.isnan(values), n + 1, levels)
+
+    def steps(self) -> Steps:
+        """`of` as a table."""
+        after = np.nextafter(self.breaks, np.inf)
+        return Steps.between(after if self.is_ordered else np.append(self.breaks, after), self.of)
 
     @cached_property
     def scores(self) -> Array:

@@ -8,10 +8,13 @@ from typing import Self
 import numpy as np
 
 from ..._engine.features.base import side_by_side
+from ..._engine.kernels.passes import TABLE_SIDE, table_sums
+from ..._engine.kernels.steps import ColumnFunction, Lookup
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.base import BinnedStatistic
 from ..._engine.statistics.combined import Combined
 from ..._engine.statistics.differences import LargestDifference
+from ..._inputs.values import transposed
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.encoders import Codec
@@ -41,7 +44,8 @@ class PairsView(FeatureView):
     def learn(cls, codecs: Sequence[Codec], values: Array) -> Self | None:
         """None if no two columns vary."""
         columns = np.arange(len(codecs))[:: -(-len(codecs) // _MOST_COLUMNS)]
-        levels = [Levels.learn(values[:, j], isinstance(codecs[j], Numbers)) for j in columns]
+        by_column = transposed(values)
+        levels = [Levels.learn(by_column[j], isinstance(codecs[j], Numbers)) for j in columns]
         varies = [i for i, column in enumerate(levels) if len(column.scores)]
         if len(varies) < 2:
             return None
@@ -86,7 +90,7 @@ class PairsView(FeatureView):
         return 2**12
 
     def bin_sums(self, rows: Array, edges: Array) -> tuple[Array, Array]:
-        return np.add.reduceat(self._features(rows), edges[:-1], axis=1).T, np.zeros(len(edges) - 1)
+        return table_sums(self._levels(rows), *self._all_tables, edges), np.zeros(len(edges) - 1)
 
     def project(self, rows: Array, direction: Array) -> Array:
         parts = np.array_split(rows, 1 + len(rows) // self.piece_size(rows))
@@ -118,7 +122,7 @@ class PairsView(FeatureView):
         return self.project(rows.batch.values, direction)
 
     def levels_of(self, rows: Array) -> list[Array]:
-        return list(map(Levels.of, self.levels, rows.T[self.columns]))
+        return list(self._levels(rows).astype(np.intp))
 
     def scores(self, levels: Sequence[Array]) -> Array:
         """The normal scores and indicators that `products` numbers: (score, row)."""
@@ -126,17 +130,27 @@ class PairsView(FeatureView):
             [column.scores[:, level] for column, level in zip(self.levels, levels, strict=True)]
         )
 
+    @cached_property
+    def _levels(self) -> Lookup:
+        columns = zip(self.columns.tolist(), self.levels, strict=True)
+        return Lookup([ColumnFunction(j, levels.of, levels.steps) for j, levels in columns])
+
+    @cached_property
+    def _all_tables(self) -> tuple[Array, Array]:
+        """Each feature's two columns, and its value at each combination of their levels."""
+        scores = [score for column in self.levels for score in column.scores]
+        tables = [*(np.outer(scores[a], scores[b]) for a, b in self.products), *self.tables]
+        padded = np.zeros((len(tables), TABLE_SIDE, TABLE_SIDE))
+        for out, table in zip(padded, tables, strict=True):
+            out[: table.shape[0], : table.shape[1]] = table
+        pairs = np.vstack([self.score_columns[self.products], self.related])
+        return pairs, padded.reshape(len(tables), -1)
+
     def _features(self, rows: Array) -> Array:
         """(feature, row)"""
-        levels, n = self.levels_of(rows), len(self.products)
-        scores, features = self.scores(levels), np.empty((n + len(self.related), len(rows)))
-        for out, (a, b) in zip(features, self.products.tolist(), strict=False):
-            np.multiply(scores[a], scores[b], out=out)
-        for out, (a, b), table in zip(
-            features[n:], self.related.tolist(), self.tables, strict=True
-        ):
-            out[:] = table.take(levels[a] * table.shape[1] + levels[b])
-        return features
+        levels, (pairs, tables) = self._levels(rows), self._all_tables
+        places = levels[pairs[:, 0]] * TABLE_SIDE + levels[pairs[:, 1]]
+        return np.array([table.take(each) for table, each in zip(tables, places, strict=True)])
 
     def _choose(self, rows: Array) -> tuple[Array, Array]:
         """The pairs of scores to multiply, and the pairs of columns to tabulate."""

@@ -32,6 +32,8 @@ template <>
 constexpr const char* CODES<double> = "d";
 template <>
 constexpr const char* CODES<float> = "f";
+template <>
+constexpr const char* CODES<std::int16_t> = "h";
 
 // Holds the buffers of one call until it returns.
 class Arguments {

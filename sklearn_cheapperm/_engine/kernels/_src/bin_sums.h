@@ -74,9 +74,10 @@ void bin_sums_by(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bi
 template <class T>
 void bin_sums(Kernel kernel, Rows<T> rows, Rows<T> columns, Bins row_bins, Bins column_bins,
               bool upper, double* out) {
-    // Wide rows do not stay in the cache from one panel to the next, so they get a wider panel.
-    const auto loop =
-        rows.d < 96 ? bin_sums_by<T, BLOCK_VECTORS> : bin_sums_by<T, 3 * BLOCK_VECTORS>;
+    // Wide rows do not stay in the cache from one panel to the next, so they get a wider panel. But
+    // a few columns, such as landmarks, would leave much of that one empty.
+    const bool is_wide = rows.d >= 96 && columns.n > 512;
+    const auto loop = is_wide ? bin_sums_by<T, 3 * BLOCK_VECTORS> : bin_sums_by<T, BLOCK_VECTORS>;
     loop(kernel, rows, columns, row_bins, column_bins, upper, out);
 }
 

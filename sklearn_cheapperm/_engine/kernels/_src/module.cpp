@@ -7,14 +7,18 @@
 namespace {
 
 // While this lives, other Python threads run.
-class Computing {
+class WithoutGil {
 public:
-    Computing() : state_(PyEval_SaveThread()) {}
-    ~Computing() { PyEval_RestoreThread(state_); }
+    WithoutGil() : state_(PyEval_SaveThread()) {}
+    ~WithoutGil() { PyEval_RestoreThread(state_); }
 
 private:
     PyThreadState* state_;
-    [[maybe_unused]] FlushToZero flush_;
+};
+
+struct Computing {
+    WithoutGil released;
+    FlushToZero flush;
 };
 
 template <class T>
@@ -196,6 +200,90 @@ void shuffled_sums(Arguments& read, PyObject* args) {
     loops.shuffled_sums(fixed, moving, orders, out);
 }
 
+void for_dot_products(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *rows_in, *centre_in, *out_in;
+    double factor;
+    unpack(args, "sOOdO", &instruction_set, &rows_in, &centre_in, &factor, &out_in);
+    with_dtype(read, rows_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        Rows<T> rows = read.rows<T>(rows_in, "rows");
+        const T* centre = read.input<T>(centre_in, "centre", rows.d);
+        T* out = read.output<T>(out_in, "out", {rows.n, rows.d + 1});
+        const Computing computing;
+        loops.for_dot_products(rows, centre, T(factor), out);
+    });
+}
+
+void moment_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *rows_in, *centre_in, *factors_in, *edges, *out_in;
+    double limit;
+    unpack(args, "sOOOdOO", &instruction_set, &rows_in, &centre_in, &factors_in, &limit, &edges,
+           &out_in);
+    with_dtype(read, rows_in, [&](auto zero) {
+        using T = decltype(zero);
+        const Loops<T>& loops = loops_for<T>(instruction_set);
+        Rows<T> rows = read.rows<T>(rows_in, "rows");
+        const T* centre = read.input<T>(centre_in, "centre", rows.d);
+        const T* factors = read.input<T>(factors_in, "factors", rows.d);
+        const Bins bins = read.bins(edges, "edges", rows.n);
+        double* out = read.output<double>(out_in, "out", {bins.n, 2 * rows.d});
+        const Computing computing;
+        loops.moment_sums(rows, centre, factors, T(limit), bins, out);
+    });
+}
+
+void step_values(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *rows_in, *columns, *skips_whole, *starts, *edges, *outputs, *out_in;
+    unpack(args, "sOOOOOOO", &instruction_set, &rows_in, &columns, &skips_whole, &starts, &edges,
+           &outputs, &out_in);
+    const Loops<double>& loops = loops_for<double>(instruction_set);
+    const Rows<double> rows = read.rows<double>(rows_in, "rows");
+    StepFunctions steps = {};
+    Index n_edges = read.ANY;
+    steps.n = read.ANY;
+    steps.columns = read.input<std::int64_t>(columns, "columns", steps.n);
+    steps.skips_whole = read.input<std::int64_t>(skips_whole, "skips_whole", steps.n);
+    steps.edges = read.input<double>(edges, "edges", n_edges);
+    Index n_starts = steps.n + 1, n_outputs = n_edges + 2 * steps.n;
+    steps.starts = read.input<std::int64_t>(starts, "starts", n_starts);
+    steps.outputs = read.input<std::int16_t>(outputs, "outputs", n_outputs);
+    require(steps.starts[0] == 0 && steps.starts[steps.n] == n_edges, "starts must span the edges");
+    for (Index k = 0; k < steps.n; ++k) {
+        require(steps.starts[k] < steps.starts[k + 1], "starts must rise");
+        require(0 <= steps.columns[k] && steps.columns[k] < rows.d, "a column is out of range");
+    }
+    std::int16_t* out = read.output<std::int16_t>(out_in, "out", {steps.n, rows.n});
+    const WithoutGil released;  // An edge may be the least number above zero, so none is flushed.
+    loops.step_values(rows, steps, out);
+}
+
+void table_sums(Arguments& read, PyObject* args) {
+    const char* instruction_set;
+    PyObject *levels_in, *pairs_in, *tables_in, *edges, *out_in;
+    unpack(args, "sOOOOO", &instruction_set, &levels_in, &pairs_in, &tables_in, &edges, &out_in);
+    const Loops<double>& loops = loops_for<double>(instruction_set);
+    const Rows<std::int16_t> levels = read.rows<std::int16_t>(levels_in, "levels");
+    const Rows<std::int64_t> pairs = read.rows<std::int64_t>(pairs_in, "pairs", read.ANY, 2);
+    const Rows<double> tables =
+        read.rows<double>(tables_in, "tables", pairs.n, TABLE_SIDE * TABLE_SIDE);
+    const Bins bins = read.bins(edges, "edges", levels.d);
+    double* out = read.output<double>(out_in, "out", {bins.n, pairs.n});
+    std::uint16_t highest = 0;  // A negative level counts as a high one.
+    for (Index i = 0; i < levels.n * levels.d; ++i) {
+        const std::uint16_t level = levels.data[i];
+        highest = level > highest ? level : highest;
+    }
+    require(highest < TABLE_SIDE, "a level is out of range");
+    for (Index i = 0; i < 2 * pairs.n; ++i)
+        require(0 <= pairs.data[i] && pairs.data[i] < levels.n, "a column is out of range");
+    const Computing computing;
+    loops.table_sums(levels, pairs, tables, bins, out);
+}
+
 template <void (*function)(Arguments&, PyObject*)>
 PyObject* exported(PyObject*, PyObject* args) {
     try {
@@ -225,6 +313,10 @@ PyMethodDef methods[] = {
     {"subset_sums", exported<subset_sums>, METH_VARARGS, nullptr},
     {"closeness_between", exported<closeness_between>, METH_VARARGS, nullptr},
     {"shuffled_sums", exported<shuffled_sums>, METH_VARARGS, nullptr},
+    {"for_dot_products", exported<for_dot_products>, METH_VARARGS, nullptr},
+    {"moment_sums", exported<moment_sums>, METH_VARARGS, nullptr},
+    {"step_values", exported<step_values>, METH_VARARGS, nullptr},
+    {"table_sums", exported<table_sums>, METH_VARARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 

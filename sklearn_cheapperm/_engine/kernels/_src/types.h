@@ -51,6 +51,17 @@ struct Bins {
     Index end(Index bin) const { return edges[bin + 1]; }
 };
 
+// Of single columns; see kernels/steps.py. Each has one edge or more, and two more outputs.
+struct StepFunctions {
+    Index n;
+    const std::int64_t *columns, *skips_whole, *starts;
+    const double* edges;
+    const std::int16_t* outputs;
+};
+
+// The most levels of a column in a table of two. It mirrors kernels/passes.py.
+constexpr Index TABLE_SIDE = 18;
+
 // One variable of an independence test, and where its sums go.
 template <class T>
 struct Variable {
@@ -111,4 +122,8 @@ struct Loops {
     void (*subset_sums)(Rows<T>, Rows<std::int64_t>, T*);
     void (*closeness_between)(Kernel, Rows<double>, double, double, double*, std::int64_t*);
     void (*shuffled_sums)(Rows<double>, Rows<double>, Rows<std::int64_t>, double*);
+    void (*for_dot_products)(Rows<T>, const T*, T, T*);
+    void (*moment_sums)(Rows<T>, const T*, const T*, T, Bins, double*);
+    void (*step_values)(Rows<double>, StepFunctions, std::int16_t*);
+    void (*table_sums)(Rows<std::int16_t>, Rows<std::int64_t>, Rows<double>, Bins, double*);
 };

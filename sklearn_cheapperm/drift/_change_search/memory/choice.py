@@ -32,6 +32,8 @@ _MOST_BREAKS, _MANY_STEPS = 64, 12
 _FIRST_ADDITIONS = 5
 #: So many breaks are added in vain before a search ends, as they may pay only together.
 _PATIENCE = 2
+#: In fewer rows, a step or two would often hide a true memory.
+_SHORT = 150
 
 
 class Choice(NamedTuple):
@@ -162,7 +164,9 @@ def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
     steps = best_steps(track, 2.5 * track.break_penalty)
     stands_for_trend = course.degree > 0 and len(steps) > len(course.breaks)
     are_few = len(steps) <= min(_MANY_STEPS, len(track) // 25) and not stands_for_trend
-    return are_few and order_in(without_steps(track.values, steps)) < 2
+    rest = without_steps(track.values, steps)
+    may_be_chance = len(track) > _SHORT or order_in(np.abs(rest)) > 2
+    return are_few and may_be_chance and order_in(rest) < 2
 
 
 def _steps_fit_better(course: Course) -> bool:

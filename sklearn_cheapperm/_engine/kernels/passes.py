@@ -1,0 +1,62 @@
+"""Single passes over many rows: compiled, or else in NumPy."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..pieces import membership
+from . import routes
+from .routes import current_route
+
+#: The most levels of a column in a table of two. It mirrors _src/types.h.
+TABLE_SIDE = 18
+_FARTHEST = 1e6
+
+
+def for_dot_products(rows: Array, centre: Array, factor: float) -> Array:
+    """Centred and scaled rows, in the centre's dtype. Minus half its squared norm follows each."""
+    rows, route = usable(rows, centre.dtype), current_route()
+    prepared = np.empty((len(rows), len(centre) + 1), centre.dtype)
+    if route != "numpy":
+        routes.native.for_dot_products(route, rows, usable(centre), factor, prepared)
+        return prepared
+    with np.errstate(over="ignore"):
+        scaled = np.clip((rows - centre) * factor, -_FARTHEST, _FARTHEST)
+    prepared[:, :-1], prepared[:, -1] = scaled, -0.5 * np.einsum("ij,ij->i", scaled, scaled)
+    return prepared
+
+
+def moment_sums(rows: Array, centre: Array, factors: Array, limit: float, edges: Array) -> Array:
+    """Each bin's sums of the clipped scores, and of their sizes, in the centre's precision."""
+    rows, route = usable(rows, centre.dtype), current_route()
+    if route != "numpy":
+        sums = np.zeros((len(edges) - 1, 2 * len(centre)))
+        edges = usable(edges, np.dtype(np.int64))
+        routes.native.moment_sums(route, rows, usable(centre), usable(factors), limit, edges, sums)
+        return sums
+    with np.errstate(over="ignore"):
+        scores = np.clip((rows - centre) * factors, -limit, limit)
+    return np.hstack([membership(edges) @ each for each in (scores, np.abs(scores))])
+
+
+def table_sums(levels: Array, pairs: Array, tables: Array, edges: Array) -> Array:
+    """Each bin's sum of each pair's table, at its rows' levels: (bin, pair).
+
+    `levels` is (column, row), of int16, and a table has `TABLE_SIDE` squared entries.
+    """
+    sums, route = np.zeros((len(edges) - 1, len(pairs))), current_route()
+    if route != "numpy":
+        pairs, edges = (usable(each, np.dtype(np.int64)) for each in (pairs, edges))
+        routes.native.table_sums(route, usable(levels), pairs, usable(tables), edges, sums)
+        return sums
+    wide = levels.astype(np.intp)
+    for out, (a, b), table in zip(sums.T, pairs.tolist(), tables, strict=True):
+        out[:] = np.add.reduceat(table.take(wide[a] * TABLE_SIDE + wide[b]), edges[:-1])
+    return sums
+
+
+def usable(array: Array, dtype: np.dtype[np.generic] | None = None) -> Array:
+    """As the compiled loops take it. Dask and joblib may unpack a stored array at any address."""
+    if dtype is not None and array.dtype != dtype:
+        with np.errstate(over="ignore"):
+            return array.astype(dtype, order="C")
+    return array if array.flags.c_contiguous and array.flags.aligned else array.copy()
