@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from common import write_table
-from power_problems import DENSE_SHIFTS, INDEPENDENCE, two_samples
+from power_problems import DENSE_SHIFTS, INDEPENDENCE, PUBLISHED, PUBLISHED_BLOBS, two_samples
 
 import sklearn_cheapperm as cp
 
@@ -40,6 +40,14 @@ def study(tests, problems, options, with_mean=True):
     return [["", *tests], *([name, *map("{:.2f}".format, row)] for name, row in powers.items())]
 
 
+def beside_published(problems, options, with_mean):
+    drawers = {name: draw for name, (draw, _) in problems.items()}
+    figures = [figure for _, figure in problems.values()]
+    cells = ["published", *(f"{figure:.2f}" for figure in [*figures, np.mean(figures)])]
+    table = study(TWO_SAMPLE, drawers, options, with_mean)
+    return [[*row, cell] for row, cell in zip(table, cells, strict=False)]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -50,6 +58,9 @@ if __name__ == "__main__":
     parser.add_argument("--n-jobs", type=int, default=-1)
     parser.add_argument("--output", type=Path, default=Path("results"))
     options = parser.parse_args()
+    table = beside_published(PUBLISHED, options, with_mean=True)
+    table += beside_published(PUBLISHED_BLOBS, options, with_mean=False)[1:]
+    write_table(options.output / "power-published.csv", table)
     table = study(TWO_SAMPLE, two_samples(options.higgs, options.wine), options)
     table += study(TWO_SAMPLE, DENSE_SHIFTS, options, with_mean=False)[1:]
     write_table(options.output / "power-two-samples.csv", table)

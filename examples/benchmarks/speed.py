@@ -83,6 +83,41 @@ def wide():
     report("MMD at d = 768 / the BLAS product of the same triangle (dsyrk)", ours, blas)
 
 
+def embeddings():
+    for dtype in (np.float32, np.float64):
+        Y, Z = draw(100_000, 100_000, 768, dtype)
+        landmarks, out = Y[:256].T.copy(), np.empty((len(Y), 256), dtype)
+        products = [partial(np.matmul, rows, landmarks, out=out) for rows in (Y, Z)]
+        ours, *blas = race(whole(cp.CheapSpectralMMDTest(), Y, Z), *products, rounds=5)
+        report(
+            f"spectral MMD, 200,000 x 768, {dtype.__name__} / BLAS at 256 landmarks",
+            ours,
+            sum(blas),
+        )
+
+    (reference, batch), detector = draw(50_000, 1000, 768, np.float32), cp.CheapDriftDetector()
+    [fit] = race(partial(detector.fit, reference), rounds=3)
+    report(
+        "detector on 50,000 x 768: test of 1,000 / fit", *race(partial(detector.test, batch)), fit
+    )
+    print(f"stored: {len(pickle.dumps(detector)) / 1e6:.0f} MB")
+
+
+def tables():
+    """A million flights, drawn with replacement."""
+    import pandas as pd
+
+    if options.flights is None:
+        return print("The tables section needs --flights.")
+    flights = pd.read_parquet(options.flights).drop(columns=["date", "tailnum", "late"])
+    reference, batch = (flights.sample(10**6, replace=True, random_state=s) for s in (0, 1))
+    detectors = [cp.CheapDriftDetector(n_jobs=n_jobs) for n_jobs in (1, 2)]
+    with warnings.catch_warnings(action="ignore"):
+        for method, rows in (("fit", reference), ("test", batch)):
+            times = race(*(partial(getattr(each, method), rows) for each in detectors), rounds=3)
+            report(f"detector.{method}, 1,000,000 flights, one thread / two", *times)
+
+
 def no_pairs():
     y, z = (sample.ravel() for sample in draw(50_000, 50_000, 1))
     times = race(
@@ -226,13 +261,14 @@ def memory():
 
 if __name__ == "__main__":
     sections = [main_loop, relatives, small, wide, no_pairs, linear, groups, drift]
-    sections += [scaling, threads, memory]
+    sections += [embeddings, tables, scaling, threads, memory]
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--adult", type=Path, help="the folder of adult.data and adult.test")
+    parser.add_argument("--flights", type=Path, help="flights.parquet, as for history.py")
     options = parser.parse_args()
     names = options.sections or list(by_name)
     if unknown := set(names) - set(by_name):

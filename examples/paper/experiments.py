@@ -117,7 +117,7 @@ def mann_whitney():
 def higgs(path):
     sampler = higgs_sampler(path)
     for panel, cls in [
-        ("HIGGS, MMDAgg", cp.CheapMMDAggTest),
+        ("HIGGS, MMDAgg", partial(cp.CheapMMDAggTest, bandwidth_scales=0.5 ** np.arange(5))),
         ("HIGGS, median bandwidth", cp.CheapMMDTest),
     ]:
         make = partial(cls, n_permutations=299)

@@ -119,9 +119,16 @@ def as_numbers(table: Table) -> Rows:
                 if abs(int(table.data[0, j])) > 2**53:
                     _finite_column(table, j)  # which refuses integers that floats would merge
         rows = as_floats(table.data, table.name)
-        if np.isfinite(rows).all():
+        if _are_finite(rows):
             return rows
     return np.column_stack([_finite_column(table, j) for j in range(table.n_columns)])
+
+
+def _are_finite(rows: Array) -> bool:
+    """A sum of squares is the quickest way to tell, unless it overflows."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_clearly_so = rows.flags.c_contiguous and np.isfinite(np.vdot(rows, rows))
+    return bool(is_clearly_so or np.isfinite(rows).all())
 
 
 def ranked_order(table: Table, position: int) -> list[Any] | None:

@@ -43,24 +43,25 @@ template <class T>
 void moment_sums(Rows<T> rows, const T* centre, const T* factors, T limit, Bins bins, double* out) {
     constexpr Index CHUNK = 16;  // rows that are added in T before they join a double
     const Index d = rows.d, n_vectors = (d + LANES<T> - 1) / LANES<T>;
-    const Scratch memory(2 * sizeof(Total<T>) * n_vectors);
+    const Scratch memory(2 * sizeof(Total<T>) * n_vectors), more(4 * sizeof(Vec<T>) * n_vectors);
     Total<T>* totals = static_cast<Total<T>*>(memory.get());
+    Vec<T>* const sums = static_cast<Vec<T>*>(more.get());
+    Vec<T>* const units = sums + 2 * n_vectors;
+    for (Index v = 0, f = 0; v < n_vectors; ++v, f += LANES<T>)
+        units[2 * v] = load(centre + f, d - f), units[2 * v + 1] = load(factors + f, d - f);
     const T* const end = rows.data + rows.n * d;
     for (Index bin = 0, i = 0; bin < bins.n; ++bin, out += 2 * d) {
-        for (Index stop; i < bins.end(bin); i = stop) {
-            stop = clamp(i + CHUNK, 0, bins.end(bin));
-            for (Index v = 0, f = 0; v < n_vectors; ++v, f += LANES<T>) {
-                const Vec<T> middle = load(centre + f, d - f), factor = load(factors + f, d - f);
-                Vec<T> scores = {}, sizes = {};
-                // Lanes past a row's end read the next row, and are never stored.
-                for (const T* x = rows[i] + f; x < rows.data + stop * d; x += d) {
-                    const Vec<T> score = within<T>((load(x, end - x) - middle) * factor, limit);
-                    scores += score;
-                    sizes += absolute<T>(score);
+        while (i < bins.end(bin)) {
+            for (const Index stop = clamp(i + CHUNK, 0, bins.end(bin)); i < stop; ++i)
+                for (Index v = 0; v < n_vectors; ++v) {
+                    // Lanes past a row's end read the next row, and are never stored.
+                    const T* x = rows[i] + v * LANES<T>;
+                    const Vec<T> offset = load(x, end - x) - units[2 * v];
+                    const Vec<T> score = within<T>(offset * units[2 * v + 1], limit);
+                    sums[2 * v] += score;
+                    sums[2 * v + 1] += absolute<T>(score);
                 }
-                totals[2 * v].add(scores);
-                totals[2 * v + 1].add(sizes);
-            }
+            for (Index v = 0; v < 2 * n_vectors; ++v) totals[v].add(sums[v]), sums[v] = Vec<T>{};
         }
         for (Index f = 0; f < d; ++f) {
             out[f] += totals[f / LANES<T> * 2][f % LANES<T>];
