@@ -1,6 +1,6 @@
 """How often the detector and its rivals catch faults in a table, at level 0.05.
 
-    python examples/benchmarks/drift.py FOLDER ours scipy classifier 0.1.0
+    python examples/benchmarks/drift.py FOLDER ours scipy classifier mmd
 
 The folder holds UCI's adult.data and adult.test. All methods meet the same data. Outcomes are
 kept, so a run goes on where the last one stopped, and "evidently" and "alibi" can each be run
@@ -126,6 +126,6 @@ if __name__ == "__main__":
     }
     for name in options.methods:
         for study in options.studies:
-            if study != "embeddings" or name in ("ours", "0.1.0"):
+            if study != "embeddings" or name in ("ours", "mmd"):
                 run(name, study, studies[study], options)
     write_tables(options.output)

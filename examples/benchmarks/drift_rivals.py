@@ -13,7 +13,7 @@ def ours(reference, seed):
 
 
 def exact_joint(reference, seed):
-    """The detector of release 0.1.0, digit for digit."""
+    """Our detector with nothing but exact MMD."""
     from sklearn_cheapperm import CheapDriftDetector
 
     detector = CheapDriftDetector(views=("joint",), n_landmarks=None, random_state=seed)
@@ -97,7 +97,7 @@ def alibi_detect(reference, seed):
 #: name: the function, and the columns that it fills
 METHODS = {
     "ours": (ours, ["ours"]),
-    "0.1.0": (exact_joint, ["0.1.0"]),
+    "mmd": (exact_joint, ["MMD"]),
     "scipy": (scipy_recipe, ["SciPy"]),
     "classifier": (classifier, ["classifier"]),
     "evidently": (evidently, ["evidently", "evidently, any column"]),
