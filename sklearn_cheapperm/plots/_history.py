@@ -57,8 +57,9 @@ class DriftHistoryDisplay(Display):
         if has_surprise:
             thresholds = [result.threshold for result in results]
             ax.fill_between(places, 0, thresholds, color=QUIET, alpha=0.2, lw=0, label="ordinary")
-            ax.set_yscale("symlog", linthresh=10, linscale=2)
-            ax.yaxis.set_major_formatter("{x:g}")
+            if (effects > 30).any():  # One gross fault would flatten all the rest.
+                ax.set_yscale("symlog", linthresh=10, linscale=2)
+                ax.yaxis.set_major_formatter("{x:g}")
         else:
             low, high = np.array([result.effect_interval for result in results]).T
             coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"

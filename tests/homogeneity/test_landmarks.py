@@ -144,3 +144,37 @@ def test_whitening_finds_a_correlation_that_mmd_misses(cls):
 
     assert_rate(cp.estimate_power(cls(), sampler, 40, random_state=0), 0.9, 1)
     assert_rate(cp.estimate_power(cp.CheapMMDTest(), sampler, 40, random_state=0), 0.05, 0.3)
+
+
+def wide_rows(rng, n=1024):
+    return tuple(rng.standard_normal((2, n, 32), dtype=np.float32))
+
+
+def spectral(**parameters):
+    return make(cp.CheapSpectralMMDTest, n_landmarks=256, **parameters)
+
+
+def computes_in_float32(test):
+    return test._spectra.features.maps[0].is_float32
+
+
+def test_float32_agrees_with_float64(route):
+    A, B = wide_rows(np.random.default_rng(0))
+    single, double = (
+        spectral().fit(A.astype(dtype), (B + 0.05).astype(dtype))
+        for dtype in (np.float32, np.float64)
+    )
+    assert computes_in_float32(single)
+    assert not computes_in_float32(double)
+    np.testing.assert_allclose(dense.all_values(single), dense.all_values(double), rtol=1e-3)
+
+
+def test_rows_that_repeat_are_computed_in_float64_so_that_ties_stay_ties():
+    A, B = (rows[:4].repeat(256, axis=0) for rows in wide_rows(np.random.default_rng(0)))
+    assert not computes_in_float32(spectral().fit(A, B))
+
+
+def test_size_in_float32():
+    test = spectral(n_permutations=39)
+    assert computes_in_float32(test.fit(*wide_rows(np.random.default_rng(0))))
+    assert_size(cp.estimate_power(test, wide_rows, 150, random_state=0))
