@@ -71,7 +71,7 @@ def _describe_values(change: Change, kind: str | None, seeks_unit: bool) -> str:
         values = Account(z, f"now always {change.show(new[0])}{_respelling_of_only(change)}")
         if change.is_beside_usual:
             usual = (old == new[0]).mean()
-            values = Account(z, f"{values.words}, which usually has {usual:.0%}")
+            values = Account(z, f"{values.words}, usually in {usual:.0%} of values")
     elif isinstance(change.codec, Categories):
         values = _of_categories(change, old, new)
     else:

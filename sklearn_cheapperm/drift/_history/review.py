@@ -17,6 +17,7 @@ from .arrivals import sort_out
 from .evidence import findings_of
 from .history import History, Settings, is_same
 from .intake import Batch, read_batch
+from .labelled import labelled_near
 from .periods import PeriodRows
 from .verdict import Verdict
 
@@ -28,6 +29,7 @@ _FAR_AHEAD = (
     "{n_rows:,} row(s) are dated far beyond the history ({names}), and were left out. Mend their "
     "dates; or, if those are right, fit anew."
 )
+_OLD_LABELS = 10  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,11 @@ class Review:
 
     def findings(self, verdict: Verdict) -> Findings:
         is_in_period = self.batch.keys == verdict.period.key
-        notices = [*(self.notices if verdict.n_left_out else ()), *_calendar_notices(verdict)]
+        notices = [
+            *(self.notices if verdict.n_left_out else ()),
+            *_calendar_notices(verdict),
+            *_label_notices(verdict),
+        ]
         return findings_of(verdict, self.reader, self.batch.rows, is_in_period, notices)
 
 
@@ -129,3 +135,19 @@ def _calendar_notices(verdict: Verdict) -> list[str]:
     if len(steps) > 1 and steps[-1] > steps[:-1].max():
         notices.append(f"The {steps[-1] - 1:,} period(s) before this one had no rows.")
     return notices
+
+
+def _label_notices(verdict: Verdict) -> list[str]:
+    """A cost that was measured in another season may not even have the right sign."""
+    judgement, key = verdict.judgement, verdict.period.key
+    if not judgement.record.incidents or not (records := labelled_near(key, judgement.others)):
+        return []
+    latest = records[0].period
+    [age] = np.diff(verdict.history.calendar.positions(np.array([latest.key, key])))
+    if age <= _OLD_LABELS:
+        return []
+    return [
+        f"Costs are measured on labelled rows up to {label_text(latest.label)}, {age:,} periods "
+        "ago, and hold only if the data is still like those. To renew them, send later periods "
+        "again with their labels."
+    ]

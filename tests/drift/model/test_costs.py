@@ -166,3 +166,15 @@ def test_a_harmless_change_does_not_silence_one_that_only_the_predictions_show(b
     )
     explanation = fitted.explain(unlabelled(batch).assign(income=50.0, shoe=batch.shoe + 1))
     assert (explanation.cost, explanation.result.is_drift) == (None, True)
+
+
+def test_costs_from_old_labels_say_so_until_new_labels_come():
+    rng = np.random.default_rng(0)
+    watch, since = watcher().fit(days(rng, range(20), 200)), days(rng, range(20, 32), 200)
+    today = unlabelled(days(rng, [32], 200))
+    watch.update(unlabelled(since))
+    assert not watch.explain(today).notices  # There is no cost to doubt.
+    [notice] = watch.explain(today.assign(income=0)).notices
+    assert "labelled rows up to 19, 13 periods ago" in notice
+    watch.update(since[since.day == 31])
+    assert not watch.explain(today.assign(income=0)).notices
