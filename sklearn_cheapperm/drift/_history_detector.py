@@ -75,9 +75,14 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         After so many periods in alarm, a change is the new normal. None waits for `accept`.
     min_surprise : float, default=0.0
         The fewest times its usual movement that a summary must move to alarm.
-    model, target, scoring, min_cost : default=None, None, None and 0.0
-        As in :class:`CheapDriftDetector`. Costs are measured on the latest labelled rows. When
-        labels come later, send their periods again, with them.
+    model : fitted estimator, default=None
+        As in :class:`CheapDriftDetector`. Costs are measured on the latest labelled rows.
+    target : column name, default=None
+        The column of labels. When they come later, send their periods again, with them.
+    scoring : str or scorer, default=None
+        As in :class:`CheapDriftDetector`.
+    min_cost : float, default=0.0
+        As in :class:`CheapDriftDetector`.
     column_types : dict, default=None
         As in :class:`CheapDriftDetector`. ``{"(rows)": "ignore"}`` leaves the number of rows
         unwatched.

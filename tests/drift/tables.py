@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import sklearn_cheapperm as cp
+from sklearn_cheapperm.drift._reference.comparison import Comparison
 
 SCHOOLS = np.array(["none", "primary", "secondary", "college", "bachelor", "master"])
 
@@ -35,3 +36,9 @@ def census(rng, n):
 
 def every(step, batch):
     return np.arange(len(batch)) % step == 0
+
+
+def compare(fitted, batch):
+    """The computation behind a detector's verdict."""
+    rows = fitted._baseline.reader.read(fitted._as_batch(batch, None))
+    return Comparison.of(fitted._baseline, rows, fitted.n_permutations, fitted._runner())

@@ -21,7 +21,7 @@ import sklearn_cheapperm as cp
 
 from .. import dense
 from ..binomial import assert_rate, assert_size, bounds
-from .tables import detector
+from .tables import compare, detector
 
 
 def customers(rng, n):
@@ -51,7 +51,7 @@ def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
     fitted.fit(rng.normal(size=(777, 2)))
     batch = rng.normal(1, 3, (n_batch, 2))
     batch[0, 0] = np.nan
-    comparison, baseline = fitted._compare(batch, None), fitted._baseline
+    comparison, baseline = compare(fitted, batch), fitted._baseline
     values = comparison.layout.arranged(baseline.sample.rows.values, comparison.batch.values)
     rows = baseline.reader.encoder.matrix(values, compact=False)
     statistic = comparison.statistic.parts[-1]
@@ -242,8 +242,10 @@ def test_advice_on_a_batch_fits_the_detector():
 def test_types_can_be_overridden():
     codes = np.random.default_rng(0).choice([10, 11, 5000], (2, 400))
     batch = np.where(codes[1] == 11, 12, codes[1])
-    assert detector(column_types={0: "categorical"}).fit(codes[0]).test(batch).effect_size > 0.3
-    assert detector().fit(codes[0]).test(batch).effect_size < 0.15
+    as_codes = detector(column_types={0: "categorical"}).fit(codes[0]).explain(batch)
+    as_numbers = detector().fit(codes[0]).explain(batch)
+    assert as_codes.features[0].effect_size > 0.3
+    assert as_numbers.features[0].effect_size < 0.15
 
 
 @pytest.mark.parametrize("d", [20, 300])

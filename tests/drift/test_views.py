@@ -13,7 +13,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
 from ..binomial import assert_size, bounds
-from .tables import census, detector, every
+from .tables import census, compare, detector, every
 
 
 def second_sample(bins, arrangement):
@@ -29,7 +29,7 @@ def test_each_view_gives_the_statistics_of_the_rows_that_moved(route, n_batch):
     rng = np.random.default_rng(0)
     fitted = detector(n_landmarks=16).fit(census(rng, 900))
     batch = census(rng, n_batch)
-    comparison = fitted._compare(batch.assign(age=batch.age.mask(every(5, batch))), None)
+    comparison = compare(fitted, batch.assign(age=batch.age.mask(every(5, batch))))
     rows = comparison.layout.arranged(fitted._baseline.sample.rows.values, comparison.batch.values)
     views, bins = fitted._baseline.views.by_name, comparison.statistic.scheme
     each = {name: view.bin_sums(rows, np.arange(len(rows) + 1))[0] for name, view in views.items()}

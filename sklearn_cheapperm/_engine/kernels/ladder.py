@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._inputs.parameters import is_real, is_sequence, is_word, require
 from ..._typing import Rows
-from .median import random_distances
+from .median import sample_distances
 
 #: Up to 6, 25, 100 and 300 equal clusters hold these shares of all pairs of rows.
 _SHARES_WITHIN = (0.15, 0.04, 0.01, 0.003)
@@ -26,7 +26,7 @@ class Ladder(NamedTuple):
     plain: Sequence[float]  # for rows that have no gap
 
     def scales(self, rows: Rows, norm: int, median: float, rng: np.random.Generator) -> list[float]:
-        distances = random_distances(rows, norm, rng) / median
+        distances = sample_distances(rows, norm, rng) / median
         if len(distances) == 0:
             return list(self.plain)
         quantiles = np.quantile(distances, _SHARES_WITHIN)

@@ -15,6 +15,7 @@ from .scaling import power_of_two_near, probe
 
 EXACT_ROWS = 1000
 N_RANDOM_PAIRS = 4096
+_FEW_ROWS = 100
 #: Pairs, as shares of the rows, that guess the exact median. They affect its time alone.
 _PILOT = np.random.default_rng(0).random((2, 2048))
 
@@ -36,9 +37,13 @@ def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
     return _median_of_positive(distances, unit)
 
 
-def random_distances(rows: Rows, norm: int, rng: np.random.Generator) -> Array:
-    """Those of random pairs of rows, but for zeros."""
-    first, second = rng.integers(rows.shape[0], size=(2, N_RANDOM_PAIRS // 2))
+def sample_distances(rows: Rows, norm: int, rng: np.random.Generator) -> Array:
+    """Those of random pairs of rows, or of all pairs of a few rows, but for zeros."""
+    n = rows.shape[0]
+    if n <= _FEW_ROWS:
+        first, second = np.triu_indices(n, 1)
+    else:
+        first, second = rng.integers(n, size=(2, N_RANDOM_PAIRS // 2))
     with np.errstate(over="ignore"):
         distances, unit = _paired_distances(rows, first, second, norm)
         return np.asarray(np.minimum(distances[distances > 0] * unit, sys.float_info.max))

@@ -102,8 +102,10 @@ def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
 
 def _are_measurements(values: Array) -> bool:
     """Whether the first few show that these are neither IDs nor seconds since 1970."""
-    first = values[:64]
-    return values.dtype.kind == "f" and bool(((first > np.floor(first)) & (first < 1e9)).any())
+    if values.dtype.kind != "f":
+        return False
+    first = values[:64].astype(np.float64)
+    return bool(((first > np.floor(first)) & (first < 1e9)).any())
 
 
 def _kind_of_numbers(numbers: Array, is_datetime: bool, words: set[str]) -> str | None:
