@@ -57,6 +57,8 @@ def estimator(cls: type[T]) -> type[T]:
     """
     doc = inspect.cleandoc(cls.__doc__ or "")
     cls = dataclass(cls, repr=False, eq=False)
+    # Otherwise every `get_params` and `clone` would work this out again.
+    cls.__init__.__signature__ = inspect.signature(cls.__init__)  # type: ignore[attr-defined]
     if "{shared}" in doc:
         names = [field.name for field in fields(cls) if f"\n{field.name} : " not in doc]  # type: ignore[arg-type]
         cls.__doc__ = doc.replace("{shared}", "\n".join(_SHARED[name] for name in names))

@@ -13,9 +13,7 @@ Y, Z = np.random.default_rng(0).normal([[[0]], [[0.3]]], size=(2, 150, 3))
 
 
 def peer(name):
-    """dcor takes far longer to compile its loops than to run them as Python on so few rows."""
-    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NUMBA_DISABLE_JIT", "1")
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return pytest.importorskip(name)
 

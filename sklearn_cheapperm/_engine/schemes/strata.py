@@ -7,6 +7,7 @@ however tiny they are.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +40,10 @@ class StratifiedBins(Bins):
         return np.asarray(super().contrast() @ self._centring_matrix())
 
     def centrings(self) -> list[Centring[Bins]]:
+        return self._centrings
+
+    @cached_property
+    def _centrings(self) -> list[Centring[Bins]]:
         every_bin = np.arange(len(self.lengths))
         centrings = [Centring[Bins]("all strata", self._centring_matrix(), self, every_bin)]
         for part, name in enumerate(self.names):
