@@ -44,10 +44,6 @@ def thinned(units: Units, rng: np.random.Generator) -> Units:
     for part in _parts(units):
         chances[part] = _chances(units.sizes[part], units.samples[part], units.strata[part])
     sizes = np.floor(chances * units.sizes + rng.random(len(chances))).astype(np.int64)
-    for sample in np.unique(units.samples):  # No sample may vanish.
-        members = np.flatnonzero(units.samples == sample)
-        if not sizes[members].any():
-            sizes[rng.choice(members)] = 1
     steps = rng.integers(units.sizes).repeat(sizes) + positions(sizes)
     rows = units.rows[units.starts.repeat(sizes) + steps % units.sizes.repeat(sizes)]
     kept = sizes > 0
@@ -130,6 +126,7 @@ def _chance_for(n_companions: float, sizes: Array, weights: Array) -> float:
     def excess(chance: float) -> float:
         return _companions(chance, sizes, weights) - n_companions
 
+    # Above this lower end the largest cluster always keeps a row, so no sample vanishes.
     return float(brentq(excess, 1 / sizes.max(), 1.0))
 
 
