@@ -135,7 +135,7 @@ class TunedTest(Stored, BaseEstimator):
             raise TypeError(
                 f"search must end in a test such as CheapMMDTest; it ends in {final!r}."
             )
-        if is_search(self.search) and self.search.refit is False:
+        if is_search(last := _last_step(self.search)) and last.refit is False:
             raise ValueError("TunedTest needs the search's best estimator: leave refit=True.")
         seed, data = draw_seed(self.random_state), self._read(X, y, clusters, strata, learn=True)
         share = check_fraction(self.test_size, "test_size")
@@ -196,10 +196,13 @@ class TunedTest(Stored, BaseEstimator):
         return tags
 
 
+def _last_step(estimator: Any) -> Any:
+    return _last_step(estimator[-1]) if isinstance(estimator, Pipeline) else estimator
+
+
 def _fold_by_units(search: Any, train: Dataset) -> None:
     """Give the search folds that keep clusters and pairs whole, unless the user chose others."""
-    while isinstance(search, Pipeline):
-        search = search[-1]
+    search = _last_step(search)
     if is_search(search) and (search.cv is None or is_integer(search.cv)):
         search.set_params(cv=train.folds(search.cv or 5))
     elif is_search(search) and "Group" in type(search.cv).__name__:

@@ -47,6 +47,11 @@ class Partitioned:
             table = as_table(data, name)
             part = delayed(Parcel(table), traverse=False).content
             return cls(name, [part], np.array([len(table)]), table.is_1d)
+        if not hasattr(data, "ndim"):
+            raise TypeError(
+                f"{name} is a Dask {type(data).__name__}, but only an array, a series or a data "
+                "frame can be read in partitions. Convert it with .to_dataframe() or .compute()."
+            )
         if parts is None:
             [parts] = lazy_partitions(data)
         if is_dask_array(data) and not np.isnan(data.chunks[0]).any():
@@ -72,7 +77,7 @@ class Partitioned:
         results = []
         for i, (part, item) in enumerate(zip(self.parts, items, strict=True)):
             if item is not None:
-                request = _Request(f"partition {i} of {self.name}", self.lengths[i], item)
+                request = _Request(f"Partition {i} of {self.name}", self.lengths[i], item)
                 results.append(delayed(_run)(job, part, Parcel(request)))
         return results
 
@@ -206,7 +211,7 @@ def _run(job: Parcel, part: Any, request: Parcel) -> Any:
     table = as_table(part, name)
     if len(table) != length:
         raise ValueError(
-            f"{name.capitalize()} had {length} rows and now has {len(table)}. The data is read "
+            f"{name} had {length} rows and now has {len(table)}. The data is read "
             "more than once, so it must be the same each time: call .persist() on it."
         )
     # scikit-learn's configuration belongs to a thread, and this may be another.

@@ -118,14 +118,18 @@ def has_common_dtype(arrays: Sequence[Array]) -> bool:
         integers = (array.astype(np.float64) for array in arrays if array.dtype.kind in "iu")
         return np.result_type(*arrays).kind != "f" or not any(map(may_be_rounded, integers))
     if kinds in ({"m"}, {"M"}):  # A finer unit has a shorter range.
-        return all(_fits_unit(array, np.result_type(*arrays)) for array in arrays)
+        return _fit_one_unit(arrays)
     return len(kinds) == 1
 
 
-def _fits_unit(times: Array, dtype: np.dtype[Any]) -> bool:
+def _fit_one_unit(arrays: Sequence[Array]) -> bool:
     try:
-        return np.array_equal(times.astype(dtype).astype(times.dtype), times, equal_nan=True)
-    except OverflowError:
+        dtype = np.result_type(*arrays)
+        return all(
+            np.array_equal(times.astype(dtype).astype(times.dtype), times, equal_nan=True)
+            for times in arrays
+        )
+    except (OverflowError, TypeError):  # Some units have none in common, such as months and days.
         return False
 
 

@@ -59,10 +59,8 @@ def is_missing_object(value: Any) -> bool:
         return False
     try:
         return value is None or (type(value) is not np.ndarray and bool(value != value))
-    except TypeError:  # pandas.NA has no truth value
-        return True
-    except ValueError:  # nor has a series
-        return False
+    except (TypeError, ValueError):  # Neither pandas.NA nor a series has a truth value.
+        return not hasattr(value, "__len__")
 
 
 def as_objects(values: Any) -> Array:

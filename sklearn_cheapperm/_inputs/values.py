@@ -1,6 +1,6 @@
 """From a table's cells to finite numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -76,7 +76,10 @@ def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> 
     try:
         floats = np.where(is_missing(values), np.nan, values).astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
-        raise TypeError(f"Expected numbers in {where}: {error}.") from None
+        cell = next((cell for cell in values if isinstance(cell, Sized)), None)
+        found = "" if cell is None else f", but it holds cells such as {cell!r}"
+        # scikit-learn's checks look for NumPy's own words.
+        raise TypeError(f"Expected numbers in {where}{found}: {str(error).rstrip('.')}.") from None
     if may_be_rounded(floats):
         present = values[~np.isnan(floats)]
         if all(isinstance(value, int | np.integer) for value in present):

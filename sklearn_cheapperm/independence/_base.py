@@ -92,8 +92,8 @@ class IndependenceTest(CheapTest, VariablesInput):
         k = max(able or choices[-1:], key=lambda k: kept[k])
         if kept[k] < 2:
             raise ValueError(
-                f"Too few rows share a stratum: a swap takes {widths[k]}, and the largest of the "
-                f"strata has {sizes.max()}. Use coarser strata."
+                f"Too few rows share a stratum: a swap takes {min(widths.values())}, and the "
+                f"largest of the strata has {sizes.max()}. Use coarser strata."
             )
         _warn_of_rows_left_out(sizes, widths[k], least_width=tuple_size(n_variables, 2))
         names: Any = strata.values

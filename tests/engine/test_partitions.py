@@ -50,6 +50,15 @@ def test_the_statistic_is_the_dense_one():
     assert result.statistic == pytest.approx(expected, rel=1e-8)
 
 
+def test_unshuffled_bins_are_runs_across_partitions():
+    samples = [Y[:50], Z[:37]]
+    test = make(cp.CheapRFFTest, n_components=8, n_bins=10, shuffle=False)
+    features = test.fit(*(da.from_array(A, 13) for A in samples)).feature_map_.transform
+    dense.assert_two_sample(
+        test, samples, lambda *moved: dense.mmd(lambda A, B: features(A) @ features(B).T, *moved)
+    )
+
+
 @pytest.mark.parametrize("test", LINEAR, ids=lambda test: type(test).__name__)
 def test_arrays_frames_and_labels_are_read_a_partition_at_a_time(test, monkeypatch):
     for cls in (da.Array, dd.DataFrame, dd.Series):
@@ -92,6 +101,16 @@ def test_what_partitions_cannot_honour_is_refused():
         cp.CheapSpectralMMDTest(paired=True).fit(*data)
     with pytest.raises(ValueError, match="would be gathered"):
         cp.CheapDriftDetector(n_landmarks=None).fit(data[0])
+
+
+def test_wrong_numbers_of_rows_are_refused():
+    test, rows = cp.CheapRFFTest(), da.from_array(Y[:40], 20)
+    with pytest.raises(ValueError, match="40 rows but there are 39 labels"):
+        test.fit(rows, np.arange(39) % 2)
+    with pytest.raises(ValueError, match="Y has 0 row"):
+        test.fit(rows[:0], rows)
+    with pytest.raises(ValueError, match=r"Partition 0 of Y had 20 rows and now has 19.*persist"):
+        test.fit(rows.map_blocks(lambda part: part[1:]), rows)
 
 
 def dying(part, client_id, marker):

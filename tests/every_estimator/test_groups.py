@@ -10,7 +10,7 @@ import sklearn
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
-from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedGroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -265,6 +265,23 @@ def test_tuning_never_parts_a_cluster_or_a_pair(is_paired, monkeypatch):
     assert tuned.test().reject
 
 
+@pytest.mark.parametrize("cv", [2, GroupKFold(2)], ids=["a number", "by group"])
+@pytest.mark.parametrize("name", ["clusters", "strata"])
+def test_the_folds_of_a_search_in_a_pipeline_keep_small_groups_whole(name, cv):
+    seen = []
+
+    def scorer(test, rows, labels):
+        seen.extend(np.unique(rows, return_counts=True)[1])
+        return 0.0
+
+    ids = np.arange(96) // 2
+    labels = ids // 8 % 2 if name == "clusters" else np.arange(96) % 2
+    search = GridSearchCV(cp.CheapMMDTest(), {"bandwidth": [1]}, cv=cv, scoring=scorer)
+    tuned = cp.TunedTest(make_pipeline(StandardScaler(), search), random_state=0)
+    tuned.fit(1.0 * ids[:, None], labels, **{name: ids})
+    assert seen == [2] * 24
+
+
 @pytest.mark.parametrize("name", ["clusters", "strata"])
 @pytest.mark.parametrize("cls", TESTS)
 def test_no_test_ignores_them(cls, name):
@@ -314,3 +331,10 @@ def test_misaligned_pairs_and_ids_are_refused():
         cp.CheapHSICTest().fit(series, series, strata=pd.Series(IDS)[::-1])
     with pytest.raises(ValueError, match="partial_fit cannot honour paired"):
         cp.CheapRFFTest(paired=True).partial_fit(A, A)
+
+
+def test_ids_that_leave_nothing_to_test_are_refused():
+    with pytest.raises(ValueError, match="no column to test beside its IDs"):
+        cp.CheapMMDTest().fit(pd.DataFrame({"site": IDS}), A % 2, strata="site")
+    with pytest.raises(ValueError, match="a swap takes 2, and the largest of the strata has 1"):
+        cp.CheapHSICTest().fit(A, A, strata=np.arange(12))

@@ -110,6 +110,57 @@ def test_an_arrow_table_from_polars():
         assert result.statistic == expected.statistic
 
 
+def nested_maps(cells):
+    dtype = pa.struct({"outer": maps([]).type})
+    return pa.array([{"outer": list(cell.items())} for cell in cells], dtype)
+
+
+@pytest.mark.skipif(not hasattr(pa, "list_view"), reason="this Arrow has no views")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: pa.array(X.tolist(), pa.list_view(pa.float64())),
+        lambda: pa.array(maps(records("ab")).to_pylist(), pa.map_(pa.string_view(), pa.float64())),
+        lambda: nested_maps(records("ab")),
+        lambda: pa.table(
+            [pa.RunEndEncodedArray.from_arrays(range(1, 201), x) for x in X.T], ["a", "b"]
+        ),
+    ],
+    ids=["list views", "maps of views", "maps in structs", "runs"],
+)
+def test_arrow_layouts_give_the_result_of_their_numbers(build):
+    test, rows = make(cp.CheapMMDTest, n_permutations=39), build()
+    assert run(test, rows[:20], rows[20:50]) == run(test, X[:20], X[20:50])
+
+
+def test_a_null_map_is_missing():
+    column = pa.concat_arrays([maps(records("ab")), pa.nulls(1, maps([]).type)])
+    with pytest.raises(ValueError, match=r"1 missing .*row 200"):
+        make(cp.CheapMMDTest).fit(column, column)
+
+
+def test_a_series_in_a_cell_is_no_missing_value(frames):
+    column = pd.Series(np.fromiter(map(frames.Series, X[:4]), object))
+    with pytest.raises(TypeError, match="Expected numbers in Y, but it holds cells such as"):
+        make(cp.CheapMMDTest).fit(column, column)
+
+
+class NamedArray:
+    """A table of a library that narwhals does not know."""
+
+    def __init__(self, values, columns):
+        self.values, self.columns = values, columns
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+def test_any_array_with_column_names_is_matched_by_them():
+    test, Y, Z = make(cp.CheapMMDTest, n_permutations=39), X[:20], X[20:50]
+    named = NamedArray(Y, ["a", "b"]), NamedArray(Z[:, ::-1], ["b", "a"])
+    assert run(test, *named) == run(test, Y, Z)
+
+
 def test_a_record_batch_keeps_each_column_s_type():
     times = np.datetime64("2030-01-01", "us") + np.arange(200) % 3
     batch = pa.record_batch({"when": times, "x": X[:, 0]})

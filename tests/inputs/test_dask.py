@@ -127,6 +127,18 @@ def test_a_search_for_changes_keeps_rows_in_their_clusters():
     assert sum(calls) == N  # One computation gave both.
 
 
+def test_bags_and_sparse_arrays_are_gathered():
+    Y, Z = TABLE[["x", "before"]].to_numpy()[:60].reshape(2, 30, 2)
+    bag = pytest.importorskip("dask.bag").from_sequence(Y.tolist(), npartitions=2)
+    test = make(cp.CheapMMDTest, n_permutations=39)
+    expected = tuple(test.fit(Y, Z).test())
+    for lazy in (bag, da.from_array(Y, 20).map_blocks(sparse.csr_matrix)):
+        assert tuple(test.fit(lazy, Z).test()) == pytest.approx(expected)
+    for cls in (cp.CheapRFFTest, cp.CheapDriftDetector):
+        with pytest.raises(TypeError, match=r"is a Dask Bag.*to_dataframe"):
+            make(cls).fit(bag, Z)
+
+
 def test_two_samples_need_no_pairing():
     assert make(cp.CheapMMDTest).fit(merged()[["x"]], TABLE[["x"]] + 3).test().reject
 
@@ -217,6 +229,13 @@ def test_ordered_categories_have_one_rank_in_all_partitions(options):
     test = make(cp.CheapMMDTest, kernel="linear", unbiased=False, **options)
     expected = test.fit(eager, labels).test().statistic
     assert test.fit(lazy, labels).test().statistic == pytest.approx(expected)
+
+
+def test_partitions_with_no_category_at_all_are_missing():
+    parts = [pd.Series([None] * 4, dtype=dtype) for dtype in ("category", object)]
+    lazy = dd.from_map(lambda i: parts[i], range(2), meta=parts[0][:0], enforce_metadata=False)
+    with pytest.raises(ValueError, match="Found 8 missing"):
+        make(cp.CheapL2Test).fit(lazy, ["a", "b"])
 
 
 def test_partitions_that_disagree_on_an_order_are_refused():

@@ -202,10 +202,9 @@ def test_a_declared_order_adds_power():
 
 def test_a_declared_order_decides_which_sample_is_first():
     labels = pd.Series(pd.Categorical(["before", "after"] * 20, ["before", "after"], ordered=True))
-    assert cp.CheapWelchTest().fit(np.ones((40, 1)), labels).classes_.tolist() == [
-        "before",
-        "after",
-    ]
+    for given in (labels, labels.array):
+        test = cp.CheapWelchTest().fit(np.ones((40, 1)), given)
+        assert test.classes_.tolist() == ["before", "after"]
     with pytest.raises(ValueError, match="not declared alike"):
         cp.CheapMannWhitneyTest().fit(labels, labels.cat.reorder_categories(["after", "before"]))
 
@@ -232,6 +231,16 @@ def test_other_frames_are_matched_by_name():
 def test_arrow_tables_of_two_dtypes_pool():
     X, _ = cp.stack_samples(pa.table({"a": OLD}), pa.table({"a": SAME + 0.5}))
     assert sorted(X["a"].to_pylist()) == sorted([*OLD, *SAME + 0.5])
+    with pytest.raises(ValueError, match=r"Arrow cannot pool. Cast it"):
+        cp.stack_samples(pa.table({"a": OLD}), pa.table({"a": LEVELS}))
+
+
+@pytest.mark.parametrize("dtypes", [("m8[M]", "m8[D]"), ("M8[D]", "M8[as]")])
+def test_times_with_no_common_unit_pool_unchanged(dtypes):
+    samples = [np.array([1, 2], dtype) for dtype in dtypes]
+    X, labels = cp.stack_samples(*samples)
+    for label, sample in enumerate(samples):
+        assert list(map(repr, X[labels == label, 0])) == list(map(repr, sample))
 
 
 @pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.csr_array])

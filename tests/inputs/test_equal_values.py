@@ -54,6 +54,7 @@ def detector(**parameters):
         ("(0, 1]", [pd.Interval(0, 1), pd.Interval(0.0, 1.0)]),
         ("[1, None]", [[1, None], (True, pd.NA), np.array([1, np.nan])]),
         ("[[1, 2]]", [[(1, 2)], np.array([[1.0, 2.0]], ">f8")]),
+        ("['a', 2]", [["a", 2], ["a", np.array(2.0)]]),
         ("['1', 1]", [["1", 1]]),
         ("{'a': {1, 2}}", [{"a": {2, 1}}, {"b": None, "a": frozenset([1.0, 2])}]),
     ],

@@ -326,6 +326,26 @@ def test_the_memory_limit_can_be_set(monkeypatch):
         cp.CheapMMDTest(n_bins=None).fit(*draw(500))
 
 
+@pytest.mark.parametrize("limit", ["4GB", "0"])
+def test_a_memory_limit_that_is_no_positive_number_is_refused(limit, monkeypatch):
+    monkeypatch.setenv("SKLEARN_CHEAPPERM_MEMORY_GB", limit)
+    with pytest.raises(ValueError, match=f"MEMORY_GB must be a positive number, not '{limit}'"):
+        cp.CheapMMDTest().fit(*draw())
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_float32_whose_squares_leave_its_range(scale):
+    Y, Z = (np.float32(scale * rows) for rows in draw())
+    test = make(cp.CheapMMDTest).fit(Y, Z)
+    expected = dense.mmd(dense.named("rbf", test.bandwidth_), Y, Z)
+    assert test.test().statistic == pytest.approx(expected, rel=1e-9)
+
+
+def test_one_permutation_gives_no_spread_to_score_by():
+    Y, Z = draw()
+    assert make(cp.CheapMMDTest, n_permutations=1).fit(Y, Z).score(Y, Z + 9) == 0
+
+
 def returns_nan(A, B):
     return np.full((len(A), len(B)), np.nan)
 
