@@ -36,5 +36,8 @@ def test_required_sample_size():
     low, high = bounds(0.8, 200)
     assert low <= known_power(int(found)) <= high
     assert all(estimate.power < 0.8 for n, estimate in found.curve.items() if n < found.n)
+    assert repr(found).startswith(
+        f"SampleSize(n={found.n}, estimate=PowerEstimate(power={found.estimate.power:.3f}, "
+    )
     with pytest.raises(ValueError, match="Raise n_max"):
         cp.required_sample_size(TEST, shifted, n_max=20, n_replications=30, random_state=0)

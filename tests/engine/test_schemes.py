@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from sklearn_cheapperm._engine.schemes.bins import Bins, plan_bins
+from sklearn_cheapperm._engine.schemes.sequence import Timeline
 from sklearn_cheapperm._engine.schemes.swaps import RowShuffles, Swaps, shift_table
 from sklearn_cheapperm._engine.sums.doubling import doubling_edges
 
@@ -70,7 +71,13 @@ BLOCKS = Bins(
 
 @pytest.mark.parametrize(
     "scheme",
-    [Bins.cut([5, 7, 2], 2, [2, 2, 1]), Swaps(shift_table(2, 4), 7, 3), RowShuffles(3, 3), BLOCKS],
+    [
+        Bins.cut([5, 7, 2], 2, [2, 2, 1]),
+        Swaps(shift_table(2, 4), 7, 3),
+        RowShuffles(3, 3),
+        BLOCKS,
+        Timeline.cut(np.arange(8), 4),
+    ],
 )
 def test_draws_are_uniform_over_all_arrangements(scheme):
     drawn, counts = np.unique(

@@ -167,6 +167,13 @@ def test_stack_samples_keeps_containers_and_order(frames):
     np.testing.assert_array_equal(stacked.toarray()[labels == 1], Z)
 
 
+def test_a_frozen_preprocessor_is_used_as_it_is():
+    pca = PCA(1).fit(Y[:9])
+    result = make(cp.CheapWelchTest, preprocessor=FrozenEstimator(pca)).fit(Y, Z).test()
+    expected = make(cp.CheapWelchTest).fit(pca.transform(Y), pca.transform(Z)).test()
+    assert result.statistic == pytest.approx(expected.statistic)
+
+
 def test_a_preprocessor_takes_what_the_test_cannot(frames):
     first = frames.DataFrame({"size": [1.0, 2.0, None] * 20, "colour": ["red", "blue"] * 30})
     second = frames.DataFrame({"colour": ["red"] * 60, "size": [2.0, 1.0, 1.0] * 20})

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.linalg import pinvh
@@ -76,6 +77,15 @@ def test_the_witness_is_the_difference_of_mean_kernels(route):
         make(cp.CheapMMDTest).fit(Y, Z).witness(rows)
 
 
+def test_the_witness_compares_within_strata_and_ignores_their_column():
+    """The second sample lies 1 higher in each stratum, but mostly in the lower one."""
+    sites = np.repeat([0, 1], [10, 30]), np.repeat([0, 1], [30, 10])
+    tables = [pd.DataFrame({"x": 5.0 * site + i, "site": site}) for i, site in enumerate(sites)]
+    test = make(cp.CheapMMDTest, kernel="linear", n_landmarks=8).fit(*tables, strata="site")
+    rows = pd.DataFrame({"x": [0.0, 1.0, 3.0], "site": [1, 0, 1]})
+    np.testing.assert_allclose(np.diff(test.witness(rows)), [1, 2])
+
+
 def test_the_spectral_witness_is_high_on_the_added_rows():
     second = np.vstack([Y[::-1][:340] + Z[:340] * 1e-3, 2 + 0.2 * Z[:60]])
     scores = make(cp.CheapSpectralMMDTest).fit(Y, second).witness(second)
@@ -97,6 +107,46 @@ def test_fewer_distinct_rows_than_landmarks_are_exact():
         make(cp.CheapMMDTest, n_landmarks=m, unbiased=False).fit(A, B).test() for m in (None, 256)
     )
     assert tuple(near) == pytest.approx(tuple(exact))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "convert"),
+    [
+        ("precomputed", lambda X: dense.rbf(X, X, 1)),
+        ("precomputed", lambda X: sparse.csr_array(dense.rbf(X, X, 1))),
+        (lambda x, y: np.exp(-((x - y) ** 2).sum() / 2), np.asarray),
+    ],
+    ids=["matrix", "sparse matrix", "function"],
+)
+def test_a_landmark_for_each_row_is_exact_for_the_user_s_kernel(kernel, convert):
+    samples = [Y[:11], Z[:9]]
+    test = make(cp.CheapMMDTest, kernel=kernel, n_landmarks=20, unbiased=False)
+    test.fit(convert(np.vstack(samples)), np.repeat([0, 1], [11, 9]))
+    dense.assert_two_sample(
+        test, samples, lambda *moved: dense.mmd(dense.named("rbf", 1), *moved, unbiased=False), 1e-8
+    )
+
+
+def test_a_kernel_that_is_zero_throughout():
+    test = make(cp.CheapMMDTest, kernel="linear", n_landmarks=4).fit(0 * Y[:20], 0 * Z[:20])
+    assert tuple(test.test()) == (0, 1)
+
+
+def test_each_of_several_kernels_gives_its_own_spectral_statistics():
+    def statistics(kernel):
+        test = make(cp.CheapSpectralMMDTest, kernel=kernel, n_landmarks=8, n_permutations=39)
+        result = test.fit(Y[:30], Z[:30]).test()
+        return dict(zip(result.names, result.statistics, strict=True))
+
+    expected = statistics("rbf") | statistics("linear")
+    assert statistics(["rbf", "linear"]) == pytest.approx(expected)
+
+
+def test_moments_see_a_shift_in_the_last_of_very_many_columns():
+    A, B = np.zeros((2, 20, 2100))
+    A[:, 0], B[:, 0], B[:, -1] = 1000 * Y[:20, 0], 1000 * Y[20:40, 0], 1
+    test = make(cp.CheapSpectralMMDTest, n_landmarks=4, n_permutations=199)
+    assert test.fit(sparse.csr_array(A), sparse.csr_array(B)).test().reject
 
 
 @pytest.mark.parametrize("cls", [*LINEAR, cp.CheapHSICTest, cp.CheapSpectralHSICTest])
@@ -172,6 +222,13 @@ def test_float32_agrees_with_float64(route):
 def test_rows_that_repeat_are_computed_in_float64_so_that_ties_stay_ties():
     A, B = (rows[:4].repeat(256, axis=0) for rows in wide_rows(np.random.default_rng(0)))
     assert not computes_in_float32(spectral().fit(A, B))
+
+
+def test_other_kernels_read_float32_rows_in_float64():
+    A, B = wide_rows(np.random.default_rng(0))
+    test = make(cp.CheapMMDTest, kernel="linear", n_landmarks=256, unbiased=False).fit(A, B)
+    gap = A.mean(axis=0, dtype=float) - B.mean(axis=0, dtype=float)
+    assert test.test().statistic == pytest.approx(gap @ gap, rel=1e-9)
 
 
 def test_size_in_float32():

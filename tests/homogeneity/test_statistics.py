@@ -60,6 +60,13 @@ def test_energy(route, d, metric, exponent):
     dense.assert_two_sample(test, samples, partial(dense.mmd, kernel))
 
 
+def test_energy_of_tight_clumps_far_apart(route):
+    samples = [1e-6 * A + np.arange(len(A))[:, None] % 2 for A in draw(20, 22, d=300)]
+    test = cp.CheapEnergyTest(exponent=0.5, random_state=0).fit(*samples)
+    kernel = partial(dense.distance, exponent=0.5)
+    dense.assert_two_sample(test, samples, partial(dense.mmd, kernel))
+
+
 @pytest.mark.parametrize("unbiased", [True, False])
 @pytest.mark.parametrize("sizes", [(90, 61), (40, 170, 33, 90)])
 def test_u_and_v_statistics_of_several_samples(route, sizes, unbiased):
@@ -217,9 +224,10 @@ def test_partial_fit_counts_every_row(bandwidth, start):
     assert 64 <= test.test().n_bins - n_apart <= 300
 
 
-def test_partial_fit_permutes_runs_of_the_stream():
-    samples = draw(5000, 1111)
-    test = cp.CheapRFFTest(16, 2.0, shuffle=False, random_state=0)
+@pytest.mark.parametrize(("sizes", "n_bins"), [((5000, 1111), "auto"), ((200, 15), 12)])
+def test_partial_fit_permutes_runs_of_the_stream(sizes, n_bins):
+    samples = draw(*sizes)
+    test = cp.CheapRFFTest(16, 2.0, n_bins=n_bins, shuffle=False, random_state=0)
     for Y, Z in zip(*(np.array_split(sample, 7) for sample in samples), strict=True):
         test.partial_fit(Y, Z)
     features = test.feature_map_.transform

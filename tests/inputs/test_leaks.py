@@ -2,10 +2,12 @@
 
 import warnings
 import weakref
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
@@ -41,6 +43,11 @@ class Untagged(Blind):
         return self
 
 
+class Opaque(Blind):
+    def __sklearn_tags__(self):
+        raise AttributeError("as with a mixin that lacks BaseEstimator")
+
+
 def variances(X, y=None):
     return X.var(axis=0)
 
@@ -67,6 +74,15 @@ def test_a_step_that_may_have_used_the_labels_warns(step, cls):
         assert pipeline[-1].test() == result
     if not getattr(step, "prefit", False):  # which scikit-learn cannot clone
         assert cp.TunedTest(pipeline, random_state=0).fit(X, LABELS).test().reject
+
+
+@pytest.mark.parametrize(
+    "step", [Opaque(), SelectKBest(partial(variances), k=1)], ids=["tags", "code"]
+)
+def test_a_step_that_cannot_be_looked_into_warns(step):
+    pipeline = make_pipeline(step, make(cp.CheapMMDTest)).fit(X, LABELS)
+    with pytest.warns(cp.LeakWarning, match="may have learned"):
+        pipeline[-1].test()
 
 
 @pytest.mark.parametrize(
@@ -105,6 +121,14 @@ def test_refitting_the_best_estimator_does_not_clear_it(steps):
     with pytest.warns(cp.LeakWarning, match="some of these rows"):
         best.fit(X[:80], LABELS[:80])[-1].test()
     assert best.fit(X + 1, LABELS)[-1].test().reject
+
+
+def test_sparse_rows_of_a_search_are_recognized():
+    rows, test = sparse.csr_array(X), make(cp.CheapMMDTest, n_permutations=39)
+    best = GridSearchCV(test, {"bandwidth": [1]}, cv=2).fit(rows, LABELS).best_estimator_
+    with pytest.raises(ValueError, match="GridSearchCV chose this test"):
+        best.fit(rows[::-1], LABELS[::-1]).test()
+    assert best.fit(2 * rows, LABELS).test().reject
 
 
 def test_a_caller_is_neither_asked_nor_kept_alive():
@@ -157,3 +181,8 @@ def test_a_monitor_behind_a_learned_step_warns():
     ):
         make_pipeline(make_pipeline(PCA(2)), cp.DriftMonitor(), Ridge()).fit(X, LABELS)
     assert make_pipeline(StandardScaler(), cp.DriftMonitor(), PCA(2), Ridge()).fit(X, LABELS)
+
+
+def test_a_monitor_in_a_caching_pipeline_warns_too(tmp_path):
+    with pytest.warns(UserWarning, match="PCA was fitted on the monitor's reference"):
+        make_pipeline(PCA(2), cp.DriftMonitor(), Ridge(), memory=str(tmp_path)).fit(X, LABELS)
