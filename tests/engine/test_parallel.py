@@ -147,7 +147,7 @@ def test_an_adaptive_cluster_starts_a_worker():
     distributed = pytest.importorskip("distributed")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     expected = run(make(cp.CheapMMDTest), Y, Z)
-    with distributed.LocalCluster(0, **options) as cluster, distributed.Client(cluster):
+    with distributed.LocalCluster(n_workers=0, **options) as cluster, distributed.Client(cluster):
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
         with joblib.parallel_config(backend="dask"):
             assert run(make(cp.CheapMMDTest), Y, Z) == expected
