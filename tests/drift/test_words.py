@@ -69,6 +69,11 @@ FAULTS = [
     ),
     (lambda t: {"age": t.age.mask(every(20, t))}, "age", "missing 0% → 5%"),
     (lambda t: {"job": t.job.mask(every(20, t))}, "job", "missing 0% → 5%"),
+    (
+        lambda t: {"sex": "male"},
+        "sex",
+        r"now always 'male', for 'Male' \(they differ only in letter case\)",
+    ),
     (lambda t: {"age": t.age + 3}, "age", "median 39 → 42"),
 ]
 
@@ -112,8 +117,13 @@ def codes(rng, n, count, prefix):
             ).astype(str),
             r"median 2015-01-\d\d → 2025-01-\d\d",
         ),
+        (lambda r, n, after: r.integers(1990, 2010, n) + 10 * after, r"median \d{4} → 20\d\d"),
+        (
+            lambda r, n, after: r.choice([1, 2, 3, 4, 5, *[1, 5] * 10 * after], n),
+            r"up to [14]: \d\d% → \d\d%",
+        ),
     ],
-    ids=["unseen", "upper case", "rare class", "flag", "amount", "dates"],
+    ids=["unseen", "upper case", "rare class", "flag", "amount", "dates", "years", "ratings"],
 )
 def test_faults_of_one_column(column, words):
     rng = np.random.default_rng(0)
@@ -122,6 +132,37 @@ def test_faults_of_one_column(column, words):
         for n, after in [(4000, 0), (1500, 1)]
     )
     assert re.match(words, changes(detector().fit(reference).explain(batch))["x"])
+
+
+def correlated(rng, n, correlation):
+    return rng.multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], n)
+
+
+def coded(rng, n, shift):
+    code = rng.integers(4, size=n)
+    return np.array(list("abcd"))[np.column_stack([code, (code + shift) % 4])]
+
+
+def with_gaps(rng, n, tilt):
+    a, b = rng.choice(["x", "y"], n), rng.choice(["p", "q", "r"], n)
+    is_missing = rng.random(n) < 0.3 + np.where(a == "x", tilt, -tilt)
+    return np.column_stack([a, np.where(is_missing, None, b)])
+
+
+@pytest.mark.parametrize(
+    ("table", "before", "after", "n", "words"),
+    [
+        (correlated, 0.6, -0.6, 500, r"correlation 0\.\d+ → -0\.[56]"),
+        (correlated, 0.98, -0.98, 60, r"correlation 0\.9\d → -0\.9"),
+        (correlated, 0.98, 0, 60, "no longer related"),
+        (coded, 0, 1, 200, "combinations never seen before: 0% → 100%"),
+        (with_gaps, 0, 0.2, 1000, "'[xy]' with missing"),
+    ],
+)
+def test_faults_of_a_pair(table, before, after, n, words):
+    rng = np.random.default_rng(0)
+    fitted = detector(n_permutations=199, n_landmarks=8).fit(table(rng, 1000, before))
+    assert re.match(words, fitted.explain(table(rng, n, after)).pairs[0].change)
 
 
 def test_empty_rows_are_counted_and_pointed_at(fitted):

@@ -30,11 +30,13 @@ def describe_column(change: Change, kind: str | None = None, *, seeks_unit: bool
     In data that always moves, much is clear and yet ordinary. There, `kind` says what was not.
     """
     if change.other_keys is not None:
-        keys = _of_keys(change.other_keys)
+        keys, missing = _of_keys(change.other_keys), _of_missing(change)
         if isinstance(change.codec, Categories):
-            return best_accounts(_of_missing(change), keys)
-        if keys.z > CLEAR:
+            return best_accounts(missing, keys)
+        if keys.z > CLEAR and missing.z > CLEAR:  # A key has been renamed.
             return keys.words
+        if keys.z > CLEAR:
+            return f"{_describe_values(change, kind, seeks_unit)}; {keys.words}"
     words = _describe_values(change, kind, seeks_unit)
     type_change = describe_type_change(change.codec.value_type, change.new_type)
     return f"{words} ({type_change})" if type_change else words
@@ -155,7 +157,10 @@ def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) ->
     n, m = len(change.old), len(change.new)
     if kind in ("zero", "commonest", "unseen"):
         values, before, after = tally(old, new)
-        gains = count_z(before, n, after, m) * (after / m > before / n)
+        zs, has_gained = count_z(before, n, after, m), after / m > before / n
+        gains, top = zs * has_gained, int(zs.argmax())
+        if kind != "unseen" and not has_gained[top] and zs[top] > CLEAR and before[top] < n / 2:
+            return Account(zs[top], _share_of_value(change, values[top], before[top], after[top]))
         is_odd = new == (0 if kind == "zero" else values[gains.argmax()])
         if is_odd.sum() / m <= (old == new[is_odd.argmax()]).sum() / n:
             return None
@@ -246,11 +251,12 @@ def _spread_outweighs_shift(old: Array, new: Array) -> bool:
 def _of_spread(change: Change, old: Array, new: Array, z_of_rank: float) -> Account:
     samples = old[:: 1 + len(old) // 2000], new
     before, after = (np.abs(ranks_among(old, values) - 0.5).mean() for values in samples)
-    ranges = (
+    ranges = [
         f"{change.show(quantile(values, 0.1))} to {change.show(quantile(values, 0.9))}"
         for values in (old, new)
-    )
-    z = 2 * abs(after - before) * z_of_rank
+    ]
+    # On a scale of few values the spread may change within the same range, which tells nothing.
+    z = 2 * abs(after - before) * z_of_rank * (ranges[0] != ranges[1])
     return Account(0.8 * z, f"middle 80% from {change.contrast(*ranges)}")
 
 

@@ -34,13 +34,16 @@ class _Column(NamedTuple):
 def describe_pair(first: Change, second: Change, labels: tuple[Any, Any]) -> str:
     """The plainest account that holds."""
     a, b = _Column.of(first, labels[0]), _Column.of(second, labels[1])
-    if _has_lost_relation(a, b):
-        return "no longer related"
+    is_lost = _has_lost_relation(a, b)
     if a.levels.is_ordered and b.levels.is_ordered:
         before, after = _correlation(a, b, a.old, b.old), _correlation(a, b, a.new, b.new)
-        if abs(after - before) * math.sqrt(len(a.new)) > 2 * (1 - before**2):
+        is_reversed = -np.sign(before) * after * math.sqrt(len(a.new)) > CLEAR
+        has_moved = abs(after - before) * math.sqrt(len(a.new)) > 2 * (1 - before**2)
+        if is_reversed or (has_moved and not is_lost):
             return "correlation " + a.change.contrast(f"{before:.2f}", f"{after:.2f}")
-    elif a.levels.is_ordered or b.levels.is_ordered:
+    if is_lost:
+        return "no longer related"
+    if a.levels.is_ordered != b.levels.is_ordered:
         account = _by_category(a, b) if a.levels.is_ordered else _by_category(b, a)
         if account.z > CLEAR - 0.5:
             return account.words
@@ -56,7 +59,10 @@ def _has_lost_relation(a: _Column, b: _Column) -> bool:
     after = table[a.new, b.new].mean() - if_unrelated
     error = table[a.old, b.old].std() / math.sqrt(len(a.new))
     was_related = before > max(CLEAR * error, 2 * table.size / len(a.old))
-    return bool(was_related and after < 0.3 * before)
+    # Combinations that are clearly less usual than unrelated ones show a relation of another kind.
+    mean_square = counts_a @ (table - if_unrelated) ** 2 @ counts_b / len(a.new) ** 2
+    chance = CLEAR * math.sqrt(mean_square / len(a.new))
+    return bool(was_related and -chance <= after < 0.3 * before)
 
 
 def _correlation(a: _Column, b: _Column, levels_a: Array, levels_b: Array) -> float:

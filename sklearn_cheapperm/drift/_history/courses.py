@@ -96,10 +96,13 @@ def _cell_name(cells: Cells, summary: Summary, codec: Codec) -> str:
     slots = np.flatnonzero(cells.table.members[:, summary.cell])
     if isinstance(cells, NumberCells):
         intervals = slots % (len(cells.edges) + 1)
-        high = codec.show(cells.edges[intervals.max()])
+        # A common value has a second edge, at the next float, and that goes by the value's name.
+        is_second = np.append(False, cells.edges[1:] == np.nextafter(cells.edges[:-1], np.inf))
+        edges = np.where(is_second, np.roll(cells.edges, 1), cells.edges)
+        high = codec.show(edges[intervals.max()])
         if intervals.min() == 0:
-            return f"share below {high}"
-        low = codec.show(cells.edges[intervals.min() - 1])
+            return f"share {'up to' if is_second[intervals.max()] else 'below'} {high}"
+        low = codec.show(edges[intervals.min() - 1])
         return f"share of the value {low}" if low == high else f"share from {low} to {high}"
     if len(slots) == 1 and slots[0] < len(cells.counts):
         return f"share of {codec.show(cells.seen[cells.seen_slots == slots[0]][0])}"

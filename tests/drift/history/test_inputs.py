@@ -1,5 +1,7 @@
 """The history detector takes the tables that the other detectors take."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,3 +103,61 @@ def test_surprise_is_the_plain_formula():
     movement.variances[:, 0] = np.inf
     size = surprises(records, movement, catalogue).sizes[-1, summary]
     assert size == pytest.approx(abs(residuals[-1] - mean) / np.sqrt(variance + sampling), rel=1e-4)
+
+
+def explain_change(columns, n=500):
+    """`columns` takes a generator, a number of rows, and whether they come after the change."""
+    rng = np.random.default_rng(0)
+    history = pd.DataFrame({"date": np.arange(12).repeat(n), **columns(rng, 12 * n, False)})
+    batch = pd.DataFrame({"date": 12, **columns(rng, n, True)})
+    return gross_only(period=None).fit(history).explain(batch)
+
+
+def grades(rng, n, after):
+    codes = rng.choice([0, 1, 2, 3, 4, 5, *[0, 1, 2] * 9 * after], n)
+    return pd.Categorical.from_codes(codes, list("abcdef"), ordered=True)
+
+
+@pytest.mark.parametrize(
+    ("column", "name"),
+    [
+        (lambda r, n, after: r.normal(0, 0.3 if after else 1, n), r"share below -?[\d.]+"),
+        (
+            lambda r, n, after: (
+                r.choice(4, n, p=[0.35, 0.35, 0.15, 0.15][:: 1 if after else -1]) - 1
+            ),
+            "share up to 0",
+        ),
+        (grades, "share of the lower categories"),
+    ],
+    ids=["a cut", "a common value", "grades"],
+)
+def test_a_course_says_what_it_is_of(column, name):
+    explanation = explain_change(lambda *arguments: {"x": column(*arguments)}, 1000)
+    assert re.fullmatch(name, explanation.courses["x"]["name"])
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_a_common_value_that_goes_away_is_named(share):
+    def columns(rng, n, after):
+        return {"x": rng.integers(-40, 40, n) * (rng.random(n) > share * (not after))}
+
+    [(_, _, _, words)] = explain_change(columns, 2000).flagged
+    assert re.match(r"share of the value 0: [\d.]+%, usually [13]\d%", words)
+
+
+def test_the_commonest_of_thousands_of_categories_keep_their_names():
+    def columns(rng, n, after):
+        others = np.char.add("shop ", rng.integers(3000, size=n).astype(str))
+        return {"shop": np.where(rng.random(n) < 0.5, "Main" if after else "main", others)}
+
+    [(_, _, _, words)] = explain_change(columns, 1500).flagged
+    assert re.match(r"new value 'Main' .*; 'main' 0%, usually [45]\d%", words)
+
+
+def test_the_rows_that_break_a_relation_without_a_correlation_are_pointed_at():
+    def columns(rng, n, after):
+        x = rng.normal(size=n)
+        return {"x": x, "y": np.sin(6 * np.where(after & (np.arange(n) < 200), x[::-1], x))}
+
+    assert np.mean(np.argsort(-explain_change(columns, 400).witness)[:50] < 200) > 0.9
