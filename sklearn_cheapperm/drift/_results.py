@@ -108,10 +108,17 @@ class DriftResult(AggregatedResult):
             text += f", surprise={self.surprise:.3g}"
         for name in ("label", "since"):
             if (value := getattr(self, name)) is not None:
-                text += f", {name}={label_text(value) if isinstance(value, date) else repr(value)}"
+                text += f", {name}={_label_repr(value)}"
         if self.is_drift and self.since is not None:
             text += f", is_new={self.is_new}"
         return f"{text})"
+
+
+def _label_repr(label: Any) -> str:
+    """Dates and NumPy's scalars are shown without their type."""
+    if isinstance(label, str):
+        return repr(str(label))
+    return label_text(label) if isinstance(label, date | np.generic) else repr(label)
 
 
 def tolerated(result: DriftResult) -> DriftResult:

@@ -52,7 +52,8 @@ class Usual(NamedTuple):
 
 class Arrivals(NamedTuple):
     periods: list[PeriodRows]  # to judge, in the order of time
-    late: list[PeriodRows]  # to leave out, like the next
+    late: list[PeriodRows]  # to leave out, like the next two
+    too_old: list[PeriodRows]
     far_ahead: list[PeriodRows]
 
 
@@ -66,7 +67,7 @@ def with_ends_marked(periods: Sequence[PeriodRows], calendar: Calendar) -> list[
 
 
 def sort_out(history: History, periods: Sequence[PeriodRows]) -> Arrivals:
-    past, arrivals = [record.period for record in history.records], Arrivals([], [], [])
+    past, arrivals = [record.period for record in history.records], Arrivals([], [], [], [])
     # What a batch mostly consists of was sent as a whole, whatever strays come with it.
     main = max(periods, key=lambda period: period.n_rows)
     for period in periods:
@@ -78,6 +79,8 @@ def sort_out(history: History, periods: Sequence[PeriodRows]) -> Arrivals:
         elif known is not None and known.sample is not None and _continues(known, period):
             merged = PeriodRows.merge([known, period])
             arrivals.periods.append(usual.marked(merged, is_at_an_end=is_at_an_end))
+        elif period.key < past[0].key:
+            arrivals.too_old.append(period)
         elif _is_late(period, known, usual, past):
             arrivals.late.append(period)
         elif _is_far_ahead(period, [*past, *arrivals.periods], history.calendar):
@@ -96,8 +99,6 @@ def _is_late(
     period: PeriodRows, known: PeriodRows | None, usual: Usual, past: Sequence[PeriodRows]
 ) -> bool:
     """Whether these are a few rows of a period that is over, rather than all of it again."""
-    if period.key < past[0].key:
-        return True
     is_over = any(each.is_complete and each.key >= period.key for each in past)
     if not is_over and (known is None or period.n_rows >= known.n_rows):
         return False

@@ -25,6 +25,10 @@ _LATE = (
     "{n_rows:,} late row(s), of periods that are over ({names}), were left out. To have them "
     "count, send each such period again as a whole."
 )
+_TOO_OLD = (
+    "{n_rows:,} row(s) are dated before the periods that the detector holds ({names}), and were "
+    "left out. Mend their dates; or, to have them count, fit anew."
+)
 _FAR_AHEAD = (
     "{n_rows:,} row(s) are dated far beyond the history ({names}), and were left out. Mend their "
     "dates; or, if those are right, fit anew."
@@ -60,10 +64,10 @@ class Review:
         batch = read_batch(
             table, reader, model, history.calendar, seed, history.records[-1].key + 1
         )
-        periods, late, far_ahead = sort_out(history, batch.periods)
+        periods, late, too_old, far_ahead = sort_out(history, batch.periods)
         notices = [
             notice.format(n_rows=sum(period.n_rows for period in left_out), names=_names(left_out))
-            for notice, left_out in [(_LATE, late), (_FAR_AHEAD, far_ahead)]
+            for notice, left_out in [(_LATE, late), (_TOO_OLD, too_old), (_FAR_AHEAD, far_ahead)]
             if left_out
         ]
         if not periods:
@@ -74,7 +78,7 @@ class Review:
             if model and period.model_rows and (why := period.model_rows.why_unscored(model)):
                 warn(f"{label_text(period.label)}: {why}")
         review = cls(reader, batch, [], history, notices)
-        verdicts, n_left_out = [], sum(period.n_rows for period in [*late, *far_ahead])
+        verdicts, n_left_out = [], sum(period.n_rows for period in [*late, *too_old, *far_ahead])
         with one_blas_thread():
             for period in periods:
                 judgement = history.judge(period, settings)

@@ -104,6 +104,7 @@ def test_each_value_may_be_a_period(rng, label):
     detector = watcher(period=None).fit(relabelled(orders(rng, range(22), 100)))
     result = detector.update(relabelled(without_items(orders(rng, [22], 100))))
     assert (result.is_new, result.label, result.since) == (True, label(22), label(22))
+    assert "np." not in repr(result)
 
 
 def test_unsorted_rows_make_the_same_periods(rng):
@@ -121,7 +122,7 @@ def test_missing_periods_allow_for_more_movement_and_are_noted(rng):
     assert detector.test(without_items(orders(rng, [70], trend=0.03))).is_new
 
 
-@pytest.mark.parametrize("period", ["week", datetime.timedelta(days=7)])
+@pytest.mark.parametrize("period", ["week", datetime.timedelta(days=7), np.timedelta64(7, "D")])
 def test_short_first_and_last_periods(rng, period):
     table = orders(rng, range(5, 7 * 25 + 2), 40, weekend=1)
     is_past = table.date < day(7 * 22 + 1)
@@ -170,6 +171,7 @@ def test_a_mended_rerun_takes_the_place_of_the_broken_one(rng):
     history, today, tomorrow = orders(rng, range(25)), orders(rng, [25]), orders(rng, [26])
     rerun, plain = watcher().fit(history), watcher().fit(history)
     rerun.update(pd.concat([today, today]))
+    assert f"had {2 * len(today)} rows when it was last judged" in str(rerun.explain(today))
     assert [rerun.update(today), rerun.update(tomorrow)] == [
         plain.update(today),
         plain.update(tomorrow),
@@ -242,3 +244,17 @@ def test_errors_name_the_cause(rng, parameters, change, message):
     table = orders(rng, range(10), 30)
     with pytest.raises(ValueError, match=message):
         watcher(**parameters).fit(table if change is None else change(table))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t[:0], "The batch has no rows"),
+        (lambda t: t.assign(date=6), "had dates in column 'date'.*this has numbers"),
+        (lambda t: t.assign(date=day(-3)), r"dated before the periods.*\(2031-01-03\).*fit anew"),
+    ],
+)
+def test_batches_that_cannot_be_judged(rng, change, message):
+    detector = watcher().fit(orders(rng, range(6), 30))
+    with pytest.raises(ValueError, match=message):
+        detector.update(change(orders(rng, [6], 30)))

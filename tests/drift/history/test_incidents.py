@@ -136,3 +136,11 @@ def test_memory_is_bounded(monkeypatch, fault):
         sizes.append(len(pickle.dumps(detector)))
     assert sizes[1] < 1.05 * sizes[0]
     assert set(letters) == {"." if fault is clean else "l"}
+
+
+def test_a_rerun_from_before_a_new_normal_is_compared_with_the_old_one():
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, range(14)))
+    assert run(detector, [in_cents] * 5, rng, 14) == "Nll.."
+    assert not detector.test(orders(rng, [3])).is_drift
+    assert detector.test(in_cents(orders(rng, [3]))).is_drift
