@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._inputs.tables import Table
+from .._inputs.values import is_missing
 from .._notices import import_extra
 
 CONTAINERS = ("default", "pandas", "polars")
@@ -28,5 +29,8 @@ def as_frame(table: Table, labels: Sequence[Any], library: str) -> Any:
         frame.columns = names
         return frame
     if table.data.dtype.kind == "O":
-        return module.DataFrame(table.data.tolist(), names, orient="row", infer_schema_length=None)
+        # Among text, polars would turn a NaN into the word "NaN".
+        rows = table.data.copy()
+        rows[is_missing(rows.ravel()).reshape(rows.shape)] = None
+        return module.DataFrame(rows.tolist(), names, orient="row", infer_schema_length=None)
     return module.DataFrame(table.data.copy(), names, orient="row")

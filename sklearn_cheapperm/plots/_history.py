@@ -91,7 +91,7 @@ class DriftHistoryDisplay(Display):
         if not are_places:
             label_batches(ax, labels)
         elif places.dtype.kind in "iu":
-            ax.locator_params(axis="x", integer=True)
+            ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         else:
             ax.tick_params(axis="x", labelrotation=30)
             for text in ax.get_xticklabels():

@@ -48,6 +48,9 @@ def test_a_report_keeps_the_other_days(detector):
     assert "changed in 2 of 3 batches" in page
     assert "Cannot tell" in page
     assert "could not be judged" in cp.DriftReport(detector, BATCH[:1]).to_html()
+    assert "None of the 2 batches could be judged" in repr(
+        cp.DriftReport(detector, [BATCH[:1]] * 2)
+    )
 
 
 def test_one_row_is_still_checked_and_is_no_batch_for_test(detector):
@@ -125,6 +128,13 @@ def test_a_preprocessor_gets_one_row_as_the_frame_that_it_knows(frames):
         assert online.update({"y": 30, "x": 0.5}) is None
 
 
+def test_a_row_may_hold_a_list_and_a_batch_no_row():
+    reference = REFERENCE[["x"]].assign(point=list(np.random.default_rng(0).random((500, 2))))
+    online = make(cp.OnlineDriftDetector).set_params(min_rows=2).fit(reference)
+    assert online.update([0.5, [0.1, 0.2]]) is online.update(reference[:0]) is None
+    assert online.update([0.1, [0.3, 0.4]]).n_rows == 2
+
+
 def test_what_is_no_row_is_not_taken_for_one():
     online = make(cp.OnlineDriftDetector).set_params(min_rows=3).fit(REFERENCE)
     with pytest.raises(ValueError, match="has 1 features"):
@@ -180,6 +190,13 @@ def ticks(results, labels=None):
 def test_labels_of_any_type_are_plotted(detector, labels, first):
     results = detector.test_batches(dict.fromkeys(labels, BATCH))
     assert ticks(results)[0][0] == ticks(results, labels)[0][0] == first
+
+
+@pytest.mark.parametrize("labels", [[7], [7, 8]])
+def test_numbered_batches_get_whole_ticks(detector, labels):
+    texts, _ = ticks(detector.test_batches([BATCH] * len(labels)), labels)
+    assert "7" in texts
+    assert all(text.isdigit() for text in texts)
 
 
 def test_zoned_labels_are_shown_in_their_zone(detector):

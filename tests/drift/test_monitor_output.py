@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn import clone, config_context
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -64,6 +65,19 @@ def test_later_steps_cannot_reach_the_input(frames, output):
     ):
         model.set_output(transform=output).fit(batch).transform(batch)
         assert_holds(batch, "ab")
+
+
+def test_gaps_in_an_array_of_objects_stay_gaps(output):
+    rows = np.array([[1.5, "a"], [2.5, np.nan], [None, "b"]] * 30, dtype=object)
+    frame = make(cp.DriftMonitor).set_output(transform=output).fit_transform(rows)
+    np.testing.assert_array_equal(pd.isna(frame.to_numpy()), pd.isna(rows))
+    assert rows[1, 1] is np.nan
+
+
+def test_sparse_rows_make_no_frame(output):
+    monitor = make(cp.DriftMonitor).set_output(transform=output)
+    with pytest.raises(ValueError, match="does not support sparse data"):
+        monitor.fit_transform(sparse.csr_array(table(pd, "ab").to_numpy()))
 
 
 def test_the_index_is_kept():
