@@ -44,6 +44,14 @@ def test_history(ax):
     cp.DriftHistoryDisplay.from_results(results, ["Mon", "Tue", "Wed"], ax=ax)
     assert ax.lines[0].get_ydata().tolist() == [result.effect_size for result in results]
     assert list(ax.lines[1].get_xdata()) == ["Wed"]
+    with pytest.raises(ValueError, match="3 results and 1 labels"):
+        cp.DriftHistoryDisplay.from_results(results, ["Mon"], ax=ax)
+
+
+def test_one_gross_fault_does_not_flatten_a_history(ax):
+    rows = np.random.default_rng(0).normal(size=(3000, 2))
+    results = cp.HistoryDriftDetector(random_state=0).fit(rows).test_batches([Z, Z + 100])
+    assert cp.DriftHistoryDisplay.from_results(results, ax=ax).ax_.get_yscale() == "symlog"
 
 
 def test_history_and_map_mark_what_cannot_be_told(ax):
@@ -73,6 +81,8 @@ def test_a_column_is_overlaid(ax):
     explanation = make(cp.CheapDriftDetector).fit(["a", "b"] * 50).explain(["a"] * 40)
     cp.ColumnDriftDisplay.from_explanation(explanation, ax=ax)
     assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.5, 0.5, 1, 0], abs=0.1)
+    with pytest.raises(ValueError, match=r"Only a flagged column has an overlay.*\[0\]"):
+        cp.ColumnDriftDisplay.from_explanation(explanation, column=1, ax=ax)
 
 
 def test_change_points(ax):
@@ -91,3 +101,10 @@ def test_change_points_show_their_columns(ax):
     [column] = [other for other in ax.figure.axes if other is not ax]
     assert column.get_ylabel() == "1"
     np.testing.assert_allclose(column.lines[0].get_ydata(), rows[:, 1])
+
+
+def test_changes_that_lie_close_together_share_a_label(ax):
+    evidence = np.column_stack([np.arange(1000), np.arange(1000) % 7])
+    cp.ChangePointDisplay(evidence, np.array([300, 302, 700]), np.full(3, 0.01)).plot(ax)
+    assert [text.get_text() for text in ax.texts] == ["row 300\np = 0.01", "row 700\np = 0.01"]
+    assert [line.get_xdata()[0] for line in ax.lines[1:]] == [300, 302, 700]

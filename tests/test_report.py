@@ -117,3 +117,29 @@ def test_a_reference_that_moves_gets_no_promise(trend):
         page = cp.DriftReport(detector().fit(moving), moving[-300:] + 0.01).to_html()
     assert "times in 100" not in page
     assert "HistoryDriftDetector is made for such data" in page
+
+
+def test_a_monitor_and_a_list_of_rows_will_do_but_no_batch_will_not():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 100, 2))
+    monitor, batch = cp.DriftMonitor(detector()).fit(reference), batch + np.array([0, 3])
+    [explanation] = cp.DriftReport(monitor, batch.tolist()).explanations
+    assert explanation.result == monitor.detector_.test(batch)
+    with pytest.raises(ValueError, match="no batch to report on"):
+        cp.DriftReport(monitor, [])
+
+
+def test_a_change_in_no_single_column_has_a_line_of_its_own():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 300, 100))
+    fitted = detector(views=["joint"], n_permutations=199).fit(reference)
+    page = cp.DriftReport(fitted, batch + 0.07).to_html()
+    assert re.search(r"\(all columns together\).*no column or pair stands out", page)
+
+
+def test_rows_that_were_left_out_are_counted():
+    fitted = detector(strata="sex", views=["columns"], n_permutations=39).fit(
+        REFERENCE[["sex", "age"]]
+    )
+    batch = BATCH[["sex", "age"]].assign(sex=BATCH.sex.mask(BATCH.index < 40, "?"))
+    with pytest.warns(UserWarning, match="occurs in only one sample"):
+        page = cp.DriftReport(fitted, batch).to_html()
+    assert "40 rows could not be compared, and were left out" in page

@@ -83,9 +83,18 @@ def test_a_change_lies_between_periods(frames):
     assert test.fit(frames.DataFrame({"day": day, "x": x})).change_points().tolist() == [460]
     with pytest.raises(ValueError, match="cluster 0 comes back"):
         test.fit(frames.DataFrame({"day": day % 7, "x": x}))
+    with pytest.raises(ValueError, match="All rows are in one of the clusters"):
+        test.fit(frames.DataFrame({"day": 0 * day, "x": x}))
+    with pytest.raises(ValueError, match="both to the constructor and to fit"):
+        test.fit(frames.DataFrame({"day": day, "x": x}), clusters=day)
 
 
 def test_many_changes_do_not_hide_each_other():
     X = np.random.default_rng(0).normal(size=(6000, 2)) + 2 * (np.arange(6000) // 300 % 2)[:, None]
     positions = make(cp.CheapChangePointTest).fit(X).change_points()
     assert (np.abs(positions[:, None] - np.arange(300, 6000, 300)).min(axis=0) <= 10).mean() > 0.9
+
+
+def test_without_bins_every_row_may_be_the_change():
+    x = np.random.default_rng(0).normal(size=60) + 9 * (np.arange(60) >= 25)
+    assert 25 in quick(n_bins=None).fit(x).change_points()

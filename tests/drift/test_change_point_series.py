@@ -1,6 +1,7 @@
 """Change points in series with a memory, a trend, or changes of any length."""
 
 import pickle
+import re
 from functools import partial
 from itertools import combinations
 
@@ -234,3 +235,70 @@ def test_wide_sparse_rows_with_a_memory_warn():
     rows = sparse.csr_array(np.maximum(noise(np.random.default_rng(0), 300, 0.9, 130), 0))
     with pytest.warns(UserWarning, match="autocorrelated"):
         quick(views=["joint"], n_landmarks=8).fit(rows)
+
+
+strict = partial(quick, alpha=0.01, n_permutations=399)
+
+
+@pytest.mark.parametrize(
+    ("series", "words"),
+    [
+        (
+            lambda r: lfilter([1], [1, -0.9], r.normal(0, 2 - 1.5 * after(300, 600)[:, 0])).round(),
+            "moves less from row to row",
+        ),
+        (
+            lambda r: np.where(noise(r, 600, 0.8) + 4 * after(300, 600) > 2, "up", "down"),
+            r"the share of ('up' steps by \+|'down' steps by -)\d\d%",
+        ),
+    ],
+    ids=["spread", "share"],
+)
+def test_words_for_a_column_that_is_watched_by_its_course(series, words):
+    [change] = strict().fit(series(np.random.default_rng(0))).explain()
+    assert change.position == pytest.approx(300, abs=20)
+    assert re.fullmatch(words, change.features[0].change)
+
+
+def test_min_size_through_a_memory_and_beside_a_bend():
+    rng = np.random.default_rng(0)
+    rows = noise(rng, 300, 0.8) + 15 * (1 * after(70) - after(90) + after(200) + after(220))
+    assert strict(min_size=40).fit(rows).change_points().tolist() in ([200], [220])
+    rows = noise(rng, 300) + 0.5 * after(130).cumsum(axis=0) + 20 * after(180)
+    [row] = strict(min_size=80).fit(rows).change_points()
+    assert 120 <= row <= 180
+
+
+@pytest.mark.filterwarnings("ignore:The rows are autocorrelated")
+def test_min_size_in_wide_sparse_rows():
+    rows = 1.0 * (np.random.default_rng(0).random((400, 150)) < 0.05)
+    rows[150:, :30] = rows[230:, 30:60] = 1
+    test = strict(views=["joint"], n_landmarks=8, min_size=100).fit(sparse.csr_array(rows))
+    assert test.change_points().tolist() in ([150], [230])
+
+
+@pytest.mark.parametrize(("gap", "tolerance"), [(0, 0), (np.nan, 4)])
+def test_a_step_in_a_long_series_with_a_memory(gap, tolerance):
+    rows = noise(np.random.default_rng(0), 4500, 0.7) + 12 * after(2001, 4500)
+    rows[::3] += gap
+    test = strict().fit(rows)
+    assert test.adjusted_ == [0]
+    assert test.change_points().tolist() == [pytest.approx(2001, abs=tolerance)]
+
+
+def test_one_random_walk_is_found_among_many_independent_columns():
+    rng = np.random.default_rng(0)
+    rows = np.hstack([noise(rng, 200, n_columns=19), noise(rng, 200, 1.0)])
+    assert quick().fit(rows).adjusted_ == [19]
+
+
+def test_a_few_values_in_order_are_changes_and_no_time():
+    table = pd.DataFrame({"version": np.repeat([0, 1, 2], [50, 50, 100])})
+    table["x"] = np.random.default_rng(0).normal(size=200)
+    assert strict().fit(table).change_points().tolist() == [50, 100]
+
+
+def test_the_largest_of_very_many_steps_is_kept_where_the_spread_has_a_memory():
+    rng, wave = np.random.default_rng(0), np.arange(2000)[:, None] // 25 % 2
+    rows = noise(rng, 2000) * np.exp(0.1 * noise(rng, 2000, 0.98)) + 15 * wave
+    assert 1010 in positions(rows + 200 * after(1010, 2000))

@@ -285,6 +285,73 @@ def test_other_preprocessors(preprocessor):
     )
 
 
+class Centring:
+    """It has scikit-learn's methods, and none of its base classes."""
+
+    def fit(self, X, y=None):
+        self.mean_ = X.mean()
+        return self
+
+    def transform(self, X):
+        return X - self.mean_
+
+
+def test_a_home_made_preprocessor_is_fitted_unless_it_has_been():
+    reference = np.random.default_rng(0).normal(3, 0.1, (100, 2))
+    steps = Centring(), Centring().fit(reference + 5)
+    means = [detector(preprocessor=step).fit(reference).preprocessor_.mean_ for step in steps]
+    assert means == pytest.approx([3, 8], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda X: detector(preprocessor="pca").fit(X), TypeError, "must be a function or have"),
+        (lambda X: detector(preprocessor=PCA(1)).fit(X, X[:9, 0]), ValueError, "but y has 9"),
+        (lambda X: detector(holdout_size=1.5).fit(X), ValueError, "between 0 and 1; got 1.5"),
+        (lambda X: detector(clusters=0).fit(X * [0, 1]), ValueError, r"has 1 cluster\(s\)"),
+        (lambda X: detector().fit(X).test_batches(X), ValueError, "For one batch, call test"),
+    ],
+)
+def test_errors_name_the_cause(call, error, message):
+    with pytest.raises(error, match=message):
+        call(np.random.default_rng(0).normal(size=(100, 2)))
+
+
+def test_a_share_of_the_rows_can_be_set_aside():
+    reference = np.random.default_rng(0).normal(size=100)
+    assert detector(holdout_size=0.25).fit(reference).n_reference_ == 75
+
+
+def test_columns_are_tested_apart_where_not_all_rows_are_held():
+    reference, batch = np.split(np.random.default_rng(0).normal(size=(140_200, 2)), [140_000])
+    fitted = detector(views=["joint"], n_landmarks=4, n_permutations=99).fit(reference)
+    first = fitted.explain(batch + np.array([0, 1])).features[0]
+    assert (first.feature, first.pvalue) == (1, 0.01)
+    assert first.effect_size == pytest.approx(1, abs=0.25)
+
+
+def test_positions_beside_pairs_become_text_in_a_polars_frame():
+    pytest.importorskip("polars")
+    reference, batch = np.random.default_rng(0).normal(size=(2, 200, 2))
+    frame = detector().fit(reference).explain(batch[:, [0, 0]]).to_frame("polars")
+    assert set(frame["feature"]) == {"0", "1", "0 \N{MULTIPLICATION SIGN} 1"}
+
+
+def test_sets_in_partitions():
+    dask, frames = pytest.importorskip("dask"), pytest.importorskip("dask.dataframe")
+    table = pd.DataFrame({"tags": [{"a", "b"}, {"c"}] * 100})
+    with dask.config.set({"dataframe.convert-string": False}):
+        fitted = detector(views=["columns"]).fit(frames.from_pandas(table, 2))
+    assert [fitted.test(batch).is_drift for batch in (table[:60], table[:60:2])] == [False, True]
+
+
+def test_a_monitor_names_only_a_few_of_many_columns():
+    reference, batch = np.random.default_rng(0).normal(size=(2, 100, 8))
+    with pytest.warns(cp.DriftWarning, match=r"\), and 5 more\."):
+        cp.DriftMonitor(detector(views=["columns"])).fit(reference).transform(batch + 3)
+
+
 def test_a_preprocessor_trained_on_the_reference_warns():
     reference = np.random.default_rng(0).normal(size=(100, 5))
     with pytest.warns(UserWarning, match="fitted on the reference itself"):

@@ -134,3 +134,21 @@ def test_the_words_compare_like_with_like():
     words = detector(strata="region").fit(reference).explain(batch).features[0].change
     before, after = map(float, words.removeprefix("median ").split(" → "))
     assert (before, after) == pytest.approx((2.5, 3.5), abs=0.7)
+
+
+def test_a_batch_that_lies_mostly_in_a_small_stratum_warns():
+    rng = np.random.default_rng(0)
+    reference, batch = (
+        pd.DataFrame({"region": np.arange(1000) < count, "x": rng.normal(size=1000)})
+        for count in (20, 900)
+    )
+    with pytest.warns(UserWarning, match="1,000 rows were not tested.*coarser strata"):
+        assert quick(strata="region").fit(reference).test(batch).n_left_out > 500
+
+
+def test_clusters_may_come_in_chunks():
+    reference, batch = customers(np.random.default_rng(0), shift=3)
+    fitted = quick(clusters="user").fit(reference[reference.user < 120])
+    n_before, rest = fitted.n_reference_, reference[reference.user >= 120]
+    assert fitted.partial_fit(rest).n_reference_ == n_before + len(rest)
+    assert fitted.set_params(n_permutations=199).test(batch).is_drift

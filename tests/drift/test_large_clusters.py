@@ -55,3 +55,12 @@ def test_clusters_beyond_the_capacity_keep_their_rows_distribution(monkeypatch):
     assert fitted._baseline.sample.rows.values.mean() == pytest.approx(0.9, abs=0.04)
     with pytest.warns(UserWarning, match="holds [34].% of their rows.*left out"):
         assert not fitted.test(table.assign(week=week + 100, x=table.x + 1e-9)).is_drift
+
+
+def test_small_clusters_beyond_the_capacity_are_held_whole():
+    week = np.arange(280_000) // 20
+    table = pd.DataFrame({"week": week, "x": np.random.default_rng(0).normal(size=len(week))})
+    fitted = quick(views=["columns"], holdout_size=200).fit(table)
+    _, sizes = np.unique(fitted._baseline.sample.rows.clusters, return_counts=True)
+    assert set(sizes) == {20}
+    assert sizes.sum() < len(table) - 200

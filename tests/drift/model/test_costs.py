@@ -3,8 +3,9 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import get_scorer, make_scorer, median_absolute_error
 
 import sklearn_cheapperm as cp
@@ -19,6 +20,7 @@ def some(rows, share):
 FAULTS = {
     "a unit": ("debt", lambda t: t.debt * 10),
     "gaps": ("income", lambda t: t.income.mask(some(t, 0.3))),
+    "nothing but gaps": ("income", lambda t: np.nan),
     "a placeholder": ("income", lambda t: t.income.mask(some(t, 0.15), -1)),
     "a cap": ("income", lambda t: t.income.clip(upper=48)),
     "a segment": ("income", lambda t: t.income.mask(t.branch == "south", 0)),
@@ -99,10 +101,15 @@ def test_the_costliest_comes_first_and_is_told_everywhere(fitted, batch):
     assert flagged(explanation)[:2] == ["income", "shoe"]
     assert words.startswith("if this is a fault, AUC 0.7")
     assert words in repr(explanation)
+    assert repr(explanation.impact["income"]) == f"Impact({words})"
     assert words in cp.DriftReport(fitted, rows).to_html()
     assert json.loads(json.dumps(explanation.to_dict()))["impact"]["income"]["words"] == words
     assert explanation.to_frame().as_fault[0] == explanation.impact["income"].as_fault
     assert explanation.impact["(prediction)"].as_fault == explanation.impact["income"].as_fault
+
+
+def scorer_that_copies_the_rows(model, X, y):
+    return -float(np.abs(model.predict(X.copy()) - y).mean())
 
 
 def scorer_that_reads_the_rows(model, X, y):
@@ -116,6 +123,7 @@ def scorer_that_reads_the_rows(model, X, y):
         ("neg_mean_absolute_error", "mean absolute error 0."),
         (make_scorer(median_absolute_error, greater_is_better=False), "median absolute error 0."),
         (scorer_that_reads_the_rows, "scorer that reads the rows -0."),
+        (scorer_that_copies_the_rows, "scorer that copies the rows -0."),
     ],
 )
 def test_a_regressor_on_arrays_with_any_scorer(scoring, name):
@@ -178,3 +186,66 @@ def test_costs_from_old_labels_say_so_until_new_labels_come():
     assert "labelled rows up to 19, 13 periods ago" in notice
     watch.update(since[since.day == 31])
     assert not watch.explain(today.assign(income=0)).notices
+
+
+def small(rng, table=loans, **parameters):
+    """A quick detector, whose model takes the income and the debt alone."""
+    training = loans(rng, 500)
+    model = LogisticRegression().fit(training[["income", "debt"]], training.repaid)
+    unfitted = detector(model=model, scoring=quick_scorer, n_permutations=199, n_landmarks=8)
+    return unfitted.set_params(**parameters).fit(table(rng, 1500))
+
+
+@pytest.mark.parametrize("weight", [20, 1])
+def test_a_column_that_the_model_does_not_take_costs_nothing_as_a_fault(weight):
+    def with_shops(rng, n, weight=8):
+        shops = [*["main"] * weight, *(f"shop {i}" for i in range(30))]
+        return loans(rng, n).assign(shop=rng.choice(shops, n))
+
+    rng = np.random.default_rng(0)
+    impact = small(rng, with_shops).explain(unlabelled(with_shops(rng, 600, weight))).impact["shop"]
+    assert impact.words.startswith("if this is a fault, no change;")
+    assert impact.as_fault == 0
+
+
+def test_a_mix_that_rests_on_a_few_labelled_rows_has_no_estimate():
+    rng = np.random.default_rng(0)
+    fitted = small(rng, lambda rng, n: loans(rng, n, (0.6, 0.38, 0.02)))
+    impact = fitted.explain(unlabelled(loans(rng, 500, (0.1, 0.1, 0.8)))).impact["branch"]
+    assert impact.words.endswith("real, no estimate, as the batch lies beyond the labelled rows")
+
+
+def test_a_new_relation_costs_only_if_the_column_that_the_model_takes_is_at_fault():
+    rng = np.random.default_rng(0)
+    explanation = small(rng).explain(unlabelled(loans(rng, 600)).eval("shoe = 32 + income / 5"))
+    impact = explanation.impact["income", "shoe"]
+    assert impact.as_fault < -0.1
+    assert "if shoe is at fault, no change;" in impact.words
+
+
+def test_a_new_stratum_leaves_the_cost_in_the_others():
+    rng = np.random.default_rng(0)
+    fitted = small(rng, strata="branch")
+    rows = loans(rng, 900).eval("debt = debt * 10")
+    with pytest.warns(UserWarning, match="'east'"):
+        explanation = fitted.explain(rows.assign(branch=rows.branch.mask(some(rows, 0.3), "east")))
+    assert explanation.impact["debt"].as_fault == pytest.approx(
+        fitted.explain(rows).impact["debt"].as_fault, abs=0.02
+    )
+
+
+def test_the_cost_of_gaps_in_an_embedding():
+    class Summing:
+        def predict(self, X):
+            return np.array([0.0 if row is None else row.sum() for row in X["embedding"]])
+
+    def table(n):
+        X = rng.normal(size=(n, 16))
+        return pd.DataFrame({"embedding": list(X), "y": X.sum(axis=1) + rng.normal(size=n)})
+
+    rng = np.random.default_rng(0)
+    fitted = detector(model=Summing(), target="y", scoring="r2", views=["columns"]).fit(table(600))
+    rows = table(400)[["embedding"]]
+    rows.loc[::2, "embedding"] = None
+    impact = fitted.explain(rows).impact["embedding"]
+    assert impact.as_fault == pytest.approx(-0.5 * 16 / 17, abs=4 * impact.as_fault_error)

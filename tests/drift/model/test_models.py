@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.feature_extraction.text import CountVectorizer
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
@@ -148,6 +149,51 @@ def test_a_reference_that_the_model_was_trained_on(make, history, learner):
 def test_errors(make, history, parameters, error, message):
     with pytest.raises(error, match=message):
         make(**parameters).fit(history)
+
+
+def test_labels_and_columns_that_do_not_suit_the_model():
+    rows = loans(np.random.default_rng(0), 200)
+    with pytest.raises(ValueError, match="it is undefined on some of them"):
+        detector().fit(rows.assign(repaid=1 * (rows.index == 7)))
+    with pytest.raises(ValueError, match="X has 200 rows, and y must hold one label for each"):
+        detector(target=None).fit(unlabelled(rows), rows.repaid[:100])
+    fitted = detector(column_types={"debt": "ignore"}).fit(rows)
+    with pytest.raises(ValueError, match=r"takes the column\(s\) \['debt'\], but the batch lacks"):
+        fitted.test(rows.drop(columns="debt"))
+
+
+def test_a_model_that_refuses_rows_which_cannot_be_is_not_taken_for_trained_on_them():
+    class Duration:
+        def predict(self, X):
+            if (X[:, 1] < X[:, 0]).any():
+                raise ValueError("It ends before it starts.")
+            return X[:, 1] - X[:, 0]
+
+    starts, lengths = np.random.default_rng(0).random((2, 300))
+    rows = np.column_stack([starts, starts + lengths / 10])
+    fitted = cp.CheapDriftDetector(model=Duration(), random_state=0).fit(rows, lengths / 10)
+    assert "It ends before it starts" in fitted.explain(rows[:, ::-1]).model_failure
+
+
+def test_a_model_of_wide_sparse_rows():
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((3, 150, 130)) < 0.1)
+    y, tables = 5 * X[..., 0] + rng.normal(size=(3, 150)), list(map(sparse.csr_array, X))
+    fitted = cp.CheapDriftDetector(model=Ridge().fit(tables[0], y[0]), random_state=0)
+    fitted.set_params(n_permutations=99, n_landmarks=8).fit(tables[1], y[1])
+    X[2, :, 0] = 1
+    result = fitted.test(sparse.csr_array(X[2]))
+    assert result.adjusted_pvalues[result.names.index("prediction")] <= 0.05
+
+
+def test_a_model_that_always_says_the_same_is_not_blamed():
+    rng = np.random.default_rng(0)
+    history = days(rng, range(6), 200)
+    constant = DummyRegressor().fit(*_numbers(history))
+    fitted = watcher(model=constant, scoring="neg_mean_absolute_error").fit(history)
+    explanation = fitted.explain(days(rng, [6], 200).eval("debt = debt * 10"))
+    assert flagged(explanation) == ["debt"]
+    assert explanation.impact["debt"].as_fault == 0
 
 
 def test_the_online_detector_does_not_pass_over_a_model(history):

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LogisticRegression
+from scipy.signal import lfilter
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import sklearn_cheapperm as cp
 
@@ -137,3 +138,36 @@ def test_labels_that_give_no_score(kind, labels, warning):
     with pytest.warns(UserWarning, match=warning):
         explanation = fitted.explain(days(rng, [6]).assign(repaid=labels))
     assert "(score)" not in explanation.features.feature
+
+
+def test_a_fall_in_a_time_series():
+    def series(n):
+        x = lfilter([1], [1, -0.9], rng.normal(size=n))
+        return np.column_stack([x, x + rng.normal(size=n)])
+
+    rng, model = np.random.default_rng(7), LinearRegression().fit([[0], [1]], [0, 1])
+    fitted = cp.CheapDriftDetector(model=model, target=1, shuffle=False, random_state=0)
+    assert "(score)" in flagged(fitted.fit(series(4000)).explain(series(1000) * [1, -1]))
+
+
+def test_a_fall_in_a_score_that_many_bins_lack():
+    def table(n, sign):
+        x = rng.normal(size=n)
+        return np.column_stack([x, sign * x + rng.normal(size=n) > 1.5])
+
+    rng = np.random.default_rng(8)
+    training = table(500, 1)
+    model = LogisticRegression().fit(training[:, :1], training[:, 1])
+    fitted = cp.CheapDriftDetector(model=model, target=1, scoring="neg_log_loss", random_state=0)
+    assert "(score)" in flagged(fitted.fit(table(300, 1)).explain(table(300, -1)))
+
+
+def test_a_batch_of_new_strata_alone_tells_nothing_of_the_model():
+    rng = np.random.default_rng(9)
+    fitted = detector(strata="branch", scoring=quick_scorer).fit(loans(rng, 300))
+    batch = with_wrong_labels(loans(rng, 100)).assign(branch="east")
+    with pytest.warns(UserWarning, match="No stratum has|cannot reject|too few for a fall"):
+        explanation = fitted.explain(batch)
+    assert set(explanation.features.pvalue) == {1}
+    assert not explanation.result.can_reject
+    assert not fitted.can_reject(batch)
