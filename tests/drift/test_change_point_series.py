@@ -17,7 +17,11 @@ from scipy.special import expit
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.drift._change_search.memory.autoregression import Autoregression
 from sklearn_cheapperm.drift._change_search.memory.course import Course
-from sklearn_cheapperm.drift._change_search.memory.staircase import best_steps, without_steps
+from sklearn_cheapperm.drift._change_search.memory.staircase import (
+    best_steps,
+    has_many_clear_steps,
+    without_steps,
+)
 from sklearn_cheapperm.drift._change_search.memory.track import Track
 from sklearn_cheapperm.drift._change_search.sharp import SHARE_OF_ALPHA, sharp_changes
 from sklearn_cheapperm.drift._reading.numbers import Numbers
@@ -89,6 +93,12 @@ UNCHANGED = {
     ),
     "counts that grow": lambda rng: rng.poisson(2 + 0.3 * np.arange(150)),
 }
+
+
+def test_a_short_memory_seldom_passes_for_many_clear_steps():
+    tracks = [Track.of(noise(np.random.default_rng(seed), 120, 0.6)[:, 0]) for seed in range(200)]
+    passes = [has_many_clear_steps(track, cost_to_beat=np.inf) for track in tracks]
+    assert np.mean(passes) <= bounds(0.03, 200)[1]
 
 
 @pytest.mark.parametrize("name", UNCHANGED)
@@ -298,7 +308,7 @@ def test_a_few_values_in_order_are_changes_and_no_time():
     assert strict().fit(table).change_points().tolist() == [50, 100]
 
 
-def test_the_largest_of_very_many_steps_is_kept_where_the_spread_has_a_memory():
+def test_very_many_steps_are_found_where_the_spread_has_a_memory():
     rng, wave = np.random.default_rng(0), np.arange(2000)[:, None] // 25 % 2
     rows = noise(rng, 2000) * np.exp(0.1 * noise(rng, 2000, 0.98)) + 15 * wave
-    assert 1010 in positions(rows + 200 * after(1010, 2000))
+    assert set(range(25, 2000, 25)) <= set(positions(rows))

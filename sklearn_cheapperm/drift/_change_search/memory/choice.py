@@ -56,6 +56,11 @@ class Choice(NamedTuple):
             else self.course.innovations
         )
 
+    @property
+    def has_too_many_steps(self) -> bool:
+        """For a course to hold them all."""
+        return self.course is None and len(self.steps) > _MOST_BREAKS
+
     def as_course(self) -> Course:
         """For a track that is watched by its course, though its rows are independent."""
         steps, penalty = self.steps, self.track.break_penalty

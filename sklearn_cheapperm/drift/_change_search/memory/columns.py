@@ -147,6 +147,8 @@ def _examine(grid: Grid, codec: Codec, column: Array) -> tuple[list[_Finding], A
         return [_finding(*level, has_even_spread=False) for level in levels if is_dependent], blank
 
     [(points, choice)] = levels
+    if not is_dependent and choice.has_too_many_steps:
+        return [], blank
     if is_dependent and len((filled := grid.filled(points)).rows) > len(points.rows):
         points, choice = filled, _choice(filled)
     spread = grid.spread(column, points, choice.innovations)

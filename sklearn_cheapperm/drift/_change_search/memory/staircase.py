@@ -63,7 +63,9 @@ def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
     go_both_ways = np.diff(np.sign(heights)).astype(bool).mean() > 1 / 3  # Or it may be a ramp.
     # Taking off each segment's mean lowers the correlation of neighbours by about this much.
     correlation = rest[1:] @ rest[:-1] / n / variance + len(steps) / n
-    are_clear = are_high and go_both_ways and correlation < max(3 / n**0.5, 0.1)
+    # Three standard errors, but in a short track that would let a true memory through.
+    is_uncorrelated = correlation < np.clip(3 / n**0.5, 0.1, 0.15)
+    are_clear = are_high and go_both_ways and is_uncorrelated
     return bool(are_clear and track.misfit(rest) + CHANCE_GAIN * len(steps) < cost_to_beat)
 
 
