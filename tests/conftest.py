@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -18,6 +19,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+#: A test that uses one of these is a study of size or power.
+BINOMIAL = {"assert_size", "assert_rate", "bounds", "RISK"}
+
+
+def pytest_collection_modifyitems(items):
+    """A study repeats a few paths thousands of times, so tracing it for coverage only slows it."""
+    for item in items:
+        if hasattr(item, "function") and BINOMIAL & set(item.function.__code__.co_names):
+            item.add_marker("no_cover")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through every module and test again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")
