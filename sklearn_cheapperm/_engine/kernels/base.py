@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._inputs.values import stack_rows, take
 from ..._typing import EPSILON, Array, Rows
-from ..pieces import Piece, cut, rectangle, spans, triangle, within
+from ..pieces import Piece, cut, membership, rectangle, spans, triangle, within
 from .loop import Loop
 
 
@@ -66,8 +66,9 @@ class Gram(ABC):
             if upper and a == b:
                 values = np.triu(values, 1)
             (i, a_edges), (j, b_edges) = cut(row_edges, a), cut(column_edges, b)
-            by_column = np.add.reduceat(values, b_edges[:-1], axis=2, dtype=np.float64)
-            sums[:, i, j] += np.add.reduceat(by_column, a_edges[:-1], axis=1)
+            row_bins = membership(a_edges)  # `reduceat` is slow across rows, and over short bins.
+            by_row = np.array([row_bins @ level for level in values])
+            sums[:, i, j] += np.add.reduceat(by_row, b_edges[:-1], axis=2)
         return sums
 
 
