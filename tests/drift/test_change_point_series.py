@@ -95,6 +95,15 @@ UNCHANGED = {
 }
 
 
+@pytest.mark.parametrize("n", [300, 5000, 10_000])
+def test_independent_columns_are_seldom_adjusted_at_any_length(n):
+    rng, n_adjusted = np.random.default_rng(0), 0
+    for _ in range(3):
+        test = quick(views=["columns"], n_permutations=39).fit(noise(rng, n, n_columns=5))
+        n_adjusted += len(test.adjusted_)
+    assert n_adjusted / 15 <= bounds(0.02, 15)[1]
+
+
 def test_a_short_memory_seldom_passes_for_many_clear_steps():
     tracks = [Track.of(noise(np.random.default_rng(seed), 120, 0.6)[:, 0]) for seed in range(200)]
     passes = [has_many_clear_steps(track, cost_to_beat=np.inf) for track in tracks]

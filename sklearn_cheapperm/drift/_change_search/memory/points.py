@@ -56,7 +56,7 @@ class Grid:
         return points._replace(values=np.interp(kept, places, points.values), rows=self.edges[kept])
 
     def spread(self, column: Array, level: Points, innovations: Array) -> Points:
-        """The ranks of the innovations' sizes; or of how far rows move within each period."""
+        """The ranks of the innovations' sizes; or of how far rows move within each block."""
         rows, distances = level.rows, np.abs(innovations)
         if self.is_by_row:
             is_known = np.isfinite(column[rows])
@@ -64,7 +64,8 @@ class Grid:
         else:
             values = np.where(np.isfinite(column), column, np.nan) / level.unit
             moves = np.nan_to_num(np.abs(np.diff(values, append=values[-1])))
-            moves[self.edges[1:-1] - 1] *= not self.has_periods
+            # A move from one block to the next would tie their spreads together, like a memory.
+            moves[self.edges[1:-1] - 1] = 0.0
             sizes = np.diff(rows, append=len(column))
             distances = np.add.reduceat(moves, rows) / np.maximum(sizes - 1, 1)
         return Points("spread", _standard(rankdata(distances.round(9))), rows, 1.0)
