@@ -1,14 +1,10 @@
 import gc
-import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from sklearn_cheapperm._engine.kernels.routes import ROUTE_VARIABLE, available_routes
-
-# dcor takes far longer to compile its loops than to run them as Python on so few rows.
-os.environ["NUMBA_DISABLE_JIT"] = "1"
 
 settings.register_profile(
     "quick",
