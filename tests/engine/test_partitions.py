@@ -109,7 +109,8 @@ def test_wrong_numbers_of_rows_are_refused():
         test.fit(rows, np.arange(39) % 2)
     with pytest.raises(ValueError, match="Y has 0 row"):
         test.fit(rows[:0], rows)
-    with pytest.raises(ValueError, match=r"Partition 0 of Y had 20 rows and now has 19.*persist"):
+    # Both partitions shrink, and either may be read first.
+    with pytest.raises(ValueError, match=r"Partition . of Y had 20 rows and now has 19.*persist"):
         test.fit(rows.map_blocks(lambda part: part[1:]), rows)
 
 
