@@ -1,10 +1,13 @@
 import gc
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from sklearn_cheapperm._engine.kernels.routes import ROUTE_VARIABLE, available_routes
+
+from .cluster import local_cluster
 
 settings.register_profile(
     "quick",
@@ -21,11 +24,21 @@ settings.load_profile("quick")
 BINOMIAL = {"assert_size", "assert_rate", "bounds", "RISK"}
 
 
-def pytest_collection_modifyitems(items):
-    """A study repeats a few paths thousands of times, so tracing it for coverage only slows it."""
-    for item in items:
-        if hasattr(item, "function") and BINOMIAL & set(item.function.__code__.co_names):
-            item.add_marker("no_cover")
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """A study repeats a few paths thousands of times, so tracing it for coverage only slows it.
+
+    The marker `no_cover` would not do: a worker of xdist has two tracers, and it pauses one.
+    """
+    is_study = BINOMIAL & set(pyfuncitem.function.__code__.co_names)
+    if not (is_study and pyfuncitem.config.getoption("cov_source", None)):
+        return (yield)
+    tracer = sys.gettrace()
+    sys.settrace(None)
+    try:
+        return (yield)
+    finally:
+        sys.settrace(tracer)
 
 
 def pytest_collection_finish():
@@ -56,8 +69,5 @@ def frames(request):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, distributed.Client(cluster) as client:
+    with local_cluster(n_workers=2) as cluster, distributed.Client(cluster) as client:
         yield client

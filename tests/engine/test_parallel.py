@@ -17,6 +17,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.parallel import Runner
 
 from .. import dense
+from ..cluster import local_cluster
 from ..estimators import TESTS, make, run
 
 Y, Z = np.random.default_rng(0).normal(size=(2, 2600, 3))
@@ -145,9 +146,8 @@ def test_the_configuration_reaches_the_workers(prefer):
 
 def test_an_adaptive_cluster_starts_a_worker():
     distributed = pytest.importorskip("distributed")
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     expected = run(make(cp.CheapMMDTest), Y, Z)
-    with distributed.LocalCluster(n_workers=0, **options) as cluster, distributed.Client(cluster):
+    with local_cluster(n_workers=0) as cluster, distributed.Client(cluster):
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
         with joblib.parallel_config(backend="dask"):
             assert run(make(cp.CheapMMDTest), Y, Z) == expected
