@@ -53,6 +53,7 @@ def test_cannot_tell_is_not_no_drift():
     assert "No drift" not in page
 
 
+@pytest.mark.slow
 def test_fifty_batches_of_a_hundred_broken_columns_stay_under_two_megabytes():
     fitted = detector(n_permutations=99, n_landmarks=16).fit(
         pd.DataFrame(RNG.normal(size=(500, 100)))

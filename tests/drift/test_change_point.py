@@ -46,6 +46,7 @@ def test_size_with_periods():
     assert_size(cp.estimate_power(quick(), sampler, 300, random_state=0))
 
 
+@pytest.mark.slow
 def test_a_true_change_seldom_brings_a_false_one():
     def positions(seed):
         X = np.random.default_rng(seed).normal(size=(300, 1)) + 3 * (np.arange(300) >= 110)[:, None]

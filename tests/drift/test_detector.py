@@ -72,6 +72,7 @@ def test_false_alarms_on_mixed_frames():
     assert_size(cp.estimate_power(detector(n_permutations=39), sampler, 500, random_state=0))
 
 
+@pytest.mark.slow
 def test_false_alarms_behind_pca():
     def sampler(rng):
         return rng.normal(size=(400, 100)), rng.normal(size=(100, 100))

@@ -36,6 +36,7 @@ def test_clusters(strata):
     assert_rate(estimate(test, partial(customers, shift=1), 20), 0.9, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.filterwarnings("ignore:Most of the batch's clusters")
 @pytest.mark.parametrize("options", [{"first": 0}, {"sizes": (12, 2)}], ids=["return", "larger"])

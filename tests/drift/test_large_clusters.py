@@ -27,6 +27,7 @@ def history_and_week(rng, fault=None):
     return weeks(rng, 0, 26), batch if fault is None else batch.assign(x0=fault(batch.x0))
 
 
+@pytest.mark.slow
 def test_one_week_among_weeks_holds_its_level():
     assert_size(cp.estimate_power(quick(), history_and_week, 200, random_state=0))
 

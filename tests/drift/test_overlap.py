@@ -99,6 +99,7 @@ def test_common_rows_are_left_out_in_proportion():
     assert result.n_left_out == pytest.approx(5000 / 5, abs=4 * (5000 * 0.2 * 0.8) ** 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_values", [3, 12, 60])
 def test_fresh_rows_that_repeat_by_chance_keep_the_level(n_values):
     def sampler(rng):

@@ -127,6 +127,7 @@ def test_enumerated_pairs_give_scipys_pvalue(cls, n):
     assert test.test().pvalue == pytest.approx(expected.pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.parametrize("kind", ["clusters", "strata", "paired"])
 @pytest.mark.parametrize("cls", SAMPLE_TESTS)
@@ -176,6 +177,7 @@ def test_clusters_of_unlike_size_are_thinned():
         assert_rate(estimate(cp.CheapEnergyTest(**QUICK), sampler, 600), 0, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.filterwarnings("ignore:.* in only one sample")
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ def peer(name):
         return pytest.importorskip(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 1.5])
 def test_dcor(exponent):
     dcor = peer("dcor")
@@ -35,6 +36,7 @@ def test_dcor(exponent):
     )
 
 
+@pytest.mark.slow
 def test_the_statistics_of_dcors_tests():
     dcor = peer("dcor")
     energy = cp.CheapEnergyTest(unbiased=False).fit(Y, Z[:99]).test().statistic

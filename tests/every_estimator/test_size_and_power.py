@@ -40,6 +40,7 @@ VARIABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SAMPLES)
 @pytest.mark.parametrize(
     ("cls", "samplers"), [(cp.CheapMMDTest, SAMPLES), (cp.CheapHSICTest, VARIABLES)]
@@ -76,12 +77,14 @@ class InChunks(cp.CheapRFFTest):
         return self
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature_map", [None, Nystroem(gamma=5, n_components=10)])
 def test_size_of_partial_fit(feature_map):
     test = InChunks(16, feature_map=feature_map, n_permutations=39)
     assert_size(estimate(test, SAMPLES["odd"], 500))
 
 
+@pytest.mark.slow
 def test_welch_keeps_its_size_when_variances_differ():
     def sampler(rng):
         return rng.normal(0, 1, 2000), rng.normal(0, 4, 400)
@@ -176,6 +179,7 @@ def test_sorting_costs_no_power():
     )
 
 
+@pytest.mark.slow
 def test_power_of_mmd_in_the_papers_setting():
     def sampler(rng):
         Y, Z = rng.standard_normal((2, 8192, 10), dtype=np.float32)
@@ -185,6 +189,7 @@ def test_power_of_mmd_in_the_papers_setting():
     assert_rate(estimate(cp.CheapMMDTest(), sampler, 200), 0.72, 0.72)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("swap_size", "low", "high"), [("auto", 0.8, 0.85), (2, 0.7, 0.7)])
 def test_power_of_hsic_in_the_papers_setting(swap_size, low, high):
     def sampler(rng):

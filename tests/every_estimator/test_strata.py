@@ -119,6 +119,7 @@ def test_size_of_every_test(cls):
     assert_size(estimate(test.set_params(n_bins=32), partial(ragged, n_strata=25), 200))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.parametrize(
     "sampler",

@@ -59,6 +59,7 @@ def two_strata(rng, factor=1):
     return Y, Z, {"clusters": ids, "strata": strata}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, 4])
 def test_sizes_are_compared_within_strata(factor):
     assert_rate(estimate(partial(two_strata, factor=factor), 300), 0, 0.05)
