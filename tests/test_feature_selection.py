@@ -16,6 +16,11 @@ Y, Z = np.random.default_rng(0).normal(size=(2, 60, 4))
 X, LABELS = cp.stack_samples(Y, Z + 1)
 
 
+def test_too_few_permutations_for_so_many_features_get_a_warning():
+    with pytest.warns(UserWarning, match=r"no p-value can reach 0\.0125.* to 80 or more"):
+        mmd_scores(X, LABELS, n_permutations=39)
+
+
 def test_selectors_find_a_feature_that_acts_through_its_square():
     rng = np.random.default_rng(0)
     features = rng.uniform(-1, 1, (600, 10))

@@ -128,6 +128,15 @@ def test_a_preprocessor_gets_one_row_as_the_frame_that_it_knows(frames):
         assert online.update({"y": 30, "x": 0.5}) is None
 
 
+def test_labelled_rows_need_no_pandas(monkeypatch):
+    online = make(cp.OnlineDriftDetector).set_params(min_rows=len(BATCH))
+    expected = online.fit(REFERENCE).update(BATCH)
+    online.reset()
+    rows = BATCH.iloc[:, ::-1].to_dict("records")
+    monkeypatch.setattr("narwhals.stable.v1.dependencies.get_pandas", lambda: None)
+    assert [online.update(row) for row in rows][-1] == expected
+
+
 def test_a_row_may_hold_a_list_and_a_batch_no_row():
     reference = REFERENCE[["x"]].assign(point=list(np.random.default_rng(0).random((500, 2))))
     online = make(cp.OnlineDriftDetector).set_params(min_rows=2).fit(reference)

@@ -122,6 +122,13 @@ def test_a_step_is_found_through_a_memory():
     assert np.mean(is_found) >= bounds(0.8, 50)[0]
 
 
+def test_gaps_in_a_trend_are_no_steps():
+    rng = np.random.default_rng(0)
+    rows = noise(rng, 300) + np.arange(300.0)[:, None] + 30 * after(200)
+    rows[50:54] = rows[120:124] = np.nan
+    assert positions(rows) == [200]
+
+
 def test_a_ramp_is_one_bend_and_steps_up_are_no_trend():
     noises = [noise(np.random.default_rng(seed), 300) for seed in range(20)]
     bends = [len(positions(each + 0.1 * after(180).cumsum(axis=0))) for each in noises]

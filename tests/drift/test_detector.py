@@ -394,6 +394,16 @@ def test_a_batch_gets_one_answer_whatever_came_before_and_in_a_new_process(tmp_p
     assert joblib.load(tmp_path / "out") == expected
 
 
+def test_a_full_cache_is_emptied_and_changes_no_answer(monkeypatch):
+    rows = np.random.default_rng(0).normal(size=(2000, 2))
+    batches = [rows[:n] + 0.2 for n in (20, 100, 500)]
+    expected = detector().fit(rows).test_batches(batches)
+    monkeypatch.setattr("sklearn_cheapperm.drift._reference.sample._CACHE_BYTES", 0)
+    fitted = detector().fit(rows)
+    assert fitted.test_batches(batches) == expected
+    assert len(vars(fitted._baseline.sample)["_cache"]) == 1
+
+
 def test_corrections_across_batches():
     reference, *batches = np.random.default_rng(0).normal(size=(5, 200, 2))
     batches[2] += 1

@@ -97,6 +97,7 @@ NO_DATES = ["2030-01-01", "2030-02-30", "2030-01-02"]
         (NANOSECONDS, NANOSECONDS + pd.Timedelta(1, "us"), r".*2030-01-01T00:00:00\.000001\d{3}"),
         (NO_DATES * 100, NO_DATES[1:2] * 100, "now always '2030-02-30'"),
         (RECORDS, [{"A": x} for x in NORMAL[1]], "new keys 'A' 0% → 100%"),
+        (RECORDS, [{"A" if x > 1 else "a": x + 3} for x in NORMAL[1]], r"new keys 'A' 0% → 1\d%"),
         (
             RECORDS,
             [{"a": x + 3} | ({"b": 1} if x > 1 else {}) for x in NORMAL[1]],
@@ -104,7 +105,16 @@ NO_DATES = ["2030-01-01", "2030-02-30", "2030-01-02"]
         ),
         (list(NORMAL.T), [None] * 50, "missing 0% → 100%"),
     ],
-    ids=["flags", "huge", "nanoseconds", "no date", "renamed key", "key and values", "no lists"],
+    ids=[
+        "flags",
+        "huge",
+        "nanoseconds",
+        "no date",
+        "renamed key",
+        "renamed in some rows",
+        "key and values",
+        "no lists",
+    ],
 )
 def test_words_for_unusual_values(old, new, expected):
     assert re.fullmatch(expected, words(pd.Series(old), pd.Series(new)))
@@ -121,6 +131,15 @@ def test_words_for_unusual_values(old, new, expected):
 def test_values_of_another_shape_are_refused(old, new, message):
     with pytest.raises(ValueError, match=message):
         words(pd.Series(old), pd.Series(new))
+
+
+def test_a_zone_of_dateutil_has_its_usual_name():
+    zone = pytest.importorskip("dateutil.tz").gettz("Asia/Tokyo")
+    later = LATER.dt.tz_convert(zone)
+    for new in (later, later.astype(object)):
+        told = words(TOKYO, new, column_types={0: "datetime"})
+        assert "2030-01-09 Asia/Tokyo" in told
+        assert "time zone changed" not in told
 
 
 def test_dates_in_a_zone_without_a_name_are_shown_in_utc():

@@ -1,6 +1,7 @@
 """The compiled loops: that they were built, and that they refuse what they cannot trust."""
 
 import os
+from importlib import metadata
 
 import numpy as np
 import pytest
@@ -30,6 +31,15 @@ def test_the_extension_was_built():
 def test_show_versions_names_the_route(route, capsys):
     cp.show_versions()
     assert route in capsys.readouterr().out.splitlines()[0]
+
+
+def test_show_versions_works_without_the_optional_packages(monkeypatch, capsys):
+    def absent(package):
+        raise metadata.PackageNotFoundError(package)
+
+    monkeypatch.setattr(metadata, "version", absent)
+    cp.show_versions()
+    assert "polars: not installed" in capsys.readouterr().out
 
 
 @needs_extension

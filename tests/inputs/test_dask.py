@@ -172,9 +172,11 @@ def test_rows_set_aside_are_found_again_whatever_they_hold():
         "day": pd.Timestamp("2030", tz="Asia/Tokyo")
         + pd.to_timedelta(rng.integers(3, size=N), "D"),
         "code": pd.Categorical(rng.integers(2, size=N)),
+        "tags": [frozenset(pair) for pair in rng.choice(list("abc"), (N, 2)).tolist()],
     }
     table = pd.DataFrame(kinds)  # Most rows have copies.
-    detector = make(cp.CheapDriftDetector, preprocessor=Remembering()).fit(restless(table))
+    with dask.config.set({"dataframe.convert-string": False}):  # or the sets would become text
+        detector = make(cp.CheapDriftDetector, preprocessor=Remembering()).fit(restless(table))
     reader = detector._baseline.reader
     parts = detector._baseline.sample.rows.as_given, detector.preprocessor_.rows_
     aside, whole = (reader.read(as_table(t, "X")) for t in (parts[1], table))

@@ -128,6 +128,12 @@ def test_stored_estimators_answer_as_they_did(path):
         assert answers(*case) == pytest.approx(expected, **tolerance), case[0]
 
 
+def test_change_points_that_were_stored_without_explanations_ask_for_a_new_fit():
+    stored = {type(case[0]): case[0] for case, _ in load(FOLDER / "0.2.0.pickle.gz")}
+    with pytest.raises(ValueError, match=r"kept no explanations\. Fit it anew"):
+        stored[cp.CheapChangePointTest].explain()
+
+
 def test_every_public_estimator_is_stored():
     stored = load(FOLDER / f"{cp.__version__}.pickle.gz")
     assert {type(case[0]) for case, _ in stored} == set(ESTIMATORS)

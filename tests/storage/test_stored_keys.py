@@ -3,9 +3,11 @@
 Each release wrote its file by running this module, with that release on the path.
 """
 
+import datetime
 import gzip
 import pickle
 import warnings
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -141,6 +143,21 @@ def test_other_values_are_still_drift(stored):
         detector, _ = stored["0.2.0"][family, name, "categories"]
         others = frame(key=FAMILIES[family][name](list(range(500, 800))))
         assert detector.test(others).is_drift, (family, name)
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "odd"),
+    [
+        ("decimals", "two places", [Fraction(1, 3)]),
+        ("moments", "tokyo", ["soon", datetime.datetime(9999, 12, 31, tzinfo=datetime.UTC)]),
+        ("lists", "lists", [[None, 1], [{1}, {2}]]),
+    ],
+)
+def test_values_that_fit_none_of_its_types_are_new_categories(stored, family, name, odd):
+    detector, _ = stored["0.2.0"][family, name, "categories"]
+    assert detector.test(
+        pd.DataFrame({"key": pd.Series(odd * (300 // len(odd)), dtype=object)})
+    ).is_drift
 
 
 def write():
