@@ -93,6 +93,7 @@ UNCHANGED = {
     ),
     "counts that grow": lambda rng: rng.poisson(2 + 0.3 * np.arange(150)),
 }
+SLOW = {"a long memory", "an S-curve", "a trend with gaps"}
 
 
 @pytest.mark.parametrize("n", [300, 5000, 10_000])
@@ -110,7 +111,10 @@ def test_a_short_memory_seldom_passes_for_many_clear_steps():
     assert np.mean(passes) <= bounds(0.03, 200)[1]
 
 
-@pytest.mark.parametrize("name", UNCHANGED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in UNCHANGED],
+)
 def test_false_changes_in_at_most_one_run_in_ten(name):
     found = [positions(UNCHANGED[name](np.random.default_rng(seed))) for seed in range(50)]
     assert np.mean([len(each) > 0 for each in found]) <= bounds(0.1, 50)[1]

@@ -29,7 +29,7 @@ def customers(rng, first=200, sizes=(3, 3), shift=0.0):
 
 
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
-@pytest.mark.parametrize("strata", [None, "region"])
+@pytest.mark.parametrize("strata", [None, pytest.param("region", marks=pytest.mark.slow)])
 def test_clusters(strata):
     test = quick(clusters="user", strata=strata)
     assert_size(estimate(test, customers, 250))
@@ -53,7 +53,7 @@ def regions(rng, shifts=(0, 0, 0)):
     return draw(600, [0.6, 0.3, 0.1], means), draw(150, [0.3, 0.3, 0.4], means + shifts)
 
 
-@pytest.mark.parametrize("n_landmarks", [8, None])
+@pytest.mark.parametrize("n_landmarks", [8, pytest.param(None, marks=pytest.mark.slow)])
 def test_strata(n_landmarks):
     test = quick(strata="region", n_landmarks=n_landmarks, bandwidth_scales=[1, 0.25])
     assert_size(estimate(test, regions, 200))

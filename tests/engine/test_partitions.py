@@ -122,6 +122,7 @@ def dying(part, client_id, marker):
     return part
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_a_worker_may_be_lost_midway(client, tmp_path):
     parameters = {"kernel": cp.BlockKernel(rbf_that_dies), "n_landmarks": 32}

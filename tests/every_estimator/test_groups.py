@@ -154,7 +154,7 @@ def test_size_of_every_two_sample_test(cls, kind):
         partial(poisson, n=200),
         lambda rng: clustered(rng, np.minimum(rng.zipf(2, (2, 150)), 100)),
         partial(stratified, n_strata=3, n=600),
-        partial(stratified, n_strata=5000, n=4000),
+        pytest.param(partial(stratified, n_strata=5000, n=4000), marks=pytest.mark.slow),
     ],
     ids=["poisson", "heavy-tailed", "3 strata", "5000 strata"],
 )
@@ -208,7 +208,7 @@ def confounded(rng, n_strata, slopes=0.0, n=260):
 
 
 @pytest.mark.filterwarnings("ignore:.* rows are left out")
-@pytest.mark.parametrize("n_strata", [3, 60])
+@pytest.mark.parametrize("n_strata", [3, pytest.param(60, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("cls", [cls for cls in CHEAP if cls in INDEPENDENCE])
 def test_independence_given_a_stratum(cls, n_strata):
     def sampler(rng, slopes=0.0):

@@ -193,8 +193,11 @@ def noise(rng):
     [
         make_pipeline(StandardScaler(), PCA(10), cp.CheapMMDTest(n_permutations=39)),
         cp.CheapMMDTest(preprocessor=make_pipeline(StandardScaler(), PCA(3)), n_permutations=39),
-        cp.TunedTest(
-            GridSearchCV(cp.CheapMMDTest(n_permutations=39), {"bandwidth": [3, 10, 30]}, cv=2)
+        pytest.param(
+            cp.TunedTest(
+                GridSearchCV(cp.CheapMMDTest(n_permutations=39), {"bandwidth": [3, 10, 30]}, cv=2)
+            ),
+            marks=pytest.mark.slow,
         ),
         cp.TunedTest(
             make_pipeline(LinearDiscriminantAnalysis(), cp.CheapMMDTest(n_permutations=39))

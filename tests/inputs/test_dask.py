@@ -295,6 +295,7 @@ def test_billions_of_rows_are_shared_out_by_the_hypergeometric_law(partitions):
 
 
 # Last, as Dask shuffles for a cluster for as long as the module's client lives.
+@pytest.mark.slow
 def test_rows_keep_their_labels_on_a_cluster(client):
     frame = merged(3, 3)
     for cls in (cp.CheapMMDTest, cp.CheapSpectralMMDTest):

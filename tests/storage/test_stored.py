@@ -176,26 +176,27 @@ WAYS = {
 }
 
 
+@pytest.fixture(scope="module")
 def new_and_upgraded():
-    yield from fitted_estimators()
-    yield from (case for case, _ in load(FOLDER / "0.1.0-options.pickle.gz"))
+    upgraded = [case for case, _ in load(FOLDER / "0.1.0-options.pickle.gz")]
+    return [*fitted_estimators(), *upgraded]
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_every_way_of_storing_keeps_the_answers(way, tmp_path):
-    for estimator, *data in new_and_upgraded():
+def test_every_way_of_storing_keeps_the_answers(new_and_upgraded, way, tmp_path):
+    for estimator, *data in new_and_upgraded:
         restored = WAYS[way](estimator, tmp_path)
         assert answers(restored, *data) == pytest.approx(answers(estimator, *data), rel=1e-12)
 
 
-def test_a_pickle_names_nothing_private():
+def test_a_pickle_names_nothing_private(new_and_upgraded):
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
             names.add(f"{module}.{name}")
             return super().find_class(module, name)
 
     names, results = set(), load(FOLDER / "0.1.0.results.gz")
-    Recorder(io.BytesIO(pickle.dumps([*new_and_upgraded(), results]))).load()
+    Recorder(io.BytesIO(pickle.dumps([*new_and_upgraded, results]))).load()
     ours = {name for name in names if name.startswith("sklearn_cheapperm")}
     assert "sklearn_cheapperm.DriftResult" in ours
     assert not [name for name in ours if "._" in name]

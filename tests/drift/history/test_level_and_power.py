@@ -30,7 +30,10 @@ def with_passing_categories(rng, days):
 
 @pytest.mark.parametrize(
     "draw",
-    [lambda rng, days: orders(rng, days, 80), with_passing_categories],
+    [
+        lambda rng, days: orders(rng, days, 80),
+        pytest.param(with_passing_categories, marks=pytest.mark.slow),
+    ],
     ids=["shop", "coupons"],
 )
 def test_the_level_holds_on_exchangeable_days(draw):
