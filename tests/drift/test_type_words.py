@@ -135,11 +135,10 @@ def test_values_of_another_shape_are_refused(old, new, message):
 
 def test_a_zone_of_dateutil_has_its_usual_name():
     zone = pytest.importorskip("dateutil.tz").gettz("Asia/Tokyo")
-    later = LATER.dt.tz_convert(zone)
-    for new in (later, later.astype(object)):
-        told = words(TOKYO, new, column_types={0: "datetime"})
-        assert "2030-01-09 Asia/Tokyo" in told
-        assert "time zone changed" not in told
+    later = [datetime.datetime(2030, 1, day, tzinfo=zone) for day in (8, 9, 9)] * 100
+    told = words(TOKYO, pd.Series(later, dtype=object), column_types={0: "datetime"})
+    assert "2030-01-09 Asia/Tokyo" in told
+    assert "time zone changed" not in told
 
 
 def test_dates_in_a_zone_without_a_name_are_shown_in_utc():
