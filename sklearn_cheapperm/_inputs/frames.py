@@ -42,7 +42,16 @@ def frame_of(columns: dict[Any, Array], template: Any) -> Any:
     for name, values in columns.items():
         if values.dtype.kind == "O":  # The others find a type only for a list.
             cells[name] = [None if is_missing_object(value) else value for value in values]
+        elif backend.is_polars():
+            cells[name] = in_unit_of_polars(values)
     return nw.from_dict(cells, backend=backend)
+
+
+def in_unit_of_polars(values: Array) -> Array:
+    """Return times in seconds as milliseconds, since polars has no such unit."""
+    kind = values.dtype.kind
+    is_in_seconds = kind in "mM" and np.datetime_data(values.dtype)[0] == "s"
+    return values.astype(f"{kind}8[ms]") if is_in_seconds else values
 
 
 def stack_frames(frames: Sequence[Any]) -> Any:
@@ -51,6 +60,7 @@ def stack_frames(frames: Sequence[Any]) -> Any:
     natives = [_in_zones_of(first, frame).to_native() for frame in frames]
     library = nw.get_native_namespace(first)
     if first.implementation.is_polars():
+        natives = _with_shared_enums(natives, library)
         return nw.from_native(library.concat(natives, how="vertical_relaxed"))
     if first.implementation.is_pyarrow():
         return nw.from_native(_stack_arrow(natives, library))
@@ -125,6 +135,20 @@ def _in_zones_of(template: Any, frame: Any) -> Any:
         column = column.dt.convert_time_zone(zone or "UTC")
         frame = frame.with_columns(column if zone else column.dt.replace_time_zone(None))
     return frame
+
+
+def _with_shared_enums(frames: list[Any], polars: Any) -> list[Any]:
+    """Give unlike enums the categories of all, since polars would refuse to stack them."""
+    shared = {}
+    dtypes_by_column = zip(*(frame.dtypes for frame in frames), strict=True)
+    for name, dtypes in zip(frames[0].columns, dtypes_by_column, strict=True):
+        is_unlike = any(dtype != dtypes[0] for dtype in dtypes)
+        if is_unlike and all(dtype == polars.Enum for dtype in dtypes):
+            categories = polars.concat([dtype.categories for dtype in dtypes])
+            shared[name] = polars.Enum(categories.unique(maintain_order=True))
+    # A cast from one enum to another goes through text, which every release can do.
+    casts = [polars.col(name).cast(polars.String).cast(enum) for name, enum in shared.items()]
+    return [frame.with_columns(casts) for frame in frames] if casts else frames
 
 
 def _with_shared_dtypes(frames: list[Any], pandas: Any) -> list[Any]:

@@ -261,7 +261,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         schema.columns.publish(self)
 
         # Rows that a preprocessor was fitted on look different from new ones: set them aside.
-        sets_aside = self.preprocessor is not None and not is_fitted(self.preprocessor)
+        sets_aside = not is_fitted(self.preprocessor, schema.select(first, "X"))
         n_learning = min(max(len(source) // 5, 2) if sets_aside else len(source), _LEARNING_ROWS)
         learning_rows, source = draw_rows(source, schema, n_learning, self._seed)
         training = TrainingRows.of(source, schema, first, learning_rows)

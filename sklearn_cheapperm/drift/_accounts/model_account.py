@@ -73,7 +73,9 @@ def _describe_score(found: ModelFindings, is_beside_usual: bool) -> str:
     )
     after += f" ({error})" if estimate else ""
     contrast = f"{after}, usually {before}" if is_beside_usual else f"{before} → {after}"
-    return f"{unit.name} {contrast}, on {len(batch.labelled):,} labelled rows"
+    words = f"{unit.name} {contrast}, on {len(batch.labelled):,} labelled rows"
+    absent = batch.absent_classes(model)
+    return f"{words}, none of them of the class {absent}" if absent else words
 
 
 def _entry(name: str, evidence: OutputEvidence, words: str) -> Entry:

@@ -21,10 +21,13 @@ def check_model(
     """`rows` are those that costs would be measured on."""
     get_scorer(model.scoring)
     if failure := rows.answers(model).failure:
+        lacking = f" X lacks {list(model.feed.lacking[:10])}." if model.feed.lacking else ""
         raise ValueError(
             f"The model fails on the detector's own rows. {failure.rstrip('.')}. Give fit the "
             "columns that it was trained on, in the same types, and rows that it can take."
+            + lacking
         )
+    model.feed.warn_if_by_position(model.estimator, "model")
     if len(rows.labelled) == 0 and not needs_labels:
         return
     if not rows.can_be_scored(model):

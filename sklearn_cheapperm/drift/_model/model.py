@@ -1,23 +1,27 @@
 """A fitted model, with the columns that it takes and the column of its labels."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..._inputs.columns import Columns, find_column
+from ..._inputs.conversion import example_of, in_types_of
 from ..._inputs.ids import is_label
 from ..._inputs.keys import category_keys
 from ..._inputs.parameters import require
-from ..._inputs.tables import Table, as_table, in_container_of
+from ..._inputs.tables import Table, as_table
 from ..._inputs.values import as_floats, has_text, is_missing
 from ..._notices import warn
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import distinct_values
+from .._reading.feed import Feed, Form
 from .._reading.schema import Schema
+from .boosters import ProbabilityClassifier, count_implied_classes, predict_method
 from .parameters import TakesModel
 
 
@@ -31,26 +35,44 @@ class Model:
     columns: Columns  # of the detector's table
     inputs: Sequence[int]  # the positions there of the model's own
     target: int | None
-    example: Any  # one row of those inputs, whose container all others are put in
+    example: Any  # a few rows of those inputs, whose container and types all others are put in
+    n_implied_classes: int | None = None  # for a model that only gives their probabilities
 
     @classmethod
     def of(cls, detector: TakesModel, first: Table, schema: Schema) -> Self:
         estimator = copy.deepcopy(detector.model)  # The user may go on to train the original.
         target = None if detector.target is None else find_column(first, detector.target, "target")
         scoring = detector.scoring
-        if scoring is None:
-            scoring = "accuracy" if hasattr(estimator, "classes_") else "r2"
-        is_valid = isinstance(scoring, str) or callable(scoring)
+        is_valid = scoring is None or isinstance(scoring, str) or callable(scoring)
         require(is_valid, "scoring", scoring, "one of scikit-learn's scorers, or its name")
-        inputs = _find_inputs(estimator, first, schema, target)
-        example = first.select(inputs).take(np.arange(1)).original
-        return cls(estimator, scoring, schema.columns, inputs, target, example)
+        feed = _find_feed(estimator, first, _choices_of_inputs(estimator, first, schema, target))
+        n_implied = count_implied_classes(estimator, scoring, feed.rows_of(first))
+        if scoring is None:
+            scoring = "accuracy" if n_implied or _classes_of(estimator) is not None else "r2"
+        example = example_of(first.select(feed.positions)).original
+        return cls(estimator, scoring, schema.columns, feed.positions, target, example, n_implied)
+
+    @cached_property
+    def predictor(self) -> Any:
+        """The estimator, or the classifier that stands in for it."""
+        n_classes = self.n_implied_classes
+        return ProbabilityClassifier(self.estimator, n_classes) if n_classes else self.estimator
+
+    @cached_property
+    def feed(self) -> Feed:
+        """How the estimator takes its inputs."""
+        example = as_table(self.example, "X")
+        return _find_feed(self.estimator, example, [range(example.n_columns)])
 
     @property
     def classes(self) -> Array | None:
         """None for a regressor."""
-        classes = getattr(self.estimator, "classes_", None)
-        return None if classes is None else np.asarray(classes)
+        return _classes_of(self.predictor)
+
+    def method(self, name: str) -> Callable[[Any], Any]:
+        """Return the method that gives this kind of response, such as "predict_proba"."""
+        predictor = self.predictor
+        return predict_method(predictor) if name == "predict" else getattr(predictor, name)
 
     def position_of(self, column: int) -> int | None:
         """Where a column of the detector's table is among the model's inputs, if it is."""
@@ -64,7 +86,7 @@ class Model:
         )
 
     def inputs_of(self, table: Table) -> Table:
-        """The model's columns, in its order and in the container that it was checked on."""
+        """The model's columns, in the container and the types that it was checked on."""
         names, given = self.columns.names, table.column_names
         positions = self.inputs
         if names is not None and given is not None:
@@ -73,7 +95,7 @@ class Model:
                     f"The model takes the column(s) {lacking}, but {table.name} lacks them."
                 )
             positions = [given.index(names[j]) for j in self.inputs]
-        return in_container_of(as_table(self.example, "X"), table.select(positions))
+        return in_types_of(as_table(self.example, "X"), table.select(positions))
 
     def labels_of(self, table: Table, y_labels: Array | None = None, start: int = 0) -> Array:
         """From the column `target`, which a batch may lack; or the part of `y` from `start`."""
@@ -103,13 +125,9 @@ class Model:
         return np.asarray(labels[inverse])
 
     def as_input(self, inputs: Table) -> Any:
-        """The rows in the form that the model was trained on, as far as it tells."""
-        if not inputs.is_frame or hasattr(self.estimator, "feature_names_in_"):
-            return inputs.native
-        if hasattr(self.estimator, "n_features_in_"):
-            return inputs.data.to_numpy()
-        is_text = inputs.n_columns == 1 and has_text(inputs.column(0))
-        return inputs.column(0) if is_text else inputs.native
+        """Return rows of the model's columns as its methods take them."""
+        # Samples that were pooled may have lost their types again.
+        return self.feed.rows_of(in_types_of(as_table(self.example, "X"), inputs)).native
 
 
 def without_target(table: Table, column_types: Any, target: Any) -> Any:
@@ -121,14 +139,25 @@ def without_target(table: Table, column_types: Any, target: Any) -> Any:
     return {**(column_types or {}), target: "ignore"}
 
 
-def _find_inputs(estimator: Any, table: Table, schema: Schema, target: int | None) -> list[int]:
-    """By name where the model knows names. Or else all but the labels, or the tested columns."""
-    wanted, names = getattr(estimator, "feature_names_in_", None), table.column_names
-    if wanted is not None and names is not None:
-        # A pipeline may drop some that it was trained with. If it does need them, it will say so.
-        found = [names.index(name) for name in wanted if name in names]
-        if inputs := [j for j in found if j != target]:
-            return inputs
+def _classes_of(estimator: Any) -> Array | None:
+    """Return a classifier's classes, or None. CatBoost's regressors have an empty list of them."""
+    classes = getattr(estimator, "classes_", None)
+    return None if classes is None or len(classes) == 0 else np.asarray(classes)
+
+
+def _choices_of_inputs(
+    estimator: Any, table: Table, schema: Schema, target: int | None
+) -> list[Sequence[int]]:
+    """Return the columns that a model may take if it names none: the tested ones, or all."""
     all_but_target = [j for j in range(table.n_columns) if j != target]
     takes_all = getattr(estimator, "n_features_in_", None) == len(all_but_target)
-    return all_but_target if takes_all else list(schema.kept)
+    return [all_but_target] if takes_all else [schema.kept, all_but_target]
+
+
+def _find_feed(estimator: Any, table: Table, choices: Sequence[Sequence[int]]) -> Feed:
+    forms = [Form.AS_GIVEN, Form.ARRAY]
+    if hasattr(estimator, "n_features_in_"):  # Had it been trained on a frame, it would have names.
+        forms.reverse()
+    elif len(choices[0]) == 1 and has_text(table.column(choices[0][0])):
+        forms.insert(0, Form.TEXTS)
+    return Feed.find(estimator, predict_method(estimator), table, choices, forms)

@@ -5,7 +5,7 @@ from typing import Any, Self
 from sklearn.base import clone
 
 from ..._inputs.parameters import is_real, require
-from .._reading.preprocessor import is_fitted
+from .._reading.fitted import has_learned, learning_parts, steps_of
 from .._results import DriftExplanation
 
 
@@ -28,7 +28,7 @@ class TakesModel:
                 )
         elif not hasattr(self.model, "predict"):
             raise TypeError(f"model must have a predict method; got {self.model!r}.")
-        elif not is_fitted(self.model):
+        elif not all(map(has_learned, learning_parts(steps_of(self.model)[-1]))):
             raise ValueError(
                 "model is not fitted, and a detector never fits it. Train it first, on other rows "
                 "than the detector's."

@@ -155,7 +155,20 @@ class ModelRows:
                 f"All {len(labels):,} labels are {only!r}, so no score was judged. If the other "
                 "classes' labels come later, send the rows again then."
             )
+        absent, answers = self.absent_classes(model), self.answers(model)
+        if absent and not answers.failure and np.isnan(answers.score(self.labelled)):
+            return (
+                f"No label is {absent}, and the scorer has no value without, so no score was "
+                "judged. Use more rows, or a scorer that can do without a class."
+            )
         return None
+
+    def absent_classes(self, model: Model) -> str:
+        """Return the classes that no labelled row has, in words, if the model has three or more."""
+        if model.classes is None or len(self.labelled) == 0:
+            return ""
+        absent = model.classes[self.answers(model).absent_classes(self.labelled)].tolist()
+        return " or ".join(map(repr, absent[:3])) + " or some others" * (len(absent) > 3)
 
     @property
     def _lottery(self) -> Lottery:

@@ -3,12 +3,13 @@
 import copy
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import get_scorer
 
 from ..._inputs.tables import Table
@@ -18,13 +19,12 @@ from ..._typing import Array
 from .._reading.categories import Categories
 from .._reading.encoders import Codec
 from .._reading.numbers import Numbers
+from .boosters import is_plain_scorer
 from .model import Model
 
 #: The jackknife leaves out one of so many groups of rows at a time.
 N_GROUPS = 10
 _RESPONSES = ("predict_proba", "decision_function", "predict")
-#: What `make_scorer` makes only hands its rows to the model, so it can do without them.
-_PLAIN_SCORER = type(get_scorer("r2"))
 _NAMES = {"roc auc": "AUC", "r2": "R²", "f1": "F1"}
 
 
@@ -82,7 +82,7 @@ class Answers:
         classes = self.model.classes
         if classes is None:
             return self.response("predict").astype(np.float64).reshape(len(self.inputs))
-        name = next(name for name in _RESPONSES if hasattr(self.model.estimator, name))
+        name = next(name for name in _RESPONSES if hasattr(self.model.predictor, name))
         if len(classes) != 2 or name == "predict":
             return Categories.learn(classes).read(self.response("predict").ravel(), "")
         return self.response(name).astype(np.float64).reshape(len(self.inputs), -1)[:, -1]
@@ -91,7 +91,7 @@ class Answers:
         if name not in self._responses:
             rows = copy.deepcopy(self.model.as_input(self.inputs))  # It may work in place.
             with keeping_blas(), ignoring(Warning):
-                self._responses[name] = np.asarray(getattr(self.model.estimator, name)(rows))
+                self._responses[name] = np.asarray(self.model.method(name)(rows))
         return self._responses[name]
 
     def score(self, rows: Array) -> float:
@@ -108,21 +108,47 @@ class Answers:
         """As `score`, but errors pass."""
         classes, labels = self.model.classes, self.labels[rows]
         scorer = get_scorer(self.model.scoring)
-        is_plain = type(scorer) is _PLAIN_SCORER
-        X = rows if is_plain else self.model.as_input(self.inputs.take(rows))
+        # A plain scorer only hands its rows to the model, so it can do without them.
+        X = rows if is_plain_scorer(scorer) else self.model.as_input(self.inputs.take(rows))
+        y = labels if classes is None else classes[labels.astype(np.intp)]
+        with ignoring(Warning):
+            try:
+                return float(scorer(_Replay(self, X, rows), X, y))
+            except (IndexError, ValueError):
+                if not (is_plain_scorer(scorer) and len(self.absent_classes(rows))):
+                    raise
+            return self._score_without_some_classes(scorer, rows)
 
-        def score(added: Array) -> float:
-            y = labels if classes is None else classes[np.append(labels, added).astype(np.intp)]
-            with ignoring(Warning):
-                return float(scorer(_Replay(self, X, rows, added), X, y))
+    def absent_classes(self, rows: Array) -> Array:
+        """Return the positions of the classes, of three or more, that none of these rows has."""
+        classes = self.model.classes
+        positions = np.arange(0 if classes is None or len(classes) < 3 else len(classes))
+        return np.setdiff1d(positions, self.labels[rows].astype(np.intp))
 
-        try:
-            return score(added=np.zeros(0, np.intp))
-        except ValueError:
-            if classes is None or len(classes) < 3 or not is_plain:
-                raise
-        # Scorers of probabilities insist on every class. One that is lacking gets one perfect row.
-        return score(added=np.setdiff1d(np.arange(len(classes)), labels.astype(np.intp)))
+    def _score_without_some_classes(self, scorer: Any, rows: Array) -> float:
+        """Return the score by a scorer of probabilities, which insists on rows of every class.
+
+        A mean over rows, such as the log loss, gets a row of no weight for each absent class. A
+        mean over classes, such as the AUC, has no term for them, and is taken among the others.
+        """
+        classes, absent = self.model.classes, self.absent_classes(rows)
+        assert classes is not None
+        names = [name for name in _RESPONSES[:-1] if hasattr(self.model.predictor, name)]
+        responses = {name: self.response(name)[rows] for name in names}
+        labels = self.labels[rows].astype(np.intp)
+        # The average precision would count an absent class as 0, where the AUC is undefined.
+        if "average_precision" not in repr(scorer):
+            added = np.eye(len(classes))[absent]
+            padded = {name: np.vstack([response, added]) for name, response in responses.items()}
+            y = classes[np.append(labels, absent)]
+            weights = np.append(np.ones(len(rows)), np.zeros(len(absent)))
+            with suppress(TypeError, ValueError):  # Not every metric takes weights.
+                score = scorer(_Recorded(classes, padded), y, y, sample_weight=weights)
+                if np.isfinite(score):
+                    return float(score)
+        present, y = np.unique(labels, return_inverse=True)
+        among = {name: _among(present, name, response) for name, response in responses.items()}
+        return float(scorer(_Recorded(np.arange(len(present)), among), y, y))
 
     def replicates(self, rows: Array, groups: Array) -> Array:
         """The score on these rows, and then without each group. `groups` has each one's."""
@@ -135,36 +161,50 @@ class Answers:
 def prediction_codec(model: Model, predictions: Array) -> Codec:
     """That of `Answers.predictions`, with the scale of these."""
     classes = model.classes
-    is_graded = any(hasattr(model.estimator, name) for name in _RESPONSES[:-1])
+    is_graded = any(hasattr(model.predictor, name) for name in _RESPONSES[:-1])
     if classes is None or (len(classes) == 2 and is_graded):
         return Numbers.learn(predictions, "the predictions", is_datetime=False)
     return Categories.learn(classes)
 
 
+def _among(present: Array, name: str, response: Array) -> Array:
+    """Return the response of a classifier, given that each row is of one of these classes."""
+    columns = response[:, present].astype(np.float64)
+    if name == "decision_function":
+        return columns[:, 1] - columns[:, 0] if len(present) == 2 else columns
+    columns += np.finfo(np.float64).tiny  # A row may have no chance of any of them.
+    return np.asarray(columns / columns.sum(axis=1, keepdims=True))
+
+
+class _Recorded(ClassifierMixin, BaseEstimator):
+    """Stands in for a classifier before a plain scorer, and gives these responses for any rows."""
+
+    def __init__(self, classes: Array, responses: dict[str, Array]) -> None:
+        self.classes_ = classes
+        for name, response in responses.items():
+            setattr(self, name, _named(name, lambda X, response=response: response))
+
+
+def _named(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    method.__name__ = name  # Scorers go by it.
+    return method
+
+
 class _Replay(BaseEstimator):
-    """Stands in for the model before a scorer, and answers for the rows `X` from memory.
+    """Stands in for the model before a scorer, and answers for the rows `X` from memory."""
 
-    After them come the perfect answers for a row of each class in `added`.
-    """
-
-    def __init__(self, answers: Answers, X: Any, rows: Array, added: Array) -> None:
-        self.answers, self.X, self.rows, self.added = answers, X, rows, added
+    def __init__(self, answers: Answers, X: Any, rows: Array) -> None:
+        self.answers, self.X, self.rows = answers, X, rows
 
     def __getattr__(self, name: str) -> Any:
-        found = getattr(self.answers.model.estimator, name)
+        found = getattr(self.answers.model.predictor, name)
         return self._remembering(name, found) if name in _RESPONSES else found
 
     def _remembering(self, name: str, method: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def respond(X: Any) -> Any:
-            if X is not self.X:
-                return method(X)
-            response = self.answers.response(name)[self.rows]
-            if len(self.added) and response.ndim == 2:
-                return np.vstack([response, np.eye(response.shape[1])[self.added]])
-            return response
+            return self.answers.response(name)[self.rows] if X is self.X else method(X)
 
-        respond.__name__ = name  # Scorers go by it.
-        return respond
+        return _named(name, respond)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -4,13 +4,15 @@ On a new row, a model's answer is no closer to the label than its answer for a r
 that it has learned by heart, it is.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
+from ..._notices import ignoring
 from ..._typing import Array
 from .._reading.encoders import ColumnEncoder
+from .._reading.fitted import steps_of
 from .._reading.numbers import Numbers
 from .._reading.reader import Reader
 from .model import Model
@@ -78,15 +80,19 @@ def _errors(answers: Answers) -> Array:
     if classes is None:
         return np.asarray(labels - answers.predictions)[:, None]
     truth = np.eye(len(classes))[labels.astype(np.intp)]
-    if hasattr(answers.model.estimator, "predict_proba"):
+    if hasattr(answers.model.predictor, "predict_proba"):
         return np.asarray(truth - answers.response("predict_proba"))
     return np.asarray(truth - (answers.response("predict").reshape(-1, 1) == classes))
 
 
 def _holds_the_rows(estimator: Any, X: Any) -> bool:
     """A model of nearest neighbours can simply be asked."""
-    *steps, last = estimator.steps if isinstance(estimator, Pipeline) else [(None, estimator)]
-    if not hasattr(last[1], "kneighbors"):
+    *steps, last = steps_of(getattr(estimator, "best_estimator_", estimator))
+    if not hasattr(last, "kneighbors"):
         return False
-    distances, _ = last[1].kneighbors(estimator[:-1].transform(X) if steps else X, 1)
+    X = copy.deepcopy(X)  # A step may work in place.
+    with ignoring(Warning):
+        for step in steps:
+            X = X if hasattr(step, "fit_resample") else step.transform(X)  # Samplers only train.
+        distances, _ = last.kneighbors(X, 1)
     return bool(np.mean(distances < 1e-6) > 0.9)

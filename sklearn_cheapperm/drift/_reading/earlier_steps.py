@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import get_tags
 
 from ..._notices import warn
+from .fitted import learned_attributes
 
 
 def warn_of_earlier_steps(steps: list[Any]) -> None:
@@ -20,7 +21,7 @@ def warn_of_earlier_steps(steps: list[Any]) -> None:
 
 def _remembering(step: Any) -> Any:
     """The step, or a part of it, unless all of it only recodes or selects single columns."""
-    parts = getattr(step, "steps", None) or getattr(step, "transformers", None)
+    parts = getattr(step, "steps", None) or getattr(step, "transformers_", None)
     if parts := parts or getattr(step, "transformer_list", None):
         return next(filter(None, (_remembering(part[1]) for part in parts)), None)
     name, module = type(step).__name__, type(step).__module__
@@ -31,4 +32,10 @@ def _remembering(step: Any) -> Any:
         or (module.startswith("sklearn.preprocessing") and name != "TargetEncoder")
         or (isinstance(step, BaseEstimator) and not get_tags(step).requires_fit)
     )
-    return None if is_harmless else step
+    return None if is_harmless or _is_stateless(step) else step
+
+
+def _is_stateless(step: Any) -> bool:
+    """Return whether a step has kept nothing of the rows that it was fitted on."""
+    kept = learned_attributes(step) if isinstance(step, BaseEstimator) else set(vars(step))
+    return kept <= {"n_features_in_", "feature_names_in_"}

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import check_is_fitted
+from sklearn.frozen import FrozenEstimator
 
 from ..._inputs.samples import read_target
 from ..._inputs.seeds import seeded_clone
+from ..._inputs.tables import Table
 from ..._notices import warn
+from .feed import Feed, Form
+from .fitted import has_learned, learning_parts, says_it_is_fitted, steps_of
 from .sources import TrainingRows
 
 _METHODS = ("transform", "predict_proba", "decision_function", "predict")
@@ -18,7 +20,7 @@ _METHODS = ("transform", "predict_proba", "decision_function", "predict")
 
 def method_of(preprocessor: Any) -> Callable[[Any], Any]:
     """What to call on a table."""
-    for name in _METHODS:
+    for name in ("inplace_predict", *_METHODS):  # XGBoost's booster takes tables by the first.
         if hasattr(preprocessor, name):
             return getattr(preprocessor, name)  # type: ignore[no-any-return]
     if callable(preprocessor):
@@ -29,6 +31,12 @@ def method_of(preprocessor: Any) -> Callable[[Any], Any]:
     )
 
 
+def feed_of(preprocessor: Any, table: Table) -> Feed:
+    """Return how a preprocessor takes the columns of this table."""
+    choices, forms = [range(table.n_columns)], [Form.AS_GIVEN, Form.ARRAY]
+    return Feed.find(preprocessor, method_of(preprocessor), table, choices, forms)
+
+
 def fit_preprocessor(
     preprocessor: Any, training: TrainingRows, y: Any, rng: np.random.Generator
 ) -> Any:
@@ -37,7 +45,7 @@ def fit_preprocessor(
         return None
     method_of(preprocessor)
     n_rows = training.n_source_rows
-    if is_fitted(preprocessor):
+    if is_fitted(preprocessor, training.typed):
         if _has_seen_as_many(preprocessor, n_rows):
             warn(
                 "The preprocessor seems to have been fitted on the reference itself. Rows that it "
@@ -48,30 +56,42 @@ def fit_preprocessor(
     targets = None if y is None else read_target(y, "y")
     if targets is not None and len(targets) != n_rows:
         raise ValueError(f"The reference has {n_rows} rows, but y has {len(targets)}.")
-    fitted = seeded_clone(preprocessor, rng)
+    fitted = seeded_clone(_with_fitted_steps_frozen(preprocessor), rng)
     sample_y = None if targets is None else targets.take(training.row_numbers).original
     fitted.fit(training.sample.native, sample_y)
     return fitted
 
 
-def is_fitted(preprocessor: Any) -> bool:
-    """Whether it is used as it is, and learns nothing from the detector's rows."""
-    if not hasattr(preprocessor, "fit"):
+def is_fitted(preprocessor: Any, table: Table) -> bool:
+    """Return whether it is used as it is on this table, and learns nothing from its rows."""
+    parts = learning_parts(preprocessor)
+    if all(map(says_it_is_fitted, parts)):
         return True
-    if not hasattr(preprocessor, "__sklearn_tags__"):
-        return any(name.endswith("_") for name in vars(preprocessor))
-    # A Pipeline asks only its last step, and a stateless step always says yes.
-    steps = [step for _, step in getattr(preprocessor, "steps", [])]
-    try:
-        check_is_fitted(preprocessor)
-    except NotFittedError:
+    if not any(map(has_learned, parts)):
         return False
-    return all(is_fitted(step) for step in steps if step not in (None, "passthrough"))
+    # A step that keeps no state looks like one that is still to be fitted, until it is called.
+    return feed_of(preprocessor, table).works(method_of(preprocessor), table)
+
+
+def _with_fitted_steps_frozen(estimator: Any) -> Any:
+    """Return an estimator whose clone fits only the steps that have not been fitted."""
+    if learning_parts(estimator) == [estimator]:
+        return FrozenEstimator(copy.deepcopy(estimator)) if _can_freeze(estimator) else estimator
+    if not learning_parts(estimator):
+        return estimator
+    name = "steps" if hasattr(estimator, "steps") else "transformer_list"
+    steps = [(key, _with_fitted_steps_frozen(step)) for key, step in getattr(estimator, name)]
+    return copy.copy(estimator).set_params(**{name: steps})
+
+
+def _can_freeze(step: Any) -> bool:
+    is_sampler = hasattr(step, "fit_resample")  # which works only while it is fitted
+    return hasattr(step, "__sklearn_tags__") and says_it_is_fitted(step) and not is_sampler
 
 
 def _has_seen_as_many(estimator: Any, n_rows: int) -> bool:
     """Whether a fitted estimator that remembers its rows says that it saw just so many."""
-    steps = [step for _, step in getattr(estimator, "steps", [(None, estimator)])]
+    steps = steps_of(estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator)
     seen = [
         getattr(step, name, None) for step in steps for name in ("n_samples_", "n_samples_fit_")
     ]

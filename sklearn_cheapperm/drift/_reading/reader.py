@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from ..._inputs.columns import Columns
+from ..._inputs.conversion import example_of, in_types_of
 from ..._inputs.ids import Ids, refuse_clusters_across_strata
-from ..._inputs.tables import Table, transformed
+from ..._inputs.tables import Table, as_table, transformed
 from ..._inputs.values import stack_rows, take
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .categories import Names, fingerprints
 from .encoders import Encoder, learn_encoder
-from .preprocessor import method_of
+from .feed import Feed
+from .preprocessor import feed_of, method_of
 from .schema import Schema
 from .sources import TrainingRows
 from .value_types import ValueTypes
@@ -64,6 +67,8 @@ class Reader:
     output: Encoder | None = None  # of the preprocessor
     #: The reference's "clusters" and "strata", if a release that keyed IDs by print stored it.
     printed_ids: dict[str, Array] = field(default_factory=dict)
+    #: For a preprocessor of frames: a few rows of the kept columns, whose types it always gets.
+    example: Any = None
 
     @classmethod
     def learn(cls, schema: Schema, training: TrainingRows, preprocessor: Any = None) -> Self:
@@ -72,8 +77,12 @@ class Reader:
         original = learn_encoder(typed, sample, schema.declared)
         if preprocessor is None:
             return cls(schema, original)
-        typed, sample = (transformed(method_of(preprocessor), table) for table in (typed, sample))
-        return cls(schema, original, preprocessor, learn_encoder(typed, sample))
+        example = example_of(typed).original if typed.is_frame else None
+        reader = cls(schema, original, preprocessor, example=example)
+        output = learn_encoder(reader._preprocessed(typed), reader._preprocessed(sample))
+        if example is not None:
+            reader._feed.warn_if_by_position(preprocessor, "preprocessor")
+        return replace(reader, output=output)
 
     @property
     def encoder(self) -> Encoder:
@@ -86,8 +95,7 @@ class Reader:
         kept = self.schema.select(table, owner)
         values, originals = self.original.read(kept, names, types), None
         if self.output is not None:
-            output = transformed(method_of(self.preprocessor), kept)
-            output = Columns(self.output.n_columns, None).match(output, owner)
+            output = Columns(self.output.n_columns, None).match(self._preprocessed(kept), owner)
             values, originals = self.output.read(output), values
         clusters, strata = (self.schema.read_ids(table, name) for name in ("clusters", "strata"))
         if strata is not None:
@@ -97,3 +105,12 @@ class Reader:
                 refuse_clusters_across_strata(Ids.of(clusters), strata)
             clusters = fingerprints(clusters, printed=self.printed_ids.get("clusters"))
         return Encoded(values, originals, clusters, strata, names, types)
+
+    def _preprocessed(self, kept: Table) -> Table:
+        if self.example is not None:
+            kept = self._feed.rows_of(in_types_of(as_table(self.example, "X"), kept))
+        return transformed(method_of(self.preprocessor), kept)
+
+    @cached_property
+    def _feed(self) -> Feed:
+        return feed_of(self.preprocessor, as_table(self.example, "X"))

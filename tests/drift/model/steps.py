@@ -1,0 +1,25 @@
+"""Steps of a pipeline, as users write them."""
+
+from sklearn.base import BaseEstimator, TransformerMixin
+
+
+class Stateless(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return X.clip(-1000, 1000)
+
+
+class Centring(TransformerMixin, BaseEstimator):
+    """What it learns has no underscore at its end."""
+
+    def __init__(self):
+        self.mean = None
+
+    def fit(self, X, y=None):
+        self.mean = X.mean(axis=0)
+        return self
+
+    def transform(self, X):
+        return X - self.mean
