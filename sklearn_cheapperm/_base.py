@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._engine.features.checksum import checksum
@@ -15,20 +16,24 @@ from ._engine.statistics.base import BinnedStatistic
 from ._engine.verdict.permutation import permuted_values
 from ._engine.verdict.ranking import judge, standard_score
 from ._estimator import drafting
-from ._inputs.arguments import gather_arguments
-from ._inputs.callers import surroundings
+from ._inputs.arguments import also_named_y_and_z, gather_arguments
+from ._inputs.callers import surroundings, warn_once_a_search
 from ._inputs.columns import Columns
 from ._inputs.ids import Groups
 from ._inputs.leaks import LeakWarning, guard, refuse_half_transformed
+from ._inputs.pairs import refuse_constant_target
 from ._inputs.parameters import (
     check_flag,
     check_fraction,
     check_integer,
     is_integer,
+    is_sequence,
     is_word,
     require,
 )
-from ._inputs.seeds import draw_seed, stream
+from ._inputs.precomputed import among_new_rows
+from ._inputs.samples import MissingSampleError
+from ._inputs.seeds import draw_seed, seeded_clone, stream
 from ._inputs.tables import Table, as_table
 from ._notices import warn
 from ._results import PermutationResult
@@ -51,6 +56,30 @@ class Estimator(Stored, BaseEstimator):
 
     #: Estimators that 0.1.0 and 0.2.0 stored lack this, and go on drawing rows by the seed alone.
     _draws_by_checksum: bool = False
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. ``kernel_params__name`` sets one keyword argument of the kernel.
+
+        Parameters
+        ----------
+        **params
+            As for any scikit-learn estimator.
+
+        Returns
+        -------
+        self
+        """
+        if not hasattr(self, "kernel_params"):
+            return super().set_params(**params)  # type: ignore[no-any-return]
+        prefixes = ["kernel_params"]
+        if not hasattr(params.get("kernel", self.kernel), "set_params"):
+            prefixes.append("kernel")
+        nested = [key for key in params if "__" in key and key.partition("__")[0] in prefixes]
+        keywords = {key.partition("__")[2]: params.pop(key) for key in nested}
+        if keywords:
+            given = params.get("kernel_params", self.kernel_params)
+            params["kernel_params"] = _with_keywords(given, keywords)
+        return super().set_params(**params)  # type: ignore[no-any-return]
 
     def _start(self) -> None:
         """Check the shared parameters, and fix every random choice to come."""
@@ -105,6 +134,13 @@ class Estimator(Stored, BaseEstimator):
         return permuted_values(statistic, count, self._rng("permutations"))
 
 
+def _with_keywords(given: Any, keywords: dict[str, Any]) -> Any:
+    """Return a copy of `kernel_params`, or of each kernel's, with some keywords set."""
+    if is_sequence(given):
+        return [_with_keywords(each, keywords) for each in given]
+    return {**(given or {}), **keywords}
+
+
 class BaseTest(Estimator, ABC):
     """A test that reduces its rows to a summary in `fit`, and keeps only that."""
 
@@ -117,8 +153,11 @@ class BaseTest(Estimator, ABC):
     _leak: str | None = None
     _doubt: str | None = None
 
+    @also_named_y_and_z
     def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
         """Compute the sums that the test needs. The rows are not kept.
+
+        The data may also be passed as ``fit(Y=..., Z=...)`` or ``fit(X, labels=...)``.
 
         Parameters
         ----------
@@ -128,12 +167,13 @@ class BaseTest(Estimator, ABC):
         y : array-like, sparse matrix or data frame
             The second sample or variable; or the 1-D labels of the pooled rows, whose
             order (declared, or else sorted) decides which sample is first.
-        clusters : array-like, pair of array-likes or column name, default=None
+        clusters : array-like, pair of array-likes or column name(s), default=None
             Each row's cluster, such as its customer or its week. Clusters move whole. With two
             samples as arguments, give one array for each. A named column is not tested.
-        strata : array-like, pair of array-likes or column name, default=None
+        strata : array-like, pair of array-likes or column name(s), default=None
             Each row's stratum, such as its region. Rows are compared only within their own.
-            A test of independence is then one of independence given the stratum.
+            A test of independence is then one of independence given the stratum. Of several
+            columns, each combination of values is one stratum, or one cluster.
 
         Returns
         -------
@@ -145,6 +185,32 @@ class BaseTest(Estimator, ABC):
             X, y, groups = self._arguments(X, y, clusters, strata)
             draft._summary = draft._summarize(X, y, groups, learn=True)
         return self
+
+    @also_named_y_and_z
+    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
+        """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.
+
+        Parameters
+        ----------
+        X, y, clusters, strata
+            As in `fit`.
+
+        Returns
+        -------
+        float
+            The statistic minus its mean under the null hypothesis, over its standard deviation
+            there. Of several statistics, the largest such score. Rows of a single label hold no
+            evidence, and get 0 with a warning.
+        """
+        try:
+            return self._on(X, y, clusters, strata, to_score=True)._standard_score()
+        except MissingSampleError as error:
+            warn_once_a_search(self, f"A fold has nothing to compare, and scores 0. {error}")
+            return 0.0
+
+    @abstractmethod
+    def _standard_score(self) -> float:
+        """Return the evidence in the summary, in standard deviations."""
 
     @abstractmethod
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> Any:
@@ -163,9 +229,39 @@ class BaseTest(Estimator, ABC):
 
     def _gather(self, X: Any, y: Any, groups: Groups) -> tuple[Any, Any, Groups]:
         is_paired = bool(getattr(self, "paired", False))
-        return gather_arguments(
+        X, y, groups = gather_arguments(
             X, y, groups, may_be_samples=self._compares_samples, is_paired=is_paired
         )
+        return *self._keep_rows_whole(X, y), groups
+
+    @abstractmethod
+    def _keep_rows_whole(self, X: Any, y: Any) -> tuple[Any, Any]:
+        """Return the data so that rows reach the user's own function as they are."""
+
+    def _comparer(self) -> Any:
+        """Return the `kernel` or `metric` as the user gave it, or None if the test has neither."""
+        return getattr(self, "kernel", getattr(self, "metric", None))
+
+    def _kernel_options(self) -> dict[str, Any]:
+        return {"gamma": self.gamma, "degree": self.degree, "coef0": self.coef0}
+
+    def _is_pairwise(self) -> bool:
+        """Return whether X is a precomputed matrix, with a column for each row."""
+        choice = self._comparer()
+        first = choice[0] if is_sequence(choice) and len(choice) else choice
+        return is_word(first, "precomputed") and self.preprocessor is None
+
+    def _fit_blind(self, transformer: Any, rows: Table, index: int = 0) -> Any:
+        """A fitted clone. It sees the rows in random order, so not even that tells their labels."""
+        if not (hasattr(transformer, "fit") and hasattr(transformer, "transform")):
+            raise TypeError(
+                f"Expected a transformer, with fit and transform; got {transformer!r}. "
+                "Wrap a plain function in sklearn.preprocessing.FunctionTransformer."
+            )
+        fitted = seeded_clone(transformer, self._rng("transformer", index))
+        order = self._row_drawer([rows], "transformer", index).permutation(len(rows))
+        fitted.fit(rows.take(order).native, None)
+        return fitted
 
     def _groups(self, clusters: Any, strata: Any) -> Groups:
         """Those that were given, none of which may be ignored."""
@@ -178,7 +274,9 @@ class BaseTest(Estimator, ABC):
             require(self.shuffle, "shuffle", self.shuffle, f"True with {name}")
         return groups
 
-    def _on(self, X: Any, y: Any, clusters: Any = None, strata: Any = None) -> Self:
+    def _on(
+        self, X: Any, y: Any, clusters: Any = None, strata: Any = None, *, to_score: bool = False
+    ) -> Self:
         """A copy that summarizes other rows, under what this one has learned."""
         check_is_fitted(self)
         if self._compares_samples:
@@ -186,6 +284,8 @@ class BaseTest(Estimator, ABC):
         other = copy.copy(self)
         X, y, groups = self._arguments(X, y, clusters, strata)
         other._summary = other._summarize(X, y, groups, learn=False)
+        if to_score and not self._compares_samples and get_tags(self).target_tags.required:
+            refuse_constant_target(as_table(y, "Z"))
         other._leak = other._doubt = None
         return other
 
@@ -202,12 +302,16 @@ class BaseTest(Estimator, ABC):
         if learn:
             self._columns = Columns.of(table)
             self._columns.publish(self)
+        elif self._is_pairwise():
+            is_distance = hasattr(self, "metric")
+            return among_new_rows(table, self._columns.count, is_distance=is_distance)
         return self._columns.match(table, type(self).__name__)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self._is_pairwise()
         return tags
 
 
@@ -237,19 +341,5 @@ class CheapTest(BaseTest):
         statistic, level = self._valid_summary(), self._level(alpha)
         return judge(statistic, self._permute(statistic, n_permutations), level, self._remedy())
 
-    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
-        """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.
-
-        Parameters
-        ----------
-        X, y, clusters, strata
-            As in `fit`.
-
-        Returns
-        -------
-        float
-            The statistic minus its permutation mean, over its permutation standard
-            deviation. Of several statistics, the largest such score.
-        """
-        statistic = self._on(X, y, clusters, strata)._summary
-        return standard_score(statistic, self._permute(statistic))
+    def _standard_score(self) -> float:
+        return standard_score(self._summary, self._permute(self._summary))

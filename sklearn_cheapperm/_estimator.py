@@ -11,13 +11,24 @@ T = TypeVar("T")
 
 #: The entries for the keyword parameters that nearly all estimators have.
 _SHARED = {
+    "gamma": """\
+gamma : float, "scale" or "auto", default=None
+    As in `sklearn.svm.SVC`, for a kernel that takes it. It replaces `bandwidth`.""",
+    "degree": """\
+degree : int, default=None
+    As in `sklearn.svm.SVC`, for a kernel that takes it. None is the kernel's own default.""",
+    "coef0": """\
+coef0 : float, default=None
+    Likewise.""",
     "paired": """\
 paired : bool, default=False
     Whether row i of one sample and row i of the other are one subject, before and after.
     Only those two then trade places.""",
     "preprocessor": """\
 preprocessor : transformer, default=None
-    Applied first. A clone is fitted on the pooled rows, without their labels.""",
+    Applied first. A clone is fitted on the pooled rows, without their labels. A test of
+    independence fits one on each variable, but for a target of one column, or takes a
+    transformer or None for each variable.""",
     "swap_size": """\
 swap_size : {"auto", 2, 4, 8, "all"}, default="auto"
     How many bins trade places. 2 is the paper's wild bootstrap, and more gives more power.

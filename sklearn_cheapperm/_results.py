@@ -130,7 +130,9 @@ class AggregatedResult(PermutationResult):
     """A :class:`PermutationResult` over several statistics, one per kernel or column.
 
     Its `statistic` is minus the logarithm of the smallest weighted p-value, moved by less
-    than one rank to break ties. Its `effect_size` is the largest of `effect_sizes`.
+    than one rank to break ties. So it rejects when it is large, and `alternative` is the tail of
+    each of `statistics`. Its `effect_size` is the largest of `effect_sizes`; with strata, the
+    largest of those over all strata.
 
     Attributes
     ----------

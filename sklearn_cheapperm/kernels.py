@@ -13,7 +13,8 @@ __all__ = ["BlockKernel"]
 class BlockKernel:
     """A kernel or a distance that you compute for whole blocks of rows at once.
 
-    This is far faster than a function of two rows, which Python calls once per pair.
+    This is far faster than a function of two rows, which Python calls once per pair. A test
+    also recognizes such a function unwrapped, by trying it on a few rows.
 
     Parameters
     ----------

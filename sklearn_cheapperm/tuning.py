@@ -13,11 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import ROUTED, ROUTED_TO_SCORE, BaseTest
 from ._estimator import drafting, estimator
+from ._inputs.arguments import also_named_y_and_z
 from ._inputs.callers import is_search, surroundings, unwrap
 from ._inputs.columns import Columns
 from ._inputs.dataset import Dataset
 from ._inputs.ids import split_off_ids
 from ._inputs.leaks import guard, refuse_half_transformed
+from ._inputs.objects import as_pooled_if_labelled
 from ._inputs.parameters import check_fraction, is_integer
 from ._inputs.samples import read_samples, read_target
 from ._inputs.seeds import draw_seed, seeded_clone, stream
@@ -81,6 +83,7 @@ class TunedTest(Stored, BaseEstimator):
     __metadata_request__fit: ClassVar = ROUTED
     __metadata_request__score: ClassVar = ROUTED_TO_SCORE
 
+    @also_named_y_and_z
     def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
         """Split the rows, fit the search on one part, and sum the other.
 
@@ -117,6 +120,7 @@ class TunedTest(Stored, BaseEstimator):
         result: Result = self.test_.test(**options)
         return result
 
+    @also_named_y_and_z
     def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
         """Return the chosen test's score on other rows, after the frozen steps."""
         check_is_fitted(self)
@@ -142,6 +146,10 @@ class TunedTest(Stored, BaseEstimator):
         rng = stream(seed, "split") if final.shuffle else None
         is_series = rng is None and not self._compares_samples()
         train, held_out = data.split(share, rng, is_unbroken=is_series)
+        if get_tags(self.search).input_tags.pairwise:
+            # Steps before the test expect new rows beside those that they were fitted on.
+            held_out = held_out.against(train if unwrap(self.search)[0] else held_out)
+            train = train.against(train)
 
         search = seeded_clone(self.search, stream(seed, "search"))
         if train.units is not None:
@@ -155,6 +163,8 @@ class TunedTest(Stored, BaseEstimator):
     def _read(self, X: Any, y: Any, clusters: Any, strata: Any, *, learn: bool) -> Dataset:
         steps, final = unwrap(self.search)
         X, y, groups = final._gather(X, y, final._groups(clusters, strata))
+        if steps and y is not None and self._compares_samples():
+            X = as_pooled_if_labelled(X, y)
         features = as_table(X, "X")
         targets = (
             read_target(y, "y") if y is not None or get_tags(final).target_tags.required else None
@@ -172,14 +182,17 @@ class TunedTest(Stored, BaseEstimator):
         features = self._columns.match(features, "TunedTest")
         if not compares:
             return Dataset.of_variables(features, targets, ids)
-        samples = read_samples(replace(features, name="Y"), replace(second, name="Z"))
-        if not steps and final.preprocessor is None and not final._reads_categories():
-            samples.numbers()  # Checked here, an error can still name the sample and the row.
-        return Dataset.of_samples(samples, ids, is_paired=getattr(final, "paired", False))
+        first, second = replace(features, name="Y"), replace(second, name="Z")
+        samples = read_samples(first, second, are_paired=final._is_paired())
+        if not steps:
+            final._check_numbers(samples)
+        return Dataset.of_samples(samples, ids, is_paired=final._is_paired())
 
     def _as_features(self, rows: Table) -> Any:
         """Texts stay 1-D for a vectorizer, but a test itself needs pooled rows to be 2-D."""
-        return (rows if unwrap(self.search)[0] else replace(rows, is_1d=False)).native
+        steps, final = unwrap(self.search)
+        has_vectorizer = steps or final.preprocessor is not None
+        return (rows if has_vectorizer else replace(rows, is_1d=False)).native
 
     def _transform(self, rows: Table) -> Any:
         data = self._as_features(rows)

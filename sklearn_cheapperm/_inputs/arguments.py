@@ -1,10 +1,35 @@
 """The arguments of `fit` in memory, with each row still beside its target and its IDs."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from .dask_collections import gather, is_dask, warn_if_shuffled_apart
 from .ids import Groups, is_label
 from .tables import is_flat
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+#: What the manual and scikit-learn call the data, in the order in which it is passed.
+_DATA_NAMES = ("X", "Y", "y", "Z", "labels")
+
+
+def also_named_y_and_z(method: Method) -> Method:
+    """Let a method of (X, y) take them as the manual calls them too: (Y, Z) or (X, labels)."""
+
+    @wraps(method)
+    def wrapper(self: Any, *data: Any, **keywords: Any) -> Any:
+        named = [name for name in _DATA_NAMES if name in keywords]
+        if not set(named) <= {"X", "y"}:
+            data += tuple(keywords.pop(name) for name in named)
+            if len(data) != 2:
+                raise TypeError(
+                    f"{method.__name__} takes two sets of data, as (Y, Z) or as (X, labels); got "
+                    f"{len(data)}. Pool more than two samples with stack_samples."
+                )
+        return method(self, *data, **keywords)
+
+    return cast(Method, wrapper)
 
 
 def gather_arguments(

@@ -9,9 +9,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from types import FrameType
 from typing import Any
+from weakref import WeakSet
 
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
+
+from .._notices import warn
 
 
 def is_search(estimator: Any) -> bool:
@@ -36,6 +39,7 @@ class Surroundings:
 
     steps: list[Any] = field(default_factory=list)  # that come before it
     search: Any = None  # that is refitting it as its best
+    scoring_search: Any = None  # that is trying it, or a pipeline around it, as a candidate
     rows: Any = None  # as the outermost pipeline below any such search got them
 
 
@@ -55,7 +59,22 @@ def surroundings(estimator: Any) -> Surroundings:
                 found.steps[:0] = [step for step in before if step not in (None, "passthrough")]
                 found.rows = frame.f_locals.get("X") if found.search is None else found.rows
                 inner = caller
+            elif is_search(caller):
+                found.scoring_search = caller
     return found
+
+
+_warned_searches: WeakSet[Any] = WeakSet()
+
+
+def warn_once_a_search(estimator: Any, message: str) -> None:
+    """Issue a warning, but only the first of a search, whose candidates would all repeat it."""
+    search = surroundings(estimator).scoring_search
+    if search is not None and search in _warned_searches:
+        return
+    warn(message)
+    if search is not None:
+        _warned_searches.add(search)
 
 
 def _is_wrapper(frame: FrameType) -> bool:

@@ -1,6 +1,6 @@
 """Rows with their targets and IDs, to be split in two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from .ids import Ids, check_groups, check_pairs
 from .pairs import check_paired, refuse_flat_features
 from .samples import Samples, interleave, order_rows
 from .tables import Table, as_table, check_length
+from .values import as_numbers
 
 #: Strata that are typically smaller than this would be of no use in halves.
 _LEAST_DIVISIBLE = 8
@@ -25,6 +26,7 @@ class Dataset:
     ids: dict[str, Array]
     classes: Array
     units: Array | None
+    positions: Array | None = None  # of a part's rows in the whole
 
     @classmethod
     def of_samples(cls, samples: Samples, ids: dict[str, Ids], *, is_paired: bool) -> Self:
@@ -81,6 +83,11 @@ class Dataset:
             train_rows = np.flatnonzero(is_trained)
         return self._take(train_rows), self._take(np.flatnonzero(~is_trained))
 
+    def against(self, part: "Dataset") -> Self:
+        """Return these rows of a precomputed matrix, with only the columns of a part's rows."""
+        matrix = as_numbers(self.rows)[:, part.positions]
+        return replace(self, rows=Table(self.rows.name, matrix))
+
     def folds(self, count: int) -> list[tuple[Array, Array]]:
         """Splits for cross-validation."""
         units, classes = self._classes_of_units()
@@ -105,6 +112,7 @@ class Dataset:
             {name: values[rows] for name, values in self.ids.items()},
             self.classes[rows],
             None if self.units is None else self.units[rows],
+            rows,
         )
 
 

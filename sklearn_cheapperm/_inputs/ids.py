@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from .._typing import Array
-from .categories import factorize, one_of_each, pool_categories
+from .categories import combine, factorize, one_of_each, pool_categories
 from .columns import find_column
 from .keys import category_key
-from .kinds import kinds_in
+from .kinds import as_objects, kinds_in
 from .parameters import is_sequence
 from .samples import Samples, is_pooled_form, refuse_reordered_index
 from .tables import Table, as_table
@@ -19,9 +19,14 @@ from .values import is_missing
 #: "clusters" and "strata" as the user gave them, where they are not None.
 Groups = dict[str, Any]
 
+#: The way out where strata are too small. Merging them is none.
+NEIGHBOURS_AS_STRATA = (
+    "Do not cut a continuous z into a few ranges: it still varies within them, which gives false "
+    "alarms. Make pairs of nearest neighbours the strata: strata=np.argsort(np.argsort(z)) // 2."
+)
 NO_COMMON_STRATUM = (
     "No stratum has rows of both samples, so there is nothing to compare. Check that the IDs in "
-    "strata are spelt alike on both sides, or use coarser strata."
+    f"strata are spelt alike on both sides. {NEIGHBOURS_AS_STRATA}"
 )
 
 
@@ -36,6 +41,15 @@ class Ids:
     def of(cls, values: Array) -> Self:
         codes = factorize(values)
         return cls(codes, one_of_each(values, codes))
+
+    @classmethod
+    def of_columns(cls, columns: Sequence[Array]) -> Self:
+        """Return the IDs of one column, or a tuple for each combination of several."""
+        if len(columns) == 1:
+            return cls.of(columns[0])
+        codes = combine(map(factorize, columns))
+        cells = [as_objects(one_of_each(values, codes)) for values in columns]
+        return cls(codes, as_objects(list(zip(*cells, strict=True))))
 
     def name(self, code: int) -> str:
         value = self.values[code]
@@ -68,20 +82,39 @@ def split_off_ids(
     return first, without_columns(second, groups) if are_samples else second, ids
 
 
-def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
-    """The IDs of the tables' rows, from a column's name, one array, or an array for each table."""
+def named_columns(given: Any, table: Table) -> list[Any]:
+    """Return the columns that `clusters` or `strata` names: none, if it holds the IDs itself."""
     if is_label(given):
-        columns = [id_column(table, find_column(table, given, name), name) for table in tables]
+        return [given]
+    is_list = isinstance(given, list | tuple) or type(given).__name__ == "Index"
+    # A list of IDs is as long as the table, which has more rows than columns of IDs.
+    is_short = is_list and len(given) <= min(table.n_columns, len(table) - 1)
+    return list(given) if is_short and all(map(is_label, given)) else []
+
+
+def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
+    """The IDs of the tables' rows, from columns' names, one array, or an array for each table."""
+    if labels := named_columns(given, tables[0]):
+        by_table = [
+            [id_column(table, find_column(table, label, name), name) for label in labels]
+            for table in tables
+        ]
     else:
         parts = _one_for_each(given, name, len(tables))
-        columns = [
+        by_table = [
             _ids_from_array(part, name, table) for part, table in zip(parts, tables, strict=True)
         ]
+    if len(set(map(len, by_table))) > 1:
+        raise ValueError(f"{name} must have as many columns for one sample as for the other.")
+    return Ids.of_columns([_pool(columns, name) for columns in zip(*by_table, strict=True)])
+
+
+def _pool(columns: Sequence[Array], name: str) -> Array:
     kinds = {frozenset(kinds_in(values)) for values in columns}
     if len({"text" in found for found in kinds}) > 1:
         other = min(frozenset.union(*kinds) - {"text"})
         raise ValueError(f"{name} is text for one sample and {other} for the other. Convert one.")
-    return Ids.of(pool_categories(columns, name))
+    return pool_categories(columns, name)
 
 
 def check_groups(samples: Samples, ids: dict[str, Ids]) -> None:
@@ -121,7 +154,11 @@ def id_column(table: Table, position: int, name: str) -> Array:
 
 def without_columns(table: Table, labels: Groups) -> Table:
     """The table, less the columns that are named as IDs."""
-    named = {find_column(table, label, name) for name, label in labels.items() if is_label(label)}
+    named = {
+        find_column(table, label, name)
+        for name, given in labels.items()
+        for label in named_columns(given, table)
+    }
     if len(named) == table.n_columns:
         raise ValueError(f"{table.name} has no column to test beside its IDs.")
     return table.select([j for j in range(table.n_columns) if j not in named]) if named else table
@@ -142,7 +179,7 @@ def _one_for_each(given: Any, name: str, count: int) -> Sequence[Any]:
     if not (is_sequence(given) and len(given) == count and all(map(_holds_ids, given))):
         raise ValueError(
             f"With two samples as arguments, {name} must be a pair of arrays, one for each, or "
-            "the name of a column. One array goes with pooled rows: fit(X, labels, ...)."
+            "the names of columns. One array goes with pooled rows: fit(X, labels, ...)."
         )
     return list(given)
 
@@ -152,12 +189,13 @@ def _holds_ids(part: Any) -> bool:
     return not isinstance(part, str | bytes) and hasattr(part, "__len__")
 
 
-def _ids_from_array(given: Any, name: str, table: Table) -> Array:
+def _ids_from_array(given: Any, name: str, table: Table) -> list[Array]:
+    """Return each column of the IDs that came beside a table."""
     ids = as_table(given, f"the {name} of {table.name}")
-    if ids.n_columns != 1 or len(ids) != len(table):
+    if len(ids) != len(table):
         raise ValueError(
             f"{name} must hold one ID for each of the {len(table):,} rows of {table.name}, but "
             f"has shape {ids.data.shape[: 2 - ids.is_1d]}."
         )
     refuse_reordered_index(table, ids)
-    return id_column(ids, 0, name)
+    return [id_column(ids, position, name) for position in range(ids.n_columns)]

@@ -76,9 +76,8 @@ def _refuse_unscored(search: Any) -> None:
     """scikit-learn turns errors in `score` into warnings, and then picks the first candidate."""
     if math.isnan(getattr(search, "best_score_", 0.0)):
         raise ValueError(
-            f"{type(search).__name__} could not score any candidate; its warnings say why. If a "
-            "fold lacks one of the samples, pass cv=StratifiedKFold(), use fewer folds, or build "
-            "X and the labels with stack_samples(Y, Z)."
+            f"{type(search).__name__} could not score any candidate; its warnings say why. Pass "
+            "error_score='raise' to see the first error by itself."
         )
 
 

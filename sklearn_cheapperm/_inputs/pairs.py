@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .categories import factorize
 from .columns import find_column
 from .limits import MAX_VARIABLES, check_count
+from .mistaken_labels import are_fractions_and_integers
 from .parameters import is_sequence, require
-from .samples import looks_like_values_and_labels, refuse_reordered_index
+from .samples import MissingSampleError, refuse_reordered_index
 from .tables import Table, check_length
 
 #: The bias-corrected effect size divides by n - 3.
@@ -27,13 +29,22 @@ def check_paired(first: Table, second: Table) -> None:
 
 def refuse_flat_features(first: Table, second: Table) -> None:
     """Follow scikit-learn, which refuses a flat array of features beside class labels."""
-    if first.is_frame or not looks_like_values_and_labels(first, second):
+    if first.is_frame or not are_fractions_and_integers(first, second):
         return
     labels = np.unique(second.column(0))
     if labels.dtype != bool and np.array_equal(labels, np.arange(len(labels))) and len(labels) <= 3:
         raise ValueError(
             "Got a flat array with what look like class labels 0, 1, ... As everywhere in "
             "scikit-learn, reshape one feature to a column: fit(x.reshape(-1, 1), labels)."
+        )
+
+
+def refuse_constant_target(target: Table) -> None:
+    """Refuse a target of one value, as a fold has if the rows are sorted by class."""
+    if target.n_columns == 1 and len(target) and not factorize(target.column(0)).any():
+        raise MissingSampleError(
+            f"All rows have the target {target.column(0)[:1].tolist()[0]!r}, so nothing can depend "
+            "on it. In cross-validation, pass cv=StratifiedKFold() or cv=KFold(shuffle=True)."
         )
 
 

@@ -1,7 +1,7 @@
 """Checks of single parameters."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
@@ -95,6 +95,14 @@ def spread(value: Any, name: str, count: int, things: str = "variables") -> list
         return [value] * count
     require(len(value) == count, name, value, f"one value, or one for each of the {count} {things}")
     return list(value)
+
+
+def spread_each(
+    values: Mapping[str, Any], count: int, things: str = "variables"
+) -> list[dict[str, Any]]:
+    """Return `spread` of several parameters, as a dict for each of the things."""
+    columns = {name: spread(value, name, count, things) for name, value in values.items()}
+    return [{name: column[i] for name, column in columns.items()} for i in range(count)]
 
 
 def check_ridges(ridges: Any) -> tuple[float, ...]:

@@ -15,6 +15,8 @@ from .dask_collections import gather
 from .keys import category_keys
 from .kinds import CONTAINERS, kinds_in
 from .limits import MAX_SAMPLES, check_count
+from .mistaken_labels import check_not_values_and_labels
+from .objects import with_whole_rows_alike
 from .tables import Table, as_table, check_length, concatenate
 from .values import as_numbers, has_text, ranks_in, refuse_gaps, stack_rows
 
@@ -22,6 +24,16 @@ BOTH_FORMS = (
     "Pass either two samples with the same number of dimensions, fit(Y, Z), or 2-D pooled "
     "rows and the 1-D label of each row's sample, fit(X, labels)."
 )
+
+#: scikit-learn stratifies by itself only for classifiers.
+STRATIFY = (
+    "In cross-validation, pass cv=StratifiedKFold(), or build X and the labels with "
+    "stack_samples(Y, Z), which interleaves them."
+)
+
+
+class MissingSampleError(ValueError):
+    """The labels leave nothing to compare, as in a fold of rows that are sorted by label."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +82,12 @@ def read_target(y: Any, name: str) -> Table:
 
 def is_pooled_form(first: Table, second: Table) -> bool:
     """Whether two arguments are rows and their labels, rather than two samples."""
-    return second.is_1d and not first.is_1d
+    return second.is_1d and (first.is_pooled or not first.is_1d)
 
 
-def read_samples(first: Table, second: Table, classes: Array | None = None) -> Samples:
+def read_samples(
+    first: Table, second: Table, classes: Array | None = None, *, are_paired: bool = False
+) -> Samples:
     """Read either form. With known `classes`, any sample may be small or absent."""
     if is_pooled_form(first, second):
         return _read_pooled(replace(first, name="X"), replace(second, name="the labels"), classes)
@@ -82,7 +96,7 @@ def read_samples(first: Table, second: Table, classes: Array | None = None) -> S
     if classes is None:
         check_length(first, 2)
         check_length(second, 2)
-        refuse_values_and_labels(first, second)
+        check_not_values_and_labels(first, second, are_paired=are_paired)
     elif len(classes) != 2:
         raise ValueError(f"Got two samples, but earlier rows had {len(classes)} labels.")
     return side_by_side([first, second], classes)
@@ -102,30 +116,6 @@ def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Sampl
     numbers = np.arange(len(tables))
     labels = np.repeat(numbers.astype(np.int16), [len(table) for table in tables])
     return Samples(tables, labels, numbers if classes is None else classes)
-
-
-def looks_like_values_and_labels(first: Table, second: Table) -> bool:
-    """Whether 1-D fractional values come with as many labels, of only a few kinds."""
-    if not (first.is_1d and second.is_1d and len(first) == len(second)):
-        return False
-    values, labels = first.column(0), second.column(0)
-    return bool(
-        values.dtype.kind == "f"
-        and labels.dtype.kind in "biu"
-        and np.isfinite(values).all()
-        and (values % 1).any()
-        and len(np.unique(labels)) <= min(10, len(labels) // 2)
-    )
-
-
-def refuse_values_and_labels(first: Table, second: Table) -> None:
-    """Comparing values with their own labels would reject every time."""
-    if looks_like_values_and_labels(first, second):
-        raise ValueError(
-            "Two 1-D arguments are two samples, but the second holds a few distinct integers, "
-            "like labels for the first. If they are labels, reshape the values to one column, "
-            "fit(x.reshape(-1, 1), labels). If they are a sample, pass them as floats."
-        )
 
 
 def read_labels(labels: Table) -> Array:
@@ -170,16 +160,15 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
         ranked = np.argsort(ranks_in(order, classes), kind="stable")
         classes, codes, sizes = classes[ranked], ranked.argsort()[codes], sizes[ranked]
     if len(classes) == 1:
-        raise ValueError(
+        raise MissingSampleError(
             f"All rows have the label {classes.tolist()[0]!r}: one class, where a test needs two "
-            "samples. In cross-validation, pass cv=StratifiedKFold(), or build X and the labels "
-            "with stack_samples(Y, Z), which interleaves them."
+            f"samples. {STRATIFY}"
         )
     if sizes.min() < 2:
-        raise ValueError(
+        raise MissingSampleError(
             f"The label {classes.tolist()[sizes.argmin()]!r} has 1 sample row, but each sample "
-            f"needs at least 2. {BOTH_FORMS} In cross-validation, use a StratifiedKFold with "
-            "fewer folds."
+            f"needs at least 2. {BOTH_FORMS} In cross-validation, pass cv=StratifiedKFold(), with "
+            "fewer folds if need be."
         )
     remedy = "For a numeric target, use an independence test such as CheapHSICTest"
     check_count(len(classes), MAX_SAMPLES, "The number of distinct labels", remedy)
@@ -254,7 +243,8 @@ def stack_samples(*samples: Any) -> tuple[Any, Array]:
     if len(samples) < 2:
         raise ValueError(f"stack_samples needs two or more samples; got {len(samples)}.")
     names = "YZ" if len(samples) == 2 else [f"sample {i}" for i in range(len(samples))]
-    tables = [as_table(sample, name) for sample, name in zip(gather(*samples), names, strict=True)]
+    rows = with_whole_rows_alike(gather(*samples))
+    tables = [as_table(sample, name) for sample, name in zip(rows, names, strict=True)]
     for table in tables:
         check_length(table, 2)
     together = side_by_side(tables)

@@ -37,6 +37,8 @@ class Table:
     positions: Sequence[int] | None = None  # of the columns in the user's data, after `select`
     names: Sequence[Any] | None = None  # of an array that came as a frame of some other library
     is_matrix: bool = False  # for sparse data that came as a matrix, whose operators differ
+    is_pooled: bool = False  # for 1-D rows that come with their labels, not with another sample
+    series_name: str | None = None  # what the user calls a series
 
     def __len__(self) -> int:
         return int(self.data.shape[0])
@@ -267,7 +269,8 @@ def _as_frame(data: Any, name: str) -> Table | None:
     except nw.exceptions.DuplicateError as error:
         raise ValueError(f"{name} repeats a column name; rename it. {error}") from None
     if isinstance(wrapped, nw.Series):
-        return Table(name, wrapped.alias("value").to_frame(), is_1d=True)
+        series_name = wrapped.name if isinstance(wrapped.name, str) else None
+        return Table(name, wrapped.alias("value").to_frame(), is_1d=True, series_name=series_name)
     return Table(name, wrapped) if isinstance(wrapped, nw.DataFrame) else None
 
 

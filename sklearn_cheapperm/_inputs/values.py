@@ -51,7 +51,8 @@ def refuse_gaps(values: Array, where: str) -> None:
 
 _TEXT_ADVICE = (
     "Convert numbers that arrived as text; encode categories, or give them to a test for "
-    "categories (kernel='delta', CheapL2Test or CheapDriftDetector)."
+    "categories (kernel='delta', CheapL2Test or CheapDriftDetector). Free text takes a "
+    "vectorizer as preprocessor, or a function of your own as kernel."
 )
 
 
@@ -200,6 +201,11 @@ class Stacked:
                 return np.asarray(take(block, index), rows.dtype)
             rows[is_here], index = take(block, index[is_here]), index - len(block)
         return rows
+
+
+def widened(rows: Rows) -> Rows:
+    """Return numeric rows in float64, and rows of objects as they are."""
+    return rows if rows.dtype == object else rows.astype(np.float64, copy=False)
 
 
 def transposed(matrix: Array) -> Array:

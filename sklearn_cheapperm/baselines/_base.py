@@ -1,7 +1,6 @@
 """What the asymptotic tests share."""
 
 import math
-from typing import Any
 
 from scipy.special import ndtr, ndtri
 
@@ -34,9 +33,8 @@ class AsymptoticTest(BaseTest):
             alpha=level,
         )
 
-    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
-        """Return the statistic of other rows, under the fitted kernel."""
-        return float(self._on(X, y, clusters, strata)._summary or 0.0)
+    def _standard_score(self) -> float:
+        return float(self._summary or 0.0)
 
 
 def studentize(estimate: float, variance: float, noise: float) -> float | None:

@@ -25,14 +25,14 @@ class CrossMMDTest(SamplesInput, AsymptoticTest):
     ----------
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-        "precomputed", a kernel object, or a function of two rows.
+        "precomputed", a kernel object, or a function of two rows or of two blocks of rows.
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     bandwidth_scale : float, default=1.0
         A factor on `bandwidth`, for searching around the median.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     {shared}
 
     Examples
@@ -49,6 +49,9 @@ class CrossMMDTest(SamplesInput, AsymptoticTest):
     bandwidth_scale: float = 1.0
     kernel_params: dict[str, Any] | None = None
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     preprocessor: Any = None
     alpha: float = 0.05
     shuffle: bool = True

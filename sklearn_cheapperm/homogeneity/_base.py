@@ -23,7 +23,7 @@ from .._inputs.ids import (
     Ids,
     check_groups,
     check_pairs,
-    is_label,
+    named_columns,
     split_off_ids,
 )
 from .._inputs.parameters import check_alternative, check_flag, is_word, require
@@ -47,8 +47,9 @@ class HomogeneityTest(CheapTest, SamplesInput):
         """The statistic of `rows[order]`, which lie in these bins."""
 
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
-        first, second, ids = split_off_ids(as_table(X, "X"), read_target(y, "Z"), groups)
-        self._ids_named = [label for label in groups.values() if is_label(label)]
+        table = as_table(X, "X")
+        first, second, ids = split_off_ids(table, read_target(y, "Z"), groups)
+        self._ids_named = [name for ids in groups.values() for name in named_columns(ids, table)]
         self._is_grouped = bool(groups) or self._is_paired()
         samples = self._read(first, second, learn=learn)
         rows = self._encode(samples, learn=learn)
@@ -56,9 +57,6 @@ class HomogeneityTest(CheapTest, SamplesInput):
             self._learn(rows)
         bins, order = self._lay_out(rows, samples, ids)
         return within_strata(self._statistic(rows, order, bins))
-
-    def _is_paired(self) -> bool:
-        return check_flag(getattr(self, "paired", False), "paired")
 
     def _lay_out(self, rows: Rows, samples: Samples, ids: dict[str, Ids]) -> tuple[Bins, Array]:
         """The bins, and the rows that fill them in order."""
@@ -134,7 +132,7 @@ def _refuse_samples_left_out(samples: Samples, bins: Bins) -> None:
     label = samples.classes.tolist()[left_out[0]]
     raise ValueError(
         f"The sample {label!r} shares no stratum with another, so there is nothing to compare it "
-        "with. Check that the IDs in strata are spelt alike in all samples, or use coarser strata."
+        "with. Check that the IDs in strata are spelt alike in all samples."
     )
 
 

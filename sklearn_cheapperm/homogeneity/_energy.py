@@ -54,7 +54,7 @@ class CheapEnergyTest(HomogeneityTest):
     verbose: bool = False
 
     def _learn(self, rows: Rows) -> None:
-        self._kernel = choose_distance(self.metric, self.exponent)
+        self._kernel = choose_distance(self.metric, self.exponent, rows)
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> Discrepancy:
         return self._discrepancy(self._kernel, rows, order, bins, self.unbiased)

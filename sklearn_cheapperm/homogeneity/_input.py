@@ -8,11 +8,12 @@ from sklearn.utils import ClassifierTags
 
 from .._base import BaseTest
 from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernels
+from .._engine.kernels.functions import are_own_functions, wants_objects
 from .._engine.kernels.ladder import Scales
 from .._inputs.ids import without_columns
-from .._inputs.parameters import check_positive, is_word
+from .._inputs.objects import as_pooled_if_labelled, object_rows, with_whole_rows_alike
+from .._inputs.parameters import check_flag, check_positive, is_word
 from .._inputs.samples import Samples, read_samples, read_target
-from .._inputs.seeds import seeded_clone
 from .._inputs.tables import Table, transformed
 from .._typing import Array, Rows
 
@@ -23,6 +24,8 @@ class SamplesInput(BaseTest):
     _compares_samples: ClassVar[bool] = True
     _takes_many_samples: ClassVar[bool] = True
     _takes_sparse: ClassVar[bool] = True
+    #: Whether the user's function gets the rows as they are, and not as numbers.
+    _reads_objects: bool = False
 
     def _reads_categories(self) -> bool:
         """Whether rows only need to be told equal or not."""
@@ -32,9 +35,28 @@ class SamplesInput(BaseTest):
         """Whether the rows are read a few at a time, and never in pairs."""
         return False
 
+    def _is_paired(self) -> bool:
+        return check_flag(getattr(self, "paired", False), "paired")
+
+    def _keep_rows_whole(self, X: Any, y: Any) -> tuple[Any, Any]:
+        has_function = are_own_functions(self._comparer())
+        if has_function:
+            X, y = with_whole_rows_alike([X, y])
+        if y is not None and (has_function or self.preprocessor is not None):
+            X = as_pooled_if_labelled(X, y)
+        return X, y
+
+    def _check_numbers(self, samples: Samples) -> None:
+        """Check the samples before they are split, while an error can still name the row."""
+        takes_anything = self._reads_categories() or are_own_functions(self._comparer())
+        if self.preprocessor is None and not takes_anything:
+            samples.numbers()
+
     def _read(self, X: Any, y: Any, *, learn: bool, classes: Array | None = None) -> Samples:
         first, second = self._read_features(X, learn=learn), read_target(y, "Z")
-        samples = read_samples(replace(first, name="Y"), second, classes)
+        samples = read_samples(
+            replace(first, name="Y"), second, classes, are_paired=self._is_paired()
+        )
         if len(samples.classes) > 2 and not self._takes_many_samples:
             raise ValueError(
                 f"{type(self).__name__} compares two samples, but there are "
@@ -57,6 +79,11 @@ class SamplesInput(BaseTest):
             )
         if self._reads_categories():
             return samples.codes()
+        if learn:
+            parameters = getattr(self, "kernel_params", None)
+            self._reads_objects = wants_objects(self._comparer(), samples.tables, parameters)
+        if self._reads_objects:
+            return object_rows(samples.tables)
         if not self._takes_sparse and any(table.is_sparse for table in samples.tables):
             raise TypeError(f"{type(self).__name__} takes no sparse rows. Use .toarray().")
         return samples.numbers(lazy=self._is_linear())
@@ -78,6 +105,7 @@ class SamplesInput(BaseTest):
             bandwidth=self.bandwidth,
             scales=[check_positive(self.bandwidth_scale, "bandwidth_scale")],
             parameters=self.kernel_params,
+            options=self._kernel_options(),
         )
         [self.bandwidth_] = bandwidths_of(self._kernel)
 
@@ -90,15 +118,9 @@ class SamplesInput(BaseTest):
             bandwidth=self.bandwidth,
             scales=scales,
             parameters=self.kernel_params,
+            options=self._kernel_options(),
         )
         self.bandwidths_ = tuple(b for kernel in self._kernels for b in bandwidths_of(kernel))
-
-    def _fit_blind(self, transformer: Any, pooled: Table) -> Any:
-        """A fitted clone. It sees the rows in random order, so not even that tells their labels."""
-        fitted = seeded_clone(check_transformer(transformer), self._rng("transformer"))
-        order = self._row_drawer([pooled], "transformer").permutation(len(pooled))
-        fitted.fit(pooled.take(order).native, None)
-        return fitted
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -106,13 +128,3 @@ class SamplesInput(BaseTest):
         # scikit-learn's checks have too few rows for more than two samples.
         tags.classifier_tags = ClassifierTags(multi_class=False)
         return tags
-
-
-def check_transformer(transformer: Any) -> Any:
-    """Refuse what cannot be fitted and applied."""
-    if not (hasattr(transformer, "fit") and hasattr(transformer, "transform")):
-        raise TypeError(
-            f"Expected a transformer, with fit and transform; got {transformer!r}. "
-            "Wrap a plain function in sklearn.preprocessing.FunctionTransformer."
-        )
-    return transformer

@@ -23,6 +23,8 @@ from .._engine.sums.features import FeatureSums, sum_mapped
 from .._engine.sums.partitioned import sum_partitioned
 from .._inputs.dask_collections import is_dask
 from .._inputs.ids import Groups
+from .._inputs.kinds import as_objects
+from .._inputs.objects import with_whole_rows
 from .._inputs.parameters import is_sequence, is_word, require
 from .._inputs.samples import side_by_side
 from .._inputs.tables import as_table, check_length
@@ -125,6 +127,8 @@ class LinearTest(HomogeneityTest):
                 f"witness compares two samples, but there are {len(self.classes_)} labels. "
                 "Fit the two that you are interested in."
             )
+        if self._reads_objects and self._columns.count == 1:
+            X = as_objects(X) if isinstance(X, list) else with_whole_rows(X)
         table = as_table(X, "X")
         check_length(table, 1)
         return self._encode_more(table)

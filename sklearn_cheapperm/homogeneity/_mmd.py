@@ -29,14 +29,14 @@ class CheapMMDTest(LinearTest):
     ----------
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-        "precomputed", a kernel object, or a function of two rows.
+        "precomputed", a kernel object, or a function of two rows or of two blocks of rows.
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     bandwidth_scale : float, default=1.0
         A factor on `bandwidth`, for searching around the median.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     unbiased : bool, default=True
         Use the U-statistic, which leaves out each row's pair with itself, not the V-statistic.
     n_landmarks : int, "auto" or None, default=None
@@ -68,6 +68,9 @@ class CheapMMDTest(LinearTest):
     kernel_params: dict[str, Any] | None = None
     unbiased: bool = True
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     n_landmarks: int | str | None = None
     paired: bool = False
     preprocessor: Any = None

@@ -42,7 +42,7 @@ class CheapMMDAggTest(LinearTest):
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     n_landmarks : int, "auto" or None, default=None
         None is exact, and takes quadratic time. A number approximates the kernel from that many
         random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
@@ -69,6 +69,9 @@ class CheapMMDAggTest(LinearTest):
     bandwidth: Any = "median"
     kernel_params: Any = None
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     n_landmarks: int | str | None = None
     paired: bool = False
     preprocessor: Any = None

@@ -30,7 +30,7 @@ class CheapQuadraticTest(HomogeneityTest):
     Parameters
     ----------
     base_functions : tuple (f, g, h) or list of such tuples, default=None
-        Each is a :class:`BlockKernel`, a function of two rows, or None for zero. A list
+        Each is a function of two rows or of two blocks of rows, or None for zero. A list
         defines several statistics. The default gives the energy V-statistic.
     combine : callable, default=None
         Makes one statistic of several, such as ``lambda u, v: u / np.sqrt(v)``. It gets an
@@ -74,7 +74,7 @@ class CheapQuadraticTest(HomogeneityTest):
         alternative, triples = check_alternative(self.alternative), self._triples()
         require(self.combine is None or callable(self.combine), "combine", self.combine, "callable")
         functions = {id(f): f for triple in triples for f in triple if f is not None}
-        kernels = {key: choose_base_function(f) for key, f in functions.items()}
+        kernels = {key: choose_base_function(f, rows) for key, f in functions.items()}
         check_table(max(1, len(kernels)), len(bins.lengths))
 
         def bin_sums(kernel: Kernel) -> Array:

@@ -65,6 +65,7 @@ class CheapRFFTest(StreamingTest):
     feature_map: Any = None
     unbiased: bool = True
     _: KW_ONLY
+    gamma: float | str | None = None
     paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
@@ -81,7 +82,8 @@ class CheapRFFTest(StreamingTest):
         if self.feature_map is not None:
             self.feature_map_ = self._fit_blind(self.feature_map, Table("the rows", rows[:]))
             return
-        self.bandwidth_ = choose_bandwidth(self.bandwidth, rows, 2, self._rng("bandwidth"))
+        rng = self._rng("bandwidth")
+        self.bandwidth_ = choose_bandwidth(self.bandwidth, self.gamma, rows, 2, rng)
         count = check_integer(self.n_components, "n_components")
         self.feature_map_ = FourierFeatures.draw(
             rows, count, self.bandwidth_, self._rng("features")

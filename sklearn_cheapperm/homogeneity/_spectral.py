@@ -74,6 +74,9 @@ class CheapSpectralMMDTest(StreamingTest):
     ridges: Sequence[float] = RIDGES
     n_landmarks: int | str = "auto"
     kernel_params: Any = None
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     paired: bool = False
     preprocessor: Any = None
     n_bins: int | str | None = "auto"
@@ -112,8 +115,8 @@ class CheapSpectralMMDTest(StreamingTest):
         ridges = [check_ridges(self.ridges)] * len(self._names)
         landmarks, drawn = self._landmarks_of(self._kernels, rows)
         self._spectra = Spectra.of(landmarks, ridges, self._names, rows, drawn)
-        is_median = is_word(self.bandwidth, "median") and not self.kernel_params
-        if is_median and is_word(self.bandwidth_scales, "auto"):
+        is_median = is_word(self.bandwidth, "median") and self.gamma is None
+        if is_median and not self.kernel_params and is_word(self.bandwidth_scales, "auto"):
             self._spectra = self._spectra.focused()
 
     def _feature_map(self, rows: Rows) -> Joined:

@@ -10,6 +10,7 @@ from .._engine.statistics.base import BinnedStatistic
 from .._engine.sums.features import FeatureSums
 from .._engine.sums.stream import FeatureStream
 from .._estimator import drafting
+from .._inputs.arguments import also_named_y_and_z
 from .._inputs.parameters import require
 from .._inputs.samples import Samples, order_rows
 from .._typing import Array
@@ -35,6 +36,7 @@ class StreamingTest(LinearTest):
             self._stream = FeatureStream.starting_with(bins, sums)
         return self._of_sums(bins, sums)
 
+    @also_named_y_and_z
     def partial_fit(self, X: Any, y: Any) -> Self:
         """Add a chunk of rows, for data that does not fit in memory.
 
@@ -76,8 +78,7 @@ class StreamingTest(LinearTest):
         """Learn from a few rows, and return those that must stay anchored for it."""
         n = len(samples.labels)
         some = self._rng("anchors").choice(n, min(max(n // 4, 2), 1000), replace=False)
-        if self.preprocessor is None:
-            samples.numbers()  # Checked here, an error can still name the sample and the row.
+        self._check_numbers(samples)
         rows = self._encode(samples.take(some), learn=True)
         self._learn(rows)
         self._draw_landmarks(rows)

@@ -17,7 +17,7 @@ from .._engine.statistics.combined import within_strata
 from .._engine.statistics.covariance import shuffled_covariance, swapped_covariance
 from .._engine.statistics.dependence import ShuffledDependence, SwappedDependence
 from .._engine.sums.cross_products import Variable
-from .._inputs.ids import Groups, Ids, read_ids, without_columns
+from .._inputs.ids import NEIGHBOURS_AS_STRATA, Groups, Ids, read_ids, without_columns
 from .._inputs.parameters import check_choice, is_integer, is_word, require
 from .._inputs.tables import as_table
 from .._inputs.values import take
@@ -93,7 +93,7 @@ class IndependenceTest(CheapTest, VariablesInput):
         if kept[k] < 2:
             raise ValueError(
                 f"Too few rows share a stratum: a swap takes {min(widths.values())}, and the "
-                f"largest of the strata has {sizes.max()}. Use coarser strata."
+                f"largest of the strata has {sizes.max()}. {NEIGHBOURS_AS_STRATA}"
             )
         _warn_of_rows_left_out(sizes, widths[k], least_width=tuple_size(n_variables, 2))
         names: Any = strata.values
@@ -135,12 +135,12 @@ def _warn_of_rows_left_out(stratum_sizes: Array, width: int, least_width: int) -
     if n_left_out <= _MOST_LEFT_OUT * n_rows:
         return
     least_left_out = (stratum_sizes % least_width).sum()
-    remedy = "Use coarser strata"
+    remedy = NEIGHBOURS_AS_STRATA
     if least_left_out < n_left_out:
-        remedy += f", or swap_size=2, whose narrower swaps leave out {least_left_out:,}"
+        remedy = f"The narrower swaps of swap_size=2 leave out {least_left_out:,}."
     warn(
         f"{n_left_out:,} of {n_rows:,} rows are left out: rows trade places {width} at a time "
         f"within their stratum, and these are left over. The test stays exact, but loses power. "
-        f"{remedy}. If one variable is a label, CheapEnergyTest().fit(X, labels, strata=...) "
+        f"{remedy} If one variable is a label, CheapEnergyTest().fit(X, labels, strata=...) "
         "takes strata of any size."
     )

@@ -5,13 +5,10 @@ from typing import Any
 
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.choose import choose_distance
-from .._engine.kernels.radial import DeltaKernel
 from .._estimator import estimator
 from .._inputs.parameters import spread
-from .._inputs.tables import Table
 from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
-from ._input import find_categories
 
 
 @estimator
@@ -46,6 +43,7 @@ class CheapDistanceCovarianceTest(IndependenceTest):
     metric: Any = "euclidean"
     exponent: Any = 1.0
     _: KW_ONLY
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -55,14 +53,8 @@ class CheapDistanceCovarianceTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
-    def _find_categories(self, tables: list[Table]) -> list[bool]:
-        return find_categories(self.metric, "metric", tables)
-
     def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
-        metrics, exponents = spread(self.metric, "metric", 2), spread(self.exponent, "exponent", 2)
-        return [
-            DeltaKernel() if is_coded else choose_distance(metric, exponent)
-            for is_coded, metric, exponent in zip(
-                self._categorical, metrics, exponents, strict=True
-            )
-        ]
+        metrics, exponents = self._comparers(2), spread(self.exponent, "exponent", 2)
+        return self._each_kernel(
+            lambda v, rows: choose_distance(metrics[v], exponents[v], rows), variables
+        )

@@ -24,14 +24,14 @@ class CheapHSICTest(IndependenceTest):
     ----------
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-        "precomputed", a kernel object, or a function of two rows.
+        "precomputed", a kernel object, or a function of two rows or of two blocks of rows.
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     bandwidth_scale : float, default=1.0
         A factor on `bandwidth`, for searching around the median.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     n_landmarks : int, "auto" or None, default=None
         None is exact, and takes quadratic time. A number approximates the kernel from that many
         random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
@@ -56,7 +56,11 @@ class CheapHSICTest(IndependenceTest):
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     n_landmarks: int | str | None = None
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -25,7 +25,7 @@ class CheapHSICAggTest(IndependenceTest):
     ----------
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-        "precomputed", a kernel object, or a function of two rows.
+        "precomputed", a kernel object, or a function of two rows or of two blocks of rows.
     bandwidth_scales : "auto" or sequence of float, default="auto"
         The factors on `bandwidth` to aggregate over. "auto" is 1, 1/2, 1/4, 1/8 and 1/16. But with
         the median bandwidth and no `weights`, it jumps down to the scale of any distinct clusters.
@@ -35,7 +35,7 @@ class CheapHSICAggTest(IndependenceTest):
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     n_landmarks : int, "auto" or None, default=None
         None is exact, and takes quadratic time. A number approximates the kernel from that many
         random rows (Nyström), in linear time; "auto" is 256. The p-value stays exact.
@@ -61,7 +61,11 @@ class CheapHSICAggTest(IndependenceTest):
     bandwidth: Any = "median"
     kernel_params: Any = None
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
     n_landmarks: int | str | None = None
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

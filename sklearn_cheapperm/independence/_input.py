@@ -1,5 +1,6 @@
 """How a test of independence reads its variables, and picks their kernels."""
 
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -8,20 +9,38 @@ import numpy as np
 from .._base import BaseTest
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.choose import bandwidths_of, choose_kernel
+from .._engine.kernels.functions import are_own_functions, takes_rows, wants_objects
 from .._engine.kernels.ladder import HALVINGS, Ladder, Scales, check_scales
 from .._engine.kernels.radial import DeltaKernel
 from .._inputs.categories import as_codes, is_categorical
 from .._inputs.columns import Columns
+from .._inputs.objects import object_rows, with_whole_rows
 from .._inputs.pairs import check_paired, refuse_flat_features
-from .._inputs.parameters import check_positive, is_sequence, is_word, spread
+from .._inputs.parameters import check_positive, is_sequence, is_word, spread, spread_each
 from .._inputs.samples import read_target
-from .._inputs.tables import Table
-from .._inputs.values import as_numbers
+from .._inputs.tables import Table, transformed
+from .._inputs.values import as_numbers, widened
 from .._typing import Rows
 
 
 class VariablesInput(BaseTest):
     """From `fit`'s arguments to the rows and the kernel of each variable."""
+
+    #: For each variable, its fitted preprocessor or None. None if there is no preprocessor.
+    _preprocessors: list[Any] | None = None
+    #: The variables that reach the user's function as they are, and not as numbers.
+    _of_objects: Collection[int] = ()
+
+    def _comparers(self, n_variables: int) -> list[Any]:
+        """Return each variable's `kernel` or `metric`, as the user gave it."""
+        name = "metric" if hasattr(self, "metric") else "kernel"
+        return spread(self._comparer(), name, n_variables)
+
+    def _keep_rows_whole(self, X: Any, y: Any) -> tuple[Any, Any]:
+        first, second = self._comparers(2)
+        X = with_whole_rows(X) if are_own_functions(first) else X
+        y = with_whole_rows(y) if are_own_functions(second) else y
+        return X, y
 
     def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
         first = replace(self._read_features(X, learn=learn), name="Y")
@@ -29,26 +48,79 @@ class VariablesInput(BaseTest):
         if learn:
             self._target_columns = Columns.of(second)
         check_paired(first, second)
+        if is_word(self._comparers(2)[1], "precomputed"):
+            return [first, second]  # It has a column for each row, however many there are.
         return [first, self._target_columns.match(second, type(self).__name__)]
 
     def _encode(self, X: Any, y: Any, *, learn: bool) -> list[Rows]:
-        tables = self._read(X, y, learn=learn)
+        tables = self._preprocess(self._read(X, y, learn=learn), learn=learn)
         if learn:
-            self._categorical = self._find_categories(tables)
-            if self._categorical != [False, True]:  # which says outright that they are labels
-                refuse_flat_features(tables[0], tables[1])
-        pairs = list(zip(tables, self._categorical, strict=True))
-        variables = [
-            as_codes([table]) if is_coded else as_numbers(table) for table, is_coded in pairs
-        ]
-        numeric = [
-            rows for rows, (_, is_coded) in zip(variables, pairs, strict=True) if not is_coded
-        ]
+            self._learn_kinds(tables)
+        variables = [self._encode_variable(v, table) for v, table in enumerate(tables)]
+        numeric = [rows for v, rows in enumerate(variables) if not self._categorical[v]]
         if any(rows.dtype != np.float32 for rows in numeric):
-            variables = [rows.astype(np.float64, copy=False) for rows in variables]
+            variables = [widened(rows) for rows in variables]
         if learn:
             self._kernels = self._choose_kernels(variables)
         return variables
+
+    def _preprocess(self, tables: list[Table], *, learn: bool) -> list[Table]:
+        """Transform each variable by what was learned from it alone, which keeps the test exact."""
+        if learn:
+            self._preprocessors = None
+        if learn and self.preprocessor is not None:
+            given = spread(self.preprocessor, "preprocessor", len(tables))
+            if not is_sequence(self.preprocessor):
+                given = [None if self._is_target(v, tables[v]) else p for v, p in enumerate(given)]
+            self._preprocessors = [
+                self._fit_preprocessor(transformer, tables[v], v)
+                for v, transformer in enumerate(given)
+            ]
+        if self._preprocessors is None:
+            return tables
+        return [
+            table if fitted is None else transformed(fitted.transform, table)
+            for fitted, table in zip(self._preprocessors, tables, strict=True)
+        ]
+
+    def _is_target(self, v: int, table: Table) -> bool:
+        """Return whether a variable is one that a single `preprocessor` leaves alone."""
+        return v == 1 and table.n_columns == 1
+
+    def _fit_preprocessor(self, transformer: Any, table: Table, v: int) -> Any:
+        if transformer is None:
+            return None
+        try:
+            return self._fit_blind(transformer, table, v)
+        except (ValueError, KeyError) as error:
+            if is_sequence(self.preprocessor):
+                raise
+            raise ValueError(
+                f"The preprocessor failed on variable {v + 1}: {error}\nEach variable is "
+                "transformed by itself. Give each its own, as in preprocessor=(transformer, None)."
+            ) from error
+
+    def _learn_kinds(self, tables: list[Table]) -> None:
+        """Settle which variables are objects, which are categories, and which are numbers."""
+        categorical = self._find_categories(tables)
+        choices = self._comparers(len(tables))
+        parameters = spread(getattr(self, "kernel_params", None), "kernel_params", len(tables))
+        self._of_objects = []
+        for v, table in enumerate(tables):
+            if not wants_objects(choices[v], [table], parameters[v]):
+                continue
+            # Labels that the user's function cannot take keep the delta kernel.
+            if not categorical[v] or takes_rows(choices[v], object_rows([table]), parameters[v]):
+                self._of_objects.append(v)
+                categorical[v] = False
+        self._categorical = categorical
+        if categorical != [False, True]:  # which says outright that they are labels
+            refuse_flat_features(tables[0], tables[1])
+
+    def _encode_variable(self, v: int, table: Table) -> Rows:
+        if v in self._of_objects:
+            return object_rows([table])
+        return as_codes([table]) if self._categorical[v] else as_numbers(table)
 
     #: What `bandwidth_scales="auto"` stands for.
     _ladder: ClassVar[Ladder] = HALVINGS
@@ -74,35 +146,50 @@ class VariablesInput(BaseTest):
 
     def _find_categories(self, tables: list[Table]) -> list[bool]:
         """For each variable, whether its rows only need to be told equal or not."""
-        return find_categories(self.kernel, "kernel", tables)
+        # One choice for all variables gives way where it meets a column of labels.
+        is_shared = not is_sequence(self._comparer())
+        return [
+            is_word(asked, "delta") or (is_shared and is_categorical(table))
+            for asked, table in zip(self._comparers(len(tables)), tables, strict=True)
+        ]
 
     def _choose_kernels(self, variables: list[Rows]) -> list[Kernel]:
         """A kernel for each variable, learned from that variable alone."""
         count = len(variables)
-        kernels = spread(self.kernel, "kernel", count)
+        kernels = self._comparers(count)
         bandwidths = spread(self.bandwidth, "bandwidth", count)
         parameters = spread(self.kernel_params, "kernel_params", count)
         scales = self._scales(count)
-        chosen = [
-            DeltaKernel()
-            if self._categorical[v]
-            else choose_kernel(
+        options = spread_each(self._kernel_options(), count)
+
+        def choose(v: int, rows: Rows) -> Kernel:
+            return choose_kernel(
                 kernels[v],
                 rows,
                 self._rng("bandwidth", v),  # Shared draws would tie the bandwidths to the pairing.
                 bandwidth=bandwidths[v],
                 scales=scales[v],
                 parameters=parameters[v],
+                options=options[v],
             )
-            for v, rows in enumerate(variables)
-        ]
+
+        chosen = self._each_kernel(choose, variables)
         self.bandwidth_ = tuple(bandwidths_of(kernel)[0] for kernel in chosen)
         return chosen
 
-
-def find_categories(choice: Any, name: str, tables: list[Table]) -> list[bool]:
-    """Where "delta" is asked for, or one choice for all variables meets a column of labels."""
-    return [
-        is_word(asked, "delta") or (not is_sequence(choice) and is_categorical(table))
-        for asked, table in zip(spread(choice, name, len(tables)), tables, strict=True)
-    ]
+    def _each_kernel(
+        self, choose: Callable[[int, Rows], Kernel], variables: list[Rows]
+    ) -> list[Kernel]:
+        """Return the delta kernel for each variable of categories, and else the chosen one."""
+        kernels: list[Kernel] = []
+        for v, rows in enumerate(variables):
+            try:
+                kernels.append(DeltaKernel() if self._categorical[v] else choose(v, rows))
+            except ValueError as error:
+                if v == 0 or not callable(self._comparer()):
+                    raise
+                raise ValueError(
+                    f"{error} That was variable {v + 1}. Give each variable its own, such as "
+                    "kernel=(function, 'rbf') or metric=(function, 'euclidean')."
+                ) from error
+        return kernels

@@ -4,6 +4,8 @@ from dataclasses import KW_ONLY
 from typing import Any, Self
 
 from .._estimator import estimator
+from .._inputs.arguments import also_named_y_and_z
+from .._inputs.categories import is_categorical
 from .._inputs.pairs import LEAST_ROWS, find_blocks
 from .._inputs.tables import Table, as_table, check_length
 from .._typing import RandomStateLike
@@ -20,7 +22,8 @@ class CheapJointIndependenceTest(IndependenceTest):
     embeddings' squared norms, between 0 and 1; for two, that of :class:`CheapHSICTest`.
 
     The kernel parameters each take one value, or one per variable. One column of strings,
-    or of a categorical dtype, gets the delta kernel by itself.
+    or of a categorical dtype, gets the delta kernel by itself, and is left alone by a single
+    `preprocessor`.
 
     Parameters
     ----------
@@ -29,14 +32,14 @@ class CheapJointIndependenceTest(IndependenceTest):
         by position. None makes each column a variable.
     kernel : str, Gaussian process kernel, BlockKernel or callable, default="rbf"
         A name that `sklearn.metrics.pairwise_kernels` knows, "delta" (1 for equal rows),
-        "precomputed", a kernel object, or a function of two rows.
+        "precomputed", a kernel object, or a function of two rows or of two blocks of rows.
     bandwidth : "median" or float, default="median"
         The length scale of "rbf" and "laplacian". "median" is the median of the non-zero
         distances between rows.
     bandwidth_scale : float, default=1.0
         A factor on `bandwidth`, for searching around the median.
     kernel_params : dict, default=None
-        Keyword arguments of the kernel. ``{"gamma": g}`` sets a bandwidth scikit-learn's way.
+        Keyword arguments of the kernel. A search can set one as ``kernel_params__name``.
     {shared}
 
     Attributes
@@ -60,6 +63,10 @@ class CheapJointIndependenceTest(IndependenceTest):
     bandwidth_scale: Any = 1.0
     kernel_params: Any = None
     _: KW_ONLY
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999
@@ -69,6 +76,7 @@ class CheapJointIndependenceTest(IndependenceTest):
     n_jobs: int | None = None
     verbose: bool = False
 
+    @also_named_y_and_z
     def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
         """Compute the sums that the test needs.
 
@@ -87,6 +95,7 @@ class CheapJointIndependenceTest(IndependenceTest):
         """
         return super().fit(X, y, clusters=clusters, strata=strata)
 
+    @also_named_y_and_z
     def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
         """Measure the evidence in other rows, as :meth:`CheapHSICTest.score` does."""
         return super().score(X, y, clusters=clusters, strata=strata)
@@ -102,6 +111,15 @@ class CheapJointIndependenceTest(IndependenceTest):
             self._blocks = find_blocks(table, self.blocks)
         check_length(table, LEAST_ROWS)
         return [table.select(block) for block in self._blocks]
+
+    def _keep_rows_whole(self, X: Any, y: Any) -> tuple[Any, Any]:
+        return X, y  # Its rows are taken apart into variables.
+
+    def _is_target(self, v: int, table: Table) -> bool:
+        return is_categorical(table)
+
+    def _is_pairwise(self) -> bool:
+        return False  # Precomputed matrices lie side by side in X.
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -46,6 +46,7 @@ class CheapL2IndependenceTest(IndependenceTest):
 
     smoothness: Any = None
     _: KW_ONLY
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -70,6 +70,10 @@ class CheapSpectralHSICTest(IndependenceTest):
     ridges: Sequence[float] = RIDGES
     n_landmarks: int | str = "auto"
     kernel_params: Any = None
+    gamma: Any = None
+    degree: Any = None
+    coef0: Any = None
+    preprocessor: Any = None
     swap_size: int | str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int = 999

@@ -41,7 +41,7 @@ class NullDistributionDisplay(Display):
             is_flat = len(null) and np.ptp(null) <= 1e-12 * np.abs(null).max()
             ax.hist(null, bins=1 if is_flat else 40, color=QUIET, label="permutations")
             ax.set_ylabel("permutations")
-            if result.alternative == "two-sided":
+            if result.alternative == "two-sided" and not hasattr(result, "names"):
                 thresholds.append(-result.threshold)
         else:
             grid = np.linspace(-4, 4, 200)

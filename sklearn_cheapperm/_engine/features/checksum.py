@@ -27,6 +27,8 @@ CHECKED_ROWS, _CHECKED_ENTRIES = 1024, 8
 
 def checksum(rows: Rows | Table, *, are_codes: bool = False) -> int:
     """Of numeric rows, of one column of codes for categories, or of any table."""
+    if isinstance(rows, np.ndarray) and rows.dtype == object:
+        rows = Table("the rows", rows)
     n_rows = len(rows) if isinstance(rows, Table) else rows.shape[0]
     positions = stream(0, "checksum").choice(n_rows, min(n_rows, CHECKED_ROWS), replace=False)
     some = _comparable(rows.take(positions)) if isinstance(rows, Table) else take(rows, positions)

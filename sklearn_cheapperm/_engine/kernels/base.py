@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._inputs.values import stack_rows, take
+from ..._inputs.values import stack_rows, take, widened
 from ..._typing import EPSILON, Array, Rows
 from ..pieces import Piece, cut, membership, rectangle, spans, triangle, within
 from .loop import Loop
@@ -81,7 +81,7 @@ class Kernel(ABC):
 
     def at(self, rows: Rows, indices: Array) -> tuple["Kernel", Rows]:
         """Some rows as landmarks, and a kernel whose values at them no other row affects."""
-        return self, take(rows, indices).astype(np.float64, copy=False)
+        return self, widened(take(rows, indices))
 
     def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
         """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""

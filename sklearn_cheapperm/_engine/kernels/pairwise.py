@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.metrics import pairwise_distances, pairwise_kernels
 
-from ..._inputs.values import take
+from ..._inputs.precomputed import LOOK_UP_INSTEAD
+from ..._inputs.values import take, widened
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ...kernels import BlockKernel
@@ -27,19 +29,21 @@ class SklearnKernel:
     parameters: Mapping[str, Any]
 
     def __call__(self, a: Rows, b: Rows) -> Any:
+        if a.dtype == object:  # which scikit-learn would convert to numbers
+            return [[self.metric(x, y, **self.parameters) for y in b] for x in a]
         return pairwise_kernels(a, b, metric=self.metric, **self.parameters)
 
 
 @storable("NegativeDistance")
 @dataclass(frozen=True)
 class NegativeDistance:
-    """A block function from a BlockKernel, or anything that `pairwise_distances` takes."""
+    """A block function from one of distances, or anything that `pairwise_distances` takes."""
 
     metric: Any
     exponent: float
 
     def __call__(self, a: Rows, b: Rows) -> Any:
-        if isinstance(self.metric, BlockKernel):
+        if isinstance(self.metric, BlockKernel | SklearnKernel):
             return negative_power(self.metric(a, b), self.exponent)
         return negative_power(pairwise_distances(a, b, metric=self.metric), self.exponent)
 
@@ -47,15 +51,24 @@ class NegativeDistance:
 def negative_power(distances: Any, exponent: float) -> Array:
     """The kernel that belongs to a distance."""
     distances = np.asarray(distances, dtype=np.float64)
-    if (distances < 0).any():
-        raise ValueError("a distance is negative")
-    return np.asarray(-(distances**exponent))
+    if distances.min() < -1e-6 * largest(distances):  # Rounding gives 1 - correlation such values.
+        raise ValueError("a distance is negative. Pass a similarity as a test's kernel instead")
+    return np.asarray(-(np.maximum(distances, 0) ** exponent))
 
 
 def describe(function: Any) -> str:
     """What to call a user's function in a message."""
     function = function.function if isinstance(function, BlockKernel) else function
+    function = function.func if isinstance(function, partial) else function
     return str(getattr(function, "__name__", None) or repr(function))
+
+
+def call_on_blocks(function: BlockFunction, a: Rows, b: Rows) -> Any:
+    """Call a block function. A single column of objects is passed as a flat array."""
+    if a.dtype == object and a.shape[1] == 1:
+        a, b = a[:, 0], b[:, 0]
+    # Copies: the function may write to them, and scikit-learn assumes symmetry if a is b.
+    return function(a.copy(), b.copy())
 
 
 def checked_values(compute: Callable[[], Any], shape: tuple[int, ...], name: str) -> Array:
@@ -101,9 +114,8 @@ class PairwiseGram(Gram):
         return values
 
     def _between(self, a: Rows, b: Rows) -> Array:
-        # Copies: the function may write to them, and scikit-learn assumes symmetry if a is b.
         shape, kernel = (a.shape[0], b.shape[0]), self.kernel
-        return checked_values(lambda: kernel.function(a.copy(), b.copy()), shape, kernel.name)
+        return checked_values(lambda: call_on_blocks(kernel.function, a, b), shape, kernel.name)
 
 
 @storable("PairwiseKernel")
@@ -117,7 +129,7 @@ class PairwiseKernel(Kernel):
     is_symmetric: bool = True
 
     def bind(self, rows: Rows, order: Array) -> PairwiseGram:
-        return PairwiseGram(take(rows, order).astype(np.float64, copy=False), self)
+        return PairwiseGram(widened(take(rows, order)), self)
 
 
 class PrecomputedGram(Gram):
@@ -165,7 +177,7 @@ class PrecomputedKernel(Kernel):
                 f"A precomputed matrix must be square, but this one has shape {rows.shape}. "
                 "A two-sample test takes the matrix of the pooled rows and their labels. An "
                 "independence test takes one matrix per variable, or a pair of kernels such as "
-                "('precomputed', 'rbf'). Cross-validation cannot split such a matrix."
+                f"('precomputed', 'rbf'). {LOOK_UP_INSTEAD}"
             )
         return PrecomputedGram(rows, order, self.exponent)
 

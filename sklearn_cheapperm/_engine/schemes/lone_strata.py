@@ -54,7 +54,7 @@ def lone_strata_notice(
     return (
         f"{subject} in only one sample: {', '.join(entries)}. Those rows have nothing to be "
         "compared with, and are left out. Check that the IDs in strata are spelt alike in all "
-        "samples, or use coarser strata."
+        "samples."
     )
 
 

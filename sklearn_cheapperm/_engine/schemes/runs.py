@@ -18,6 +18,11 @@ MOST_ROWS, _MOST_COLUMNS = 2**16, 64
 
 def _series(rows: Rows) -> Array:
     """Centred columns, and their distances from the centre, which show clustered volatility."""
+    if rows.dtype == object:
+        raise ValueError(
+            "The memory of a series can be measured only in numbers. With shuffle=False, set "
+            "n_bins so low that each bin's run of rows outlasts that memory."
+        )
     rows = rows[:MOST_ROWS, :: -(-rows.shape[1] // _MOST_COLUMNS)]
     series = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
     series = np.hstack([series, np.abs(series)])

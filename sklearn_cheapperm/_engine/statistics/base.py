@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ..._typing import Array
 from ..schemes.base import Centring, Scheme
 
@@ -35,6 +37,11 @@ class BinnedStatistic(ABC):
     @abstractmethod
     def effect_sizes(self) -> Array:
         """For each statistic, a size of the departure that does not grow with n."""
+
+    def effect_size(self) -> float:
+        """Return the one effect size that stands for all: the largest."""
+        sizes = self.effect_sizes()
+        return float(sizes[np.abs(sizes).argmax()])
 
     def footprint(self) -> int:
         """About how many values of scratch memory one arrangement takes."""

@@ -58,6 +58,10 @@ class ByStratum(Combined):
         pairs = zip(self.parts, self.kept, strict=True)
         return np.hstack([part(arrangements[:, kept]) for part, kept in pairs])
 
+    def effect_size(self) -> float:
+        """Return that over all strata, which a small stratum's must not pass for."""
+        return self.parts[0].effect_size()
+
 
 def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
     """The statistic as it compares like with like, if its scheme has strata."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,10 @@ def judge(
     setup = check_setup(statistic, len(values), alpha, remedy)
     if statistic.names is not None:
         ranking = aggregate(strength, tolerance, statistic.weights)
-        return aggregated_result(ranking, statistic.names, reported[0], effect_sizes, setup)
+        result = aggregated_result(ranking, statistic.names, reported[0], effect_sizes, setup)
+        return replace(
+            result, effect_size=statistic.effect_size(), alternative=statistic.alternative
+        )
     decision = _decide(strength[:, 0], float(tolerance[0]), alpha)
     sign = -1 if statistic.alternative == "less" else 1
     signed_unit = sign * float(np.ravel(statistic.unit)[0])

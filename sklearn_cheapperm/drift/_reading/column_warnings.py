@@ -135,7 +135,7 @@ def repeated_id_column(table: Table, schema: Schema) -> Any:
     declared = dict(zip(schema.kept, schema.declared, strict=True))
     for j in range(table.n_columns):
         values = table.column(j)
-        if j in schema.ids.values() or declared.get(j) or values.dtype.kind in "bmM":
+        if j in schema.id_positions() or declared.get(j) or values.dtype.kind in "bmM":
             continue
         if _are_measurements(values):
             continue

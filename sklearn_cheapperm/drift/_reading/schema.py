@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from ..._inputs.columns import Columns, find_column
-from ..._inputs.ids import id_column, is_label
+from ..._inputs.ids import Ids, id_column, named_columns
 from ..._inputs.parameters import check_choice, require
 from ..._inputs.tables import Table
 from ..._storage import storable
@@ -22,7 +24,8 @@ class Schema:
     columns: Columns
     kept: list[int]
     declared: list[str | None]  # for each kept column
-    ids: dict[str, int] = field(default_factory=dict)  # the columns of "clusters" and "strata"
+    #: The column of "clusters" and of "strata", or the several that make them up together.
+    ids: dict[str, int | list[int]] = field(default_factory=dict)
     extras: list[Any] = field(default_factory=list)  # to ignore, though the reference lacks them
 
     @classmethod
@@ -35,12 +38,14 @@ class Schema:
                 extras.append(column)
             else:
                 types[find_column(table, column, "column_types")] = kind
-        ids = {}
-        for name, label in groups.items():
-            if label is not None:
-                require(is_label(label), name, type(label), "the name or position of a column")
-                ids[name] = find_column(table, label, name)
-                types[ids[name]] = "ignore"
+        ids: dict[str, int | list[int]] = {}
+        for name, given in groups.items():
+            if given is not None:
+                labels = named_columns(given, table)
+                require(labels, name, type(given), "the name or position of a column, or a list")
+                positions = [find_column(table, label, name) for label in labels]
+                ids[name] = positions if len(positions) > 1 else positions[0]
+                types |= dict.fromkeys(positions, "ignore")
         kept = [j for j in range(table.n_columns) if types.get(j) != "ignore"]
         require(kept, "column_types", column_types, "such that one column is left")
         return cls(Columns.of(table), kept, [types.get(j) for j in kept], ids, extras)
@@ -63,10 +68,18 @@ class Schema:
         advice = " To pass over an extra one, give it the type 'ignore' in column_types."
         return Columns(len(self.kept), self.labels).match(table, owner, advice)
 
+    def id_positions(self, *names: str) -> list[int]:
+        """Return the columns of "clusters" or "strata", or by default those of both."""
+        given = [self.ids[name] for name in names or self.ids if name in self.ids]
+        return [position for each in given for position in np.atleast_1d(each).tolist()]
+
     def read_ids(self, table: Table, name: str) -> Array | None:
         """Each row's cluster or stratum, if there are such."""
-        if (position := self.ids.get(name)) is None:
-            return None
+        positions = self.id_positions(name)
         if self.columns.names and table.column_names:
-            position = find_column(table, self.columns.names[position], name)
-        return id_column(table, position, name)
+            positions = [find_column(table, self.columns.names[j], name) for j in positions]
+        columns = [id_column(table, position, name) for position in positions]
+        if len(columns) < 2:
+            return columns[0] if columns else None
+        ids = Ids.of_columns(columns)
+        return np.asarray(ids.values[ids.codes])

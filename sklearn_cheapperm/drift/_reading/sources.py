@@ -73,7 +73,7 @@ def choose_rows(
     """As `map_partitions`; and a source in which the chosen rows keep their numbers for good."""
     if isinstance(source, Table):
         return [function(job, source, 0)], source
-    columns, starts = [*schema.kept, *schema.ids.values()], _starts(source, 0)
+    columns, starts = [*schema.kept, *schema.id_positions()], _starts(source, 0)
     lazy = source.lazily(_choose_and_pin, _PinJob(function, job, columns), starts)
     if isinstance(source, _WithTargets):
         *outcomes, targets = compute([*lazy, source.targets])

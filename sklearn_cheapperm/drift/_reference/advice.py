@@ -50,7 +50,7 @@ def warn_of_layout(layout: Layout) -> None:
     if not layout.notices and layout.bins.centrings() and n_left_out > n_rows / 2:
         warn(
             f"{n_left_out:,} of the batch's {n_rows:,} rows were not tested, as the reference has "
-            "too few rows in their strata. Use coarser strata."
+            "too few rows in their strata. Use a larger reference, or smaller batches."
         )
 
 
