@@ -1,6 +1,7 @@
-"""Models without scikit-learn's interface, such as the boosters of LightGBM and XGBoost."""
+"""Models without scikit-learn's interface: the boosters of LightGBM, XGBoost and CatBoost."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ _PLAIN_SCORER = type(get_scorer("r2"))
 
 
 class ProbabilityClassifier:
-    """Stands in for a model that gives the probabilities of classes numbered from 0."""
+    """Stands in for a model that gives the probabilities of its classes, or of 0, 1 and so on."""
 
     def __init__(self, estimator: Any, n_classes: int) -> None:
-        self.estimator, self.classes_ = estimator, np.arange(n_classes)
+        self.estimator = estimator
+        self.classes_ = np.asarray(getattr(estimator, "classes_", range(n_classes)))
 
     def predict_proba(self, X: Any) -> Array:
         output = np.asarray(_probability_method(self.estimator)(X), dtype=np.float64)
@@ -26,7 +28,7 @@ class ProbabilityClassifier:
         return np.hstack([1 - output, output]) if output.shape[1] == 1 else output
 
     def predict(self, X: Any) -> Array:
-        return np.asarray(self.predict_proba(X).argmax(axis=1))
+        return np.asarray(self.classes_[self.predict_proba(X).argmax(axis=1)])
 
 
 def predict_method(estimator: Any) -> Callable[[Any], Any]:
@@ -41,10 +43,12 @@ def is_plain_scorer(scorer: Any) -> bool:
 
 
 def count_implied_classes(estimator: Any, scoring: Any, rows: Table) -> int | None:
-    """Return the number of classes that a model gives probabilities for, though it lists none.
+    """Return the number of classes of a model whose `predict` does not give classes, or None.
 
     A single probability is also a regression on 0 and 1, and stays one if the scorer takes that.
     """
+    if _is_native_catboost(estimator):
+        return len(estimator.classes_) or None
     if hasattr(estimator, "classes_") or hasattr(estimator, "get_params"):
         return None
     try:
@@ -60,7 +64,13 @@ def count_implied_classes(estimator: Any, scoring: Any, rows: Table) -> int | No
 
 
 def _probability_method(estimator: Any) -> Callable[[Any], Any]:
+    if _is_native_catboost(estimator):
+        return partial(estimator.predict, prediction_type="Probability")
     return getattr(estimator, "predict_proba", None) or predict_method(estimator)
+
+
+def _is_native_catboost(estimator: Any) -> bool:
+    return type(estimator).__name__ == "CatBoost"
 
 
 def _needs_a_classifier(scoring: Any) -> bool:

@@ -36,7 +36,7 @@ class Model:
     inputs: Sequence[int]  # the positions there of the model's own
     target: int | None
     example: Any  # a few rows of those inputs, whose container and types all others are put in
-    n_implied_classes: int | None = None  # for a model that only gives their probabilities
+    n_implied_classes: int | None = None  # for a model whose `predict` does not give them
 
     @classmethod
     def of(cls, detector: TakesModel, first: Table, schema: Schema) -> Self:

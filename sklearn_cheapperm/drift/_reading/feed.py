@@ -30,10 +30,13 @@ _WRAPPED = (
 )
 #: What CatBoost, LightGBM and XGBoost put before a column's position, if it came without a name.
 _MADE_UP_PREFIXES = ("", "Column_", "f")
+#: Libraries that fail on the categories of polars and Arrow. CatBoost even ends the process.
+_PANDAS_LIBRARIES = ("catboost", "lightgbm")
 
 
 class Form(Enum):
     AS_GIVEN = auto()
+    PANDAS = auto()
     ARRAY = auto()
     TEXTS = auto()  # a single column, as a flat sequence
 
@@ -65,11 +68,10 @@ class Feed(NamedTuple):
             choices = [named]
         elif named:
             choices = [_in_order(named, choices[0]), named, _in_order(named, choices[-1]), *choices]
-        if not table.is_frame or hasattr(estimator, "feature_names_in_"):
+        if not table.is_frame:
             forms = [Form.AS_GIVEN]
-        elif named:  # Every library takes pandas, and an array would lose its categories.
-            is_pandas = names.are_of_input and table.data.implementation.is_pandas()
-            forms = [Form.AS_GIVEN] if is_pandas else [Form.AS_GIVEN, Form.ARRAY]
+        elif named or hasattr(estimator, "feature_names_in_"):
+            forms = _forms_for_named_columns(names, table)
         lacking = lacking if names.are_of_input else []
         distinct = dict.fromkeys(map(tuple, choices))
         feeds = [cls(list(choice), form, lacking) for choice in distinct for form in forms]
@@ -83,6 +85,8 @@ class Feed(NamedTuple):
             table = table.select(self.positions)
         if self.form is Form.ARRAY:
             return Table(table.name, _as_array(table))
+        if self.form is Form.PANDAS:
+            return replace(table, data=nw.from_native(table.data.to_pandas()))
         return replace(table, is_1d=table.n_columns == 1) if self.form is Form.TEXTS else table
 
     def works(self, method: Callable[[Any], Any], table: Table) -> bool:
@@ -106,19 +110,37 @@ class Feed(NamedTuple):
 class _Names(NamedTuple):
     names: list[str]
     are_of_input: bool = True  # or else of what some earlier steps make of the input
+    library: str = ""  # of the innermost estimator on that way
+
+
+def _forms_for_named_columns(names: _Names, frame: Table) -> list[Form]:
+    """Return the forms to try for an estimator that was trained on a frame, the likeliest first."""
+    if frame.data.implementation.is_pandas():  # All take it, and an array has no categories.
+        return [Form.AS_GIVEN] if names.are_of_input else [Form.AS_GIVEN, Form.ARRAY]
+    if names.library not in _PANDAS_LIBRARIES:
+        return [Form.AS_GIVEN, Form.PANDAS, Form.ARRAY]
+    # An earlier step may be written for the frame's own library.
+    return [Form.PANDAS, Form.ARRAY if names.are_of_input else Form.AS_GIVEN]
 
 
 def _trained_names(estimator: Any) -> _Names:
     """Return the first names of columns that are kept on the way into an estimator."""
+    inner = _names_within(estimator)
     for attribute in _NAMES:
         names = getattr(estimator, attribute, None)
         names = names() if callable(names) else names
         if isinstance(names, list | tuple | np.ndarray) and len(names):
-            return _Names(list(map(str, names)))
+            library = inner.library or type(estimator).__module__.partition(".")[0]
+            return _Names(list(map(str, names)), library=library)
+    return inner
+
+
+def _names_within(estimator: Any) -> _Names:
+    """Return the first names that the steps of a pipeline keep, or what a wrapper wraps."""
     if (steps := steps_of(estimator)) != [estimator]:
         for place, step in enumerate(steps):
             if (found := _trained_names(step)).names:
-                return _Names(found.names, found.are_of_input and place == 0)
+                return found._replace(are_of_input=found.are_of_input and place == 0)
     for attribute in _WRAPPED:
         wrapped = getattr(estimator, attribute, None)
         wrapped = wrapped[0] if isinstance(wrapped, list) and wrapped else wrapped

@@ -1,5 +1,6 @@
 """The steps of the user's estimator, and whether they have been fitted."""
 
+import inspect
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone
@@ -48,13 +49,24 @@ def says_it_is_fitted(step: Any) -> bool:
 
 
 def has_learned(step: Any) -> bool:
-    """Return whether a step says that it is fitted, or holds something that a clone lacks."""
+    """Return whether a step says that it is fitted, or holds something that a new one lacks."""
     return says_it_is_fitted(step) or bool(learned_attributes(step))
 
 
 def learned_attributes(step: Any) -> set[str]:
     """Return the names of the attributes that a step has filled since it was constructed."""
-    return _filled_attributes(step) - _filled_attributes(clone(step, safe=False))
+    filled = _filled_attributes(step)
+    try:
+        return filled - _filled_attributes(_constructed_anew(step))
+    except Exception:  # It does not keep the arguments of its constructor.
+        return {name for name in filled if name.endswith("_")}
+
+
+def _constructed_anew(step: Any) -> Any:
+    if hasattr(step, "get_params"):
+        return clone(step)
+    parameters = inspect.signature(type(step)).parameters
+    return type(step)(**{name: getattr(step, name) for name in parameters})
 
 
 def _filled_attributes(step: Any) -> set[str]:

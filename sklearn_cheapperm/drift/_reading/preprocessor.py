@@ -58,7 +58,10 @@ def fit_preprocessor(
         raise ValueError(f"The reference has {n_rows} rows, but y has {len(targets)}.")
     fitted = seeded_clone(_with_fitted_steps_frozen(preprocessor), rng)
     sample_y = None if targets is None else targets.take(training.row_numbers).original
-    fitted.fit(training.sample.native, sample_y)
+    sample = training.sample
+    if any(map(has_learned, learning_parts(preprocessor))):  # A fitted step may know its columns.
+        sample = feed_of(preprocessor, sample).rows_of(sample)
+    fitted.fit(sample.native, sample_y)
     return fitted
 
 

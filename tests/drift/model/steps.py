@@ -23,3 +23,14 @@ class Centring(TransformerMixin, BaseEstimator):
 
     def transform(self, X):
         return X - self.mean
+
+
+class PlainCentring:
+    """It has no base class."""
+
+    __init__, fit, transform = Centring.__init__, Centring.fit, Centring.transform
+
+
+class Unclonable(Stateless):
+    def __init__(self, bound):
+        self.limit = bound

@@ -133,3 +133,35 @@ def test_categories_from_any_library_and_in_any_order(library, role):
     ]
     for other in others:
         np.testing.assert_allclose(detector.test(other).statistics, expected.statistics)
+
+
+@pytest.mark.parametrize("role", ["model", "preprocessor"])
+@pytest.mark.parametrize("container", ["polars", "arrow"])
+@pytest.mark.parametrize(
+    "wrap",
+    [lambda model: model, make_pipeline, FrozenEstimator],
+    ids=["plain", "pipeline", "frozen"],
+)
+def test_a_reference_with_categories_that_is_not_in_pandas(library, role, container, wrap):
+    polars, arrow = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
+    convert = polars.from_pandas if container == "polars" else arrow.Table.from_pandas
+    detector = cp.CheapDriftDetector(**{role: wrap(trained(library, "repaid"))}, random_state=0)
+    reference, batch = REFERENCE[INPUTS[::-1]], BATCH[INPUTS]
+    expected = detector.fit(reference).test(batch)
+    found = detector.fit(convert(reference)).test(convert(batch))
+    np.testing.assert_allclose(found.statistics, expected.statistics)
+
+
+@pytest.mark.parametrize(
+    ("target", "loss"), [("repaid", "Logloss"), ("grade", "MultiClass"), ("amount", "RMSE")]
+)
+def test_catboost_without_the_interface_of_scikit_learn(target, loss):
+    catboost = pytest.importorskip("catboost")
+    settings = learner("catboost").get_params() | {"loss_function": loss}
+    pool = catboost.Pool(TRAINING[INPUTS], TRAINING[target], cat_features=["branch"])
+    model, X, y = catboost.train(pool, settings), REFERENCE[INPUTS], REFERENCE[target]
+    if target == "amount":
+        expected = r2_score(y, model.predict(X))
+    else:
+        expected = accuracy_score(y, model.predict(X, prediction_type="Class"))
+    check(fitted_on(INPUTS[::-1], model, target, None), INPUTS, expected)

@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import sklearn_cheapperm as cp
 
-from .steps import Centring, Stateless
+from .steps import Centring, PlainCentring, Stateless, Unclonable
 
 TRAINING, REFERENCE = np.random.default_rng(0).normal(size=(2, 600, 2))
 
@@ -42,15 +42,19 @@ def preprocessor_in_use(kind, preprocessor):
         make_pipeline(make_union(Stateless(), StandardScaler()), FunctionTransformer()),
         make_pipeline(Centring(), FunctionTransformer()),
         Centring(),
+        PlainCentring(),
+        make_pipeline(Unclonable(9), StandardScaler()),
     ],
-    ids=["first", "nested", "union", "own state", "own state alone"],
+    ids=["first", "nested", "union", "own state", "own state alone", "no base", "unclonable"],
 )
 def test_a_fitted_preprocessor_is_not_fitted_again(kind, steps):
     expected = steps.fit(TRAINING + 5).transform(REFERENCE)
     np.testing.assert_array_equal(preprocessor_in_use(kind, steps).transform(REFERENCE), expected)
 
 
-@pytest.mark.parametrize("first", [Stateless(), Centring(), FrozenEstimator(PCA().fit(TRAINING))])
+@pytest.mark.parametrize(
+    "first", [Stateless(), Centring(), PlainCentring(), FrozenEstimator(PCA().fit(TRAINING))]
+)
 def test_an_unfitted_pipeline_is_fitted(first):
     fitted = preprocessor_in_use("reference", make_pipeline(first, StandardScaler()))
     assert fitted[-1].n_samples_seen_ == len(REFERENCE) // 5
@@ -63,6 +67,13 @@ def test_only_the_unfitted_steps_of_a_pipeline_are_fitted():
     assert fitted[0].mean_ == pytest.approx([5, 5], abs=0.2)
     assert fitted[-1].mean_ == pytest.approx([-5, -5], abs=0.5)
     assert joblib.hash(steps) == before
+
+
+def test_the_fitted_step_of_an_unfitted_pipeline_gets_its_columns_by_name():
+    scaler = StandardScaler().fit(pd.DataFrame(TRAINING + np.array([0, 5]), columns=["a", "b"]))
+    detector = cp.CheapDriftDetector(preprocessor=make_pipeline(scaler, PCA()), random_state=0)
+    detector.fit(pd.DataFrame(REFERENCE, columns=["b", "a"]))
+    assert detector.preprocessor_[-1].mean_ == pytest.approx([0, -5], abs=0.5)
 
 
 @pytest.mark.parametrize("cls", [cp.CheapDriftDetector, cp.HistoryDriftDetector])

@@ -7,6 +7,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._inputs.conversion import example_of, in_types_of
@@ -153,6 +156,17 @@ def test_a_batch_from_elsewhere_gets_the_same_verdict(make, role):
         np.testing.assert_allclose(
             fitted.test(container(as_from_a_database(batch))).statistics, expected.statistics
         )
+
+
+@pytest.mark.parametrize("container", ["polars", "arrow"])
+def test_a_pipeline_that_is_written_for_pandas_takes_a_reference_from_elsewhere(container):
+    training, reference, batch = shifts(0, [0]), shifts(1, [0]), shifts(2, [0])
+    hour = FunctionTransformer(lambda X: X.start.dt.hour.to_frame())
+    model = make_pipeline(hour, LinearRegression()).fit(training[["start"]], training.pay)
+    fitted = cp.CheapDriftDetector(model=model, target="pay", random_state=0)
+    fitted.fit(CONTAINERS[container](reference))
+    impact = fitted.explain(batch.assign(start=batch.start[0])).impact["start"]
+    assert impact.score == pytest.approx(model.score(reference[["start"]], reference.pay))
 
 
 def test_a_stream_from_elsewhere_gets_the_same_verdict():
