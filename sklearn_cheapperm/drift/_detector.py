@@ -70,10 +70,10 @@ class CheapDriftDetector(TakesModel, Estimator):
     ----------
     views : sequence of {"columns", "pairs", "joint"}, default=all three
         What to look at. A sparse matrix of over 128 columns has only the joint view.
-    clusters : column name, default=None
+    clusters : column name or list of them, default=None
         The column that says which rows belong together, such as a customer or a week.
         Clusters move whole.
-    strata : column name, default=None
+    strata : column name or list of them, default=None
         The column whose mix may change without an alarm, such as a region. Rows are
         compared only within their own stratum.
     preprocessor : transformer, model or callable, default=None

@@ -117,8 +117,9 @@ def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
 def _groupings(findings: Findings, column: int) -> Iterator[_Grouping]:
     """The strata first, so that they win a tie; then the categorical columns."""
     schema, encoder = findings.reader.schema, findings.reader.original
-    if (position := schema.ids.get("strata")) is not None:
-        label = position if schema.columns.names is None else schema.columns.names[position]
+    if positions := schema.id_positions("strata"):
+        names = [schema.columns.names[j] if schema.columns.names else j for j in positions]
+        label = names[0] if len(names) == 1 else tuple(names)
         yield _Grouping(label, lambda rows: np.asarray(rows.strata))
     if not isinstance(encoder, ColumnEncoder):
         return
