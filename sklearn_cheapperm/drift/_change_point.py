@@ -25,21 +25,18 @@ from .._results import AggregatedResult, PermutationResult
 from .._typing import Array, RandomStateLike, Rows
 from ._change_explanation import ChangePoint, Explainer
 from ._change_search.changes import FoundChange, merged, with_least_size
+from ._change_search.clock import clock_of, labels_at, times_of_rows
 from ._change_search.memory.columns import Adjusted, without_memory
 from ._change_search.outline import outline
 from ._change_search.scan import Series
 from ._change_search.search import Search, warn_if_autocorrelated
 from ._change_search.sharp import SharpChange, sharp_changes
-from ._change_search.time_axis import (
-    check_time_order,
-    labels_at,
-    period_edges,
-    warn_of_time_columns,
-)
+from ._change_search.time_axis import period_edges, warn_of_time_columns
 from ._detector import CheapDriftDetector
 from ._reading.column_warnings import review_columns
 from ._reading.encoders import ColumnEncoder, Encoder, learn_encoder
 from ._reading.schema import Schema
+from ._reading.times import names_index
 from ._views.choose import VIEWS, Views
 
 _AUTO_LANDMARKS, _LEARNING_ROWS = 128, 2048
@@ -52,6 +49,7 @@ class _Read(NamedTuple):
     encoder: Encoder
     values: Rows
     edges: Array  # of the rows, or periods, that move as one
+    clock: Array  # the time of each row
     drawn: Array  # the rows to learn from
 
 
@@ -236,7 +234,7 @@ class CheapChangePointTest(Estimator):
         if isinstance(read.encoder, ColumnEncoder):
             adjusted = Adjusted(read.values, read.encoder)
             if not self.assume_independent:
-                adjusted = without_memory(read.values, read.encoder, read.edges)
+                adjusted = without_memory(read.values, read.encoder, read.edges, read.clock)
         series = self._series(read, adjusted)
         changes = with_least_size(self._search(series, adjusted), series, min_size, self.alpha)
         self._changes = [(change.row, change.pvalue) for change in changes]
@@ -253,15 +251,14 @@ class CheapChangePointTest(Estimator):
     def _read(self, table: Table, clusters: Any) -> _Read:
         """Learn from rows drawn uniformly, which is blind to their order."""
         check_length(table, 4)
-        groups = {"clusters": clusters if is_label(clusters) else None, "time": self.time}
+        time_column = None if names_index(table, self.time) else self.time
+        groups = {"clusters": clusters if is_label(clusters) else None, "time": time_column}
         schema = Schema.of(table, self.column_types, groups)
         schema.columns.publish(self)
-        if self.time is not None:
-            check_time_order(table, self.time)
         n, kept = len(table), schema.select(table, type(self).__name__)
-        edges = np.arange(n + 1)
-        if clusters is not None:
-            edges = period_edges(read_ids(clusters, "clusters", [table]))
+        periods = None if clusters is None else read_ids(clusters, "clusters", [table])
+        edges = np.arange(n + 1) if periods is None else period_edges(periods)
+        clock = clock_of(times_of_rows(table, self.time, periods), edges)
         drawn = self._row_drawer([kept], "landmarks", 1).choice(
             n, min(n, _LEARNING_ROWS), replace=False
         )
@@ -271,7 +268,7 @@ class CheapChangePointTest(Estimator):
             for column in warn_of_time_columns(values, encoder, schema):
                 declared[column] = "datetime"  # One warning will do.
         review_columns(kept, encoder, declared)
-        return _Read(kept, schema, encoder, values, edges, drawn)
+        return _Read(kept, schema, encoder, values, edges, clock, drawn)
 
     def _series(self, read: _Read, adjusted: Adjusted | None) -> Series:
         values, encoder = (

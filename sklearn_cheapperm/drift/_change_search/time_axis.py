@@ -1,16 +1,10 @@
-"""What says when each row was: periods, labels, and columns that should have been named as such."""
+"""The periods of a series, and the columns that should have been named as its time."""
 
-from typing import Any
-
-import narwhals.stable.v1 as nw
 import numpy as np
 
-from ..._inputs.columns import find_column
 from ..._inputs.ids import Ids
-from ..._inputs.tables import Table
 from ..._notices import warn
 from ..._typing import Array
-from .._labels import as_labels
 from .._reading.encoders import Codec, ColumnEncoder
 from .._reading.numbers import Numbers
 from .._reading.schema import Schema
@@ -31,26 +25,6 @@ def period_edges(ids: Ids) -> Array:
     if len(starts) < 2:
         raise ValueError("All rows are in one of the clusters, so there is no order to test.")
     return np.append(starts, len(ids.codes))
-
-
-def labels_at(table: Table, time: Any, rows: Array) -> list[Any]:
-    """From the column `time`, or else a pandas index. Without either, the rows' positions."""
-    if time is not None:
-        column = table.single(find_column(table, time, "time")).take(rows)
-        return as_labels(column.data[:, 0]) if column.is_frame else column.data[:, 0].tolist()
-    index = nw.maybe_get_index(table.data) if table.is_frame else None
-    return rows.tolist() if index is None else index[rows].tolist()  # type: ignore[no-any-return]
-
-
-def check_time_order(table: Table, time: Any) -> None:
-    """Labels have no order to check."""
-    position = find_column(table, time, "time")
-    times = table.column(position)
-    if times.dtype.kind in "iufmM" and (is_early := times[1:] < times[:-1]).any():
-        raise ValueError(
-            f"The rows are not in time order: {table.describe(position)} falls at row "
-            f"{is_early.argmax() + 1}. Sort them by it."
-        )
 
 
 def warn_of_time_columns(values: Array, encoder: ColumnEncoder, schema: Schema) -> list[int]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter, unit_impulse
 
 from ...._typing import Array
 
@@ -78,15 +79,29 @@ class Autoregression:
         on_values[: self.order] += self.head.T @ weights[: self.order]
         return on_values
 
-    def squared_norms(self, shape: Array) -> Array:
-        """Of the innovations of a shape, for each row at which it may begin."""
-        response = lfilter(self.filter, 1.0, shape)
-        norms = np.cumsum(response**2)[::-1]
-        for start in range(self.order):
-            n_early = self.order - start
-            early = self.head[:, start:] @ shape[:n_early]
-            norms[start] += early @ early - response[:n_early] @ response[:n_early]
+    def squared_norms(self, curve: Array, bases: Array) -> Array:
+        """Return the squared norm of the innovations of a shape that begins at each row.
+
+        It is 0 before that row, and from there on the curve less that row's base.
+        """
+        n, order = len(curve), self.order
+        # Once all lags lie within a shape, its innovations are the curve's less a constant.
+        later, constants = self.whiten(curve)[order:], self.filter.sum() * bases[: n - order]
+        counts, sums, squares = (np.cumsum(later[::-1] ** power)[::-1] for power in (0, 1, 2))
+        norms = np.pad(squares - 2 * constants * sums + counts * constants**2, (0, order))
+        if order:
+            rows = np.arange(n)[:, None] + np.arange(order)
+            beginnings = curve.take(rows, mode="clip") - bases[:, None]
+            early = beginnings @ np.triu(toeplitz(self.filter[:order]))
+            norms += ((rows < n) * early**2).sum(axis=1)
+            # The first rows have a filter of their own.
+            first_shapes = np.tril(curve[:, None] - bases[:order])
+            norms[:order] = (self.whiten(first_shapes) ** 2).sum(axis=0)
         return np.asarray(norms)
+
+    def forecast_variance(self, n_ahead: int) -> float:
+        """Return the variance of a forecast so many rows ahead, over that of the next row's."""
+        return float(np.sum(lfilter([1.0], self.filter, unit_impulse(n_ahead)) ** 2))
 
 
 def _penalty(order: Array | int, n: int) -> Array:

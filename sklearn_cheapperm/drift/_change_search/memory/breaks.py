@@ -10,6 +10,7 @@ from ...._engine.statistics.differences import MOST_EFFECT
 from ...._typing import Array
 from .choice import of_each_degree
 from .course import Break, Course
+from .track import Track
 
 _DEGREES_OF_FREEDOM = (2, 3, 4, 6, 9, 14, 25, 50)
 _NEIGHBOURHOOD = 25
@@ -52,11 +53,18 @@ def tested_breaks(course: Course, *, has_even_spread: bool) -> list[TestedBreak]
         if Break(position, is_bend=True) in course.breaks:
             evidence -= _WANDERING * max(course.noise.persistence, 0.0)
         evidence = _for_short_track(evidence, len(track), unbroken.noise.persistence)
+        evidence /= unbroken.noise.forecast_variance(_gap_before(track, position))
         if not has_even_spread:
             evidence /= _local_variance(course.innovations, position, positions)
         pvalue = min(len(track) * float(chdtrc(1, max(evidence, 0))), 1.0)
         tested.append(TestedBreak(position, pvalue, *_sizes(course, position)))
     return tested
+
+
+def _gap_before(track: Track, position: int) -> int:
+    """Return how many times as long as a usual gap, such as a weekend, that before a point is."""
+    ratio = track.intervals[position] / np.quantile(track.intervals, 0.9)
+    return int(np.clip(round(ratio), 1, len(track)))
 
 
 def _for_short_track(evidence: float, n: int, persistence: float) -> float:
@@ -69,10 +77,13 @@ def _sizes(course: Course, position: int) -> tuple[float, float, tuple[float, fl
     sizes = dict(zip(course.breaks, course.coefficients.tolist(), strict=False))
     step, bend = (sizes.get(Break(position, is_bend), 0.0) for is_bend in (False, True))
     stop = min([len(course.track), *(each.position for each in sizes if each.position > position)])
+    duration = course.track.intervals[position:stop].sum()
     noise = math.sqrt(course.residuals.var() + course.track.least_variance)
-    effect_size = min((abs(step) + abs(bend) * (stop - position) / 2) / noise, MOST_EFFECT)
+    effect_size = min((abs(step) + abs(bend) * duration / 2) / noise, MOST_EFFECT)
     fitted = course.track.values - course.residuals
-    before = float(fitted[position - 1] - fitted[position - 2])
+    before = float(
+        (fitted[position - 1] - fitted[position - 2]) / course.track.intervals[position - 1]
+    )
     return effect_size, step, (before, before + bend) if bend else None
 
 

@@ -22,11 +22,11 @@ from .staircase import (
     staircase_cost,
     without_steps,
 )
-from .track import LEAST_ROWS, Track, order_in
+from .track import LEAST_ROWS, MOST_DEGREE, Track, order_in
 
 #: Below this z-score, a track is taken to be independent without a search.
 _LEAST_ORDER = 1.5
-_DEGREES, _ROWS_PER_DEGREE = (0, 1, 2, 3, 5, 8, 12), 8
+_DEGREES, _ROWS_PER_DEGREE = (0, 1, 2, 3, 5, 8, MOST_DEGREE), 8
 _MOST_BREAKS, _MANY_STEPS = 64, 12
 #: Each search may add so many breaks, and then only the best one goes on.
 _FIRST_ADDITIONS = 5
@@ -77,11 +77,12 @@ def _course_better_than(steps: list[int], track: Track) -> Course | None:
         return None
 
     best = _best_course(unbroken, steps)
-    if best.is_staircase or of_staircase <= best.cost or _steps_fit_better(best):
+    if best.is_staircase or of_staircase <= best.cost or _steps_fit_better(best, steps):
         return None
     if best.noise.order and _few_steps_leave_no_order(track, best):
         return None
-    if best.breaks and (seasons := seasons_in(best.residuals)).any():
+    has_gaps = np.ptp(track.intervals) > 0.5  # Lags then miss the seasons.
+    if (best.breaks or has_gaps) and (seasons := seasons_in(best.residuals, track.times)).any():
         track = replace(track, values=track.values - seasons)
         steps = best_steps(track, track.break_penalty)
         return _best_course(of_each_degree(track), steps)
@@ -174,16 +175,20 @@ def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
     return are_few and may_be_chance and order_in(rest) < 2
 
 
-def _steps_fit_better(course: Course) -> bool:
-    """Than a trend does. A few steps up cost more than a line, and may yet be true."""
+def _steps_fit_better(course: Course, steps: list[int]) -> bool:
+    """Return whether a course's trend is rather a few steps, which cost more than a line.
+
+    Enough steps follow any trend, but it then goes on between them.
+    """
     track = course.track
     if course.degree == 0 or course.noise.persistence > 0.4:
         return False
-    candidates = [best_steps(track, share * track.break_penalty) for share in (0.7, 1.0)]
     cost_to_beat = course.cost - track.break_penalty * len(course.breaks)
-    for steps in filter(None, [[best_step(track.values)], *candidates]):
-        rest = without_steps(track.values, steps)
-        penalty = track.trend_penalty(1) + 1 + CHANCE_GAIN * (len(steps) - 1)
-        if track.misfit(rest) + penalty < cost_to_beat and order_in(rest) < 2:
+    for candidate in filter(None, [[best_step(track.values)], steps]):
+        rest = without_steps(track.values, candidate)
+        products = rest * without_steps(track.times, candidate)
+        is_level = abs(products.sum()) <= 2 * np.linalg.norm(products)
+        penalty = track.trend_penalty(1) + 1 + CHANCE_GAIN * (len(candidate) - 1)
+        if is_level and track.misfit(rest) + penalty < cost_to_beat:
             return True
     return False

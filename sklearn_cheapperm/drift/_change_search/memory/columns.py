@@ -19,7 +19,7 @@ from .course import Course
 from .points import Grid, Points, beyond_level
 from .staircase import has_many_clear_steps
 from .stuck import stuck_stretches
-from .track import LEAST_ROWS, Track, order_in
+from .track import LEAST_ROWS, order_in
 
 #: A longer series is looked at as the means of blocks, and row by row only in an excerpt.
 _MOST_POINTS, _EXCERPT = 4096, 2048
@@ -61,11 +61,11 @@ class _Finding(NamedTuple):
     breaks: list[TestedBreak]
 
 
-def without_memory(values: Array, encoder: ColumnEncoder, edges: Array) -> Adjusted:
-    """`edges` are those of the rows or periods that move as one."""
+def without_memory(values: Array, encoder: ColumnEncoder, edges: Array, clock: Array) -> Adjusted:
+    """`edges` are those of the rows or periods that move as one, and `clock` is each row's time."""
     has_periods = len(edges) <= len(values)
     edges = np.union1d(edges[:: -(-(len(edges) - 1) // _MOST_POINTS)], edges[-1:])
-    grid = Grid(edges, has_periods)
+    grid = Grid(edges, has_periods, clock)
     columns = list(zip(encoder.codecs, values.T, strict=True))
     suspicions = np.array([_suspicion(grid, *column) for column in columns])
 
@@ -107,8 +107,7 @@ def _note(
 ) -> None:
     adjusted.columns.append(column)
     for points, course, breaks in findings:
-        n_rows = points.rows[-1] - points.rows[0]
-        per_row = points.unit * (len(points.rows) - 1) / n_rows
+        per_row = points.unit / grid.step
         if points.of == "level" and (rise := _rise(course)) is not None:
             adjusted.trends[column] = float(rise * per_row)
         for position, pvalue, effect_size, step, slopes in breaks:
@@ -149,14 +148,12 @@ def _examine(grid: Grid, codec: Codec, column: Array) -> tuple[list[_Finding], A
     [(points, choice)] = levels
     if not is_dependent and choice.has_too_many_steps:
         return [], blank
-    if is_dependent and len((filled := grid.filled(points)).rows) > len(points.rows):
-        points, choice = filled, _choice(filled)
     spread = grid.spread(column, points, choice.innovations)
     has_even_spread = order_in(spread.values) < _CLEAR_ORDER
     rest = beyond_level(spread, points) if is_dependent else None
     spread = rest or spread
     is_searched = order_in(spread.values) >= _CLEAR_ORDER
-    of_spread = _choice(spread) if is_searched else Choice(Track.of(spread.values), [], None)
+    of_spread = _choice(spread) if is_searched else Choice(spread.track(), [], None)
     if not is_dependent and of_spread.course is None:
         return [], blank
 
@@ -174,11 +171,12 @@ def _examine(grid: Grid, codec: Codec, column: Array) -> tuple[list[_Finding], A
 
 def _verdict_of_excerpt(grid: Grid, codec: Codec, column: Array) -> str | None:
     """Whether single rows have a "memory", or many "steps", which blocks would not tell."""
-    known = column[~np.isnan(column)]
-    excerpt = known[len(known) // 2 :][:_EXCERPT]
-    if grid.is_by_row or grid.has_periods or len(excerpt) < LEAST_ROWS:
+    known = np.flatnonzero(~np.isnan(column))
+    rows = known[len(known) // 2 :][:_EXCERPT]
+    if grid.is_by_row or grid.has_periods or len(rows) < LEAST_ROWS:
         return None
-    for points in Grid(np.arange(len(excerpt) + 1), has_periods=False).levels(codec, excerpt):
+    excerpt = Grid(np.arange(len(rows) + 1), has_periods=False, clock=grid.clock[rows])
+    for points in excerpt.levels(codec, column[rows]):
         if order_in(points.values) > 4:
             choice = _choice(points)
             if choice.course:
@@ -190,7 +188,7 @@ def _verdict_of_excerpt(grid: Grid, codec: Codec, column: Array) -> str | None:
 
 
 def _choice(points: Points) -> Choice:
-    return Choice.of(Track.of(points.values))
+    return Choice.of(points.track())
 
 
 def _finding(points: Points, choice: Choice, *, has_even_spread: bool = True) -> _Finding:
@@ -205,8 +203,9 @@ def _rise(course: Course) -> float | None:
     values = course.track.values - sum(
         size * (places >= b.position) for b, size in sizes if not b.is_bend
     )
-    slope, moves = float(np.polyfit(places, values, 1)[0]), np.diff(values)
-    of_line = slope**2 * places.var()
+    times = course.track.times
+    slope, moves = float(np.polyfit(times, values, 1)[0]), np.diff(values)
+    of_line = slope**2 * times.var()
     if course.noise.persistence < _WANDERS:
         is_trend = course.degree > 0 and of_line > (values - course.residuals).var() / 2
     else:

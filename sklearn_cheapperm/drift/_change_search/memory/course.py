@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from scipy.linalg import qr, solve_triangular
 
 from ...._typing import Array
@@ -99,17 +98,20 @@ class Course:
         products = self.noise.whiten_transposed(
             np.column_stack([self.innovations, self._factors[0]])
         )
-        shape, found = np.ones(n), []
+        times, found = track.times - track.times[-1], []
         for is_bend in (False, True)[: 1 + (self.degree > 0)]:
+            if is_bend:
+                products *= track.intervals[:, None]
+                norms = self.noise.squared_norms(times, bases=times - track.intervals)
+            else:
+                norms = self.noise.squared_norms(np.ones(n), bases=np.zeros(n))
             products = products[::-1].cumsum(axis=0)[::-1]
-            norms = self.noise.squared_norms(shape)
             unexplained = norms - np.einsum("rk,rk->r", products[:, 1:], products[:, 1:])
             gains = products[:, 0] ** 2 / np.where(unexplained > 1e-10 * norms, unexplained, np.inf)
             savings = -n * np.log1p(-np.minimum(gains / total, 1 - 1e-12)) - self._penalties(
                 is_bend
             )
             found.append((float(savings.max()), Break(int(savings.argmax()), is_bend)))
-            shape = shape.cumsum()
         return max(found)
 
     def _penalties(self, is_bend: bool) -> Array:
@@ -125,12 +127,12 @@ class Course:
 
     @cached_property
     def _design(self) -> Array:
-        rows = np.arange(len(self.track))
+        times = self.track.times
         shapes = [
-            np.maximum(rows - position + 1, 0) if is_bend else rows >= position
+            np.maximum(times - times[position - 1], 0) if is_bend else times >= times[position]
             for position, is_bend in self.breaks
         ]
-        return np.column_stack([*shapes, legvander(np.linspace(-1, 1, len(rows)), self.degree)])
+        return np.column_stack([*shapes, self.track.polynomials[:, : self.degree + 1]])
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from scipy.stats import rankdata
 from ...._typing import Array
 from ..._reading.encoders import Codec
 from ..._reading.numbers import Numbers
-from .track import LEAST_ROWS
+from .track import LEAST_ROWS, Track
 
-_MOST_CATEGORIES, _LONGEST_FILLED = 3, 10
+_MOST_CATEGORIES = 3
 
 
 class Points(NamedTuple):
@@ -22,13 +23,24 @@ class Points(NamedTuple):
     of: str | float  # "level", "spread", or the category whose share it is
     values: Array
     rows: Array  # where each begins
+    times: Array  # in usual steps from one point to the next
     unit: float
+
+    def track(self) -> Track:
+        return Track.of(self.values, self.times)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     edges: Array  # of the rows, blocks or periods that each give one point
     has_periods: bool
+    clock: Array  # the time of each row
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time from one point to the next."""
+        times = np.add.reduceat(self.clock, self.edges[:-1]) / np.diff(self.edges)
+        return float(np.quantile(np.diff(times), 0.5, method="lower"))
 
     @property
     def is_by_row(self) -> bool:
@@ -47,28 +59,17 @@ class Grid:
             tracks = {"level": np.clip(column, *ends)}
         return filter(None, (self._points(of, values) for of, values in tracks.items()))
 
-    def filled(self, points: Points) -> Points:
-        """With short gaps bridged, across which a trend would seem to step."""
-        places = self.edges.searchsorted(points.rows)
-        every_place = np.arange(places[0], places[-1] + 1)
-        gaps = np.diff(places, append=places[-1] + 1)
-        kept = every_place[(gaps.repeat(gaps) <= _LONGEST_FILLED) | np.isin(every_place, places)]
-        return points._replace(values=np.interp(kept, places, points.values), rows=self.edges[kept])
-
     def spread(self, column: Array, level: Points, innovations: Array) -> Points:
         """The ranks of the innovations' sizes; or of how far rows move within each block."""
         rows, distances = level.rows, np.abs(innovations)
-        if self.is_by_row:
-            is_known = np.isfinite(column[rows])
-            rows, distances = rows[is_known], distances[is_known]
-        else:
+        if not self.is_by_row:
             values = np.where(np.isfinite(column), column, np.nan) / level.unit
             moves = np.nan_to_num(np.abs(np.diff(values, append=values[-1])))
             # A move from one block to the next would tie their spreads together, like a memory.
             moves[self.edges[1:-1] - 1] = 0.0
             sizes = np.diff(rows, append=len(column))
             distances = np.add.reduceat(moves, rows) / np.maximum(sizes - 1, 1)
-        return Points("spread", _standard(rankdata(distances.round(9))), rows, 1.0)
+        return Points("spread", _standard(rankdata(distances.round(9))), rows, level.times, 1.0)
 
     def _points(self, of: str | float, values: Array) -> Points | None:
         is_known = np.isfinite(values)
@@ -78,13 +79,16 @@ class Grid:
         means = sums[counts > 0] / counts[counts > 0]
         if len(means) < LEAST_ROWS or means.std() < 1e-14:
             return None
-        return Points(of, _standard(means), self.edges[:-1][counts > 0], float(size * means.std()))
+        times = (
+            np.add.reduceat(is_known * self.clock, self.edges[:-1])[counts > 0] / counts[counts > 0]
+        )
+        rows, unit = self.edges[:-1][counts > 0], float(size * means.std())
+        return Points(of, _standard(means), rows, times / self.step, unit)
 
 
 def beyond_level(spread: Points, level: Points) -> Points | None:
     """The spread less what the level explains, as in prices or counts. None if that is nothing."""
-    usual = np.interp(spread.rows, level.rows, uniform_filter1d(level.values, 9, origin=4))
-    usual = _standard(usual)
+    usual = _standard(uniform_filter1d(level.values, 9, origin=4))
     correlation = float(np.mean(usual * spread.values))
     if abs(correlation) * len(usual) ** 0.5 < 3:
         return None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from ...._typing import Array
 
 #: A shorter track cannot tell steps from memory. Fewer points between two breaks are outliers.
 LEAST_ROWS, LEAST_SEGMENT = 12, 3
+#: That of a trend.
+MOST_DEGREE = 12
 #: Wiggles below this share of a smooth curve's move from row to row are no evidence.
 _LEAST_NOISE = 0.05
 #: A track that mostly stands still, and moves more often than this, moves by its nature.
@@ -21,19 +24,37 @@ _MOST_TRUE_MOVES = 10
 class Track:
     values: Array
     least_variance: float  # Noise below this counts for nothing.
+    times: Array  # rising, and by 1 where no point is absent
 
     @classmethod
-    def of(cls, values: Array) -> Self:
+    def of(cls, values: Array, times: Array) -> Self:
         values = _with_sharp_steps(_without_outliers(values))
         moves = np.abs(np.diff(values))
         least_noise = _LEAST_NOISE * max(np.quantile(moves, 0.9), moves.mean()) + 1e-9
         # Rounded values stand still between their moves, which would each pass for a step.
         if _MOST_TRUE_MOVES < np.count_nonzero(moves > 1e-9) < len(moves) / 2:
             least_noise = np.median(moves[moves > 1e-9]) / 2
-        return cls(values, float(least_noise**2))
+        return cls(values, float(least_noise**2), times)
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def intervals(self) -> Array:
+        """The time from the point before to each point."""
+        return np.diff(self.times, prepend=self.times[0] - 1)
+
+    @cached_property
+    def polynomials(self) -> Array:
+        """One column for each degree. They are orthogonal at these times, however uneven."""
+        times = (self.times - self.times.mean()) / self.times.std()
+        columns = np.ones((len(self), min(MOST_DEGREE + 1, len(self))))
+        for degree in range(1, columns.shape[1]):
+            lower, column = columns[:, :degree], times * columns[:, degree - 1]
+            for _ in range(2):  # Gram-Schmidt leaves rounding errors after one pass.
+                column = column - lower @ (column @ lower) / len(self)
+            columns[:, degree] = column / column.std()
+        return columns
 
     @property
     def break_penalty(self) -> float:
