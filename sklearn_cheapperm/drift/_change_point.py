@@ -17,7 +17,7 @@ from .._engine.pieces import bin_of_each_row
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
 from .._inputs.arguments import gather_arguments
-from .._inputs.ids import is_label, read_ids
+from .._inputs.ids import named_columns, read_ids
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import check_flag, check_integer
 from .._inputs.tables import Table, as_table, check_length
@@ -252,7 +252,7 @@ class CheapChangePointTest(Estimator):
         """Learn from rows drawn uniformly, which is blind to their order."""
         check_length(table, 4)
         time_column = None if names_index(table, self.time) else self.time
-        groups = {"clusters": clusters if is_label(clusters) else None, "time": time_column}
+        groups = {"clusters": named_columns(clusters, table) or None, "time": time_column}
         schema = Schema.of(table, self.column_types, groups)
         schema.columns.publish(self)
         n, kept = len(table), schema.select(table, type(self).__name__)

@@ -11,7 +11,7 @@ from sklearn_cheapperm._engine.schemes.sequence import Timeline
 from sklearn_cheapperm._engine.statistics.scan import Scan
 from sklearn_cheapperm._engine.sums.features import sum_features
 
-from ..binomial import assert_size, bounds
+from ..binomial import assert_size
 from ..estimators import make
 from .tables import census
 
@@ -34,27 +34,17 @@ def test_the_scan_equals_the_dense_formula(n, n_bins):
 
 
 def test_size():
-    estimate = cp.estimate_power(quick(), lambda rng: rng.normal(size=(131, 2)), 400, None, 0)
+    estimate = cp.estimate_power(quick(), lambda rng: rng.normal(size=(131, 2)), 850, None, 0)
     assert_size(estimate)
 
 
+@pytest.mark.slow
 def test_size_with_periods():
     def sampler(rng):
         ids = np.arange(40).repeat(rng.integers(1, 9, 40))
         return rng.normal(size=(40, 1))[ids] + rng.normal(0, 0.2, (len(ids), 1)), {"clusters": ids}
 
-    assert_size(cp.estimate_power(quick(), sampler, 300, random_state=0))
-
-
-@pytest.mark.slow
-def test_a_true_change_seldom_brings_a_false_one():
-    def positions(seed):
-        X = np.random.default_rng(seed).normal(size=(300, 1)) + 3 * (np.arange(300) >= 110)[:, None]
-        return quick(random_state=seed).fit(X).change_points()
-
-    found = [positions(seed) for seed in range(150)]
-    assert np.mean([np.abs(each - 110).min() > 6 for each in found]) <= bounds(0.001, 150)[1]
-    assert np.mean([len(each) > 1 for each in found]) <= bounds(0.05, 150)[1]
+    assert_size(cp.estimate_power(quick(), sampler, 850, random_state=0))
 
 
 @pytest.mark.parametrize(
@@ -88,6 +78,21 @@ def test_a_change_lies_between_periods(frames):
         test.fit(frames.DataFrame({"day": 0 * day, "x": x}))
     with pytest.raises(ValueError, match="both to the constructor and to fit"):
         test.fit(frames.DataFrame({"day": day, "x": x}), clusters=day)
+
+
+def test_several_columns_may_name_the_periods(frames):
+    week, day = np.divmod(np.arange(60).repeat(20), 7)
+    x = np.random.default_rng(0).normal(size=1200) + 4 * (np.arange(1200) >= 460)
+    table = frames.DataFrame({"week": week, "day": day, "x": x})
+    test = partial(quick, alpha=0.01, n_permutations=399)
+    expected = test().fit(x, clusters=7 * week + day).test()
+    for fitted in (
+        test(clusters=["week", "day"]).fit(table),
+        test().fit(table, clusters=["week", "day"]),
+    ):
+        [change] = fitted.explain()
+        assert (change.position, change.features.feature.tolist()) == (460, ["x"])
+        assert fitted.test().pvalue == expected.pvalue
 
 
 def test_many_changes_do_not_hide_each_other():

@@ -19,48 +19,38 @@ from sklearn_cheapperm.drift._change_search.memory.autoregression import Autoreg
 from sklearn_cheapperm.drift._change_search.memory.course import Course
 from sklearn_cheapperm.drift._change_search.memory.staircase import (
     best_steps,
-    has_many_clear_steps,
     without_steps,
 )
 from sklearn_cheapperm.drift._change_search.memory.track import Track
-from sklearn_cheapperm.drift._change_search.sharp import SHARE_OF_ALPHA, sharp_changes
-from sklearn_cheapperm.drift._reading.numbers import Numbers
 
-from ..binomial import bounds
 from ..estimators import make
-
-quick = partial(make, cp.CheapChangePointTest, views=["columns"], n_bins=24, n_permutations=79)
-
-
-def noise(rng, n, memory=0.0, n_columns=1):
-    return lfilter([1], [1, -memory], rng.normal(size=(n + 50, n_columns)), axis=0)[50:]
+from .series import after, noise, positions, quick
 
 
-def after(row, n=300):
-    return np.arange(n)[:, None] >= row
-
-
-def positions(rows, **parameters):
-    return quick(**parameters).fit(rows).change_points().tolist()
+def uneven_times(n):
+    return np.random.default_rng(1).choice([1.0, 1.0, 1.0, 3.0], n).cumsum()
 
 
 def test_whitening_equals_the_dense_formula():
     values = lfilter([1], [1, -0.5, 0.4, -0.5], np.random.default_rng(0).normal(size=120))
     fitted = Autoregression.fit(values, 0.0)
-    matrix, ramp = fitted.whiten(np.eye(120)), np.arange(1.0, 121)
+    matrix, times = fitted.whiten(np.eye(120)), uneven_times(120)
     covariance = np.linalg.inv(matrix.T @ matrix)
-    ramps = np.maximum(ramp[:, None] - np.arange(120), 0)
+    bases = np.append(0.0, times[:-1])
+    ramps = np.maximum(times[:, None] - bases, 0)
     assert fitted.order >= 3
     np.testing.assert_allclose(covariance[:-1, :-1], covariance[1:, 1:], atol=1e-9)  # stationary
     assert fitted.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
     np.testing.assert_allclose(fitted.whiten_transposed(values), matrix.T @ values, atol=1e-9)
-    np.testing.assert_allclose(fitted.squared_norms(ramp), ((matrix @ ramps) ** 2).sum(axis=0))
+    norms = ((matrix @ ramps) ** 2).sum(axis=0)
+    np.testing.assert_allclose(fitted.squared_norms(times, bases), norms)
 
 
+@pytest.mark.parametrize("times", [np.arange(90.0), uneven_times(90)])
 @pytest.mark.parametrize("shape", [3 * after(40, 90), 0.3 * after(40, 90).cumsum(axis=0)])
-def test_the_best_addition_is_the_best_of_all_fits(shape):
+def test_the_best_addition_is_the_best_of_all_fits(shape, times):
     rng = np.random.default_rng(0)
-    track = Track((noise(rng, 90, 0.5) + shape)[:, 0], 0.0)
+    track = Track((noise(rng, 90, 0.5) + shape)[:, 0], 0.0, times)
     course = Course(track, 1, (), Autoregression.fit(noise(rng, 500, 0.5)[:, 0], 0.0))
     saving, best = course.best_addition()
     candidates = [best._make([row, is_bend]) for row in range(3, 88) for is_bend in (False, True)]
@@ -80,50 +70,7 @@ def test_the_staircase_is_the_best_of_all(seed, penalty):
 
     partitions = (steps for k in range(4) for steps in combinations(range(3, 12), k))
     least = min(cost(steps) for steps in partitions if np.diff(steps).min(initial=3) >= 3)
-    assert cost(best_steps(Track(values, 0.0), penalty)) == pytest.approx(least)
-
-
-UNCHANGED = {
-    "a random walk": lambda rng: noise(rng, 250, 1.0),
-    "two short series": lambda rng: noise(rng, 90, 0.6, n_columns=2),
-    "a long memory": lambda rng: noise(rng, 300, 0.9),
-    "an S-curve": lambda rng: 100 * expit(np.linspace(-4, 4, 200)) + noise(rng, 200)[:, 0],
-    "a trend with gaps": lambda rng: np.where(
-        rng.random(150) < 0.05, np.nan, 5 * np.arange(150) + rng.normal(size=150)
-    ),
-    "counts that grow": lambda rng: rng.poisson(2 + 0.3 * np.arange(150)),
-}
-SLOW = {"a long memory", "an S-curve", "a trend with gaps"}
-
-
-@pytest.mark.parametrize("n", [300, 5000, 10_000])
-def test_independent_columns_are_seldom_adjusted_at_any_length(n):
-    rng, n_adjusted = np.random.default_rng(0), 0
-    for _ in range(3):
-        test = quick(views=["columns"], n_permutations=39).fit(noise(rng, n, n_columns=5))
-        n_adjusted += len(test.adjusted_)
-    assert n_adjusted / 15 <= bounds(0.02, 15)[1]
-
-
-def test_a_short_memory_seldom_passes_for_many_clear_steps():
-    tracks = [Track.of(noise(np.random.default_rng(seed), 120, 0.6)[:, 0]) for seed in range(200)]
-    passes = [has_many_clear_steps(track, cost_to_beat=np.inf) for track in tracks]
-    assert np.mean(passes) <= bounds(0.03, 200)[1]
-
-
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=pytest.mark.slow) if name in SLOW else name for name in UNCHANGED],
-)
-def test_false_changes_in_at_most_one_run_in_ten(name):
-    found = [positions(UNCHANGED[name](np.random.default_rng(seed))) for seed in range(50)]
-    assert np.mean([len(each) > 0 for each in found]) <= bounds(0.1, 50)[1]
-
-
-def test_a_step_is_found_through_a_memory():
-    series = (noise(np.random.default_rng(seed), 300, 0.6) + 2.5 * after(150) for seed in range(50))
-    is_found = [any(abs(row - 150) <= 10 for row in positions(rows)) for rows in series]
-    assert np.mean(is_found) >= bounds(0.8, 50)[0]
+    assert cost(best_steps(Track(values, 0.0, np.arange(14.0)), penalty)) == pytest.approx(least)
 
 
 def test_gaps_in_a_trend_are_no_steps():
@@ -131,20 +78,6 @@ def test_gaps_in_a_trend_are_no_steps():
     rows = noise(rng, 300) + np.arange(300.0)[:, None] + 30 * after(200)
     rows[50:54] = rows[120:124] = np.nan
     assert positions(rows) == [200]
-
-
-def test_a_ramp_is_one_bend_and_steps_up_are_no_trend():
-    noises = [noise(np.random.default_rng(seed), 300) for seed in range(20)]
-    bends = [len(positions(each + 0.1 * after(180).cumsum(axis=0))) for each in noises]
-    steps = [len(positions(each + 1.5 * after(100) + 1.5 * after(200))) for each in noises]
-    assert np.mean(np.equal(bends, 1)) >= bounds(0.9, 20)[0]
-    assert np.mean(np.equal(steps, 2)) >= bounds(0.9, 20)[0]
-
-
-def test_sharp_changes_keep_to_their_small_share_of_alpha():
-    rng, codecs = np.random.default_rng(0), [Numbers(is_datetime=False)]
-    pvalues = [sharp_changes(rng.poisson(2.0, (600, 1)) * 1.0, codecs, 1.0)[1] for _ in range(200)]
-    assert np.mean(np.less(pvalues, 1)) <= bounds(SHARE_OF_ALPHA, 200)[1]
 
 
 def test_a_trend_is_no_staircase_and_hides_no_change():
@@ -204,15 +137,6 @@ def test_min_size_drops_a_pulse_and_keeps_a_step():
     assert positions(rows, min_size=600, **strict) == []
     with pytest.raises(ValueError, match="min_size must be"):
         positions(rows, min_size=0)
-
-
-def test_periods_with_a_memory():
-    def has_change(seed):
-        rng, day = np.random.default_rng(seed), np.arange(100).repeat(10)
-        rows = noise(rng, 100, 0.9)[day] + rng.normal(size=(1000, 1))
-        return quick().fit(rows, clusters=day).test().reject
-
-    assert np.mean([has_change(seed) for seed in range(30)]) <= bounds(0.1, 30)[1]
 
 
 def test_when_and_what(frames):

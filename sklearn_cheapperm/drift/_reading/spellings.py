@@ -72,4 +72,4 @@ def _unevenness(dates: Array, inverse: Array) -> tuple[int, float]:
     """Return how often time falls from row to row, and its longest move over its shortest."""
     moves = np.diff(as_seconds(dates, "", takes_text=False)[inverse])
     lengths = np.abs(moves[moves != 0])
-    return np.count_nonzero(moves < 0), lengths.max(initial=1) / lengths.min(initial=np.inf)
+    return int((moves < 0).sum()), lengths.max(initial=1) / lengths.min(initial=np.inf)

@@ -20,6 +20,7 @@ from .staircase import (
     best_steps,
     has_many_clear_steps,
     staircase_cost,
+    trend_between,
     without_steps,
 )
 from .track import LEAST_ROWS, MOST_DEGREE, Track, order_in
@@ -168,7 +169,7 @@ def _relocated(course: Course, *, drops: bool) -> Course:
 def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
     """The cost takes the spread to be even. Where it is not, chance may pass for a memory."""
     steps = best_steps(track, 2.5 * track.break_penalty)
-    stands_for_trend = course.degree > 0 and len(steps) > len(course.breaks)
+    stands_for_trend = course.degree > 0 and trend_between(track, steps) >= 2
     are_few = len(steps) <= min(_MANY_STEPS, len(track) // 25) and not stands_for_trend
     rest = without_steps(track.values, steps)
     may_be_chance = len(track) > _SHORT or order_in(np.abs(rest)) > 2
@@ -185,10 +186,8 @@ def _steps_fit_better(course: Course, steps: list[int]) -> bool:
         return False
     cost_to_beat = course.cost - track.break_penalty * len(course.breaks)
     for candidate in filter(None, [[best_step(track.values)], steps]):
-        rest = without_steps(track.values, candidate)
-        products = rest * without_steps(track.times, candidate)
-        is_level = abs(products.sum()) <= 2 * np.linalg.norm(products)
+        misfit = track.misfit(without_steps(track.values, candidate))
         penalty = track.trend_penalty(1) + 1 + CHANCE_GAIN * (len(candidate) - 1)
-        if is_level and track.misfit(rest) + penalty < cost_to_beat:
+        if misfit + penalty < cost_to_beat and trend_between(track, candidate) < 2:
             return True
     return False

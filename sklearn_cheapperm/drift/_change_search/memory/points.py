@@ -88,7 +88,8 @@ class Grid:
 
 def beyond_level(spread: Points, level: Points) -> Points | None:
     """The spread less what the level explains, as in prices or counts. None if that is nothing."""
-    usual = _standard(uniform_filter1d(level.values, 9, origin=4))
+    # The spread is in ranks, which follow the level's ranks however steeply it grows.
+    usual = _standard(rankdata(uniform_filter1d(level.values, 9, origin=4)))
     correlation = float(np.mean(usual * spread.values))
     if abs(correlation) * len(usual) ** 0.5 < 3:
         return None

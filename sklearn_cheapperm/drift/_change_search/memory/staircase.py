@@ -51,6 +51,12 @@ def staircase_cost(track: Track, steps: list[int]) -> float:
     return track.misfit(without_steps(track.values, steps)) + len(steps) * track.break_penalty
 
 
+def trend_between(track: Track, steps: list[int]) -> float:
+    """Return the z-score of a slope that goes on between steps, where they stand for a trend."""
+    products = without_steps(track.values, steps) * without_steps(track.times, steps)
+    return float(abs(products.sum()) / (np.linalg.norm(products) or 1.0))
+
+
 def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
     """A square wave, say. Autoregression follows that too, and at a lower penalty."""
     steps, n = best_steps(track, 0.8 * track.break_penalty), len(track)
@@ -65,7 +71,7 @@ def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
     correlation = rest[1:] @ rest[:-1] / n / variance + len(steps) / n
     # Three standard errors, but in a short track that would let a true memory through.
     is_uncorrelated = correlation < np.clip(3 / n**0.5, 0.1, 0.15)
-    are_clear = are_high and go_both_ways and is_uncorrelated
+    are_clear = are_high and go_both_ways and is_uncorrelated and trend_between(track, steps) < 3
     return bool(are_clear and track.misfit(rest) + CHANCE_GAIN * len(steps) < cost_to_beat)
 
 
