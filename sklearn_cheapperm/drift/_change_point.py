@@ -64,17 +64,22 @@ class CheapChangePointTest(Estimator):
 
     On independent rows the test is exact. With a memory or a trend it is approximate.
 
+    It does not find the points that people would mark on a real curve: on a benchmark of such
+    marks, it scored no better than reporting no change. See :doc:`/changes`.
+
     Parameters
     ----------
     time : column name, default=None
-        The column that says when each row was. It is not tested, and gives each change its label.
+        The column, or the pandas index, that says when each row was. None is an index of dates,
+        if there is one. It is not tested, and gives each change its label. Trends and seasons
+        follow it through gaps, and rows that are not oldest first are refused.
     min_size : int, default=1
         The fewest rows between two changes, and before the first and after the last.
     assume_independent : bool, default=False
         Do not look for a memory or a trend, so that either counts as changes.
     views : sequence of {"columns", "pairs", "joint"}, default=all three
         As in :class:`CheapDriftDetector`.
-    clusters : column name, default=None
+    clusters : column name or list of them, default=None
         The column of periods, such as days, whose rows are consecutive. They move whole, and a
         change lies between two of them. `fit` takes an array in its place.
     column_types : dict, default=None
@@ -100,7 +105,8 @@ class CheapChangePointTest(Estimator):
     evidence_ : ndarray of shape (n_cuts, 2)
         The row of each cut between two bins, and the standardized evidence for a change there.
     trends_ : dict
-        For each column with a trend, its mean rise from one row to the next, apart from its steps.
+        For each column with a trend, its mean rise in the usual time from one row to the next,
+        apart from its steps.
     adjusted_ : list
         The columns that had a memory or a trend taken out. If there is none, the test is exact.
 
@@ -150,10 +156,10 @@ class CheapChangePointTest(Estimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame
-            The rows, in time order.
+            The rows, oldest first.
         y : None
             Ignored.
-        clusters : array-like or column name, default=None
+        clusters : array-like, column name or list of names, default=None
             Each row's period, if the constructor names none.
 
         Returns

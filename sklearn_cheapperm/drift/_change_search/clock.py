@@ -111,6 +111,5 @@ def _ticks(moves: Array) -> Array:
     counts = np.diff(firsts, append=len(moves) + 1)
     starts, widths = np.append(0.0, steps.cumsum()), np.append(np.minimum(steps, 1), 1.0)
     places = np.arange(len(moves) + 1) - firsts.repeat(counts)
-    return np.asarray(
-        (starts.repeat(counts) + places * (widths / counts).repeat(counts)) * counts.mean()
-    )
+    ticks = starts.repeat(counts) + places * (widths / counts).repeat(counts)
+    return np.asarray(ticks * counts.mean())

@@ -62,7 +62,10 @@ class _Finding(NamedTuple):
 
 
 def without_memory(values: Array, encoder: ColumnEncoder, edges: Array, clock: Array) -> Adjusted:
-    """`edges` are those of the rows or periods that move as one, and `clock` is each row's time."""
+    """Return the columns less their memories and trends, and the breaks in those.
+
+    `edges` are those of the rows or periods that move as one, and `clock` is each row's time.
+    """
     has_periods = len(edges) <= len(values)
     edges = np.union1d(edges[:: -(-(len(edges) - 1) // _MOST_POINTS)], edges[-1:])
     grid = Grid(edges, has_periods, clock)

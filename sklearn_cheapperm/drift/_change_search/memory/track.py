@@ -12,7 +12,7 @@ from ...._typing import Array
 
 #: A shorter track cannot tell steps from memory. Fewer points between two breaks are outliers.
 LEAST_ROWS, LEAST_SEGMENT = 12, 3
-#: That of a trend.
+#: The highest degree of the polynomial that stands for a trend.
 MOST_DEGREE = 12
 #: Wiggles below this share of a smooth curve's move from row to row are no evidence.
 _LEAST_NOISE = 0.05
