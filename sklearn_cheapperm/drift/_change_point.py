@@ -17,7 +17,7 @@ from .._engine.pieces import bin_of_each_row
 from .._engine.verdict.ranking import MORE_ROWS, judge
 from .._estimator import drafting, estimator
 from .._inputs.arguments import gather_arguments
-from .._inputs.ids import is_label, read_ids
+from .._inputs.ids import named_columns, read_ids
 from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import check_flag, check_integer
 from .._inputs.tables import Table, as_table, check_length
@@ -25,21 +25,18 @@ from .._results import AggregatedResult, PermutationResult
 from .._typing import Array, RandomStateLike, Rows
 from ._change_explanation import ChangePoint, Explainer
 from ._change_search.changes import FoundChange, merged, with_least_size
+from ._change_search.clock import clock_of, labels_at, times_of_rows
 from ._change_search.memory.columns import Adjusted, without_memory
 from ._change_search.outline import outline
 from ._change_search.scan import Series
 from ._change_search.search import Search, warn_if_autocorrelated
 from ._change_search.sharp import SharpChange, sharp_changes
-from ._change_search.time_axis import (
-    check_time_order,
-    labels_at,
-    period_edges,
-    warn_of_time_columns,
-)
+from ._change_search.time_axis import period_edges, warn_of_time_columns
 from ._detector import CheapDriftDetector
 from ._reading.column_warnings import review_columns
 from ._reading.encoders import ColumnEncoder, Encoder, learn_encoder
 from ._reading.schema import Schema
+from ._reading.times import names_index
 from ._views.choose import VIEWS, Views
 
 _AUTO_LANDMARKS, _LEARNING_ROWS = 128, 2048
@@ -52,6 +49,7 @@ class _Read(NamedTuple):
     encoder: Encoder
     values: Rows
     edges: Array  # of the rows, or periods, that move as one
+    clock: Array  # the time of each row
     drawn: Array  # the rows to learn from
 
 
@@ -66,17 +64,22 @@ class CheapChangePointTest(Estimator):
 
     On independent rows the test is exact. With a memory or a trend it is approximate.
 
+    It does not find the points that people would mark on a real curve: on a benchmark of such
+    marks, it scored no better than reporting no change. See :doc:`/changes`.
+
     Parameters
     ----------
     time : column name, default=None
-        The column that says when each row was. It is not tested, and gives each change its label.
+        The column, or the pandas index, that says when each row was. None is an index of dates,
+        if there is one. It is not tested, and gives each change its label. Trends and seasons
+        follow it through gaps, and rows that are not oldest first are refused.
     min_size : int, default=1
         The fewest rows between two changes, and before the first and after the last.
     assume_independent : bool, default=False
         Do not look for a memory or a trend, so that either counts as changes.
     views : sequence of {"columns", "pairs", "joint"}, default=all three
         As in :class:`CheapDriftDetector`.
-    clusters : column name, default=None
+    clusters : column name or list of them, default=None
         The column of periods, such as days, whose rows are consecutive. They move whole, and a
         change lies between two of them. `fit` takes an array in its place.
     column_types : dict, default=None
@@ -102,7 +105,8 @@ class CheapChangePointTest(Estimator):
     evidence_ : ndarray of shape (n_cuts, 2)
         The row of each cut between two bins, and the standardized evidence for a change there.
     trends_ : dict
-        For each column with a trend, its mean rise from one row to the next, apart from its steps.
+        For each column with a trend, its mean rise in the usual time from one row to the next,
+        apart from its steps.
     adjusted_ : list
         The columns that had a memory or a trend taken out. If there is none, the test is exact.
 
@@ -152,10 +156,10 @@ class CheapChangePointTest(Estimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame
-            The rows, in time order.
+            The rows, oldest first.
         y : None
             Ignored.
-        clusters : array-like or column name, default=None
+        clusters : array-like, column name or list of names, default=None
             Each row's period, if the constructor names none.
 
         Returns
@@ -236,7 +240,7 @@ class CheapChangePointTest(Estimator):
         if isinstance(read.encoder, ColumnEncoder):
             adjusted = Adjusted(read.values, read.encoder)
             if not self.assume_independent:
-                adjusted = without_memory(read.values, read.encoder, read.edges)
+                adjusted = without_memory(read.values, read.encoder, read.edges, read.clock)
         series = self._series(read, adjusted)
         changes = with_least_size(self._search(series, adjusted), series, min_size, self.alpha)
         self._changes = [(change.row, change.pvalue) for change in changes]
@@ -253,15 +257,14 @@ class CheapChangePointTest(Estimator):
     def _read(self, table: Table, clusters: Any) -> _Read:
         """Learn from rows drawn uniformly, which is blind to their order."""
         check_length(table, 4)
-        groups = {"clusters": clusters if is_label(clusters) else None, "time": self.time}
+        time_column = None if names_index(table, self.time) else self.time
+        groups = {"clusters": named_columns(clusters, table) or None, "time": time_column}
         schema = Schema.of(table, self.column_types, groups)
         schema.columns.publish(self)
-        if self.time is not None:
-            check_time_order(table, self.time)
         n, kept = len(table), schema.select(table, type(self).__name__)
-        edges = np.arange(n + 1)
-        if clusters is not None:
-            edges = period_edges(read_ids(clusters, "clusters", [table]))
+        periods = None if clusters is None else read_ids(clusters, "clusters", [table])
+        edges = np.arange(n + 1) if periods is None else period_edges(periods)
+        clock = clock_of(times_of_rows(table, self.time, periods), edges)
         drawn = self._row_drawer([kept], "landmarks", 1).choice(
             n, min(n, _LEARNING_ROWS), replace=False
         )
@@ -271,7 +274,7 @@ class CheapChangePointTest(Estimator):
             for column in warn_of_time_columns(values, encoder, schema):
                 declared[column] = "datetime"  # One warning will do.
         review_columns(kept, encoder, declared)
-        return _Read(kept, schema, encoder, values, edges, drawn)
+        return _Read(kept, schema, encoder, values, edges, clock, drawn)
 
     def _series(self, read: _Read, adjusted: Adjusted | None) -> Series:
         values, encoder = (
