@@ -46,11 +46,14 @@ class Runner:
 
         Loop over the iterator without naming it: Ctrl-C then drops it, which cancels the rest.
         """
-        results = self._results(function, shared, items, prefer)
-        if self.verbose:
-            tqdm = import_extra("tqdm.auto", extra="progress", purpose="verbose=True").tqdm
-            results = iter(tqdm(results, total=len(items), unit=unit))
-        return results
+        return self.shown(self._results(function, shared, items, prefer), len(items), unit)
+
+    def shown(self, items: Iterator[T], total: int | None, unit: str) -> Iterator[T]:
+        """Yield the items, with a progress bar if one was asked for."""
+        if not self.verbose:
+            return items
+        tqdm = import_extra("tqdm.auto", extra="progress", purpose="verbose=True").tqdm
+        return iter(tqdm(items, total=total, unit=unit))
 
     def _results(
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str

@@ -25,7 +25,6 @@ from .values import (
 _PLAIN_TYPES = frozenset({str, bytes, int, float, bool, type(None)})
 #: Values of each of these kinds can be equal to those of another.
 _MAY_EQUAL = {"booleans": "numbers", "UUIDs": "bytes"}
-_LEAST_CONDENSED = 8192  # rows
 
 
 def is_categorical(table: Table) -> bool:
@@ -80,16 +79,6 @@ def one_of_each(values: Array, codes: Array) -> Array:
     rows = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
     return np.asarray(values[rows])
-
-
-def condensed_column(table: Table, position: int) -> tuple[Array, Array | slice]:
-    """Values, and the index that makes a column of them. They are few, where that is quick."""
-    codes = table.dictionary_codes(position) if len(table) >= _LEAST_CONDENSED else None
-    if codes is None:
-        return table.column(position), slice(None)
-    codes = factorize(codes)
-    rows = one_of_each(np.arange(len(codes)), codes)
-    return table.single(position).take(rows).column(0), codes
 
 
 def pool_categories(columns: Sequence[Array], where: str) -> Array:

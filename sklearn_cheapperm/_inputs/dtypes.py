@@ -52,7 +52,8 @@ def dictionary_codes(series: Any) -> Array | None:
             return np.asarray(native.array.factorize()[0], dtype=np.int32)
     elif library.is_polars() and series.dtype in (nw.String, nw.Categorical, nw.Enum):
         if series.dtype == nw.String:
-            native = native.cast(nw.get_native_namespace(series).Enum(native.unique().drop_nulls()))
+            # Among a million texts, two share 64 bits in one table out of 30 million.
+            return np.asarray(native.hash().to_numpy())
         return np.asarray((native.to_physical() + 0.0).fill_null(-1).to_numpy(), dtype=np.int64)
     elif library.is_pyarrow() and str(native.type) in ("string", "large_string"):
         return np.asarray(native.dictionary_encode().combine_chunks().indices.fill_null(-1))

@@ -25,6 +25,7 @@ from .dtypes import (
 )
 from .frames import frame_of, indexable, stack_frames
 from .kinds import as_objects, kinds_in
+from .streams import refuse_stream
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ class Table:
         taken = self.data[rows]
         return replace(self, data=nw.maybe_reset_index(taken) if self.is_frame else taken)
 
+    def rows(self, span: slice) -> Self:
+        """Return a run of rows, with its part of any pandas index."""
+        return replace(self, data=self.data[span])
+
     def select(self, positions: Sequence[int]) -> Self:
         """The given columns, in that order."""
         names = self.names and [self.names[j] for j in positions]
@@ -171,6 +176,7 @@ class Table:
 
 def as_table(data: Any, name: str) -> Table:
     """Wrap the user's data, checking its shape alone."""
+    refuse_stream(data, name)
     [data] = gather(data)
     if isinstance(data, Table):
         table = replace(data, name=name)

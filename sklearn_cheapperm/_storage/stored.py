@@ -5,14 +5,14 @@ from typing import Any, Self
 
 from .._version import __version__
 from .formats import FORMAT, upgrade
-from .parts import narrowed, pack, unpack
+from .parts import pack, shrunk, unpack
 
 
 class Stored:
     """Gives pickle, joblib, skops and `deepcopy` a state that names nothing private."""
 
     def __getstate__(self) -> dict[str, Any]:
-        state = _learned(narrowed, _learned(pack, vars(self)))
+        state = _learned(shrunk, _learned(pack, vars(self)))
         return {**state, "_format": FORMAT, "_release": __version__}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:

@@ -308,7 +308,7 @@ class CheapDriftDetector(TakesModel, Estimator):
         baseline.reader.schema.select(table, "the reference")
         if len(table) < 2:
             return False
-        bins = baseline.design.bins_for(baseline, table)
+        bins = baseline.bins_for(table)
         level = self._level_of_inputs(None)
         return bins.n_bins > 0 and bins.n_relabellings() / bins.count() <= level
 

@@ -23,6 +23,8 @@ class ColumnEvidence(NamedTuple):
     #: Where the usual movement is known: how many times that, and what kind of summary moved.
     surprises: Array | None = None
     kinds: Sequence[str] | None = None
+    #: For a column, that summary in words. It needs no rows.
+    words: Callable[[int], str] | None = None
 
     def strongest_first(self) -> Array:
         return np.lexsort([-self.effect_sizes, -self.strengths, self.pvalues, ~self.is_flagged])
@@ -35,6 +37,7 @@ class PairEvidence(NamedTuple):
     effect_size: float
     pvalue: float
     surprise: float | None = None
+    words: str = ""  # for where there are no rows to tell by
 
 
 class RowCountEvidence(NamedTuple):
@@ -84,7 +87,8 @@ class Findings:
     reader: Reader
     batch: Encoded
     #: The rows that the words and the plots set against each other, for a column or a pair.
-    before: Callable[[Sequence[int]], Encoded]
+    #: A history may have kept none.
+    before: Callable[[Sequence[int]], Encoded | None]
     after: Encoded
     columns: ColumnEvidence
     pairs: Sequence[PairEvidence]  # those that are flagged, the strongest first
@@ -94,8 +98,12 @@ class Findings:
     notices: Sequence[str] = ()  # on what weakens the verdict
     is_embedding: bool = False  # whether the whole table is one
     courses: dict[Any, dict[str, Any]] = field(default_factory=dict)  # as in `DriftExplanation`
-    #: Where `batch` is one period of a longer table: whether each of its rows lies in that period.
-    is_in_batch: Array | None = None
+    #: Where `batch` is a part of the user's table: its rows' positions there, among so many.
+    positions: Array | None = None
+    n_in_batch: int = 0
+    #: Where more is known than `before` shows: whether some categories of a column are truly new.
+    are_new: Callable[[int, Array], Array] | None = None
+    prefixes: dict[int, str] = field(default_factory=dict)  # of the words on some columns
     model: ModelFindings | None = None
 
     def has_entries(self, column: int) -> bool:
@@ -105,8 +113,8 @@ class Findings:
 
     def among_all_rows(self, scores: Array) -> Array:
         """Scores of the batch's rows, with lower ones for the rest of the user's table."""
-        if self.is_in_batch is None:
+        if self.positions is None:
             return scores
-        all_scores = np.full(len(self.is_in_batch), scores.min(initial=0.0) - 1)
-        all_scores[self.is_in_batch] = scores
+        all_scores = np.zeros(self.n_in_batch)  # which takes no memory until it is written to
+        all_scores[self.positions] = scores - scores.min(initial=0.0) + 1
         return all_scores

@@ -1,5 +1,7 @@
 """Single passes over many rows: compiled, or else in NumPy."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Array
@@ -52,6 +54,35 @@ def table_sums(levels: Array, pairs: Array, tables: Array, edges: Array) -> Arra
     for out, (a, b), table in zip(sums.T, pairs.tolist(), tables, strict=True):
         out[:] = np.add.reduceat(table.take(wide[a] * TABLE_SIDE + wide[b]), edges[:-1])
     return sums
+
+
+def count_tables(levels: Array, pairs: Array) -> Array:
+    """Return each pair's contingency table. `levels` is as in `table_sums`."""
+    counts = np.zeros((len(pairs), TABLE_SIDE, TABLE_SIDE), np.int64)
+    if current_route() != "numpy" and counts.size and levels.size:
+        routes.native.count_tables(usable(levels), usable(pairs, np.dtype(np.int64)), counts)
+        return counts
+    for out, (a, b) in zip(counts, pairs.tolist(), strict=True):
+        out.flat = np.bincount(levels[a] * TABLE_SIDE + levels[b], minlength=out.size)
+    return counts
+
+
+class Numbering(NamedTuple):
+    """The distinct items of an array, numbered from 0 in no particular order."""
+
+    codes: Array  # of each item
+    firsts: Array  # the position of the first item with each code
+
+
+def number_items(items: Array) -> Numbering:
+    """Number the distinct items of an array of 64-bit values, which are equal if their bits are."""
+    bits = usable(items).view(np.int64)
+    if current_route() == "numpy" or len(bits) == 0:
+        _, firsts, codes = np.unique(bits, return_index=True, return_inverse=True)
+        return Numbering(codes, firsts)
+    codes, firsts, count = np.empty_like(bits), np.empty_like(bits), np.empty(1, np.int64)
+    routes.native.number_items(bits, codes, firsts, count)
+    return Numbering(codes, firsts[: count[0]])
 
 
 def usable(array: Array, dtype: np.dtype[np.generic] | None = None) -> Array:

@@ -1,6 +1,8 @@
 """One column's values before and after, which every account reads."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 from ..._typing import Array
@@ -20,6 +22,8 @@ class Change:
     #: Whether `old` is what is usual, rather than a reference.
     is_beside_usual: bool = False
     new_type: ValueType | None = None  # the batch's; the codec has the reference's
+    #: Whether some categories that `old` lacks are new to the whole history.
+    are_new: Callable[[Array], Array] | None = None
     other_keys: Self | None = None  # for an entry of a record, the keys that have no entry
 
     @classmethod
@@ -31,7 +35,8 @@ class Change:
         if codec.value_type is None and new_type and new_type.zone:
             codec = replace(codec, value_type=new_type)  # Old formats lack the reference's zone.
         old, new = codec.comparable(old), codec.comparable(new)
-        change = cls(codec, old, new, names, findings.result.surprise is not None, new_type)
+        are_new = findings.are_new and partial(findings.are_new, column)
+        change = cls(codec, old, new, names, findings.result.surprise is not None, new_type, are_new)
         keys_entry = encoder.other_keys_entry(column)
         if keys_entry is None:
             return change

@@ -90,6 +90,8 @@ def _of_categories(change: Change, old: Array, new: Array) -> Account:
     z = count_z(before, len(old), after, len(new))
     # A reference of an old format has lost the names of its rare values.
     is_new = (before == 0) & (old[0] >= N_SHARED)
+    if change.are_new is not None:
+        is_new[is_new] = change.are_new(values[is_new])
     # The reference's own singletons say how many new values chance alone would bring.
     n_singletons, n_rows_new = (before == 1).sum(), after[is_new].sum()
     z_new = float(count_z(n_singletons, len(old), n_rows_new, len(new)))
@@ -155,21 +157,21 @@ def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
 def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:
     """The few rows that are of a surprising kind. If most rows are, all the column has moved."""
     n, m = len(change.old), len(change.new)
-    if kind in ("zero", "commonest", "unseen"):
+    if kind in ("zero", "commonest"):
         values, before, after = tally(old, new)
         zs, has_gained = count_z(before, n, after, m), after / m > before / n
         gains, top = zs * has_gained, int(zs.argmax())
-        if kind != "unseen" and not has_gained[top] and zs[top] > CLEAR and before[top] < n / 2:
+        if not has_gained[top] and zs[top] > CLEAR and before[top] < n / 2:
             return Account(zs[top], _share_of_value(change, values[top], before[top], after[top]))
         is_odd = new == (0 if kind == "zero" else values[gains.argmax()])
         if is_odd.sum() / m <= (old == new[is_odd.argmax()]).sum() / n:
             return None
-    elif kind in ("beyond", "far beyond", "negative"):
+    elif kind in ("highest", "lowest", "negative"):
         is_odd = max(new < old[0], new > old[-1], key=np.count_nonzero)
     else:
         return None
     odd = new[is_odd]
-    if not 0 < len(odd) < 0.5 * len(new) or (kind == "unseen" and len(odd) < 0.01 * len(new)):
+    if not 0 < len(odd) < 0.5 * len(new):
         return None
     if odd[0] != odd[-1]:
         return max(_of_tails(change, old, new))

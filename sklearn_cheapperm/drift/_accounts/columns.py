@@ -27,8 +27,11 @@ class ColumnAccount(NamedTuple):
 
 def account_for(
     findings: Findings, column: int, *, seeks_segment: bool = True, partner: Any = None
-) -> ColumnAccount:
+) -> ColumnAccount | None:
+    """Return the account, or None if there are no rows to tell it by."""
     before, after = findings.before([column]), findings.after
+    if before is None:
+        return None
     change = Change.of(findings, column, before)
     segment = None
     if seeks_segment:
@@ -42,7 +45,7 @@ def account_for(
         kinds = findings.columns.kinds
         account = ColumnAccount(change, describe_column(change, kinds[column] if kinds else None))
     words = account.words if segment is None else f"{account.words}; {segment.words}"
-    return account._replace(words=words, segment=segment)
+    return account._replace(words=findings.prefixes.get(column, "") + words, segment=segment)
 
 
 def _of_entries(

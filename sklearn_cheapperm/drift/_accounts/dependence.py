@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._engine.kernels.passes import count_tables
 from ..._typing import Array
 from .._reading.numbers import Numbers
 from .._views.levels import Levels, association
@@ -45,4 +46,5 @@ def _dependence(a: Array, b: Array, is_ordered: bool) -> tuple[Array, int]:
     if len(a) == 0 or a.min() == a.max() or b.min() == b.max():
         return np.zeros(2), 0  # A stuck column relates to nothing, which is its own fault.
     correlation = np.corrcoef(a, b)[0, 1] if is_ordered else 0.0
-    return np.array([np.nan_to_num(association(a, b).value), correlation]), len(a)
+    counts = count_tables(np.array([a, b], np.int16), np.array([[0, 1]]))
+    return np.array([np.nan_to_num(association(counts).values[0]), correlation]), len(a)

@@ -25,6 +25,10 @@ _MOST_IN_FULL = 12
 #: Beside a flagged column, a pair is named only if its dependence changed by this much.
 _LEAST_DEPENDENCE_CHANGE = 0.2
 _MOST_PAIRS_EXAMINED = 200
+_NO_ROWS = (
+    "The detector has no rows of the periods before, so it cannot tell in which segment a change "
+    "lies, nor whether it is one of unit or spelling."
+)
 
 
 def explain(findings: Findings) -> DriftExplanation:
@@ -38,31 +42,34 @@ def explain(findings: Findings) -> DriftExplanation:
     ranking = _first_of_each(evidence.strongest_first(), groups=source_columns).tolist()
     flagged = [j for j in ranking if evidence.is_flagged[j]]
     in_full = flagged[:_MOST_IN_FULL]
-    accounts = {j: account_for(findings, j, seeks_segment=j in in_full) for j in flagged}
-    columns = [_column_entry(findings, j, labels[j], accounts.get(j)) for j in ranking]
+    found = {j: account_for(findings, j, seeks_segment=j in in_full) for j in flagged}
+    accounts = {j: account for j, account in found.items() if account is not None}
+    words = {j: _words(findings, j, account) for j, account in found.items()}
+    columns = [_column_entry(findings, j, labels[j], words.get(j, "")) for j in ranking]
     if findings.row_count is not None:
         columns.append(_row_count_entry(findings.row_count))
         columns.sort(key=lambda entry: (not entry.change, -(entry.surprise or 0)))
-    by_label = {labels[j]: account for j, account in accounts.items()}
+    by_label = {labels[j]: account for j, account in found.items()}
     pairs = _pair_entries(findings, labels, by_label)
-    if pairs and not accounts and (found := _segment_behind(findings, pairs[0], labels)):
-        column, account = found
+    if pairs and not flagged and (behind := _segment_behind(findings, pairs[0], labels)):
+        column, account = behind
         accounts[column] = by_label[labels[column]] = account
-        words = with_surprise(f"{labels[column]}: {account.words}", pairs[0].surprise)
-        pairs[0] = pairs[0]._replace(change=words)
+        change = with_surprise(f"{labels[column]}: {account.words}", pairs[0].surprise)
+        pairs[0] = pairs[0]._replace(change=change)
 
     has_surprise = evidence.surprises is not None
     is_alarm = result.is_drift or result.is_tolerated if has_surprise else result.reject
     has_nothing_else = is_alarm and not any(entry.change for entry in [*columns, *pairs])
     has_nothing_else &= findings.model is None or not findings.model.is_flagged
     notices, witness = list(findings.notices), _witness(findings, list(accounts.values()))
-    if is_alarm and findings.is_embedding and len(findings.after) > 3:
-        old = findings.before([0]).as_given
-        share, witness = moved_rows(old, findings.batch.as_given)
+    if len(accounts) < len(flagged) and len(findings.after):
+        notices.append(_NO_ROWS)
+    if is_alarm and findings.is_embedding and len(findings.batch) > 3 and (old := findings.before([0])):
+        share, witness = moved_rows(old.as_given, findings.batch.as_given)
         notices.append(f"In this embedding, {describe_moved_rows(share)}.")
     elif has_surprise and has_nothing_else and ranking:
         first = ranking[0]
-        entry = _column_entry(findings, first, labels[first], account_for(findings, first))
+        entry = _column_entry(findings, first, labels[first], _words(findings, first, account_for(findings, first)))
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
     explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
@@ -72,10 +79,10 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change) for j in in_full if not findings.has_entries(j)
+            labels[j]: overlay(accounts[j].change) for j in in_full if j in accounts and not findings.has_entries(j)
         },
         notices=tuple(notices),
-        segments={k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a.segment},
+        segments={k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment},
         courses=findings.courses,
     )
     return _with_model(explanation, findings, accounts, labels) if findings.model else explanation
@@ -123,7 +130,7 @@ def _with_model(
 
 def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:
     """The unusual rows are those of the first flagged column, and lie in its segment."""
-    if not accounts:
+    if not accounts or len(findings.batch) == 0:
         return findings.witness
     first = accounts[0]
     scores = findings.witness if first.witness is None else first.witness
@@ -138,12 +145,18 @@ def _first_of_each(ranking: Array, groups: Array) -> Array:
     return ranking[np.sort(firsts)]
 
 
-def _column_entry(
-    findings: Findings, column: int, label: Any, account: ColumnAccount | None
-) -> Entry:
+def _words(findings: Findings, column: int, account: ColumnAccount | None) -> str:
+    """Return the words of a column's account, or else those of its sums."""
+    if account is not None:
+        return account.words
+    assert findings.columns.words is not None
+    return findings.prefixes.get(column, "") + findings.columns.words(column)
+
+
+def _column_entry(findings: Findings, column: int, label: Any, words: str) -> Entry:
     evidence = findings.columns
     surprise = None if evidence.surprises is None else float(evidence.surprises[column])
-    words = "" if account is None else with_surprise(account.words, surprise)
+    words = words and with_surprise(words, surprise)
     return Entry(label, evidence.effect_sizes[column], evidence.pvalues[column], words, surprise)
 
 
@@ -156,7 +169,7 @@ def _row_count_entry(evidence: RowCountEvidence) -> Entry:
 
 
 def _pair_entries(
-    findings: Findings, labels: list[Any], flagged: Mapping[Any, ColumnAccount]
+    findings: Findings, labels: list[Any], flagged: Mapping[Any, ColumnAccount | None]
 ) -> list[Entry]:
     """The pairs whose dependence changed. One that only follows a flagged column is left out."""
     strongest: dict[tuple[Any, Any], PairEvidence] = {}
@@ -165,13 +178,19 @@ def _pair_entries(
     if not strongest:
         return []
     before = findings.before(findings.pairs[0].columns)
+    if before is None:
+        return [
+            Entry(names, pair.effect_size, pair.pvalue, with_surprise(pair.words, pair.surprise), pair.surprise)
+            for names, pair in strongest.items()
+            if flagged.keys().isdisjoint(names)
+        ]
     change_of = cache(lambda column: Change.of(findings, column, before))
     margins_of = cache(lambda column: Margins(change_of(column)))
     entries = []
     for names, pair in list(strongest.items())[:_MOST_PAIRS_EXAMINED]:
         a, b = pair.columns
         if accounts := [flagged[name] for name in names if name in flagged]:
-            is_accounted_for = names[0] == names[1] or any(each.segment for each in accounts)
+            is_accounted_for = names[0] == names[1] or any(each and each.segment for each in accounts)
             if (
                 is_accounted_for
                 or dependence_change(margins_of(a), margins_of(b)) < _LEAST_DEPENDENCE_CHANGE
@@ -188,7 +207,7 @@ def _segment_behind(
     """A restless column that breaks in one segment may show only as a pair."""
     for label, other in (pair.feature, pair.feature[::-1]):
         column = labels.index(label)
-        if (account := account_for(findings, column, partner=other)).segment is not None:
+        if (account := account_for(findings, column, partner=other)) and account.segment:
             return column, account
     return None
 

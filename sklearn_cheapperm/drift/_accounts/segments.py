@@ -108,7 +108,7 @@ def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
     """1 for the rows behind a surprising summary, where much else may have moved as usual."""
     if kind == "missing":
         return np.isnan(old).astype(int), np.isnan(new).astype(int)
-    if kind in ("beyond", "far beyond", "negative") and np.isfinite(old).any():
+    if kind in ("highest", "lowest", "negative") and np.isfinite(old).any():
         is_beyond = max(new < np.nanmin(old), new > np.nanmax(old), key=np.count_nonzero)
         return np.zeros(len(old), int), is_beyond.astype(int)
     return None

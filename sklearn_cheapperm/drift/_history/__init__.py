@@ -1,9 +1,14 @@
 """Step 3 for data that always moves: compare a period with how periods usually move.
 
-`calendar` says which period a row is in, and `periods` keeps a bounded sample of each. `summaries`
-reduces that to a few hundred numbers, and `expectations` says what earlier periods predict for
-them. `surprise` sets the difference against its usual size, and ranks the period. `incidents`
-remembers what is wrong. `history` holds it all, `arrivals` sorts out what a batch brings, and
-`evidence` hands a verdict to the accounts. With a model, `model_summaries` adds its
-predictions and score, and `labelled` finds the rows on which costs are measured.
+Each folder builds on those before it.
+
+- `sums` is what is kept of a period: sums of all its rows, which merge in any order.
+- `time` says which period a row is in, and whether a period has come whole.
+- `judging` sets a period against those before it, ranks it, and keeps track of incidents.
+- `output` turns a judgement into a result, and into evidence for the accounts.
+
+`learning` decides in `fit` how tables are summed, and `intake` sums them. `history` holds the
+periods and the user's decisions. All else follows from those in the order of time, so a period that
+is sent again is replayed with all after it. `review` takes one batch through these steps, and
+`upgrade` converts what release 0.3.0 stored.
 """

@@ -1,135 +1,219 @@
-"""From a user's table to the periods in it."""
+"""From a user's table to the periods in it, chunk by chunk."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._inputs.categories import is_mostly_unique
-from ..._inputs.parameters import require
+from ..._engine.parallel import Runner
+from ..._inputs.streams import Stream
 from ..._inputs.tables import Table
-from ..._typing import Array
+from ..._typing import Array, Rows
 from .._model.model import Model
-from .._reading.checksums import hashed_uniform
-from .._reading.reader import Encoded, Reader
-from .._reading.schema import Schema
-from .._reading.sources import Source, choose_rows, map_partitions
-from .._results import ROW_COUNT
-from .calendar import Calendar
-from .periods import ModelTable, PeriodRows, Stamps, cut_into_periods
+from .._model.rows import Lottery, ModelRows
+from .._reading.categories import Names
+from .._reading.checksums import row_checksums, value_checksums
+from .._reading.chunks import Pass, no_rows
+from .._reading.encoders import ColumnEncoder
+from .._reading.reader import Encoded
+from .._reading.sampling import draws_by_content, lowest
+from .._reading.sources import Source
+from .._reading.value_types import ValueTypes
+from .learning import learning_draws
+from .plan import Plan
+from .sums.coded import CodedRows, Groups
+from .sums.columns import ColumnSums, narrow
+from .sums.period import CELLS, TABLES, TESTED, UNTESTED, Delivery, Fingerprints, Period, RowSample
+from .sums.relations import Orthants, sparse_counts
+from .time.clock_columns import Clock
 
-LEAST_PERIODS = 4
-#: A history without times is cut into so many periods, if each then has so many rows.
-_N_RUNS, _LEAST_RUN = 30, 20
+#: The samples of a batch's periods have so many values in all. The oldest periods go without.
+_MOST_SAMPLED_VALUES = 2**23
 
 
 class Batch(NamedTuple):
-    rows: Encoded
-    keys: Array  # of each row's period
-    periods: list[PeriodRows]
-
-
-class Intake(NamedTuple):
-    """How the rows of `fit` are read."""
-
-    reader: Reader
-    calendar: Calendar
-    seed: int
+    periods: list[Period]  # in the order of time
     n_rows: int
-    unsampled: Array | None  # the numbers of rows that are counted, but not looked at
+    n_after_until: int = 0
+
+    @classmethod
+    def merge(cls, parts: Sequence["Batch"]) -> "Batch":
+        by_key: dict[float, list[Period]] = {}
+        for part in parts:
+            for period in part.periods:
+                by_key.setdefault(period.key, []).append(period)
+        periods, n_values = [], 0
+        for _, copies in sorted(by_key.items(), reverse=True):
+            if n_values > _MOST_SAMPLED_VALUES or not all(each.sample for each in copies):
+                copies = [replace(each, sample=None) for each in copies]
+            period = Period.merge(copies)
+            periods.append(replace(period, deliveries=[period.whole]))
+            n_values += period.sample.rows.width * len(period.sample.rows) if period.sample else 0
+        n_rows, n_after_until = (sum(part[field] for part in parts) for field in (1, 2))
+        return cls(periods[::-1], n_rows, n_after_until)
+
+
+class _Stamps(NamedTuple):
+    """When each row of a chunk was."""
+
+    keys: Array  # of its period
+    clock: Clock
+    label: Callable[[int], Any]  # of a row's period
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """The values of some rows, as they are summed."""
+
+    #: Coded rows, or else wide sparse ones, under the names of `Plan.encoders`.
+    rows: dict[str, CodedRows | Rows]
+    names: Names
+    types: ValueTypes
+
+    @classmethod
+    def read(cls, plan: Plan, table: Table, clock: Clock) -> Self:
+        reader, chunk = plan.reader, cls({}, {}, {})
+        kept = reader.schema.select(table, "the history")
+        for name, encoder in plan.encoders.items():
+            is_output = name == TESTED and reader.output is not None
+            part = reader.output_of(kept, "the history") if is_output else kept
+            if not isinstance(encoder, ColumnEncoder):
+                chunk.rows[name] = encoder.read(part)
+            elif is_output:
+                chunk.rows[name] = CodedRows.of(encoder.codecs, encoder.read_condensed(part))
+            else:
+                assert isinstance(reader.original, ColumnEncoder)
+                columns = list(reader.original.read_condensed(part, chunk.names, chunk.types))
+                for position, follower in plan.clock_columns.items():
+                    columns[position] = follower.applied(columns[position], clock)
+                chunk.rows[name] = CodedRows.of(encoder.codecs, columns)
+        return chunk
+
+    def checksums(self) -> Array:
+        """Return 64 bits for each row, from the user's own columns."""
+        given = self.rows.get(UNTESTED, self.rows[TESTED])
+        return given.checksums() if isinstance(given, CodedRows) else row_checksums(given)
+
+    def encoded(self, rows: Array) -> Encoded:
+        values = {
+            name: each.matrix(rows) if isinstance(each, CodedRows) else each[rows]
+            for name, each in self.rows.items()
+        }
+        return Encoded(values[TESTED], values.get(UNTESTED), names=self.names, types=self.types)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Intake:
+    """How the rows of one batch, or of `fit`, are summed."""
+
+    plan: Plan
     model: Model | None
-    y_labels: Array | None
+    #: Without times: the key of the first period, and into how many equal runs the rows are cut.
+    first_key: float = 0.0
+    rows_per_run: float = np.inf
+    #: Rows from this time on are left out, and so are periods before this key.
+    until: float = np.inf
+    oldest_key: float = -np.inf
+    #: Rows with a learning draw up to this have fitted the preprocessor, and are only counted.
+    aside_draw: float | None = None
+    y_labels: Array | None = None
+
+    def read(self, source: Source | Stream, runner: Runner) -> Batch:
+        batch = Pass(self._of_chunk, Batch.merge).over(source, runner)
+        if batch is None and isinstance(source, Stream) and source.may_be_spent:
+            raise no_rows(source)
+        return batch or Batch([], 0)
+
+    def rows_of(self, table: Table, key: float) -> tuple[Encoded, Array]:
+        """Return all rows of one period, and their positions in the table."""
+        stamps = self._stamps(table, 0)
+        positions = np.flatnonzero((stamps.keys == key) & (stamps.clock.times < self.until))
+        table = table if self.model is None else self.model.with_target(table)
+        chunk = Chunk.read(self.plan, table.take(positions), stamps.clock.take(positions))
+        return chunk.encoded(np.arange(len(positions))), positions
+
+    def _of_chunk(self, table: Table, start: int) -> Batch:
+        table = table if self.model is None else self.model.with_target(table)
+        stamps = self._stamps(table, start)
+        times = stamps.clock.times
+        is_early = times < self.until
+        groups = Groups.of(stamps.keys, is_early & (stamps.keys >= self.oldest_key))
+        n_after_until = len(table) - int(np.count_nonzero(is_early))
+        if not groups.members:
+            return Batch([], len(table), n_after_until)
+
+        chunk = Chunk.read(self.plan, table, stamps.clock)
+        # The date is no part of a row's checksum, so that yesterday's rows are known again today.
+        checksums = chunk.checksums() + value_checksums(times - stamps.keys, -1)
+        labels = None if self.model is None else self.model.labels_of(table, self.y_labels, start)
+        summed, periods = self._without_learning_rows(groups, table, times), []
+        for members, some, sums in zip(groups.rows(), summed.rows(), self._sums(chunk, summed), strict=True):
+            key, own_times = float(stamps.keys[members[0]]), times[members]
+            checksum = int(checksums[members].sum())
+            own_checksums, own_labels = checksums[some], None if labels is None else labels[some]
+            draws = draws_by_content(own_checksums + value_checksums(np.array([key]), -2), own_labels)
+            kept = lowest(draws, RowSample.size_for(chunk.encoded(some[:1]).width))
+            period = Period(
+                key,
+                stamps.label(int(members[0])),
+                [Delivery(len(members), float(own_times.min()), float(own_times.max()), checksum)],
+                *sums,
+                fingerprints=Fingerprints.of_rows(own_checksums.view(np.int64)),
+                sample=RowSample(chunk.encoded(some[kept]), draws[kept], start + some[kept]),
+            )
+            if self.model is not None and own_labels is not None:
+                lottery = Lottery(draws, draws, own_labels)
+                won = some[winners := lottery.winners()]
+                rows = ModelRows.of(self.model, table.take(won), chunk.encoded(won), lottery.take(winners))
+                label_checksum = _label_checksum(own_checksums, own_labels)
+                period = replace(period, model_rows=rows, label_checksum=label_checksum)
+            periods.append(period)
+        return Batch(periods, len(table), n_after_until)
+
+    def _sums(self, chunk: Chunk, groups: Groups) -> list[tuple[dict[str, ColumnSums], dict[str, Array]]]:
+        """Return the sums of the columns and the counts of each group of rows."""
+        found: list[Any] = [({}, {}) for _ in groups.members]
+        sizes, tested, plan = groups.sizes(), chunk.rows[TESTED], self.plan
+        for name, rows in chunk.rows.items():
+            if isinstance(rows, CodedRows):
+                for (columns, _), counted, size in zip(found, rows.counted(groups), sizes, strict=True):
+                    columns[name] = ColumnSums.of(counted, size, rows.codecs)
+        is_coded = isinstance(tested, CodedRows)
+        levels = plan.pairs.levels(tested) if plan.pairs and is_coded else None
+        cells = plan.orthants.cells(tested) if plan.orthants and is_coded else None
+        for (_, counts), members in zip(found, groups.members, strict=True):
+            if plan.pairs and levels is not None:
+                counts[TABLES] = narrow(plan.pairs.tables(levels[:, members]))
+            if cells is not None:
+                counts[CELLS] = narrow(Orthants.counts(cells[:, members]))
+            if not is_coded:
+                counts[CELLS] = narrow(sparse_counts(tested[members]))
+        return found
+
+    def _without_learning_rows(self, groups: Groups, table: Table, times: Array) -> Groups:
+        """Return the rows to sum. Those that a preprocessor has seen look different from new ones."""
+        if self.aside_draw is None:
+            return groups
+        is_timeless = self.plan.calendar.kind == "batches"
+        kept = self.plan.reader.schema.select(table, "X")
+        is_fresh = learning_draws(kept, times * (not is_timeless)) > self.aside_draw
+        has_none = np.bincount(groups.codes, is_fresh) == 0
+        is_summed = (is_fresh | has_none[groups.codes]) & (groups.codes < len(groups.members))
+        return Groups.of(groups.codes.astype(np.float64), is_summed)
+
+    def _stamps(self, table: Table, start: int) -> _Stamps:
+        calendar = self.plan.calendar
+        if calendar.kind == "batches":
+            keys = self.first_key + np.floor((start + np.arange(len(table))) / self.rows_per_run)
+            return _Stamps(keys, Clock(keys, keys), label=lambda row: int(keys[row]))
+        times = calendar.read(table)
+        keys, clock = calendar.keys(times), Clock(times.values, calendar.wall_clock(times))
+        return _Stamps(keys, clock, lambda row: calendar.label(keys[row], times.as_given(row)))
 
 
-def learn_calendar(source: Source, time: Any, period: Any) -> Calendar:
-    """From whole partitions, since rows that are taken out of one lose their index."""
-    return map_partitions(source, _calendar_of_partition, (time, period))[0]
-
-
-def learn_schema(first: Table, column_types: Any, calendar: Calendar) -> Schema:
-    """The column of times is not tested, and "(rows)" is no column."""
-    require(isinstance(column_types, Mapping | None), "column_types", column_types, "a dict")
-    types = dict(column_types or {})
-    expected = f"such that {ROW_COUNT!r} has no type but 'ignore'"
-    require(types.pop(ROW_COUNT, "ignore") == "ignore", "column_types", column_types, expected)
-    if calendar.is_column:
-        types[calendar.time] = "ignore"
-    return Schema.of(first, types, groups={})
-
-
-def draw_rows(source: Source, schema: Schema, count: int, seed: int) -> tuple[Array, Source]:
-    """The numbers of some random rows, and a source in which they keep those numbers."""
-    parts, source = choose_rows(source, schema, _lowest_draws, (count, seed))
-    rows, draws = map(np.concatenate, zip(*parts, strict=True))
-    return rows[np.argsort(draws)[:count]], source
-
-
-def read_batch(
-    table: Table,
-    reader: Reader,
-    model: Model | None,
-    calendar: Calendar,
-    seed: int,
-    next_key: float,
-) -> Batch:
-    """Without times, a batch is the period with the next key."""
-    rows = reader.read(table, "the history")
-    stamps = _stamps(table, calendar, np.full(len(table), next_key))
-    for_model = None if model is None else ModelTable(model, table, model.labels_of(table))
-    return Batch(rows, stamps.keys, cut_into_periods(rows, stamps, for_model, seed))
-
-
-def read_history(source: Source, job: Intake) -> list[PeriodRows]:
-    """In the order of time."""
-    parts: dict[float, list[PeriodRows]] = {}
-    for periods in map_partitions(source, _periods_of_partition, job):
-        for period in periods:
-            parts.setdefault(period.key, []).append(period)
-    if len(parts) < LEAST_PERIODS:
-        raise ValueError(
-            f"The history has {len(parts)} period(s), and it takes {LEAST_PERIODS} to tell how "
-            "periods usually move. Use a longer history, or shorter periods."
-        )
-    return [PeriodRows.merge(parts[key]) for key in sorted(parts)]
-
-
-class _Draws(NamedTuple):
-    rows: Array
-    draws: Array
-
-
-def _lowest_draws(job: tuple[int, int], table: Table, start: int) -> _Draws:
-    count, seed = job
-    rows = start + np.arange(len(table))
-    draws = hashed_uniform(rows, seed, "learning")
-    lowest = np.argsort(draws)[:count]
-    return _Draws(rows[lowest], draws[lowest])
-
-
-def _calendar_of_partition(parameters: tuple[Any, Any], table: Table, start: int) -> Calendar:
-    return Calendar.learn(table, *parameters)
-
-
-def _periods_of_partition(job: Intake, table: Table, start: int) -> list[PeriodRows]:
-    n_runs = int(np.clip(job.n_rows // _LEAST_RUN, LEAST_PERIODS, _N_RUNS))
-    runs = (start + np.arange(len(table))) * n_runs // job.n_rows
-    stamps = _stamps(table, job.calendar, runs.astype(np.float64))
-    if not job.calendar.floors and is_mostly_unique(len(np.unique(stamps.keys)), len(table)):
-        raise ValueError(
-            "Nearly every row has a time of its own, and with period=None each would be a period. "
-            "Say how long a period is, as with period='day'."
-        )
-    rows = job.reader.read(table, "the history")
-    for_model = None
-    if job.model is not None:
-        for_model = ModelTable(job.model, table, job.model.labels_of(table, job.y_labels, start))
-    return cut_into_periods(rows, stamps, for_model, job.seed, start, job.unsampled)
-
-
-def _stamps(table: Table, calendar: Calendar, keys_without_times: Array) -> Stamps:
-    if calendar.kind == "batches":
-        keys = keys_without_times
-        return Stamps(keys, keys, label=lambda row: int(keys[row]))
-    times = calendar.read(table)
-    keys = calendar.keys(times)
-    return Stamps(keys, times.values, lambda row: calendar.label(keys[row], times.as_given(row)))
+def _label_checksum(checksums: Array, labels: Array) -> int:
+    """Return a checksum of which row has which label, or 0 if none has any."""
+    has_label = ~np.isnan(labels)
+    products = (checksums[has_label] | np.uint64(1)) * value_checksums(labels[has_label], 0)
+    return int(products.sum())

@@ -1,157 +1,162 @@
-"""One batch against a history: its periods are judged in turn, and each then joins the history."""
+"""One batch against a history: its periods take their places, and all from there on is judged."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ..._engine.parallel import Runner
+from ..._inputs.streams import Stream
 from ..._inputs.tables import Table
 from ..._notices import warn
 from ..._threads import one_blas_thread
 from .._findings import Findings
 from .._labels import label_text
-from .._reading.reader import Reader
-from .._results import DriftResult
-from .arrivals import sort_out
-from .evidence import findings_of
-from .history import History, Settings, is_same
-from .intake import Batch, read_batch
-from .labelled import labelled_near
-from .periods import PeriodRows
-from .verdict import Verdict
+from .._reading.sources import Source
+from .history import History
+from .intake import Intake
+from .judging.judgement import Settings, judge_past
+from .judging.record import Record
+from .output.evidence import SentRows, findings_of
+from .output.verdict import Verdict
+from .sums.period import Period
+from .time.arrivals import Arrivals
 
 _LATE = (
     "{n_rows:,} late row(s), of periods that are over ({names}), were left out. To have them "
-    "count, send each such period again as a whole."
+    "count, send each such period again as a whole, with until at its end."
 )
 _TOO_OLD = (
     "{n_rows:,} row(s) are dated before the periods that the detector holds ({names}), and were "
     "left out. Mend their dates; or, to have them count, fit anew."
 )
-_FAR_AHEAD = (
+_AHEAD = (
     "{n_rows:,} row(s) are dated far beyond the history ({names}), and were left out. Mend their "
-    "dates; or, if those are right, fit anew."
+    "dates; or, if those are right, send them with until."
 )
-_OLD_LABELS = 10  # periods
+_AFTER_UNTIL = "{n_rows:,} row(s) are not dated before until={until}, and were left out."
+_NO_ROWS = (
+    "The batch has no rows, so there is no period to judge. If rows were due, say so with until: "
+    "a period that has ended by then is judged even if it is empty."
+)
 
 
-@dataclass(frozen=True, eq=False)
 class Review:
-    reader: Reader
-    batch: Batch
-    verdicts: Sequence[Verdict]  # in the order of time
-    history: History  # with the batch in it
-    notices: Sequence[str]
+    """After `verdicts` has run to its end, `history` has the batch in it."""
 
-    @classmethod
-    def of(
-        cls,
-        table: Table,
-        reader: Reader,
+    def __init__(
+        self,
+        source: Source | Stream,
+        until: Any,
         history: History,
         settings: Settings,
-        seed: int,
+        runner: Runner,
         tolerates: Callable[[Findings], bool] | None,
-    ) -> Self:
-        if len(table) == 0:
-            raise ValueError(
-                "The batch has no rows, so there is no period to judge. If rows were due, that is "
-                "a fault of its own; the detector goes on with the next period that has any."
-            )
-        model = of_model.model if (of_model := history.summaries.of_model) else None
-        table = table if model is None else model.with_target(table)
-        batch = read_batch(
-            table, reader, model, history.calendar, seed, history.records[-1].key + 1
+    ) -> None:
+        self.history, self._settings, self._tolerates = history, settings, tolerates
+        self._source, plan = source, history.plan
+        moment = None if until is None else plan.calendar.moment(until)
+        self._intake = Intake(
+            plan=plan,
+            model=plan.model and plan.model.model,
+            first_key=history.records[-1].key + 1,
+            until=np.inf if moment is None else moment.time,
         )
-        periods, late, too_old, far_ahead = sort_out(history, batch.periods)
-        notices = [
-            notice.format(n_rows=sum(period.n_rows for period in left_out), names=_names(left_out))
-            for notice, left_out in [(_LATE, late), (_TOO_OLD, too_old), (_FAR_AHEAD, far_ahead)]
-            if left_out
-        ]
-        if not periods:
-            raise ValueError(f"There is nothing to judge. {' '.join(notices)}")
-        for notice in notices:
+        self._batch = batch = self._intake.read(source, runner)
+        held, oldest_key = [record.period for record in history.records], history.latest[0].key
+        arrivals = Arrivals.of(batch.periods, held, oldest_key, plan.calendar, moment)
+
+        left_out = [(_LATE, arrivals.late), (_TOO_OLD, arrivals.too_old), (_AHEAD, arrivals.ahead)]
+        self._notices = [_notice(text, periods) for text, periods in left_out if periods]
+        if batch.n_after_until:
+            self._notices.append(_AFTER_UNTIL.format(n_rows=batch.n_after_until, until=until))
+        if not arrivals.periods:
+            reasons = " ".join(self._notices)
+            raise ValueError(f"There is nothing to judge. {reasons}" if reasons else _NO_ROWS)
+        for notice in self._notices:
             warn(notice)
-        for period in periods:
-            if model and period.model_rows and (why := period.model_rows.why_unscored(model)):
-                warn(f"{label_text(period.label)}: {why}")
-        review = cls(reader, batch, [], history, notices)
-        verdicts, n_left_out = [], sum(period.n_rows for period in [*late, *too_old, *far_ahead])
+        self._n_left_out = batch.n_after_until + sum(p.n_rows for _, ps in left_out for p in ps)
+        self._sent = {period.key: self._scored(period) for period in arrivals.periods}
+
+    def verdicts(self) -> Iterator[Verdict]:
+        """Yield, in the order of time, those on the batch's periods and on all judged anew."""
+        history, sent = self.history, self._sent
+        before = {record.key: record for record in history.records}
+        periods = dict(sorted(({key: each.period for key, each in before.items()} | sent).items()))
+        changed = [key for key in sent if key not in before or sent[key] is not before[key].period]
+        if changed and not history.records[-1].is_whole:  # It may no longer be the latest.
+            changed.append(history.records[-1].key)
+        first_changed, last_key = min(changed, default=np.inf), max(periods)
+
         with one_blas_thread():
-            for period in periods:
-                judgement = history.judge(period, settings)
-                verdict = Verdict(history, judgement, n_left_out if period is periods[-1] else 0)
-                if tolerates and judgement.record.incidents and tolerates(review.findings(verdict)):
-                    verdict = replace(verdict, judgement=judgement.tolerated())
-                verdicts.append(verdict)
-                history = history.including(verdict.judgement.record)
-        return replace(review, verdicts=verdicts, history=history)
+            records = [each for each in history.records if each.key <= history.last_fitted_key]
+            if first_changed <= history.last_fitted_key:
+                fitted = [each for key, each in periods.items() if key <= history.last_fitted_key]
+                records = list(map(history.decided, judge_past(fitted, history.summaries)))
+            for place, record in enumerate(records):
+                if record.key in sent:
+                    earlier, later = records[:place], records[place + 1 :]
+                    yield self._verdict(record.period, before, earlier, False, later)
 
-    @property
-    def results(self) -> list[tuple[float, DriftResult]]:
-        """Each period's key and result."""
-        return [(verdict.period.key, verdict.result) for verdict in self.verdicts]
+            for key, period in list(periods.items())[len(records) :]:
+                # A period that release 0.3.0 kept no rows of cannot be judged anew.
+                is_stale = key >= first_changed and (period.has_sums or period.n_rows == 0)
+                if is_stale or key in sent:
+                    verdict = self._verdict(period, before, records, key == last_key)
+                    yield verdict
+                records.append(history.decided(verdict.to_record()) if is_stale else before[key])
+        self.history = replace(history, records=records)
 
-    @property
     def chosen(self) -> Verdict:
-        """The one verdict that stands for the batch. A period sent before has had its say."""
-        fresh = [verdict for verdict in self.verdicts if not _was_sent_before(verdict)]
-        candidates = fresh or self.verdicts[-1:]
-        return max(
-            reversed(candidates), key=lambda v: (v.judgement.is_new, not v.period.is_cut_off)
-        )
+        """Return the one verdict that stands for the batch: its latest news, or its latest period."""
+        return max(self.verdicts(), key=lambda verdict: (*verdict.precedence, verdict.period.key))
 
     def findings(self, verdict: Verdict) -> Findings:
-        is_in_period = self.batch.keys == verdict.period.key
-        notices = [
-            *(self.notices if verdict.n_left_out else ()),
-            *_calendar_notices(verdict),
-            *_label_notices(verdict),
-        ]
-        return findings_of(verdict, self.reader, self.batch.rows, is_in_period, notices)
+        """Return the evidence behind a verdict, with the batch's own rows of its period."""
+        period = next((each for each in self._batch.periods if each.key == verdict.period.key), None)
+        rows = SentRows(None, np.zeros(0, np.intp), self._batch.n_rows, period and period.model_rows)
+        if period and period.sample and len(period.sample.rows) == period.n_rows:
+            rows = rows._replace(rows=period.sample.rows, positions=period.sample.positions)
+        elif period and isinstance(self._source, Table):
+            encoded, positions = self._intake.rows_of(self._source, period.key)
+            rows = rows._replace(rows=encoded, positions=positions)
+        elif period and period.sample:
+            rows = rows._replace(rows=period.sample.rows, positions=period.sample.positions)
+        return findings_of(verdict, rows, self._notices if verdict.n_left_out else [])
 
+    def _scored(self, period: Period) -> Period:
+        if (watched := self.history.plan.model) is None or period.model_rows is None:
+            return period
+        if why := period.model_rows.why_unscored(watched.model):
+            warn(f"{label_text(period.label)}: {why}")
+        return period.scored(watched.model, watched.codec)
 
-def _was_sent_before(verdict: Verdict) -> bool:
-    known = verdict.history.find(verdict.period.key)
-    return known is not None and is_same(known.period, verdict.period)
-
-
-def _names(periods: Sequence[PeriodRows]) -> str:
-    return ", ".join(label_text(period.label) for period in periods[:3]) + ", …" * (
-        len(periods) > 3
-    )
-
-
-def _calendar_notices(verdict: Verdict) -> list[str]:
-    notices, period = [], verdict.period
-    if not period.is_complete:
-        notices.append(
-            "The rows cover only a part of this period, so only gaps and far outliers were looked "
-            "for. Send the rest, or the whole period again, to have it judged in full."
+    def _verdict(
+        self,
+        period: Period,
+        before: dict[float, Record],
+        earlier: Sequence[Record],
+        is_latest: bool,
+        later: Sequence[Record] = (),
+    ) -> Verdict:
+        history, former = self.history, before.get(period.key)
+        judgement = history.judge(period, earlier, self._settings, is_latest=is_latest, later=later)
+        n_left_out = self._n_left_out if period.key == max(self._sent) else 0
+        held = [*earlier, *(record for record in history.records if record.key > period.key)]
+        verdict = Verdict(
+            history.plan, judgement, self._settings.alpha, held, former, period.key in self._sent, n_left_out
         )
-    known = verdict.history.find(period.key)
-    if known is not None and not known.period.has_rows_of(period):
-        notices.append(f"This period had {known.period.n_rows:,} rows when it was last judged.")
-    earlier = [record.key for record in verdict.judgement.others if record.key < period.key]
-    steps = np.diff(verdict.history.calendar.positions(np.array([*earlier[-12:], period.key])))
-    if len(steps) > 1 and steps[-1] > steps[:-1].max():
-        notices.append(f"The {steps[-1] - 1:,} period(s) before this one had no rows.")
-    return notices
+        if self._tolerates is None or not judgement.record.in_alarm:
+            return verdict
+        if period.model_rows is None and not verdict.is_sent:  # Its cost cannot be measured again.
+            is_tolerated = bool(former and former.result and former.result.is_tolerated)
+        else:
+            is_tolerated = self._tolerates(self.findings(verdict))
+        return replace(verdict, judgement=judgement.unreported()) if is_tolerated else verdict
 
 
-def _label_notices(verdict: Verdict) -> list[str]:
-    """A cost that was measured in another season may not even have the right sign."""
-    judgement, key = verdict.judgement, verdict.period.key
-    if not judgement.record.incidents or not (records := labelled_near(key, judgement.others)):
-        return []
-    latest = records[0].period
-    [age] = np.diff(verdict.history.calendar.positions(np.array([latest.key, key])))
-    if age <= _OLD_LABELS:
-        return []
-    return [
-        f"Costs are measured on labelled rows up to {label_text(latest.label)}, {age:,} periods "
-        "ago, and hold only if the data is still like those. To renew them, send later periods "
-        "again with their labels."
-    ]
+def _notice(text: str, periods: Sequence[Period]) -> str:
+    names = ", ".join(label_text(period.label) for period in periods[:3])
+    n_rows = sum(period.n_rows for period in periods)
+    return text.format(n_rows=n_rows, names=names + ", …" * (len(periods) > 3))

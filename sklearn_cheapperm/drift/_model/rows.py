@@ -18,6 +18,7 @@ from ..._storage import storable
 from ..._typing import Array
 from .._reading.checksums import hashed_uniform
 from .._reading.reader import Encoded
+from .._reading.sampling import lowest
 from .model import Model
 from .scoring import N_GROUPS, Answers, Estimate
 
@@ -59,9 +60,7 @@ class Lottery(NamedTuple):
         rows = rows[np.lexsort([self.draws[rows], self.keys[rows]])]
         _, cluster_sizes = np.unique(self.keys[rows], return_counts=True)
         rows = rows[positions(cluster_sizes) < _MOST_PER_CLUSTER]
-        if len(rows) > MOST_ROWS:
-            rows = rows[self.keys[rows] < self.keys[rows[MOST_ROWS]]]
-        return rows
+        return np.asarray(rows[lowest(self.keys[rows], MOST_ROWS, keeps_ties_together=True)])
 
 
 @storable("ModelRows")

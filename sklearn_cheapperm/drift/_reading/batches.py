@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..._inputs.columns import Columns
 from ..._inputs.dask_collections import gather, is_dask
+from ..._inputs.streams import is_stream
 from ..._inputs.tables import Table, as_table, real_attribute
 
 
@@ -19,6 +20,8 @@ def is_one_table(data: Any) -> bool:
 
 def is_one_batch(data: Any) -> bool:
     """As `is_one_table`, but a flat array and a list of rows of plain values count too."""
+    if is_stream(data):
+        return True
     if isinstance(data, list) and data:
         first = data[0][0] if isinstance(data[0], list) and data[0] else data[0]
         return first is None or np.isscalar(first)

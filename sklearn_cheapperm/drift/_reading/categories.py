@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._engine.kernels.passes import number_items
 from ..._engine.kernels.steps import Steps
 from ..._inputs.categories import factorize, one_of_each
 from ..._inputs.keys import category_key, category_keys
@@ -138,6 +139,9 @@ def _other_spellings(key: str) -> list[str]:
 
 def distinct_values(values: Array) -> tuple[Array, Array]:
     """The distinct values of a column, and each row's position among them."""
+    if values.dtype.kind in "mM":
+        inverse, firsts = number_items(values)
+        return values[firsts], inverse
     inverse = factorize(values)
     return one_of_each(values, inverse), inverse
 

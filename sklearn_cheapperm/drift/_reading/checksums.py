@@ -7,12 +7,30 @@ from ..._inputs.seeds import stream
 from ..._typing import Array, Rows
 
 
-def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
-    """A fixed, random-looking number in [0, 1) for each integer (the SplitMix64 finalizer)."""
-    bits = numbers.astype(np.uint64) + stream(seed, purpose).integers(2**64, dtype=np.uint64)
+def mixed(bits: Array) -> Array:
+    """Return 64 random-looking bits for each unsigned integer, by the SplitMix64 finalizer."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return np.asarray((bits >> np.uint64(11)) / 2.0**53)
+    return bits
+
+
+def uniform(bits: Array) -> Array:
+    """Return a fixed, random-looking number in [0, 1) for each unsigned integer."""
+    return np.asarray((mixed(bits) >> np.uint64(11)).view(np.int64) / 2.0**53)
+
+
+def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
+    """Return such a number for each integer, and another for each seed and purpose."""
+    salt = stream(seed, purpose).integers(2**64, dtype=np.uint64)
+    return uniform(numbers.astype(np.uint64) + salt)
+
+
+def value_checksums(values: Array, column: int | Array) -> Array:
+    """Return 64 bits for each float of a column. A row's checksum is the sum over its columns."""
+    bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
+    salts = np.atleast_1d(column + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = mixed(bits + salts)
+    return np.asarray(bits ^ (bits >> np.uint64(31)))
 
 
 def row_checksums(values: Rows, dtype: str = "float64") -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._inputs.categories import condensed_column, is_mostly_unique
+from ..._inputs.categories import is_mostly_unique
 from ..._inputs.keys import category_keys
 from ..._inputs.kinds import kinds_in
 from ..._inputs.tables import Table
@@ -14,6 +14,7 @@ from ..._inputs.values import is_missing
 from ..._notices import warn
 from ..._typing import Array
 from .categories import distinct_values
+from .condensed import condensed_column
 from .encoders import Codec, ColumnEncoder, Encoder
 from .numbers import Numbers
 from .schema import Schema
@@ -50,8 +51,13 @@ class Mismatch(NamedTuple):
     stray_value: str = ""
 
 
-def review_columns(table: Table, encoder: Encoder, declared: Sequence[str | None]) -> bool:
-    """Warn of columns whose type was guessed and looks wrong. Tell of any ID or clock."""
+def review_columns(
+    table: Table, encoder: Encoder, declared: Sequence[str | None], *, follows_time: bool = False
+) -> bool:
+    """Warn of columns whose type was guessed and looks wrong. Tell of any ID or clock.
+
+    A detector that `follows_time` watches those by their steps, lags or new values, and is quiet.
+    """
     if not isinstance(encoder, ColumnEncoder):
         return False
     found: dict[str, dict[Any, str]] = {}
@@ -61,6 +67,8 @@ def review_columns(table: Table, encoder: Encoder, declared: Sequence[str | None
         if is_guessed and (mismatch := _find_mismatch(table, j, codec)):
             found.setdefault(mismatch.kind, {})[table.label(j)] = mismatch.stray_value
     for kind, columns in found.items():
+        if follows_time and kind in ("ids", "clocks"):
+            continue
         ignored = dict.fromkeys(columns, "ignore")
         leave = f"Leave them out with column_types={ignored}, or declare their type."
         examples = next((f" (beside {text!r})" for text in columns.values() if text), "")

@@ -1,6 +1,6 @@
 """From a table as it comes to a matrix of values, and from those to rows for a kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from ..._engine.pieces import spans
-from ..._inputs.categories import condensed_column
 from ..._inputs.kinds import kinds_in
 from ..._inputs.nested import by_position, nesting_of
 from ..._inputs.tables import Table
@@ -17,6 +16,7 @@ from ..._inputs.values import as_floats, is_missing, transposed
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .categories import Categories, Names
+from .condensed import Condensed, condensed_column
 from .coordinates import Coordinates
 from .dates import is_iso_text
 from .numbers import MISSING_DISTANCE, Numbers, in_float32, squash
@@ -94,6 +94,20 @@ class ColumnEncoder:
             return np.ascontiguousarray(in_float32(values))
         return np.array(values, np.float64, order="C") if values is table.data else values
 
+    def read_condensed(
+        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+    ) -> Iterator[Condensed]:
+        """Yield the values of all rows for each codec in turn."""
+        position = 0
+        for j, count in enumerate(self.entries):
+            where, (cells, index) = table.describe(j), condensed_column(table, j)
+            for column in self._entries_of(j, cells, where):
+                codec = self.codecs[position]
+                yield Condensed(codec.read(column, where, names), index)
+                if types is not None and not count and (met := _type_of(column, table, j, codec)):
+                    types[position] = met
+                position += 1
+
     def other_keys_entry(self, position: int) -> int | None:
         """For an entry of a column of records, the position of that which holds its other keys."""
         sources = self.source_columns
@@ -137,15 +151,8 @@ class ColumnEncoder:
         """Many columns are written faster apart, and then transposed."""
         is_narrow = len(self.codecs) <= 24
         values = np.empty((len(self.codecs), len(table)), order="F" if is_narrow else "C")
-        position = 0
-        for j, count in enumerate(self.entries):
-            where, (cells, index) = table.describe(j), condensed_column(table, j)
-            for column in self._entries_of(j, cells, where):
-                codec = self.codecs[position]
-                values[position] = codec.read(column, where, names)[index]
-                if types is not None and not count and (met := _type_of(column, table, j, codec)):
-                    types[position] = met
-                position += 1
+        for out, column in zip(values, self.read_condensed(table, names, types), strict=True):
+            out[:] = column.values[column.index]
         return values.T if is_narrow else transposed(values)
 
     def _entries_of(self, column: int, values: Array, where: str) -> list[Array]:

@@ -39,6 +39,11 @@ class Encoded:
         return int(self.values.shape[0])
 
     @property
+    def width(self) -> int:
+        """How many values a row has, before and after any preprocessor together."""
+        return int(self.values.shape[1] + (0 if self.originals is None else self.originals.shape[1]))
+
+    @property
     def as_given(self) -> Rows:
         """The values of the user's own columns."""
         return self.values if self.originals is None else self.originals
@@ -95,8 +100,7 @@ class Reader:
         kept = self.schema.select(table, owner)
         values, originals = self.original.read(kept, names, types), None
         if self.output is not None:
-            output = Columns(self.output.n_columns, None).match(self._preprocessed(kept), owner)
-            values, originals = self.output.read(output), values
+            values, originals = self.output.read(self.output_of(kept, owner)), values
         clusters, strata = (self.schema.read_ids(table, name) for name in ("clusters", "strata"))
         if strata is not None:
             strata = fingerprints(strata, names, self.printed_ids.get("strata"))
@@ -105,6 +109,10 @@ class Reader:
                 refuse_clusters_across_strata(Ids.of(clusters), strata)
             clusters = fingerprints(clusters, printed=self.printed_ids.get("clusters"))
         return Encoded(values, originals, clusters, strata, names, types)
+
+    def output_of(self, kept: Table, owner: str) -> Table:
+        """Return what the preprocessor makes of a table's kept columns."""
+        return Columns(self.encoder.n_columns, None).match(self._preprocessed(kept), owner)
 
     def _preprocessed(self, kept: Table) -> Table:
         if self.example is not None:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._engine.parallel import Runner
+from ..._engine.schemes.bins import Bins
 from ..._engine.sums.pairs import check_table
 from ..._inputs.seeds import stream
 from ..._inputs.tables import Table
@@ -15,9 +16,10 @@ from ..._storage import storable
 from ..._typing import Array
 from .._reading.checksums import row_checksums
 from .._reading.reader import Encoded, Reader
+from .._reading.sampling import lowest
 from .._reading.sources import Source, map_partitions
 from .._views.choose import Views
-from .design import Design, Layout
+from .design import Design, Held, Layout
 from .overlap import Overlap
 from .sample import Sample
 from .split import Split
@@ -49,6 +51,10 @@ class Baseline:
     def seed(self) -> int:
         return self.split.seed
 
+    @property
+    def held(self) -> Held:
+        return Held(self.sample, self.views, self.split)
+
     def extended(self, source: Source, runner: Runner) -> Self:
         """With more rows in the reference."""
         job = _Job(
@@ -70,7 +76,12 @@ class Baseline:
         rows = self._overlap.fresh_rows(batch, stream(self.seed, "overlap"))
         if len(rows) < min(2, len(batch)):
             return Layout.immovable(self.sample.rows, batch, self.views, runner, _ALL_SET_ASIDE)
-        return self.design.lay_out(self, batch, rows, runner)
+        return self.design.lay_out(self.held, batch, rows, runner)
+
+    def bins_for(self, batch: Table) -> Bins:
+        """Return the bins that a batch would get, at the least cost."""
+        by_size = self.design.bins_by_size(self.sample, len(batch))
+        return by_size or self.lay_out(self.reader.read(batch), Runner()).bins
 
     def without_repeats(self, batch: Encoded, earlier: Sequence[Encoded]) -> Encoded:
         """A batch less the rows that it shares with earlier ones, as sliding windows do."""
@@ -107,7 +118,7 @@ def _sample_of_chunk(job: _Job, table: Table, start: int) -> Sample:
     totals = baseline.design.chunk_totals(baseline.views, encoded.values, rows, job.runner)
     may_be_held = np.flatnonzero(keys <= job.highest_key)
     if encoded.clusters is None:  # In the order of their keys, the rows are copied only once.
-        may_be_held = may_be_held[keys[may_be_held].argsort(kind="stable")[: baseline.capacity]]
+        may_be_held = may_be_held[lowest(keys[may_be_held], baseline.capacity)]
     sent = rows[may_be_held]
     sample = Sample(encoded.take(sent), keys[may_be_held], start + sent, len(rows), totals)
     return Sample.merge([sample], baseline.capacity, baseline.seed)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from ..._engine.parallel import Runner
 from ..._engine.schemes.bins import Bins
 from ..._engine.sums.features import sum_mapped
 from ..._engine.sums.pairs import PairSums
-from ..._inputs.tables import Table
 from ..._inputs.values import stack_rows, take
 from ..._typing import Array, Rows
 from .._reading.reader import Encoded
@@ -21,9 +20,15 @@ from .._views.base import BinnedRows, FeatureView
 from .._views.choose import Views
 from .kernel_sums import sum_kernels
 from .sample import Sample
+from .split import Split
 
-if TYPE_CHECKING:
-    from .baseline import Baseline
+
+class Held(NamedTuple):
+    """The rows that a detector holds, how it views them, and how it chose them."""
+
+    sample: Sample
+    views: Views
+    split: Split
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,12 +98,12 @@ class Design(ABC):
         return held, batch
 
     @abstractmethod
-    def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
+    def lay_out(self, held: Held, batch: Encoded, rows: Array, runner: Runner) -> Layout:
         """Put the held rows, and these rows of a batch, into bins."""
 
-    @abstractmethod
-    def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:
-        """The bins that a batch would get, at the least cost."""
+    def bins_by_size(self, sample: Sample, n_batch: int) -> Bins | None:
+        """Return the bins of any batch of so many rows, or None if they depend on the rows."""
+        return None
 
     @abstractmethod
     def least_pvalue(self, sample: Sample, n_batch: int) -> float:

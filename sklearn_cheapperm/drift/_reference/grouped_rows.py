@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,18 +15,14 @@ from ..._engine.schemes.strata import MOST_MATCHES
 from ..._engine.schemes.units import resampled
 from ..._inputs.categories import factorize
 from ..._inputs.seeds import stream
-from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import Names
 from .._reading.reader import Encoded
 from .advice import capacity_notice, returning_notice
-from .design import Design, Layout
+from .design import Design, Held, Layout
 from .independent_rows import IndependentRows
 from .sample import Sample
-
-if TYPE_CHECKING:
-    from .baseline import Baseline
 
 _NAMED_SHARE = 0.01
 
@@ -48,20 +44,20 @@ class GroupedRows(Design):
         large = strata[counts >= max(_NAMED_SHARE * len(aside), 5)].tolist()
         return cls(n_bins, {stratum: aside.names[stratum] for stratum in large})
 
-    def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
-        held = baseline.sample.rows
-        n_used, clusters, strata, names = len(held), None, None, []
+    def lay_out(self, held: Held, batch: Encoded, rows: Array, runner: Runner) -> Layout:
+        reference = held.sample.rows
+        n_used, clusters, strata, names = len(reference), None, None, []
         if batch.clusters is not None:
-            rows = baseline.sample.thinned_alike(rows, baseline.seed)
-            clusters = self._pooled_clusters(baseline.sample, batch.clusters[rows])
+            rows = held.sample.thinned_alike(rows, held.split.seed)
+            clusters = self._pooled_clusters(held.sample, batch.clusters[rows])
             n_used = len(clusters) - len(rows)
-        if held.strata is not None and batch.strata is not None:
-            pooled = np.append(held.strata, batch.strata[rows])
+        if reference.strata is not None and batch.strata is not None:
+            pooled = np.append(reference.strata, batch.strata[rows])
             distinct, strata = np.unique(pooled, return_inverse=True)
             known = self.stratum_names | batch.names
             names = [known.get(stratum) for stratum in distinct.tolist()]
         labels = np.repeat([0, 1], [n_used, len(rows)])
-        plan, rng = partial(plan_bins, n_bins=self.n_bins), stream(baseline.seed, "shuffle", 1)
+        plan, rng = partial(plan_bins, n_bins=self.n_bins), stream(held.split.seed, "shuffle", 1)
         bins, order, thinning = grouped_bins(
             labels, clusters, strata, names, self.n_bins, plan, rng
         )
@@ -73,21 +69,18 @@ class GroupedRows(Design):
         notices = [
             lone_strata,
             thinning,
-            returning_notice(held, batch),
-            capacity_notice(baseline.sample.row_share),
+            returning_notice(reference, batch),
+            capacity_notice(held.sample.row_share),
         ]
         return Layout(
             bins=replace(bins, n_left_out=len(batch) - n_tested),
-            order=np.append(np.arange(n_used), len(held) + rows)[order],
-            reference=held,
+            order=np.append(np.arange(n_used), len(reference) + rows)[order],
+            reference=reference,
             batch=batch,
-            views=baseline.views,
+            views=held.views,
             runner=runner,
             notices=list(filter(None, notices)),
         )
-
-    def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:
-        return baseline.lay_out(baseline.reader.read(batch), Runner()).bins
 
     def least_pvalue(self, sample: Sample, n_batch: int) -> float:
         if sample.rows.clusters is None:

@@ -6,7 +6,6 @@ The reference's bins are then runs of its held rows, whose sums serve batch afte
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,17 +16,13 @@ from ..._engine.sums.doubling import plan_doubling_bins
 from ..._engine.sums.features import sum_mapped
 from ..._engine.sums.pairs import PairSums
 from ..._inputs.seeds import stream
-from ..._inputs.tables import Table
 from ..._storage import storable
 from ..._typing import Array, Rows
 from .._reading.reader import Encoded
 from .._views.choose import Views
-from .design import Design, Layout
+from .design import Design, Held, Layout
 from .kernel_sums import ReferenceSums
 from .sample import Sample
-
-if TYPE_CHECKING:
-    from .baseline import Baseline
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,28 +59,25 @@ class IndependentRows(Design):
     def chunk_totals(self, views: Views, values: Rows, rows: Array, runner: Runner) -> Array | None:
         return _feature_totals(views, values, rows, runner)
 
-    def lay_out(self, baseline: "Baseline", batch: Encoded, rows: Array, runner: Runner) -> Layout:
-        sample, n_held = baseline.sample, len(baseline.sample.rows)
-        rows = baseline.split.batch_order(rows, stream(baseline.seed, "shuffle", 1))
+    def lay_out(self, held: Held, batch: Encoded, rows: Array, runner: Runner) -> Layout:
+        sample, n_held = held.sample, len(held.sample.rows)
+        rows = held.split.batch_order(rows, stream(held.split.seed, "shuffle", 1))
         return CachedLayout(
-            bins=replace(self._bins(sample, len(rows)), n_left_out=len(batch) - len(rows)),
+            bins=replace(self.bins_by_size(sample, len(rows)), n_left_out=len(batch) - len(rows)),
             order=np.append(np.arange(n_held), n_held + rows),
             reference=sample.rows,
             batch=batch,
-            views=baseline.views,
+            views=held.views,
             runner=runner,
             sample=sample,
             length=self._plan(sample, len(rows))[0],
         )
 
-    def bins_for(self, baseline: "Baseline", batch: Table) -> Bins:
-        return self._bins(baseline.sample, len(batch))
-
     def least_pvalue(self, sample: Sample, n_batch: int) -> float:
-        bins = self._bins(sample, n_batch)
+        bins = self.bins_by_size(sample, n_batch)
         return bins.n_relabellings() / bins.count()
 
-    def _bins(self, sample: Sample, n_batch: int) -> Bins:
+    def bins_by_size(self, sample: Sample, n_batch: int) -> Bins:
         return Bins.cut([sample.n_rows, n_batch], *self._plan(sample, n_batch))
 
     def _plan(self, sample: Sample, n_batch: int) -> tuple[int, list[int]]:

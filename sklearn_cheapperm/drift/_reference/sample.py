@@ -17,6 +17,7 @@ from ..._storage import storable
 from ..._typing import Array
 from .._reading.checksums import hashed_uniform
 from .._reading.reader import Encoded
+from .._reading.sampling import lowest
 from .kernel_sums import ReferenceSums
 
 #: So many values are held, but no fewer and no more rows than this.
@@ -60,7 +61,7 @@ class Sample:
         keys = np.concatenate([part.keys for part in parts])
         row_numbers, row_share = None, min(part.row_share for part in parts)
         if rows.clusters is None:
-            order = np.argsort(keys, kind="stable")[:capacity]
+            order = lowest(keys, capacity)
         else:
             row_numbers = np.concatenate(
                 [p.row_numbers for p in parts if p.row_numbers is not None]
@@ -109,6 +110,4 @@ def _whole_clusters(
         row_share = min(row_share, float(np.partition(needed, capacity)[capacity]))
     order = np.lexsort([row_numbers, keys])
     order = order[draws[order] < row_share]
-    if len(order) > capacity:  # A cluster is held whole, or not at all.
-        order = order[keys[order] < keys[order[capacity]]]
-    return order, row_share
+    return order[lowest(keys[order], capacity, keeps_ties_together=True)], row_share

@@ -17,6 +17,7 @@ from ..._storage import storable
 from ..._typing import Array
 from .._reading.categories import fingerprints
 from .._reading.checksums import hashed_uniform
+from .._reading.sampling import lowest
 from .._reading.schema import Schema
 from .._reading.sources import Source, choose_rows
 
@@ -175,7 +176,7 @@ def _candidates(job: tuple[Split, Schema, Wanted], table: Table, start: int) -> 
     ids = schema.read_ids(table, "clusters")
     clusters = None if ids is None else fingerprints(ids)
     priorities = split.priorities(clusters, start, len(table))
-    rows = np.argpartition(priorities, min(wanted.n_rows, len(table) - 1))[: wanted.n_rows + 1]
+    rows = lowest(priorities, wanted.n_rows + 1)
     if clusters is None:
         return Candidates(priorities[rows], start + rows, start + rows, priorities[:0])
     distinct = np.unique(priorities)[: wanted.n_rows + wanted.n_clusters_left + 1]

@@ -1,6 +1,5 @@
 """A few levels of one column, by which it is related to another."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -82,21 +81,25 @@ def log_ratios(a: Array, b: Array, shape: tuple[int, int]) -> Array:
 
 
 class Association(NamedTuple):
-    value: float  # from 0 to 1; NaN if one column hardly varies
-    variance: float  # from sampling
+    """One entry for each of some pairs of columns."""
+
+    values: Array  # from 0 to 1; NaN if one column hardly varies
+    variances: Array  # from sampling
 
 
-def association(a: Array, b: Array) -> Association:
-    """The root of the mutual information beyond chance, as a share of the most that it could be."""
-    width, n_rows = int(b.max()) + 1, len(a)
-    counts = np.bincount(a * width + b, minlength=(a.max() + 1) * width)
-    shares = counts.reshape(-1, width) / n_rows
-    margins = shares.sum(axis=1), shares.sum(axis=0)
-    entropies = [float(entr(margin).sum()) for margin in margins]
-    if min(entropies) * n_rows < 10:
-        return Association(np.nan, np.nan)
-    information = sum(entropies) - float(entr(shares).sum())
+def association(tables: Array) -> Association:
+    """Return the root of Theil's uncertainty coefficient, beyond chance, for each table of counts.
+
+    That is the mutual information as a share of the most that it could be.
+    """
+    n_rows = tables.sum(axis=(1, 2))
+    shares = tables / n_rows[:, None, None]
+    first, second = shares.sum(axis=2), shares.sum(axis=1)
+    entropies = np.array([entr(first).sum(axis=1), entr(second).sum(axis=1)])
+    most = np.where(entropies.min(axis=0) * n_rows < 10, np.nan, entropies.min(axis=0))
+    information = entropies.sum(axis=0) - entr(shares).sum(axis=(1, 2))
     # A cell adds at most 1/2 by chance, and less if it is expected to be empty.
-    by_chance = np.minimum(n_rows * np.outer(*margins), 0.5).sum() / n_rows
-    value = math.sqrt(max(information - by_chance, 0) / min(entropies))
-    return Association(value, (1 / n_rows + by_chance / 20) / min(entropies))
+    expected = n_rows[:, None, None] * first[:, :, None] * second[:, None]
+    by_chance = np.minimum(expected, 0.5).sum(axis=(1, 2)) / n_rows
+    values = np.sqrt(np.maximum(information - by_chance, 0) / most)
+    return Association(values, (1 / n_rows + by_chance / 20) / most)

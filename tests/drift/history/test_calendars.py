@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sklearn_cheapperm._inputs.tables import as_table
-from sklearn_cheapperm.drift._history.calendar import Calendar
+from sklearn_cheapperm.drift._history.time.calendar import Calendar
 
 from .shop import START, flagged, gross_only, orders, watcher, with_clock_times, without_items
 

@@ -9,7 +9,6 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 
 import sklearn_cheapperm as cp
-from sklearn_cheapperm.drift._history.surprise import surprises, usual_movement
 
 from ...binomial import bounds
 from ..test_detector import CHANGES, customers

@@ -2,6 +2,7 @@
 // Its functions are described in ../_native.pyi.
 
 #include "arguments.h"
+#include "counting.h"
 #include "dispatch.h"
 
 namespace {
@@ -261,6 +262,17 @@ void step_values(Arguments& read, PyObject* args) {
     loops.step_values(rows, steps, out);
 }
 
+void check_levels(Rows<std::int16_t> levels, Rows<std::int64_t> pairs) {
+    std::uint16_t highest = 0;  // A negative level counts as a high one.
+    for (Index i = 0; i < levels.n * levels.d; ++i) {
+        const std::uint16_t level = levels.data[i];
+        highest = level > highest ? level : highest;
+    }
+    require(highest < TABLE_SIDE, "a level is out of range");
+    for (Index i = 0; i < 2 * pairs.n; ++i)
+        require(0 <= pairs.data[i] && pairs.data[i] < levels.n, "a column is out of range");
+}
+
 void table_sums(Arguments& read, PyObject* args) {
     const char* instruction_set;
     PyObject *levels_in, *pairs_in, *tables_in, *edges, *out_in;
@@ -272,16 +284,32 @@ void table_sums(Arguments& read, PyObject* args) {
         read.rows<double>(tables_in, "tables", pairs.n, TABLE_SIDE * TABLE_SIDE);
     const Bins bins = read.bins(edges, "edges", levels.d);
     double* out = read.output<double>(out_in, "out", {bins.n, pairs.n});
-    std::uint16_t highest = 0;  // A negative level counts as a high one.
-    for (Index i = 0; i < levels.n * levels.d; ++i) {
-        const std::uint16_t level = levels.data[i];
-        highest = level > highest ? level : highest;
-    }
-    require(highest < TABLE_SIDE, "a level is out of range");
-    for (Index i = 0; i < 2 * pairs.n; ++i)
-        require(0 <= pairs.data[i] && pairs.data[i] < levels.n, "a column is out of range");
+    check_levels(levels, pairs);
     const Computing computing;
     loops.table_sums(levels, pairs, tables, bins, out);
+}
+
+void count_tables(Arguments& read, PyObject* args) {
+    PyObject *levels_in, *pairs_in, *out_in;
+    unpack(args, "OOO", &levels_in, &pairs_in, &out_in);
+    const Rows<std::int16_t> levels = read.rows<std::int16_t>(levels_in, "levels");
+    const Rows<std::int64_t> pairs = read.rows<std::int64_t>(pairs_in, "pairs", read.ANY, 2);
+    std::int64_t* out = read.output<std::int64_t>(out_in, "out", {pairs.n, TABLE_SIDE, TABLE_SIDE});
+    check_levels(levels, pairs);
+    const WithoutGil released;
+    table_counts(levels, pairs, out);
+}
+
+void number_items(Arguments& read, PyObject* args) {
+    PyObject *items_in, *codes_in, *firsts_in, *count_in;
+    unpack(args, "OOOO", &items_in, &codes_in, &firsts_in, &count_in);
+    Index n = read.ANY;
+    const std::int64_t* items = read.input<std::int64_t>(items_in, "items", n);
+    std::int64_t* codes = read.output<std::int64_t>(codes_in, "codes", {n});
+    std::int64_t* firsts = read.output<std::int64_t>(firsts_in, "firsts", {n});
+    std::int64_t* count = read.output<std::int64_t>(count_in, "count", {1});
+    const WithoutGil released;
+    *count = number_distinct(items, n, codes, firsts);
 }
 
 template <void (*function)(Arguments&, PyObject*)>
@@ -317,6 +345,8 @@ PyMethodDef methods[] = {
     {"moment_sums", exported<moment_sums>, METH_VARARGS, nullptr},
     {"step_values", exported<step_values>, METH_VARARGS, nullptr},
     {"table_sums", exported<table_sums>, METH_VARARGS, nullptr},
+    {"count_tables", exported<count_tables>, METH_VARARGS, nullptr},
+    {"number_items", exported<number_items>, METH_VARARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from .._model.model import Model
-from .._model.rows import MOST_ROWS, ModelRows
-from .catalogue import ROWS, SCORE
-from .periods import PeriodRows
-from .record import Record
+from ..._model.model import Model
+from ..._model.rows import MOST_ROWS, ModelRows
+from ..judging.catalogue import ROWS, SCORE
+from ..judging.record import Record
+from ..sums.period import Period
 
 #: The rows from before a new normal are used only until there are so many from since.
 _ENOUGH_ROWS = 1000
@@ -27,7 +27,7 @@ def labelled_near(key: float, records: Sequence[Record]) -> list[Record]:
         ):
             found.append(record)
             n_rows += len(rows.labelled)
-        is_past_restart |= bool(record.incidents.keys() - record.open_incidents.keys() - {ROWS})
+        is_past_restart |= any(e.is_new_normal and e.subject != ROWS for e in record.incidents)
         if n_rows >= (_ENOUGH_ROWS if is_past_restart else MOST_ROWS):
             break
     return found
@@ -38,7 +38,7 @@ def pooled(records: Sequence[Record]) -> ModelRows | None:
     return ModelRows.merge([rows.take(rows.labelled) for rows in parts]) if parts else None
 
 
-def latest_rows(periods: Sequence[PeriodRows], model: Model) -> ModelRows:
+def latest_rows(periods: Sequence[Period], model: Model) -> ModelRows:
     """Those on which `fit` checks a model. It may fail on some periods, but not on all."""
     samples = [period.model_rows for period in reversed(periods) if period.model_rows is not None]
     found: list[ModelRows] = []

@@ -3,24 +3,34 @@
 import datetime
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._inputs.parameters import require
-from ..._inputs.tables import Table
-from ..._storage import storable
-from ..._typing import Array
-from .._reading.spellings import YEAR_FIRST
-from .._reading.times import AS_WRITTEN, Times, find_times, has_time_index, read_times
-from .._reading.zones import Readings, named_zone, readings_of, utc_offsets, zone_that_shows
+from ...._inputs.kinds import as_objects
+from ...._inputs.parameters import require
+from ...._inputs.tables import Table, as_table
+from ...._storage import storable
+from ...._typing import Array
+from ..._reading.spellings import YEAR_FIRST
+from ..._reading.times import AS_WRITTEN, Times, find_times, has_time_index, read_times
+from ..._reading.zones import Readings, named_zone, readings_of, utc_offsets, zone_that_shows
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 _HOUR, _DAY, _WEEK = 3600.0, 86_400.0, 604_800.0
 _MONTH = 30.436875 * _DAY
-_NAMED = {"hour": _HOUR, "day": _DAY, "week": _WEEK, "month": _MONTH}
+_NAMED = {"hour": _HOUR, "day": _DAY, "week": _WEEK}
+_NAMED |= {"month": _MONTH, "quarter": 3 * _MONTH, "year": 12 * _MONTH}
 _UNITS = {"s": 1.0, "min": 60.0, "h": _HOUR, "d": _DAY, "w": _WEEK}
 _FIRST_MONDAY = 4 * _DAY
+
+
+class Moment(NamedTuple):
+    """One moment, as the rows have their times, and as the periods have their keys."""
+
+    time: float
+    key: float
 
 
 @storable("Calendar")
@@ -87,13 +97,45 @@ class Calendar:
         """The key of each row's period."""
         if not self.floors:
             return times.values
-        wall = times.values + self._offsets(times)
-        if self.length == _MONTH:
-            months = np.floor(wall).astype("M8[s]").astype("M8[M]")
-            return months.astype("M8[s]").astype(np.float64)
-        starts = self.origin + (wall - self.origin) // self.length * self.length
+        wall = self.wall_clock(times)
+        if self._n_months:
+            months = _as_dates(wall, "M").astype(np.int64)
+            return _as_seconds((months - months % self._n_months).astype("M8[M]"))
+        starts = self.origin + np.floor((wall - self.origin) / self.length) * self.length
         # The hour that a clock change repeats is two periods.
         return np.asarray(np.rint(times.values - (wall - starts)) if self._is_short else starts)
+
+    def wall_clock(self, times: Times) -> Array:
+        """Return what the history's clock read at these times, in seconds since 1970."""
+        return times.values if self.zone is None else times.values + self._offsets(times)
+
+    def next_key(self, key: float) -> float:
+        """Return the key of the period that follows."""
+        if not self._n_months:
+            return key + self.length
+        return float(_as_seconds(_as_dates(np.array(key), "M") + self._n_months))
+
+    def moment(self, until: Any) -> "Moment":
+        """Read the argument `until`. A date without a zone is on the history's clock."""
+        if self.kind == "batches":
+            raise ValueError("until needs times, and the history had none. Name them as time.")
+        cell = as_table(as_objects([until]), "until")
+        times = read_times(cell, "until", YEAR_FIRST if self.floors else ())
+        if times.kind != self.kind or np.isnan(times.values[0]):
+            raise ValueError(f"The history had {self.kind} as times, but until is {until!r}.")
+        if times.zone is not None and self.zone is None:
+            raise ValueError(f"The history's times had no time zone, but until={until!r} has one.")
+        time = wall = times.values
+        if times.zone is not None:
+            wall = self.wall_clock(times)
+        elif self.zone is not None:
+            time = wall - utc_offsets(wall - utc_offsets(wall, self._clock), self._clock)
+        is_on_wall_clock = self.floors and not self._is_short
+        return Moment(float(time[0]), float((wall if is_on_wall_clock else time)[0]))
+
+    def has_ended(self, key: float, moment: "Moment") -> bool:
+        """Return whether all times of a period lie before a moment."""
+        return self.next_key(key) <= moment.key if self.floors else key < moment.key
 
     def positions(self, keys: Array) -> Array:
         """Rising keys as numbers of periods, by which gaps and weekdays are counted."""
@@ -103,7 +145,13 @@ class Calendar:
             keys = keys + utc_offsets(keys, named_zone(self.zone))
         return np.rint((keys - self.origin) / self.length + 0.01).astype(np.int64)
 
-    @property
+    def distances(self, key: float, others: Array) -> Array:
+        """Return how many periods each of some rising keys lies before this one."""
+        place = int(others.searchsorted(key))
+        positions = self.positions(np.concatenate([others[:place], [key], others[place:]]))
+        return np.asarray(positions[place] - np.delete(positions, place))
+
+    @cached_property
     def cycles(self) -> list[int]:
         """After how many periods the calendar repeats: a day, a week or a year."""
         if self.kind != "dates":
@@ -113,12 +161,32 @@ class Calendar:
         is_within_reach = (counts > 1.5) & (counts < np.array([200, 200, 13]))
         return [round(count) for count in counts[is_whole & is_within_reach]]
 
+    def marks(self, keys: Array) -> list[Array]:
+        """Return ways to sort periods by their place in the month. Each gives -1 for no class."""
+        if self.kind != "dates" or not 0.9 * _DAY < self.length < 1.1 * _WEEK:
+            return []
+        wall = keys if self.floors else keys + utc_offsets(keys, named_zone(self.zone))
+        days, months = _as_dates(wall, "D"), _as_dates(wall, "M")
+        firsts, lasts = months.astype("M8[D]"), (months + 1).astype("M8[D]") - 1
+        holds_last_day = lasts < days + round(self.length / _DAY)
+        if self.length > 1.1 * _DAY:
+            return [holds_last_day - 1]
+        first_workdays = np.busday_offset(firsts, 0, roll="forward")
+        last_workdays = np.busday_offset(lasts, 0, roll="backward")
+        workdays = np.select([days == first_workdays, days == last_workdays], [0, 1], -1)
+        return [holds_last_day - 1, (days - firsts).astype(np.int64), workdays]
+
     def relative_length(self, key: float) -> float:
-        """That of a month, beside the mean; and 1 for any other period."""
-        if self.length != _MONTH:
-            return 1.0
-        month = np.datetime64(round(key), "s").astype("M8[M]")
-        return float(((month + 1).astype("M8[s]") - month).astype(np.float64) / _MONTH)
+        """Return the length of a month, a quarter or a year beside the mean; or else 1."""
+        return (self.next_key(key) - key) / self.length if self._n_months else 1.0
+
+    def clock_change(self, key: float) -> float:
+        """Return the share of a period that a change of the clocks adds or takes away."""
+        if self.zone is None or not self.floors or self._is_short:
+            return 0.0
+        # The ends are on the wall clock. Half a day is enough for any zone's offset.
+        ends = np.array([key - _DAY / 2, self.next_key(key) + _DAY / 2])
+        return float(np.ptp(utc_offsets(ends, self._clock)) / self.length)
 
     def label(self, key: float, value: Any) -> Any:
         """What results call a period: its start, or else the `value` that its rows have."""
@@ -128,6 +196,18 @@ class Calendar:
             offset = datetime.timedelta(seconds=utc_offsets(np.array([key]), self._clock)[0])
             return datetime.datetime.fromtimestamp(key, datetime.timezone(offset))
         return _EPOCH + datetime.timedelta(seconds=key)
+
+    def label_of_empty(self, key: float, earlier_label: Any) -> Any:
+        """Return what results call a period that has no rows to give it a value."""
+        if self.floors or self.kind == "dates":
+            return self.label(key, _EPOCH + datetime.timedelta(seconds=key))
+        return type(earlier_label)(key)
+
+    @property
+    def _n_months(self) -> int:
+        """How many months a period has, or 0 if its length is fixed."""
+        is_named = self.floors and self.length in (_MONTH, 3 * _MONTH, 12 * _MONTH)
+        return round(self.length / _MONTH) if is_named else 0
 
     @property
     def _is_short(self) -> bool:
@@ -158,6 +238,14 @@ class Calendar:
                 "history to one zone, and fit anew."
             )
         return times.offsets
+
+
+def _as_dates(seconds: Array, unit: str) -> Array:
+    return np.asarray(np.floor(seconds).astype("M8[s]").astype(f"M8[{unit}]"))
+
+
+def _as_seconds(dates: Array) -> Array:
+    return np.asarray(dates.astype("M8[s]").astype(np.float64))
 
 
 def _times_of(table: Table, time: Any, *, floors: bool) -> Times:

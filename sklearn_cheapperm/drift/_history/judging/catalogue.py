@@ -1,0 +1,196 @@
+"""The list of a period's summaries: what each is of, and how it is judged."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...._storage import storable
+from ...._typing import Array
+
+
+@storable("Subject")
+@dataclass(frozen=True)
+class Subject:
+    """What an incident is about. A column has two subjects: its "gaps", and its "values"."""
+
+    topic: str
+    column: int = -1  # its position among the watched columns
+
+
+ROWS, PAIRS, JOINT = Subject("rows"), Subject("pairs"), Subject("joint")
+#: The columns before a preprocessor. They explain a verdict, and have no part in it.
+UNTESTED = Subject("untested")
+#: A model's predictions, its failure to make any, and its score.
+PREDICTION, FAILURE, SCORE = Subject("prediction"), Subject("failure"), Subject("score")
+
+
+class InParts(Enum):
+    """What a summary of a part of a period, such as the morning, says of the whole."""
+
+    NOTHING = auto()
+    BOUNDS = auto()  # It is a share, and the other rows may add to it or not.
+    THE_SAME = auto()
+
+
+class Kind(NamedTuple):
+    in_parts: InParts = InParts.NOTHING
+    #: It is measured against the periods before, so it needs no predictor.
+    is_novelty: bool = False
+    #: Only a rise counts.
+    is_one_sided: bool = False
+    #: It never becomes usual, however often it occurs.
+    is_fact: bool = False
+    #: Those of one column move alike, so one that was still by luck borrows from the others.
+    is_pooled: bool = False
+    #: Where it has never moved, that is a property of the data rather than luck.
+    may_be_constant: bool = False
+    #: Its deviation is an effect size of its column.
+    is_effect: bool = False
+    weight: float = 1.0
+
+
+_SHARE = Kind(InParts.BOUNDS, is_effect=True)
+_NOVELTY = Kind(InParts.THE_SAME, is_novelty=True, is_one_sided=True)
+KINDS = {
+    "rows": Kind(InParts.THE_SAME),
+    "missing": Kind(InParts.THE_SAME, may_be_constant=True, is_effect=True),
+    "below": _SHARE._replace(is_pooled=True),
+    "range": _SHARE._replace(is_pooled=True),
+    "level": Kind(is_effect=True),
+    "spread": Kind(),
+    "whole": _SHARE._replace(may_be_constant=True),
+    "negative": _SHARE._replace(may_be_constant=True),
+    "zero": _SHARE._replace(may_be_constant=True),
+    "commonest": _SHARE,
+    "variety": Kind(),
+    "highest": _NOVELTY,
+    "lowest": _NOVELTY,
+    "value": _SHARE._replace(is_pooled=True),
+    "new": _NOVELTY._replace(in_parts=InParts.BOUNDS),
+    "correlation": Kind(),
+    "association": Kind(),
+    "distance": _NOVELTY._replace(in_parts=InParts.NOTHING),
+    "failure": _NOVELTY._replace(is_fact=True),
+    # It is one among hundreds of summaries, and the one that matters most.
+    "score": Kind(weight=2.0, is_one_sided=True),
+}
+
+
+class Summary(NamedTuple):
+    kind: str
+    subject: Subject
+    columns: tuple[int, int] = (-1, -1)  # of values; the same twice, but for a pair
+    sources: tuple[int, int] = (-1, -1)  # the table's columns that those are read from
+    cell: int = -1  # which of the column's summaries of this kind it is
+
+
+class _Group(NamedTuple):
+    """Summaries that the same incidents spoil."""
+
+    subject: Subject
+    sources: tuple[int, ...]  # of a pair
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    summaries: Sequence[Summary]
+
+    def __len__(self) -> int:
+        return len(self.summaries)
+
+    def of_kinds(self, name: str) -> Array:
+        """Return a field of `Kind` for each summary."""
+        if name not in self._fields:
+            self._fields[name] = np.array([getattr(KINDS[s.kind], name) for s in self.summaries])
+        return self._fields[name]
+
+    def members(self, subject: Subject) -> Array:
+        """Return the positions of a subject's summaries."""
+        return self._members.get(subject, np.zeros(0, np.intp))
+
+    @cached_property
+    def is_tested(self) -> Array:
+        return np.array([summary.subject != UNTESTED for summary in self.summaries])
+
+    @cached_property
+    def columns(self) -> Array:
+        return np.array([summary.columns for summary in self.summaries])
+
+    @cached_property
+    def topics(self) -> Array:
+        return np.array([summary.subject.topic for summary in self.summaries])
+
+    @cached_property
+    def groups(self) -> Array:
+        """The group of each summary. What a period may be used for is the same within a group."""
+        return np.array([self._group_numbers[_group_of(summary)] for summary in self.summaries])
+
+    @property
+    def n_groups(self) -> int:
+        return len(self._group_numbers)
+
+    def groups_of(self, subjects: Iterable[Subject]) -> Array:
+        """Return the first group of each subject."""
+        return np.array([self.groups[self._members[subject][0]] for subject in subjects], np.intp)
+
+    def spoilt_by(self, subject: Subject) -> Array:
+        """Return whether trouble with a subject shows in each group."""
+        if subject not in self._spoilt:
+            is_of_inputs = subject not in (ROWS, SCORE)
+            self._spoilt[subject] = np.array(
+                [
+                    group.subject == subject
+                    or subject.column in group.sources
+                    or (is_of_inputs and group.subject in (JOINT, UNTESTED, PREDICTION))
+                    for group in self._group_numbers
+                ]
+            )
+        return self._spoilt[subject]
+
+    def pooled(self, values: Array) -> Array:
+        """Return, along the last axis, the mean of each summary's kind in its column."""
+        rows, pools = values.reshape(-1, len(self)).T, self._pools
+        is_known = np.isfinite(rows)
+        means = (pools @ np.where(is_known, rows, 0)) / np.maximum(pools @ is_known, 1)
+        return np.asarray((pools.T @ means).T.reshape(values.shape))
+
+    @cached_property
+    def _fields(self) -> dict[str, Array]:
+        return {}
+
+    @cached_property
+    def _spoilt(self) -> dict[Subject, Array]:
+        return {}
+
+    @cached_property
+    def _members(self) -> dict[Subject, Array]:
+        members: dict[Subject, list[int]] = {}
+        for position, summary in enumerate(self.summaries):
+            members.setdefault(summary.subject, []).append(position)
+        return {subject: np.array(positions) for subject, positions in members.items()}
+
+    @cached_property
+    def _group_numbers(self) -> dict[_Group, int]:
+        return _numbered(map(_group_of, self.summaries))
+
+    @cached_property
+    def _pools(self) -> sparse.csr_array:
+        """Whether each summary is in each pool: (pool, summary). Some are in none."""
+        pooled = np.flatnonzero(self.of_kinds("is_pooled"))
+        names = [self.summaries[position]._replace(cell=-1) for position in pooled]
+        numbers = _numbered(names)
+        places = [numbers[name] for name in names], pooled
+        return sparse.csr_array((np.ones(len(names)), places), (len(numbers) + 1, len(self)))
+
+
+def _group_of(summary: Summary) -> _Group:
+    return _Group(summary.subject, summary.sources if summary.subject == PAIRS else ())
+
+
+def _numbered(items: Iterable[Any]) -> dict[Any, int]:
+    return {item: number for number, item in enumerate(dict.fromkeys(items))}

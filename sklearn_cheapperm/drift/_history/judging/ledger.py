@@ -1,0 +1,59 @@
+"""All incidents up to some period, and what they leave each earlier period good for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...._typing import Array
+from .catalogue import Catalogue, Subject
+from .record import Incident, Record
+
+
+class Masks(NamedTuple):
+    """What each period may be used for: (period, group of summaries)."""
+
+    is_sound: Array  # It is whole, and nothing was wrong with it.
+    is_ordinary: Array  # Its residuals show how the summaries usually move.
+    is_new_normal: Array  # It has the residuals of a change that became the new normal.
+    is_current: Array  # No change has become the new normal since.
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Each incident as it last stood."""
+
+    incidents: dict[tuple[Subject, float], Incident]
+
+    @classmethod
+    def of(cls, records: Sequence[Record]) -> Self:
+        return cls({}).including(each for record in records for each in record.incidents)
+
+    def including(self, incidents: Iterable[Incident]) -> Self:
+        return type(self)(self.incidents | {each.identity: each for each in incidents})
+
+    def latest_new_normal(self, subject: Subject) -> Incident | None:
+        """Return the change that made a subject what it now normally is, if any did."""
+        found = (e for e in self.incidents.values() if e.is_new_normal and e.subject == subject)
+        return max(found, key=lambda each: each.first_key, default=None)
+
+    def masks(self, records: Sequence[Record], catalogue: Catalogue) -> Masks:
+        keys, shape = np.array([record.key for record in records]), (-1, catalogue.n_groups)
+        is_sound = np.reshape([record.has_values & record.is_whole for record in records], shape)
+        is_sound = is_sound.astype(bool)
+        is_ordinary, is_current = is_sound.copy(), np.ones_like(is_sound)
+        is_new_normal = np.zeros_like(is_sound)
+        for incident in self.incidents.values():
+            groups = catalogue.spoilt_by(incident.subject)
+            start = keys.searchsorted(incident.first_key)
+            second, stop = keys.searchsorted([incident.first_key, incident.last_key], "right")
+            if incident.is_new_normal:
+                is_current[:start, groups] = is_ordinary[start:second, groups] = False
+                is_new_normal[second:stop, groups] = True
+                continue
+            is_ordinary[start:stop, groups] = False
+            if incident.repaired_key is not None:
+                stop = keys.searchsorted(incident.repaired_key)
+            is_sound[start:stop, groups] = False
+        return Masks(is_sound, is_ordinary, is_new_normal, is_current)

@@ -1,0 +1,138 @@
+"""The summaries of columns of numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...._typing import Array
+from ..._reading.numbers import Numbers
+from ..sums.columns import ColumnSums
+from ..sums.period import Period
+from ..sums.tally import Keys, rounded_down
+from .blocks import Block, Gauge, Measured, Past, median, nearest
+from .catalogue import Subject, Summary
+from .columns import ColumnSet, flattened, variety
+
+#: A column is cut where the period before reached these shares, finer in the tails.
+_QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
+#: Every other cut lies just above its value, so that a frequent value has a range to itself.
+IS_CUT_ABOVE = np.arange(len(_QUANTILES)) % 2 == 1
+_KINDS = {"below": len(_QUANTILES), "range": len(_QUANTILES) - 1}
+_KINDS |= dict.fromkeys(["whole", "negative", "zero", "commonest", "variety"], 1)
+_KINDS |= dict.fromkeys(["level", "spread", "highest", "lowest"], 1)
+
+#: A column's unit is its spread within so many periods; but at least this share of its spread over
+#: the whole history, since a period may have only one row.
+_N_FOR_UNIT, LEAST_UNIT = 5, 0.1
+#: Wide buckets blur a level by about this many units.
+_LEAST_LEVEL_ERROR = 0.01
+#: It takes so many periods to say what range is known.
+_LEAST_FOR_RANGE = 3
+#: How far a value goes beyond the range of one period, and of very many, in widths of that range.
+_EXCESS_ERROR, _LEAST_EXCESS_ERROR = 0.05, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class NumberSummaries(Block):
+    columns: ColumnSet
+
+    @cached_property
+    def positions(self) -> Array:
+        return np.flatnonzero([isinstance(codec, Numbers) for codec in self.columns.codecs])
+
+    def summaries(self) -> list[Summary]:
+        return self.columns.summaries(self.positions, _KINDS, "values")
+
+    def aim(self, period: Period, past: Past) -> "NumberGauge":
+        columns, shape = self.columns, (len(self.positions),)
+        is_baseline = past.baselines(self._subjects)
+        measured, is_usable = [past.periods[i] for i in past.measured], is_baseline[past.measured]
+
+        # The cuts come from the nearest baseline, or else from the period itself.
+        candidates = [*measured, period]
+        sources = np.vstack([is_usable, np.ones(shape, bool)]).argmax(axis=0)
+        quantiles = np.zeros((*shape, len(_QUANTILES)), np.int64)
+        for source in np.unique(sources).tolist():
+            if sums := candidates[source].columns.get(columns.name):
+                quantiles[sources == source] = sums.quantile_keys(_QUANTILES)[sources == source]
+        shifts = columns.widest_shifts(candidates)[self.positions, None]
+        cuts = rounded_down(quantiles, shifts) + (IS_CUT_ABOVE << shifts)
+
+        spreads = columns.stack(measured, lambda sums: sums.moments.spread, shape)
+        spreads = median(np.where(nearest(is_usable, _N_FOR_UNIT), spreads, np.nan))
+        ends = columns.stack(past.periods, lambda sums: (sums.lowest, sums.highest), (2, *shape))
+        return NumberGauge(
+            self,
+            cuts,
+            units=np.fmax(spreads, self._least_units),
+            lowest=ends[:, 0].min(axis=0, where=is_baseline, initial=np.inf),
+            highest=ends[:, 1].max(axis=0, where=is_baseline, initial=-np.inf),
+            n_baselines=is_baseline.sum(axis=0),
+        )
+
+    @cached_property
+    def _subjects(self) -> list[Subject]:
+        return list(map(self.columns.subject, self.positions.tolist()))
+
+    @cached_property
+    def _least_units(self) -> Array:
+        """A column that was constant has its value as its unit, or else 1."""
+        codecs = [codec for codec in self.columns.codecs if isinstance(codec, Numbers)]
+        return LEAST_UNIT * np.array([c.scale or abs(c.centre) or 1.0 for c in codecs])
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The key of 0 in each column, and the next one."""
+        coding = Keys(len(self.columns.codecs))
+        return coding.of_numbers(np.zeros(len(self.positions)), self.positions)[:, None] + [0, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class NumberGauge(Gauge):
+    """Each array has one entry for each column of numbers."""
+
+    block: NumberSummaries
+    cuts: Array  # as keys
+    units: Array
+    #: The range of all baselines, and how many those are.
+    lowest: Array
+    highest: Array
+    n_baselines: Array
+
+    def measure(self, periods: Sequence[Period]) -> Measured:
+        stack, n_columns = self.block.columns.stack, len(self.units)
+        edges = np.hstack([self.cuts, self.block.zeros])
+        below = stack(periods, lambda sums: sums.count_numbers_below(edges), edges.shape)
+        below, n_negative, n_up_to_zero = np.split(below, [-2, -1], axis=-1)
+        facts = stack(periods, _facts, (6, n_columns)).swapaxes(0, 1)[..., None]
+        sizes, n_whole, n_commonest, n_beyond_chance, levels, spreads = facts
+        counts = [below, np.diff(below), n_whole, n_negative, n_up_to_zero - n_negative]
+        noise, units = 1 / np.where(sizes > 0, sizes, np.nan), self.units[:, None]
+        # Where the unit is more than the spread, as for a single row, the level is as much surer.
+        level_noise = noise * np.minimum(median(spreads) / units, 1) ** 2
+        return flattened(
+            [
+                Measured.of_shares(np.concatenate([*counts, n_beyond_chance], axis=-1), sizes),
+                variety(n_commonest, sizes),
+                Measured(levels / units, level_noise + _LEAST_LEVEL_ERROR**2),
+                Measured(np.log(spreads / units + LEAST_UNIT), noise + _LEAST_LEVEL_ERROR**2),
+                self._excesses(periods),
+            ]
+        )
+
+    def _excesses(self, periods: Sequence[Period]) -> Measured:
+        """Return how far the first period goes above and below the known range, on a log scale."""
+        shape = (2, len(self.units))
+        [ends] = self.block.columns.stack(periods[:1], lambda s: (s.highest, -s.lowest), shape)
+        is_known = (self.n_baselines >= _LEAST_FOR_RANGE) & np.isfinite(ends[0])
+        known = np.where(is_known, [self.highest, -self.lowest], np.nan)
+        widths = np.maximum(known.sum(axis=0), self.units)
+        excesses = np.log1p(np.maximum(ends - known, 0) / widths).T
+        variances = _EXCESS_ERROR**2 / np.maximum(self.n_baselines, 1) + _LEAST_EXCESS_ERROR**2
+        return Measured.of_novelty(excesses, variances[:, None], len(periods))
+
+
+def _facts(sums: ColumnSums) -> list[Array]:
+    return [sums.n_numbers, sums.n_whole, *sums.n_commonest, *sums.moments]

@@ -1,0 +1,105 @@
+"""What the history keeps of one period: its sums, and what followed from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from ...._storage import storable
+from ...._typing import Array
+from ..._results import DriftResult
+from ..sums.period import Period
+from .catalogue import Subject
+
+
+@storable("PeriodResiduals", deflates=True)
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """The summaries less what each predictor expects: (predictor, summary). NaN is none.
+
+    Three digits are enough for them, and float16 keeps a stored history small.
+    """
+
+    values: Array
+    errors: Array  # the standard errors from sampling alone
+    gaps: Array  # how many periods further back than usual the predictor had to look
+
+    @classmethod
+    def of(cls, values: Array, variances: Array, gaps: Array) -> "Residuals":
+        largest, least = np.finfo("f2").max, np.finfo("f2").smallest_normal
+        with np.errstate(under="ignore"):
+            values = values.clip(-largest, largest).astype("f2")
+        errors = np.sqrt(variances).clip(least, largest).astype("f2")
+        return cls(values, errors, gaps.clip(0, 255).astype("u1"))
+
+
+class State(StrEnum):
+    OPEN = "open"
+    ENDED = "ended"
+    #: It lasted for `patience` periods, and is the new normal unless it is repaired after all.
+    SETTLED = "settled"
+    ACCEPTED = "accepted"  # by the user, as the new normal
+
+
+@storable("SubjectIncident")
+@dataclass(frozen=True, eq=False)
+class Incident:
+    """A change in one subject, as it stands in one period."""
+
+    subject: Subject
+    since: Any  # the label of its first period
+    first_key: float
+    last_key: float  # of its latest period in alarm
+    n_periods: int
+    leading: int  # the summary that was the most surprising at the start
+    deviation: float  # of that summary from what was expected, then
+    peaks: Array  # the largest surprise so far of each of the subject's summaries, with its sign
+    #: Where the trouble began. That is before `first_key` if this one took over from another.
+    origin_key: float
+    state: str = State.OPEN.value
+    is_reported: bool = True  # False if it began within the rows of `fit`, or is tolerated
+    repaired_key: float | None = None  # of the period that undid it, after it had settled
+
+    @property
+    def identity(self) -> tuple[Subject, float]:
+        return self.subject, self.first_key
+
+    @property
+    def is_new_normal(self) -> bool:
+        return self.state in (State.SETTLED, State.ACCEPTED)
+
+
+@storable("Record", deflates=True)
+@dataclass(frozen=True, eq=False)
+class Record:
+    period: Period
+    is_whole: bool
+    has_values: Array  # for each group of summaries
+    residuals: Residuals
+    #: Within a lasting incident, the residuals that it has if that becomes the new normal.
+    new_normal_residuals: Residuals | None = None
+    #: Those that began, lasted or ended here.
+    incidents: Sequence[Incident] = ()
+    #: The summaries that raised a new alarm.
+    alarms: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    result: DriftResult | None = None  # None for a period of `fit`
+
+    @property
+    def key(self) -> float:
+        return self.period.key
+
+    def novelty(self, summary: int) -> float:
+        """Return the value of a novelty, which is its own residual."""
+        return float(np.fmax.reduce(self.residuals.values[:, summary]))
+
+    @property
+    def in_alarm(self) -> dict[Subject, Incident]:
+        """The incidents that this period is a part of."""
+        return {each.subject: each for each in self.incidents if each.last_key == self.key}
+
+    @property
+    def open_incidents(self) -> dict[Subject, Incident]:
+        """Those that the next period may carry on."""
+        return {each.subject: each for each in self.incidents if each.state == State.OPEN}

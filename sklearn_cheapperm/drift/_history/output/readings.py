@@ -1,0 +1,168 @@
+"""A summary in the user's own words and units."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._typing import Array
+from ..._model.scoring import ScoreUnit
+from ..._reading.categories import Names
+from ..judging.blocks import Gauge, as_shares
+from ..judging.categories import N_SLOTS, CategoryGauge
+from ..judging.numbers import IS_CUT_ABOVE, LEAST_UNIT, NumberGauge
+from ..judging.summaries import Summaries
+from ..sums.period import Period
+from ..sums.tally import Keys
+from .verdict import Verdict
+
+_SHARES = {
+    "missing": "share of missing values",
+    "whole": "share of whole numbers",
+    "negative": "share of negative values",
+    "zero": "share of zeros",
+    "commonest": "share of the commonest value",
+    "new": "share of new values",
+}
+
+
+def show_share(share: float) -> str:
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return f"{share:.{int(0 < min(share, 1 - share) < 0.0095)}%}"
+
+
+class Scale(NamedTuple):
+    """How one summary is shown."""
+
+    name: str
+    #: The reverse of the transform that the summary is measured in.
+    in_units: Callable[[Array], Array] = as_shares
+    show: Callable[[float], str] = show_share
+
+
+class Reading:
+    """One summary of a verdict."""
+
+    def __init__(self, verdict: Verdict, position: int, names: Names) -> None:
+        summaries = Summaries.of(verdict.plan)
+        block = summaries.block_numbers[position]
+        self._verdict, self._position, self._names = verdict, position, names
+        self._place_in_block = position - int(summaries.block_numbers.searchsorted(block))
+        self._gauge: Gauge = verdict.judgement.comparison.gauges[block]
+        self.summary = summaries.catalogue.summaries[position]
+
+    @property
+    def words(self) -> str:
+        """The summary's value beside the usual one."""
+        scale, judgement = self.scale, self._verdict.judgement
+        if self._is_extreme:
+            [value], (_, bound) = self._extremes([self._verdict.period]), self._known_range
+            side = "most" if self.summary.kind == "highest" else "least"
+            return f"{scale.name} {scale.show(value)}, usually at {side} {scale.show(bound)}"
+        value = judgement.comparison.values[self._position]
+        usual = value - judgement.observed.deviations[self._position]
+        now, before = map(scale.show, scale.in_units(np.array([value, usual])).tolist())
+        return f"{scale.name} {now}, usually {before}"
+
+    def curve(self, n_periods: int) -> dict[str, Any]:
+        """Return the summary in the latest periods, with its usual band."""
+        judgement, position = self._verdict.judgement, self._position
+        records = [*judgement.earlier, judgement.record]
+        shown = [i for i, each in enumerate(records) if each.is_whole or each is records[-1]]
+        shown, table = shown[-n_periods:], judgement.standing.table
+        periods, scale = [records[i].period for i in shown], self.scale
+        if self._is_extreme:
+            values = self._extremes(periods)
+            ends = np.repeat(np.array(self._known_range)[:, None], len(shown), axis=1)
+        else:
+            if self.summary.kind == "new":
+                measured = np.array([records[i].novelty(position) for i in shown])
+            else:
+                measured = self._gauge.measure(periods).values[:, self._place_in_block]
+            margins = judgement.observed.thresholds[position] * table.units[shown, position]
+            margins[np.isinf(margins)] = np.nan
+            expected = measured - table.deviations[shown, position]
+            values = scale.in_units(measured)
+            ends = scale.in_units(np.array([expected - margins, expected + margins]))
+        return {
+            "name": scale.name,
+            "labels": [period.label for period in periods],
+            "values": values.tolist(),
+            "low": ends.min(axis=0).tolist(),
+            "high": ends.max(axis=0).tolist(),
+        }
+
+    @property
+    def scale(self) -> Scale:
+        kind, gauge, watched = self.summary.kind, self._gauge, self._verdict.plan.model
+        if kind == "rows":
+            return Scale("number of rows", lambda logs: np.exp(logs.clip(max=50)), "{:,.0f}".format)
+        if kind == "score" and watched is not None:
+            unit = ScoreUnit.of(watched.model.scoring)
+            return Scale(unit.name, lambda x: -unit.sign * watched.spread * x, "{:.3g}".format)
+        if kind == "correlation":
+            return Scale(kind, lambda angles: (np.tanh(angles) / 0.95).clip(-1, 1), "{:.2f}".format)
+        if kind == "association":
+            return Scale(kind, lambda values: values.clip(0, 1), "{:.2f}".format)
+        if kind == "variety":
+            return Scale(_SHARES["commonest"], _commonest_share)
+        if isinstance(gauge, CategoryGauge) and kind != "new":
+            return Scale(self._name_of_category(gauge))
+        if isinstance(gauge, NumberGauge) and kind not in _SHARES:
+            return self._scale_of_numbers(gauge)
+        return Scale(_SHARES[kind])
+
+    def _name_of_category(self, gauge: CategoryGauge) -> str:
+        columns, (column, _) = gauge.block.columns, self.summary.columns
+        if self.summary.kind == "commonest":
+            return "share of the commonest of the less usual values"
+        if self.summary.cell == N_SLOTS:
+            return "share of the less usual values"
+        key = gauge.slots[gauge.block.positions.searchsorted(column), self.summary.cell]
+        checksum = Keys(len(columns.codecs)).categories(key)
+        return f"share of {columns.codecs[column].show(float(checksum), self._names)}"
+
+    def _scale_of_numbers(self, gauge: NumberGauge) -> Scale:
+        kind, cell, columns = self.summary.kind, self.summary.cell, gauge.block.columns
+        show, unit = columns.codecs[self.summary.columns[0]].show, gauge.units[self._row(gauge)]
+        if kind == "level":
+            return Scale("mean without the tails", lambda levels: unit * levels, show)
+        if kind == "spread":
+            spread = lambda logs: unit * np.maximum(np.exp(logs.clip(max=300)) - LEAST_UNIT, 0)  # noqa: E731
+            return Scale("standard deviation without the tails", spread, "{:.3g}".format)
+        if self._is_extreme:
+            return Scale(f"{kind} value", show=show)
+        cuts = list(map(show, Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge)])))
+        if kind == "below":
+            return Scale(f"share {'up to' if IS_CUT_ABOVE[cell] else 'below'} {cuts[cell]}")
+        low, high = cuts[cell : cell + 2]
+        return Scale(f"share of the value {low}" if low == high else f"share from {low} to {high}")
+
+    @property
+    def _is_extreme(self) -> bool:
+        return self.summary.kind in ("highest", "lowest")
+
+    @property
+    def _known_range(self) -> tuple[float, float]:
+        """The far end of the baselines' range, and then the end that this summary is of."""
+        gauge = self._gauge
+        assert isinstance(gauge, NumberGauge)
+        ends = float(gauge.lowest[self._row(gauge)]), float(gauge.highest[self._row(gauge)])
+        return ends if self.summary.kind == "highest" else ends[::-1]
+
+    def _extremes(self, periods: Sequence[Period]) -> Array:
+        gauge = self._gauge
+        assert isinstance(gauge, NumberGauge)
+        kind, row = self.summary.kind, self._row(gauge)
+        values = gauge.block.columns.stack(periods, lambda sums: getattr(sums, kind)[row], ())
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _row(self, gauge: NumberGauge) -> int:
+        return int(gauge.block.positions.searchsorted(self.summary.columns[0]))
+
+
+def _commonest_share(logs: Array) -> Array:
+    """Return the share of the commonest value from the variety, which stops just short of 0."""
+    shares = 1 - np.exp(logs.clip(max=0))
+    return np.where(shares >= 0.995 - 1e-9, 1.0, shares)

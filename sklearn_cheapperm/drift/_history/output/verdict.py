@@ -1,0 +1,149 @@
+"""From a judgement to a result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...._engine.statistics.differences import MOST_EFFECT
+from ...._engine.verdict.ranking import Ranking, Setup, aggregated_result
+from ...._typing import Array
+from ..._results import DriftResult
+from ..judging.catalogue import Catalogue, Subject
+from ..judging.judgement import Judgement
+from ..judging.record import Record
+from ..judging.summaries import Summaries
+from ..plan import Plan
+from ..sums.period import Period
+
+#: The topics of the summaries behind each of a result's `names`.
+_VIEWS = {"columns": ["gaps", "values"]}
+_VIEWS |= {name: [name] for name in ("rows", "pairs", "joint", "prediction", "failure", "score")}
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    plan: Plan
+    judgement: Judgement
+    alpha: float
+    held: Sequence[Record]  # all other periods that may have labelled rows
+    former: Record | None  # what the history had of this period
+    is_sent: bool  # or else it is judged anew, since an earlier period was
+    n_left_out: int = 0
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return Summaries.of(self.plan).catalogue
+
+    @property
+    def period(self) -> Period:
+        return self.judgement.record.period
+
+    @cached_property
+    def result(self) -> DriftResult:
+        """What the caller is told. Unlike the history, it depends on what was told before."""
+        return replace(self._own_result, is_new=bool(self._untold), n_left_out=self.n_left_out)
+
+    @property
+    def precedence(self) -> tuple[bool, ...]:
+        """What makes a verdict stand for its batch: being news, then being of fresh rows."""
+        if not self.is_sent:
+            return bool(self._untold), False, False, False
+        former, record = self.former, self.judgement.record
+        is_fresh = former is None or former.is_whole != record.is_whole
+        is_fresh |= former is not None and not former.period.is_same_as(self.period)
+        is_cut_off = self.judgement.comparison.coverage.is_excused
+        return is_fresh and bool(self._untold), True, is_fresh, is_fresh and not is_cut_off
+
+    def to_record(self) -> Record:
+        """Return what the history keeps. A period that only `fit` has sent has no result."""
+        has_result = self.is_sent or (self.former is not None and self.former.result is not None)
+        if not has_result:
+            return self.judgement.unreported().record
+        result = replace(self._own_result, null_distribution=np.zeros(0))
+        return replace(self.judgement.record, result=result)
+
+    def effect_size(self, summary: int) -> float:
+        """Return the size of the change in what a summary is about."""
+        subject, (column, _) = self.catalogue.summaries[summary].subject, self.catalogue.columns[summary]
+        if subject.topic in ("gaps", "values", "untested", "prediction"):
+            return float(self.column_effect_sizes(subject.topic)[column])
+        deviation = float(self.judgement.observed.deviations[summary])
+        return max(deviation, 0.0) if self.catalogue.of_kinds("is_one_sided")[summary] else abs(deviation)
+
+    def column_effect_sizes(self, topic: str) -> Array:
+        """Return each column's largest change: Cohen's d for its level, or Cohen's h for a share."""
+        topics = _VIEWS["columns"] if topic in _VIEWS["columns"] else [topic]
+        catalogue, deviations = self.catalogue, self.judgement.observed.deviations
+        members = np.flatnonzero(np.isin(catalogue.topics, topics) & catalogue.of_kinds("is_effect"))
+        # Among a column's many summaries, the largest is about two standard errors by chance.
+        sizes = np.sqrt(np.maximum(deviations[members] ** 2 - 4 * self._sampling_variance, 0))
+        columns = catalogue.columns[members, 0]
+        largest = np.zeros(columns.max() + 1)
+        np.maximum.at(largest, columns, sizes)
+        return np.asarray(largest.clip(max=MOST_EFFECT))
+
+    @property
+    def _sampling_variance(self) -> float:
+        return 2 / max(self.period.n_rows, 1)
+
+    @cached_property
+    def _untold(self) -> list[Subject]:
+        """The subjects of the new alarms that the caller has not had yet."""
+        judgement, former = self.judgement, self.former
+        if judgement.is_tolerated:
+            return []
+        if former is None:
+            return judgement.news
+        told = {each.subject for each in former.in_alarm.values() if each.is_reported}
+        untold = [subject for subject in judgement.news if subject not in told]
+        if self.is_sent:
+            # More rows, or their labels, repeat no alarm. The same rows get the same answer.
+            adds_to_former = set(former.period.deliveries) <= set(self.period.deliveries)
+            return untold if adds_to_former and not former.period.is_same_as(self.period) else judgement.news
+        # A backfill moves all later thresholds a little, which alone is no news.
+        gross = judgement.standing.yardstick.gross
+        is_plain = not former.is_whole or judgement.observed.sizes.max() > gross
+        return untold if is_plain and former.result is not None else []
+
+    @cached_property
+    def _own_result(self) -> DriftResult:
+        judgement, catalogue, alpha = self.judgement, self.catalogue, self.alpha
+        yardstick, incidents = judgement.standing.yardstick, judgement.record.in_alarm.values()
+        sizes = judgement.observed.sizes * catalogue.is_tested
+        members = {name: np.flatnonzero(np.isin(catalogue.topics, t)) for name, t in _VIEWS.items()}
+        strongest = {name: int(m[sizes[m].argmax()]) for name, m in members.items() if len(m)}
+        scores = sizes[list(strongest.values())]
+        # Past periods are ranked by their whole score, which is all that the p-value needs.
+        ranking = Ranking(
+            pvalues=yardstick.pvalues(scores),
+            scores=np.vstack([scores, yardstick.scores[:, None].repeat(len(scores), axis=1)]),
+        )
+        can_tell = judgement.record.is_whole and np.isfinite(judgement.observed.units).sum() > 1
+        can_tell = bool(can_tell or incidents)
+        setup = Setup(alpha, yardstick.can_reach(alpha) and can_tell, len(yardstick.scores) + 1, 0)
+        effect_sizes = np.array(list(map(self.effect_size, strongest.values())))
+        ranked = aggregated_result(ranking, list(strongest), scores, effect_sizes, setup)
+
+        telling = [incident.leading for incident in incidents] or [int(sizes.argmax())]
+        effect_size = max(map(self.effect_size, telling))
+        margin = float(ndtri(1 - alpha / 2)) * math.sqrt(self._sampling_variance)
+        is_new = bool(judgement.news) and not judgement.is_tolerated
+        start = (max if is_new else min)(incidents, key=lambda each: each.first_key, default=None)
+        return DriftResult(
+            **vars(replace(ranked, effect_size=effect_size, threshold=yardstick.threshold(alpha))),
+            is_drift=bool(incidents) and not judgement.is_tolerated,
+            is_tolerated=judgement.is_tolerated,
+            effect_interval=(max(effect_size - margin, 0.0), effect_size + margin),
+            min_effect=0.0,
+            n_rows=self.period.n_rows,
+            uncorrected_pvalue=ranked.pvalue,
+            label=self.period.label,
+            since=None if start is None else start.since,
+            is_new=is_new,
+            surprise=float(sizes.max()),
+            is_rule=not yardstick.can_reach(alpha) and can_tell,
+        )

@@ -1,0 +1,1 @@
+"""Which period a row is in, what a batch brings, and which columns only follow the clock."""

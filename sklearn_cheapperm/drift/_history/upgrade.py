@@ -1,0 +1,1 @@
+def upgraded(**old): raise NotImplementedError
