@@ -16,6 +16,7 @@ from ...._typing import Array
 from ..sums.period import Period
 from .catalogue import Catalogue, Subject, Summary
 
+WILD = 8
 
 class Measured(NamedTuple):
     """Some summaries of some periods, along the first axis. NaN is one that a period lacks."""
@@ -59,6 +60,8 @@ class Past:
     """The periods before one, the nearest first, and what each may be used for: (period, group)."""
 
     periods: Sequence[Period]
+    records: list
+    ages: Array  # in periods
     catalogue: Catalogue
     #: It is whole, and nothing was wrong with it.
     is_sound: Array
@@ -69,6 +72,17 @@ class Past:
 
     def sound(self, subjects: Sequence[Subject]) -> Array:
         return self.is_sound[:, self.catalogue.groups_of(subjects)]
+
+    def was_wild(self, block):
+        c = self.catalogue
+        idx = np.flatnonzero(np.isin([s.kind for s in c.summaries], ["highest", "lowest"]))
+        ev = np.array([r.residuals.values[1, idx] for r in self.records]).reshape(len(self.records), len(idx)//2, 2).swapaxes(1, 2)
+        return ev > WILD
+
+    def gaps(self, is_usable: Array) -> Array:
+        """Return how many periods lie between this one and each column's nearest usable one."""
+        ages = np.where(is_usable, self.ages[:, None], np.inf).min(axis=0, initial=np.inf)
+        return np.where(np.isfinite(ages), ages - 1, 0)
 
     def baseline_periods(self, subjects: Sequence[Subject]) -> list[Period]:
         """Return the periods that are baselines for all of these subjects."""

@@ -43,8 +43,8 @@ class Kind(NamedTuple):
     is_novelty: bool = False
     #: Only a rise counts.
     is_one_sided: bool = False
-    #: It never becomes usual, however often it occurs.
-    is_fact: bool = False
+    #: It is minus the logarithm of a p-value, and so needs no usual movement and no rank.
+    is_evidence: bool = False
     #: Those of one column move alike, so one that was still by luck borrows from the others.
     is_pooled: bool = False
     #: Where it has never moved, that is a property of the data rather than luck.
@@ -68,14 +68,14 @@ KINDS = {
     "zero": _SHARE._replace(may_be_constant=True),
     "commonest": _SHARE,
     "variety": Kind(),
-    "highest": _NOVELTY,
-    "lowest": _NOVELTY,
+    "highest": _NOVELTY._replace(is_evidence=True),
+    "lowest": _NOVELTY._replace(is_evidence=True),
     "value": _SHARE._replace(is_pooled=True),
     "new": _NOVELTY._replace(in_parts=InParts.BOUNDS),
     "correlation": Kind(),
     "association": Kind(),
     "distance": _NOVELTY._replace(in_parts=InParts.NOTHING),
-    "failure": _NOVELTY._replace(is_fact=True),
+    "failure": _NOVELTY._replace(is_evidence=True),
     # It is one among hundreds of summaries, and the one that matters most.
     "score": Kind(weight=2.0, is_one_sided=True),
 }

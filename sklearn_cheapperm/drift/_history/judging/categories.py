@@ -21,7 +21,7 @@ N_SLOTS = 24
 N_FOR_USUAL = 5
 #: It takes so many periods to say which values are known.
 _LEAST_FOR_KNOWN = 3
-_KINDS = {"value": N_SLOTS + 1, "commonest": 1, "variety": 1, "new": 1}
+_KINDS = {"value": N_SLOTS + 2, "variety": 1, "new": 1}
 #: The key of a slot that is not needed.
 NO_VALUE = -1
 

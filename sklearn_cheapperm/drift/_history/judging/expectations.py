@@ -71,7 +71,7 @@ class Comparison:
         ]
         needed = np.flatnonzero(np.any(chosen, axis=(0, 2)))
         periods = [record.period for record in reversed(earlier)]
-        past = Past(periods, catalogue, is_sound, is_baseline, needed)
+        past = Past(periods, earlier[::-1], ages, catalogue, is_sound, is_baseline, needed)
 
         gauges = summaries.aim(period, past)
         measured = summaries.measure(gauges, [period, *(periods[i] for i in needed)])

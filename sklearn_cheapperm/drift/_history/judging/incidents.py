@@ -12,6 +12,7 @@ from .record import Incident, Record, State
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
 _WORSENING = 3.0
+NEAR = 0.8
 #: These follow from a broken column, and from each other in this order.
 _CONSEQUENCES = (PAIRS, PREDICTION, JOINT)
 
@@ -98,7 +99,8 @@ def _lingers(incident: Incident, observed: Observed, record: Record, catalogue: 
     in_parts = catalogue.of_kinds("in_parts")[incident.leading]
     is_seen = np.isfinite(observed.units[incident.leading])
     is_seen &= record.is_whole or in_parts == InParts.THE_SAME
-    return not is_seen or observed.left_of(incident) > 0.5
+    near = observed.sizes[incident.leading] > NEAR * observed.thresholds[incident.leading]
+    return not is_seen or (observed.left_of(incident) > 0.5 and near)
 
 
 def _settled(incident: Incident, record: Record, patience: int | None) -> Incident:

@@ -15,12 +15,14 @@ from .ledger import Ledger
 from .movement import Stack, usual_movement
 from .record import Incident, Record, State
 from .summaries import Summaries
-from .surprise import Surprises, Yardstick, gross_score, surprises
+from .surprise import Surprises, Yardstick, gross_score, on_one_scale, surprises
 
 #: Within the rows of `fit`, a change is taken for an incident from this many times a gross score.
 _PAST_INCIDENT_FACTOR = 1.5
 #: It is the new normal after so many periods.
 _PAST_PATIENCE = 3
+#: Records need no rank, and raise false alarms at this share of alpha.
+EVIDENCE_SHARE = 1.0
 
 
 class Settings(NamedTuple):
@@ -74,7 +76,9 @@ class Judgement:
             table = surprises(stack, movement, catalogue, slack)
             yardstick = Yardstick.of(stack, table, place, catalogue)
             thresholds = yardstick.thresholds(settings.alpha, catalogue).clip(settings.min_surprise)
-            return Standing(Observed(*table.of_period(place), thresholds), yardstick, table)
+            level = EVIDENCE_SHARE * settings.alpha
+            own = on_one_scale(table.of_period(place), yardstick.threshold(settings.alpha), level, catalogue)
+            return Standing(Observed(*own, thresholds), yardstick, table)
 
         return cls.by(assess, period, coverage, earlier, summaries, settings.patience)
 

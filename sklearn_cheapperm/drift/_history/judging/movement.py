@@ -136,8 +136,8 @@ def usual_movement(stack: Stack, summaries: Summaries, n_trimmed: int = 0) -> Mo
     if effects is not None:
         np.add(movement.means, effects, out=movement.means)
         np.add(movement.variances, (_EFFECT_ERROR * effects) ** 2, out=movement.variances)
-    is_fact = summaries.catalogue.of_kinds("is_fact")
-    movement.means[..., is_fact] = movement.variances[..., is_fact] = 0
+    is_evidence = summaries.catalogue.of_kinds("is_evidence")
+    movement.means[..., is_evidence] = movement.variances[..., is_evidence] = 0
     return movement
 
 

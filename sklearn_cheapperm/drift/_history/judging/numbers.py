@@ -14,6 +14,7 @@ from ..sums.tally import Keys, rounded_down
 from .blocks import Block, Gauge, Measured, Past, median, nearest
 from .catalogue import Subject, Summary
 from .columns import ColumnSet, flattened, variety
+from .extremes import Records
 
 #: A column is cut where the period before reached these shares, finer in the tails.
 _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
@@ -28,10 +29,7 @@ _KINDS |= dict.fromkeys(["level", "spread", "highest", "lowest"], 1)
 _N_FOR_UNIT, LEAST_UNIT = 5, 0.1
 #: Wide buckets blur a level by about this many units.
 _LEAST_LEVEL_ERROR = 0.01
-#: It takes so many periods to say what range is known.
-_LEAST_FOR_RANGE = 3
-#: How far a value goes beyond the range of one period, and of very many, in widths of that range.
-_EXCESS_ERROR, _LEAST_EXCESS_ERROR = 0.05, 0.01
+MARGIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +58,17 @@ class NumberSummaries(Block):
         shifts = columns.widest_shifts(candidates)[self.positions, None]
         cuts = rounded_down(quantiles, shifts) + (IS_CUT_ABOVE << shifts)
 
-        spreads = columns.stack(measured, lambda sums: sums.moments.spread, shape)
-        spreads = median(np.where(nearest(is_usable, _N_FOR_UNIT), spreads, np.nan))
-        ends = columns.stack(past.periods, lambda sums: (sums.lowest, sums.highest), (2, *shape))
-        return NumberGauge(
-            self,
-            cuts,
-            units=np.fmax(spreads, self._least_units),
-            lowest=ends[:, 0].min(axis=0, where=is_baseline, initial=np.inf),
-            highest=ends[:, 1].max(axis=0, where=is_baseline, initial=-np.inf),
-            n_baselines=is_baseline.sum(axis=0),
-        )
+        moments = columns.stack(measured, lambda sums: sums.moments, (2, *shape))
+        levels, spreads = median(np.where(nearest(is_usable, _N_FOR_UNIT)[:, None], moments, np.nan))
+        units = np.fmax(spreads, self._least_units)
+
+        ends = columns.stack([period, *past.periods], _extremes, (2, *shape))
+        is_known = past.sound(self._subjects)[:, None] | ~past.was_wild(self)
+        earlier = np.where(is_known & np.isfinite(ends[1:]), ends[1:], np.nan)
+        [are_whole] = columns.stack([period], lambda sums: sums.n_whole == sums.n_numbers, shape)
+        centres, gaps = np.array([levels, -levels]), past.gaps(np.isfinite(earlier[:, 0]))
+        records = Records.of(ends[0], earlier, centres, units, are_whole, gaps)
+        return NumberGauge(self, cuts, units, records)
 
     @cached_property
     def _subjects(self) -> list[Subject]:
@@ -80,7 +78,7 @@ class NumberSummaries(Block):
     def _least_units(self) -> Array:
         """A column that was constant has its value as its unit, or else 1."""
         codecs = [codec for codec in self.columns.codecs if isinstance(codec, Numbers)]
-        return LEAST_UNIT * np.array([c.scale or abs(c.centre) or 1.0 for c in codecs])
+        return np.array([c.scale or 0.1 * abs(c.centre) or 0.1 for c in codecs])
 
     @cached_property
     def zeros(self) -> Array:
@@ -96,10 +94,15 @@ class NumberGauge(Gauge):
     block: NumberSummaries
     cuts: Array  # as keys
     units: Array
-    #: The range of all baselines, and how many those are.
-    lowest: Array
-    highest: Array
-    n_baselines: Array
+    records: Records
+
+    @property
+    def highest(self) -> Array:
+        return np.asarray(self.records.bounds[0])
+
+    @property
+    def lowest(self) -> Array:
+        return np.asarray(-self.records.bounds[1])
 
     def measure(self, periods: Sequence[Period]) -> Measured:
         stack, n_columns = self.block.columns.stack, len(self.units)
@@ -110,28 +113,29 @@ class NumberGauge(Gauge):
         sizes, n_whole, n_commonest, n_beyond_chance, levels, spreads = facts
         counts = [below, np.diff(below), n_whole, n_negative, n_up_to_zero - n_negative]
         noise, units = 1 / np.where(sizes > 0, sizes, np.nan), self.units[:, None]
-        # Where the unit is more than the spread, as for a single row, the level is as much surer.
-        level_noise = noise * np.minimum(median(spreads) / units, 1) ** 2
+        # A column with one value in each period, as that of a single row, has no sampling error.
+        level_noise = noise * (median(np.where(sizes > 0, n_commonest < sizes, np.nan)) > 0)
+        spread_noise = noise / (median(spreads) / units + LEAST_UNIT) ** 2
         return flattened(
             [
                 Measured.of_shares(np.concatenate([*counts, n_beyond_chance], axis=-1), sizes),
                 variety(n_commonest, sizes),
                 Measured(levels / units, level_noise + _LEAST_LEVEL_ERROR**2),
-                Measured(np.log(spreads / units + LEAST_UNIT), noise + _LEAST_LEVEL_ERROR**2),
-                self._excesses(periods),
+                Measured(np.log(spreads / units + LEAST_UNIT), spread_noise + _LEAST_LEVEL_ERROR**2),
+                Measured.of_novelty(self._evidence.T, 1.0, len(periods)),
             ]
         )
 
-    def _excesses(self, periods: Sequence[Period]) -> Measured:
-        """Return how far the first period goes above and below the known range, on a log scale."""
-        shape = (2, len(self.units))
-        [ends] = self.block.columns.stack(periods[:1], lambda s: (s.highest, -s.lowest), shape)
-        is_known = (self.n_baselines >= _LEAST_FOR_RANGE) & np.isfinite(ends[0])
-        known = np.where(is_known, [self.highest, -self.lowest], np.nan)
-        widths = np.maximum(known.sum(axis=0), self.units)
-        excesses = np.log1p(np.maximum(ends - known, 0) / widths).T
-        variances = _EXCESS_ERROR**2 / np.maximum(self.n_baselines, 1) + _LEAST_EXCESS_ERROR**2
-        return Measured.of_novelty(excesses, variances[:, None], len(periods))
+    @property
+    def _evidence(self) -> Array:
+        """In a lone column, any record beyond the margin counts. Among many, it must be rare."""
+        _, excesses, rarities = self.records
+        evidence = rarities - np.log(0.05 * len(self.units) ** 2)
+        return np.asarray(np.maximum(evidence, 0) * np.minimum(excesses / MARGIN, 1) ** 20)
+
+
+def _extremes(sums: ColumnSums) -> tuple[Array, Array]:
+    return sums.highest, -sums.lowest
 
 
 def _facts(sums: ColumnSums) -> list[Array]:

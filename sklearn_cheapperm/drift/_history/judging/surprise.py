@@ -88,7 +88,7 @@ class Yardstick:
         counts = stack.is_ordinary.copy()
         for row, record in zip(counts, stack.records, strict=True):
             row[record.alarms] = True
-        counts &= catalogue.is_tested & ~catalogue.of_kinds("is_fact")
+        counts &= catalogue.is_tested & ~catalogue.of_kinds("is_evidence")
         is_past = np.array([record.is_whole for record in stack.records])
         is_past[place] = False
         had_alarm = np.array([len(record.alarms) > 0 for record in stack.records])[is_past]
@@ -98,6 +98,7 @@ class Yardstick:
         highest = scores[~had_alarm & (scores <= gross)].max(initial=_middle(scores))
         is_incident = scores > min(_MARGINAL_FACTOR * highest, gross)
         is_ranked = n_known >= min(_LEAST_RANKED, len(scores) / 2)
+        is_ranked |= catalogue.of_kinds("is_evidence")
         return cls(np.where(is_incident, highest, scores), gross, is_ranked)
 
     def can_reach(self, alpha: float) -> bool:
@@ -118,6 +119,12 @@ class Yardstick:
     def pvalues(self, scores: Array) -> Array:
         n_below = np.sort(self.scores).searchsorted(scores)
         return np.asarray((1 + len(self.scores) - n_below) / (1 + len(self.scores)))
+
+
+def on_one_scale(own: Surprises, threshold: float, level: float, catalogue: Catalogue) -> Surprises:
+    """Return a period's surprises with each evidence scaled to reach the threshold at this level."""
+    factors = np.where(catalogue.of_kinds("is_evidence"), threshold / -math.log(level), 1)
+    return Surprises(own.sizes * factors, own.deviations, own.units / factors)
 
 
 def gross_score(scores: Array) -> float:

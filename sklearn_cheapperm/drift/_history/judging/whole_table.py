@@ -14,31 +14,28 @@ from .blocks import Block, FixedBlock, Gauge, Measured, Past, median
 from .catalogue import FAILURE, JOINT, PAIRS, ROWS, SCORE, Summary
 from .columns import ColumnSet
 
+#: A count may be far steadier than one of random arrivals, as that of a table's copy is. So it is
+#: granted Poisson's error only up to so many rows.
+_FEW_ROWS = 5
 #: The table as a whole is set against so many periods before it.
 _N_JOINT_BASELINES = 4
-#: The surprise of a model that fails.
-_FAILURE_SURPRISE = 100.0
+#: A model that fails is no matter of chance.
+_FAILURE_EVIDENCE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class RowCount(Block, Gauge):
+class RowCount(FixedBlock):
     """The logarithm of the number of rows."""
 
     calendar: Calendar
-    n_earlier: int = 0
 
     def summaries(self) -> list[Summary]:
         return [Summary("rows", ROWS)]
 
-    def aim(self, period: Period, past: Past) -> Gauge:
-        return RowCount(self.calendar, len(past.periods))
-
     def measure(self, periods: Sequence[Period]) -> Measured:
         calendar = self.calendar
         counts = np.array([[max(p.n_rows, 0.5) / calendar.relative_length(p.key)] for p in periods])
-        # A count may be far steadier than one of random arrivals, as that of a table's copy is.
-        # So Poisson's variance counts only as much as one more period would.
-        variances = 1 / (counts + 3) / (1 + self.n_earlier)
+        variances = np.minimum(1 / (counts + 3), (_FEW_ROWS / counts) ** 2)
         variances += [[calendar.clock_change(period.key) ** 2] for period in periods]
         return Measured(np.log(counts), variances)
 
@@ -132,6 +129,6 @@ class ModelSummaries(FixedBlock):
         for row, period in enumerate(periods):
             if (outcome := period.model_score) is not None:
                 score = np.nan if outcome.score is None else outcome.score
-                values[row] = outcome.has_failed, -score / self.spread
-                variances[row] = 1 / _FAILURE_SURPRISE**2, 1 / max(outcome.n_labelled, 1)
+                values[row] = _FAILURE_EVIDENCE * outcome.has_failed, -score / self.spread
+                variances[row] = 1, 1 / max(outcome.n_labelled, 1)
         return Measured(values, variances)

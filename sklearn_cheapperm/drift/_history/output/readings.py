@@ -115,7 +115,7 @@ class Reading:
 
     def _name_of_category(self, gauge: CategoryGauge) -> str:
         columns, (column, _) = gauge.block.columns, self.summary.columns
-        if self.summary.kind == "commonest":
+        if self.summary.cell > N_SLOTS:
             return "share of the commonest of the less usual values"
         if self.summary.cell == N_SLOTS:
             return "share of the less usual values"
