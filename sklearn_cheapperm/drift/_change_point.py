@@ -65,7 +65,7 @@ class CheapChangePointTest(Estimator):
     On independent rows the test is exact. With a memory or a trend it is approximate.
 
     It does not find the points that people would mark on a real curve: on a benchmark of such
-    marks, it scored no better than reporting no change. See :doc:`/changes`.
+    marks, it scored no better than reporting no change.
 
     Parameters
     ----------

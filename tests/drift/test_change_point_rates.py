@@ -110,7 +110,7 @@ def test_a_step_is_found_through_a_memory():
         noise(np.random.default_rng(seed), 300, 0.6) + 2.5 * after(150) for seed in range(150)
     )
     is_found = [any(abs(row - 150) <= 10 for row in positions(rows)) for rows in series]
-    assert np.mean(is_found) >= bounds(0.8, 150)[0]
+    assert np.mean(is_found) >= bounds(0.8, 200)[0]
 
 
 def test_a_ramp_is_one_bend_and_steps_up_are_no_trend():
