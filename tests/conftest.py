@@ -9,6 +9,8 @@ from sklearn_cheapperm._engine.kernels.routes import ROUTE_VARIABLE, available_r
 
 from .cluster import local_cluster
 
+pytest.register_assert_rewrite("tests.binomial")  # A study that fails then shows its rate.
+
 settings.register_profile(
     "quick",
     derandomize=True,
@@ -21,7 +23,7 @@ settings.load_profile("quick")
 
 
 #: A test that uses one of these is a study of size or power.
-BINOMIAL = {"assert_size", "assert_rate", "bounds", "RISK"}
+BINOMIAL = {"assert_size", "assert_level", "assert_rate", "assert_not_grossly_above", "bounds"}
 
 
 @pytest.hookimpl(wrapper=True)
