@@ -12,6 +12,8 @@ from itertools import count
 import numpy as np
 from scipy.stats import binom
 
+import sklearn_cheapperm as cp
+
 RISK = 1e-4
 POWER = 0.95
 REPLICATIONS = 850
@@ -45,6 +47,35 @@ def assert_rate(study, low, high):
     assert _interval(low, n)[0] <= share <= bounds(high, n)[1]
 
 
+def estimate_each(cases, n):
+    """Return an estimate for each pair of a test and a sampler, independent of the others."""
+    return [
+        cp.estimate_power(test, sampler, n, random_state=seed)
+        for seed, (test, sampler) in enumerate(cases)
+    ]
+
+
+def assert_pooled_size(estimates, alpha=0.05):
+    """Assert the size of a pool of independent cases, which share the code that is on trial.
+
+    A doubled rate must fail the pool. Each case meets the wider bounds of its own length too.
+    """
+    assert_pooled_level(estimates, alpha)
+    lengths = [estimate.n_replications for estimate in estimates]
+    shares = [estimate.randomized_power for estimate in estimates]
+    for share, n in _cases_and_pool(shares, lengths):
+        low, high = _interval(alpha, n)
+        assert low <= share <= high
+
+
+def assert_pooled_level(studies, level=0.05):
+    """Assert the level of a pool of independent cases, as `assert_pooled_size` does the size."""
+    shares, lengths = zip(*map(_share_and_length, studies), strict=True)
+    _require_power(level, sum(lengths), wrong_rate=2 * level)
+    for share, n in _cases_and_pool(shares, lengths):
+        assert share <= _interval(level, n)[1]
+
+
 def assert_not_grossly_above(study, rate, *, gross):
     """Assert a weaker claim than a level: the study agrees with `rate`, and `gross` would fail it.
 
@@ -64,6 +95,11 @@ def chance_to_fail(rate, n, true_rate):
 
 def _interval(rate, n):
     return [successes / n for successes in binom.interval(1 - RISK, n, rate)]
+
+
+def _cases_and_pool(shares, lengths):
+    pool = np.average(shares, weights=lengths), sum(lengths)
+    return [*zip(shares, lengths, strict=True), pool]
 
 
 def _require_power(rate, n, wrong_rate):

@@ -23,7 +23,15 @@ settings.load_profile("quick")
 
 
 #: A test that uses one of these is a study of size or power.
-BINOMIAL = {"assert_size", "assert_level", "assert_rate", "assert_not_grossly_above", "bounds"}
+BINOMIAL = {
+    "assert_level",
+    "assert_not_grossly_above",
+    "assert_pooled_level",
+    "assert_pooled_size",
+    "assert_rate",
+    "assert_size",
+    "bounds",
+}
 
 
 @pytest.hookimpl(wrapper=True)

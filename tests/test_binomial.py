@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+import sklearn_cheapperm as cp
 from sklearn_cheapperm.power import PowerEstimate
 
 from .binomial import (
@@ -14,10 +15,13 @@ from .binomial import (
     RISK,
     assert_level,
     assert_not_grossly_above,
+    assert_pooled_level,
+    assert_pooled_size,
     assert_rate,
     assert_size,
     bounds,
     chance_to_fail,
+    estimate_each,
 )
 
 
@@ -67,6 +71,7 @@ def test_a_test_that_never_rejects_has_the_level_but_not_the_size():
         assert_level,
         partial(assert_rate, low=0, high=0.05),
         lambda short: bounds(0.05, short.n_replications),
+        lambda short: assert_pooled_size([short]),
     ],
 )
 @pytest.mark.parametrize("n", [100, 800])
@@ -79,6 +84,33 @@ def test_a_short_study_of_a_level_is_refused_though_its_rate_is_right(check, n):
 def test_a_weaker_claim_must_be_able_to_fail_too(gross, message):
     with pytest.raises(ValueError, match=message):
         assert_not_grossly_above(study(2, 40), 0.05, gross=gross)
+
+
+@pytest.mark.parametrize("check", [assert_pooled_level, assert_pooled_size])
+def test_a_pool_fails_where_all_its_cases_double_or_one_is_far_off(check):
+    check([study(10, 200)] * 5)
+    with pytest.raises(AssertionError):
+        check([study(20, 200)] * 5)
+    with pytest.raises(AssertionError):
+        check([study(30, 200), *[study(5, 200)] * 4])
+
+
+def test_a_pool_that_never_rejects_has_the_level_but_not_the_size():
+    assert_pooled_level([study(0, 100)] * 9)
+    with pytest.raises(AssertionError):
+        assert_pooled_size([study(0, 100)] * 9)
+
+
+def test_the_cases_of_a_pool_draw_other_rows():
+    drawn = []
+
+    def sampler(rng):
+        Y, Z = rng.normal(size=(2, 20))
+        drawn.append(Y[0])
+        return Y, Z
+
+    estimate_each([(cp.CheapWelchTest(), sampler)] * 2, 3)
+    assert len(set(drawn)) == 6
 
 
 def test_a_study_of_power_may_be_short():

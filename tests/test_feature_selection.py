@@ -10,7 +10,7 @@ from sklearn.feature_selection import SelectFdr, SelectFpr, SelectKBest, f_regre
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.feature_selection import hsic_scores, mmd_scores
 
-from .binomial import bounds
+from .binomial import REPLICATIONS, assert_rate
 
 Y, Z = np.random.default_rng(0).normal(size=(2, 60, 4))
 X, LABELS = cp.stack_samples(Y, Z + 1)
@@ -36,8 +36,7 @@ def test_selectors_find_a_feature_that_acts_through_its_square():
 
 @pytest.mark.parametrize("scores", [hsic_scores, mmd_scores])
 def test_scores_of_noise_warn_of_their_resolution_and_hold_their_level(scores):
-    features = np.random.default_rng(0).normal(size=(120, 400))
-    with pytest.warns(UserWarning, match="corrected for 400 features.*n_permutations to 8000"):
+    features = np.random.default_rng(0).normal(size=(120, REPLICATIONS))
+    with pytest.warns(UserWarning, match="corrected for 850 features.*n_permutations to 17000"):
         _, pvalues = scores(features, LABELS, n_permutations=39, random_state=0, n_jobs=2)
-    low, high = bounds(0.05, 400)
-    assert low <= np.mean(pvalues <= 0.05) <= high
+    assert_rate(pvalues <= 0.05, 0.05, 0.05)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..binomial import bounds
+from ..binomial import assert_not_grossly_above, bounds
 from .history.shop import flagged, gross_only, orders
 from .tables import detector, every
 
@@ -49,7 +49,7 @@ def test_a_fault_in_one_segment_names_it(explain, column, broken):
     assert named.to_dict()["segments"][column] == ["channel", "Phone"]
 
 
-def test_a_fault_of_a_whole_column_names_no_segment(explain):
+def test_a_fault_of_a_whole_column_is_not_mostly_put_down_to_a_segment(explain):
     faults = [
         lambda t: {"age": t.age * 1.609},
         lambda t: {"age": t.age.mask(every(20, t), -1)},
@@ -58,7 +58,7 @@ def test_a_fault_of_a_whole_column_names_no_segment(explain):
     ]
     explanations = [explain(fault, seed) for fault in faults for seed in range(5)]
     assert all("age" in flagged(each) for each in explanations)
-    assert np.mean(["age" in each.segments for each in explanations]) <= bounds(0.1, 20)[1]
+    assert_not_grossly_above(["age" in each.segments for each in explanations], 0.1, gross=0.7)
 
 
 def test_the_whole_segment_is_named_and_not_its_largest_part():

@@ -20,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 import sklearn_cheapperm as cp
 
 from .. import dense
-from ..binomial import assert_rate, assert_size, bounds
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from .tables import compare, detector
 
 
@@ -65,11 +65,13 @@ def test_stored_sums_give_the_dense_statistics(route, kernel, n_bins, n_batch):
         np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_false_alarms_on_mixed_frames():
     def sampler(rng):
         return pd.DataFrame(customers(rng, 200)), pd.DataFrame(customers(rng, 57))
 
-    assert_size(cp.estimate_power(detector(n_permutations=39), sampler, 500, random_state=0))
+    test = detector(n_permutations=39)
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 @pytest.mark.slow
@@ -78,18 +80,22 @@ def test_false_alarms_behind_pca():
         return rng.normal(size=(400, 100)), rng.normal(size=(100, 100))
 
     test = detector(preprocessor=PCA(5), n_permutations=39)
-    assert_size(cp.estimate_power(test, sampler, 500, random_state=0))
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 def series(rng):
     return tuple(lfilter([1], [1, -0.9], rng.normal(size=(2, 4196)))[:, 100:])
 
 
-def test_time_series_warn_and_then_hold_their_level_in_blocks():
+def test_a_time_series_gets_a_warning():
     with pytest.warns(UserWarning, match="autocorrelated.*shuffle=False"):
         detector().fit(series(np.random.default_rng(0))[0])
+
+
+@pytest.mark.slow
+def test_time_series_hold_their_level_in_blocks():
     test = detector(shuffle=False, n_landmarks=16, n_permutations=99)
-    assert_rate(cp.estimate_power(test, series, 200, random_state=0), 0.05, 0.05)
+    assert_rate(cp.estimate_power(test, series, REPLICATIONS, random_state=0), 0.05, 0.05)
 
 
 def test_two_rare_neighbours_are_no_autocorrelation():
@@ -146,14 +152,14 @@ def test_a_frame_from_another_library_or_with_other_dtypes_is_the_same_batch():
         fitted.test(frame.astype({"joined": str}))
 
 
+@pytest.mark.slow
 def test_column_pvalues_control_the_family_wise_error():
     def any_alarm(seed):
         reference, batch = np.random.default_rng(seed).normal(size=(2, 50, 6))
         explanation = detector(random_state=seed, n_permutations=39).fit(reference).explain(batch)
         return explanation.features.pvalue.min() <= 0.05
 
-    low, high = bounds(0.05, 400)
-    assert low <= np.mean([any_alarm(seed) for seed in range(400)]) <= high
+    assert_rate([any_alarm(seed) for seed in range(REPLICATIONS)], 0.05, 0.05)
 
 
 def test_the_witness_points_at_the_changed_rows():
@@ -367,16 +373,16 @@ def test_min_effect_silences_a_trivial_change():
     assert result.effect_interval[0] < result.effect_size < result.effect_interval[1] < 0.2
 
 
+@pytest.mark.slow
 def test_the_interval_covers_cohens_d():
-    def covers(seed):
+    def misses(seed):
         rng = np.random.default_rng(seed)
         fitted = detector(kernel="linear", n_landmarks=8, n_permutations=19)
         fitted.fit(rng.uniform(size=1500))
         low, high = fitted.test(rng.uniform(size=150) + 0.5 / 12**0.5).effect_interval
-        return low <= 0.5 <= high
+        return not low <= 0.5 <= high
 
-    low, high = bounds(0.95, 300)
-    assert low <= np.mean([covers(seed) for seed in range(300)]) <= high
+    assert_rate([misses(seed) for seed in range(REPLICATIONS)], 0.05, 0.05)
 
 
 def test_a_batch_gets_one_answer_whatever_came_before_and_in_a_new_process(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.preprocessing import FunctionTransformer
 
-from ..binomial import bounds
+from ..binomial import REPLICATIONS, assert_pooled_level
 from .tables import detector
 
 quick = partial(detector, n_landmarks=16, n_permutations=39)
@@ -71,18 +71,21 @@ def with_strata(rng, n_strata, shifts):
         for n in (2000, 600)
     )
     batch[:, 1] += np.resize(shifts, n_strata)[batch[:, 0].astype(int)]
-    return quick(strata=0).fit(reference).explain(batch)
+    return quick(strata=0).fit(reference), batch
 
 
-@pytest.mark.parametrize("n_strata", [8, 50])
-def test_strata_inflate_nothing_and_the_interval_covers(n_strata):
-    rng = np.random.default_rng(0)
-    results = [with_strata(rng, n_strata, 0.4).result for _ in range(80)]
-    assert np.mean([result.effect_size for result in results]) == pytest.approx(0.4, abs=0.03)
-    covers = [low <= 0.4 <= high for low, high in (result.effect_interval for result in results)]
-    assert np.mean(covers) >= bounds(0.95, 80)[0]
+@pytest.mark.slow
+def test_strata_inflate_nothing_and_the_interval_covers():
+    rng, misses = np.random.default_rng(0), []
+    for n_strata in (8, 50):
+        draws = (with_strata(rng, n_strata, 0.4) for _ in range(REPLICATIONS // 2))
+        results = [fitted.test(batch) for fitted, batch in draws]
+        assert np.mean([result.effect_size for result in results]) == pytest.approx(0.4, abs=0.03)
+        lows, highs = np.transpose([result.effect_interval for result in results])
+        misses.append(~((lows <= 0.4) & (highs >= 0.4)))
+    assert_pooled_level(misses)
 
 
 def test_a_change_in_one_stratum_has_its_size_there():
-    explanation = with_strata(np.random.default_rng(0), 4, [1.5, 0, 0, 0])
-    assert explanation.features[0].effect_size == pytest.approx(1.5, abs=0.35)
+    fitted, batch = with_strata(np.random.default_rng(0), 4, [1.5, 0, 0, 0])
+    assert fitted.explain(batch).features[0].effect_size == pytest.approx(1.5, abs=0.35)

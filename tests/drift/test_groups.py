@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_level, assert_pooled_size, assert_rate, estimate_each
 from .tables import census, detector
 
 quick = partial(detector, n_landmarks=8, n_permutations=39)
@@ -28,11 +28,17 @@ def customers(rng, first=200, sizes=(3, 3), shift=0.0):
     return reference, visits(rng, tastes + shift, first + np.arange(50), sizes[1])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
-@pytest.mark.parametrize("strata", [None, pytest.param("region", marks=pytest.mark.slow)])
-def test_clusters(strata):
+def test_size_with_clusters():
+    cases = [(quick(clusters="user", strata=strata), customers) for strata in (None, "region")]
+    assert_pooled_size(estimate_each(cases, REPLICATIONS // 2))
+
+
+@pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
+@pytest.mark.parametrize("strata", [None, "region"])
+def test_power_with_clusters(strata):
     test = quick(clusters="user", strata=strata)
-    assert_size(estimate(test, customers, 250))
     assert_rate(estimate(test, partial(customers, shift=1), 20), 0.9, 1)
 
 
@@ -41,7 +47,7 @@ def test_clusters(strata):
 @pytest.mark.filterwarnings("ignore:Most of the batch's clusters")
 @pytest.mark.parametrize("options", [{"first": 0}, {"sizes": (12, 2)}], ids=["return", "larger"])
 def test_customers_who_return_or_have_longer_histories(options):
-    assert_rate(estimate(quick(clusters="user"), partial(customers, **options), 200), 0, 0.05)
+    assert_level(estimate(quick(clusters="user"), partial(customers, **options), REPLICATIONS))
 
 
 def regions(rng, shifts=(0, 0, 0)):
@@ -53,12 +59,19 @@ def regions(rng, shifts=(0, 0, 0)):
     return draw(600, [0.6, 0.3, 0.1], means), draw(150, [0.3, 0.3, 0.4], means + shifts)
 
 
-@pytest.mark.parametrize("n_landmarks", [8, pytest.param(None, marks=pytest.mark.slow)])
-def test_strata(n_landmarks):
-    test = quick(strata="region", n_landmarks=n_landmarks, bandwidth_scales=[1, 0.25])
-    assert_size(estimate(test, regions, 200))
-    opposite = partial(regions, shifts=(1, -1, 0))
-    assert_rate(estimate(test.set_params(n_permutations=199), opposite, 20), 0.9, 1)
+by_region = partial(quick, strata="region", bandwidth_scales=[1, 0.25])
+
+
+@pytest.mark.slow
+def test_size_with_strata():
+    cases = [(by_region(n_landmarks=n_landmarks), regions) for n_landmarks in (8, None)]
+    assert_pooled_size(estimate_each(cases, REPLICATIONS // 2))
+
+
+@pytest.mark.parametrize("n_landmarks", [8, None])
+def test_power_with_strata(n_landmarks):
+    test = by_region(n_landmarks=n_landmarks, n_permutations=199)
+    assert_rate(estimate(test, partial(regions, shifts=(1, -1, 0)), 20), 0.9, 1)
 
 
 def test_a_new_stratum_is_left_out_and_counted():

@@ -8,7 +8,7 @@ import pytest
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from .tables import detector
 
 quick = partial(detector, clusters="week", n_landmarks=8)
@@ -29,7 +29,7 @@ def history_and_week(rng, fault=None):
 
 @pytest.mark.slow
 def test_one_week_among_weeks_holds_its_level():
-    assert_size(cp.estimate_power(quick(), history_and_week, 200, random_state=0))
+    assert_size(cp.estimate_power(quick(), history_and_week, REPLICATIONS, random_state=0))
 
 
 @pytest.mark.parametrize("fault", [lambda x: np.nan, lambda x: 60 * x, lambda x: 0.0])

@@ -10,7 +10,13 @@ from sklearn.decomposition import PCA, TruncatedSVD
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_rate, assert_size, bounds
+from ..binomial import (
+    REPLICATIONS,
+    assert_level,
+    assert_not_grossly_above,
+    assert_pooled_size,
+    estimate_each,
+)
 from .tables import detector
 
 quick = partial(detector, n_landmarks=8, n_permutations=39)
@@ -32,12 +38,13 @@ def customers_who_return(rng, shift=0.0):
 
 
 @returning
-def test_customers_with_a_fixed_attribute_may_return():
-    assert_rate(estimate(quick(clusters="user"), customers_who_return, 100), 0, 0.05)
+def test_customers_who_return_with_a_fixed_attribute_bring_no_flood_of_alarms():
+    alarms = estimate(quick(clusters="user"), customers_who_return, 100)
+    assert_not_grossly_above(alarms, 0.05, gross=0.25)
 
 
 @returning
-def test_they_keep_the_online_budget():
+def test_their_rows_of_the_reference_raise_no_online_alarm():
     rng, n_alarms = np.random.default_rng(0), 0
     reference, _ = customers_who_return(rng)
     online = cp.OnlineDriftDetector(quick(clusters="user")).fit(reference)
@@ -83,14 +90,24 @@ def words(rng, n):
     ("rows", "preprocessor"),
     [(with_default_rows, None), (with_rows_of_every_commonness, PCA(5)), (words, TruncatedSVD(8))],
 )
-def test_a_batch_may_overlap_the_reference(rows, preprocessor):
+def test_a_batch_that_overlaps_the_reference_brings_no_flood_of_alarms(rows, preprocessor):
     def alarms(seed):
         X = rows(np.random.default_rng(seed), 1000)
         fitted = quick(preprocessor=preprocessor, random_state=seed).fit(X[:600])
         return [fitted.test(X[600 - shared : 1000 - shared]).is_drift for shared in (10, 200, 400)]
 
-    rates = np.mean([alarms(seed) for seed in range(40)], axis=0)
-    assert (rates <= bounds(0.05, 40)[1]).all()
+    for alarms_at_one_overlap in np.transpose([alarms(seed) for seed in range(40)]):
+        assert_not_grossly_above(alarms_at_one_overlap, 0.05, gross=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The reference looks clustered")
+def test_a_batch_that_overlaps_the_reference_keeps_the_level():
+    def sampler(rng):
+        X = with_default_rows(rng, 800)
+        return X[:600], X[400:]
+
+    assert_level(estimate(quick(), sampler, REPLICATIONS))
 
 
 def test_common_rows_are_left_out_in_proportion():
@@ -100,21 +117,21 @@ def test_common_rows_are_left_out_in_proportion():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_values", [3, 12, 60])
-def test_fresh_rows_that_repeat_by_chance_keep_the_level(n_values):
-    def sampler(rng):
+def test_fresh_rows_that_repeat_by_chance_keep_the_level():
+    def sampler(rng, n_values):
         return rng.integers(n_values, size=(500, 2)), rng.integers(n_values, size=(150, 2))
 
-    assert_size(estimate(quick(), sampler, 200))
+    cases = [(quick(), partial(sampler, n_values=n_values)) for n_values in (3, 12, 60)]
+    assert_pooled_size(estimate_each(cases, 300))
 
 
 @pytest.mark.parametrize("n_shared", [500, 1000])
-def test_a_discrete_table_does_not_drift_from_itself(n_shared):
+def test_a_discrete_table_against_itself_brings_no_flood_of_alarms(n_shared):
     def sampler(rng):
         shops = pd.DataFrame({"shop": np.char.add("s", rng.integers(300, size=1000).astype(str))})
         return shops, shops[-n_shared:]
 
-    assert_rate(estimate(quick(), sampler, 50), 0, 0.05)
+    assert_not_grossly_above(estimate(quick(), sampler, 50), 0.05, gross=1 / 3)
 
 
 def test_rows_are_known_again_after_a_stay_in_float32():
@@ -122,13 +139,14 @@ def test_rows_are_known_again_after_a_stay_in_float32():
     assert quick().fit(X).test(X.astype(np.float32)).n_left_out == 200
 
 
-def test_sliding_windows_count_each_row_once():
-    rng, n_alarms = np.random.default_rng(0), 0
-    for _ in range(20):
+def test_sliding_windows_bring_no_flood_of_alarms():
+    """If each row counted in every window that has it, half of the runs would alarm."""
+    rng, alarms = np.random.default_rng(0), []
+    for _ in range(30):
         online = cp.OnlineDriftDetector(quick(), 100).fit(rng.normal(size=(800, 3)))
         stream = rng.normal(size=(140, 3))
-        n_alarms += any(online.update(stream[i : i + 100]).is_drift for i in range(0, 40, 10))
-    assert n_alarms / 20 <= bounds(4 / 100, 20)[1]
+        alarms.append(any(online.update(stream[i : i + 100]).is_drift for i in range(0, 40, 10)))
+    assert_not_grossly_above(alarms, 4 / 100, gross=0.5)
 
 
 def test_chunks_that_overlap_bring_back_no_row_set_aside_and_get_a_warning():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..binomial import bounds
+from ..binomial import REPLICATIONS, assert_level
 from .history.shop import gross_only
 from .tables import detector
 
@@ -56,13 +56,14 @@ def test_a_fault_of_text_is_caught_and_put_into_words(fitted, words):
     assert re.search(words, change), change
 
 
+@pytest.mark.slow
 def test_clean_text_holds_the_level():
     alarms = []
-    for seed in range(100):
+    for seed in range(REPLICATIONS):
         rng = np.random.default_rng(seed)
         fitted = detector(random_state=seed, n_permutations=39, views=("columns",))
         alarms.append(fitted.fit(reviews(rng, 200)).test(reviews(rng, 60)).is_drift)
-    assert np.mean(alarms) <= bounds(0.05, 100)[1]
+    assert_level(alarms)
 
 
 def test_short_strings_are_text_when_declared():

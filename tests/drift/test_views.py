@@ -12,7 +12,7 @@ from scipy.special import xlogy
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
-from ..binomial import assert_size, bounds
+from ..binomial import REPLICATIONS, assert_size, bounds
 from .tables import census, compare, detector, every
 
 
@@ -74,6 +74,7 @@ def test_rows_that_are_not_held_still_count(monkeypatch):
     np.testing.assert_allclose(baseline.sample.totals, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
     monkeypatch.setattr("sklearn_cheapperm.drift._detector.count_held", lambda values: 150)
 
@@ -87,7 +88,8 @@ def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
     def sampler(rng):
         return rng.normal(size=(600, 1)), rng.normal(size=(60, 1))
 
-    assert_size(cp.estimate_power(InChunks(n_permutations=39), sampler, 300, random_state=0))
+    test = InChunks(n_permutations=39)
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.lone_strata import lone_strata_notice
 
-from ..binomial import bounds
+from ..binomial import assert_level
 from ..estimators import make
 
 
@@ -51,9 +51,10 @@ def test_unknown_names_unused_codes_and_long_lists():
     assert "and 3 more (150 rows)" in notice_for([[50] * 9, [500] + [0] * 8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_strata", [30, 3000])
-def test_samples_of_one_mix_get_no_notice(n_strata):
+def test_samples_of_one_mix_get_a_notice_once_in_a_thousand_at_most(n_strata):
     rng, labels = np.random.default_rng(0), np.repeat([0, 1], [3000, 100])
-    draws = rng.integers(n_strata, size=(500, len(labels)))
+    draws = (rng.integers(n_strata, size=len(labels)) for _ in range(45_000))
     notices = [lone_strata_notice(labels, strata, range(n_strata), None) for strata in draws]
-    assert np.mean([notice is not None for notice in notices]) <= bounds(1e-3, 500)[1]
+    assert_level([notice is not None for notice in notices], 1e-3)

@@ -10,7 +10,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.sums.partitioned import draw_shares
 
 from .. import dense
-from ..binomial import assert_size
+from ..binomial import REPLICATIONS, assert_size
 from ..estimators import make
 
 dask = pytest.importorskip("dask")
@@ -77,12 +77,13 @@ class Partitioning(cp.CheapSpectralMMDTest):
         return super().fit(da.from_array(X, 70), da.from_array(y, 110))
 
 
+@pytest.mark.slow
 def test_size_on_sorted_partitions():
     def sampler(rng):
         return np.sort(rng.normal(size=(200, 1)), axis=0), np.sort(rng.normal(size=(330, 1)), 0)
 
     test = Partitioning(n_landmarks=8, n_bins=32, n_permutations=39)
-    assert_size(cp.estimate_power(test, sampler, 300, random_state=0))
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 @pytest.mark.parametrize("cls", [cp.CheapMMDTest, cp.CheapWelchTest, cp.CheapDriftDetector])
@@ -109,9 +110,9 @@ def test_wrong_numbers_of_rows_are_refused():
         test.fit(rows, np.arange(39) % 2)
     with pytest.raises(ValueError, match="Y has 0 row"):
         test.fit(rows[:0], rows)
-    # Both partitions shrink, and either may be read first.
-    with pytest.raises(ValueError, match=r"Partition . of Y had 20 rows and now has 19.*persist"):
-        test.fit(rows.map_blocks(lambda part: part[1:]), rows)
+    shrinking = da.concatenate([rows[:20].map_blocks(lambda part: part[1:]), rows[20:]])
+    with pytest.raises(ValueError, match=r"Partition 0 of Y had 20 rows and now has 19.*persist"):
+        test.fit(shrinking, rows)
 
 
 def dying(part, client_id, marker):

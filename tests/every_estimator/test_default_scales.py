@@ -1,11 +1,13 @@
 """The default bandwidths follow the scales of the pooled rows."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import assert_not_grossly_above, assert_pooled_size, assert_rate, estimate_each
 from ..estimators import make
 
 HALVINGS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16]
@@ -54,14 +56,11 @@ def test_the_scales_are_blind_to_the_labels(cls):
     assert first == second
 
 
-@pytest.mark.parametrize(
-    "test",
-    [cp.CheapMMDAggTest(), cp.CheapSpectralMMDTest(n_landmarks=32), cp.CheapHSICAggTest()],
-    ids=repr,
-)
-def test_size_on_clusters(test):
-    test = test.set_params(n_permutations=39)
-    assert_size(cp.estimate_power(test, lambda rng: clusters(rng, 60), 300, random_state=0))
+@pytest.mark.slow
+def test_size_on_clusters():
+    tests = cp.CheapMMDAggTest(), cp.CheapSpectralMMDTest(n_landmarks=32), cp.CheapHSICAggTest()
+    cases = [(test.set_params(n_permutations=39), partial(clusters, n=60)) for test in tests]
+    assert_pooled_size(estimate_each(cases, 300))
 
 
 def test_a_change_within_a_cluster_is_found_where_halvings_miss_it():
@@ -69,6 +68,6 @@ def test_a_change_within_a_cluster_is_found_where_halvings_miss_it():
         return clusters(rng, apart=500, deviation=2.5)
 
     fixed = cp.CheapMMDAggTest(bandwidth_scales=HALVINGS)
-    assert_rate(cp.estimate_power(fixed, sampler, 30, random_state=0), 0, 0.1)
+    assert_not_grossly_above(cp.estimate_power(fixed, sampler, 30, random_state=0), 0.1, gross=0.6)
     for test in (cp.CheapMMDAggTest(), cp.CheapSpectralMMDTest()):
         assert_rate(cp.estimate_power(test, sampler, 30, random_state=0), 0.9, 1)

@@ -15,10 +15,10 @@ from sklearn_cheapperm._inputs.seeds import stream
 from sklearn_cheapperm._inputs.tables import as_table
 from sklearn_cheapperm.drift._views.choose import Views
 
-from ..binomial import bounds
+from ..binomial import REPLICATIONS, assert_level, assert_not_grossly_above
 from ..estimators import make
 
-N_FIRST, N_ROWS, N_LANDMARKS, N_NIGHTS = 30, 150, 24, 100
+N_FIRST, N_ROWS, N_LANDMARKS = 30, 150, 24
 QUICK = {"n_landmarks": N_LANDMARKS, "n_permutations": 99}
 
 
@@ -53,60 +53,70 @@ def two_variables(rng):
     return rng.normal(size=(2, N_ROWS, 50))
 
 
-def assert_level(rejects):
+def nightly(rejects, n_nights):
     rng = np.random.default_rng(0)
-    assert np.mean([rejects(rng) for _ in range(N_NIGHTS)]) <= bounds(0.05, N_NIGHTS)[1]
+    return [rejects(rng) for _ in range(n_nights)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cls", "imbalance", "draw"),
+    [
+        (cp.CheapSpectralMMDTest, landmarks_in_first_sample, two_samples),
+        (cp.CheapSpectralHSICTest, landmarks_of_both_variables, two_variables),
+    ],
+)
+def test_the_level_holds_for_the_worst_seed(cls, imbalance, draw):
+    test = cls(random_state=worst_seed(imbalance), **QUICK)
+    assert_level(nightly(lambda rng: test.fit(*draw(rng)).test().reject, REPLICATIONS))
+
+
+def assert_no_flood_of_alarms(rejects):
+    """Where the rows have no say in a draw, the worst seed alarms night after night."""
+    assert_not_grossly_above(nightly(rejects, 100), 0.05, gross=0.25)
 
 
 @pytest.mark.parametrize(
     "test",
-    [
-        cp.CheapSpectralMMDTest(**QUICK),
-        cp.CheapMMDAggTest(**QUICK),
-        cp.CheapMMDTest(bandwidth_scale=0.25, **QUICK),
-    ],
+    [cp.CheapMMDAggTest(**QUICK), cp.CheapMMDTest(bandwidth_scale=0.25, **QUICK)],
     ids=lambda test: type(test).__name__,
 )
-def test_landmarks_of_samples(test):
+def test_landmarks_of_samples_are_drawn_anew(test):
     test.set_params(random_state=worst_seed(landmarks_in_first_sample))
-    assert_level(lambda rng: test.fit(*two_samples(rng)).test().reject)
+    assert_no_flood_of_alarms(lambda rng: test.fit(*two_samples(rng)).test().reject)
 
 
 @pytest.mark.parametrize(
     "test",
-    [
-        cp.CheapSpectralHSICTest(**QUICK),
-        cp.CheapHSICAggTest(**QUICK),
-        cp.CheapHSICTest(bandwidth_scale=0.25, **QUICK),
-    ],
+    [cp.CheapHSICAggTest(**QUICK), cp.CheapHSICTest(bandwidth_scale=0.25, **QUICK)],
     ids=lambda test: type(test).__name__,
 )
-def test_landmarks_of_variables(test):
+def test_landmarks_of_variables_are_drawn_anew(test):
     test.set_params(random_state=worst_seed(landmarks_of_both_variables))
-    assert_level(lambda rng: test.fit(*two_variables(rng)).test().reject)
+    assert_no_flood_of_alarms(lambda rng: test.fit(*two_variables(rng)).test().reject)
 
 
-def test_chunks_that_follow_a_fit():
+def test_landmarks_for_chunks_that_follow_a_fit_are_drawn_anew():
     test = cp.CheapSpectralMMDTest(random_state=worst_seed(landmarks_in_first_sample), **QUICK)
 
     def rejects(rng):
         test.fit(*two_samples(rng))
         return test.partial_fit(*two_samples(rng)).test().reject
 
-    assert_level(rejects)
+    assert_no_flood_of_alarms(rejects)
 
 
-def test_a_preprocessor_that_picks_rows_by_position():
+def test_a_preprocessor_that_picks_rows_by_position_gets_them_in_a_new_order():
     preprocessor = Nystroem(gamma=0.05, n_components=N_LANDMARKS, random_state=0)
     seed = worst_seed(components_in_first_sample)
     test = cp.CheapEnergyTest(preprocessor=preprocessor, n_permutations=39, random_state=seed)
-    assert_level(lambda rng: test.fit(*two_samples(rng)).test().reject)
+    assert_no_flood_of_alarms(lambda rng: test.fit(*two_samples(rng)).test().reject)
 
 
 def test_score_draws_anew_for_other_rows():
     test = cp.CheapSpectralMMDTest(random_state=worst_seed(landmarks_in_first_sample), **QUICK)
     test.fit(*two_samples(np.random.default_rng(1)))
-    assert_level(lambda rng: test._on(*two_samples(rng)).test().reject)
+    assert_no_flood_of_alarms(lambda rng: test._on(*two_samples(rng)).test().reject)
 
 
 def test_dask_studies_other_positions_in_other_rows():

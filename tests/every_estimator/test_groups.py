@@ -20,11 +20,19 @@ from sklearn_cheapperm._engine.schemes.groups import grouped_bins
 from sklearn_cheapperm._inputs.dataset import Dataset
 
 from .. import dense
-from ..binomial import assert_rate, assert_size, bounds
+from ..binomial import (
+    REPLICATIONS,
+    assert_level,
+    assert_pooled_size,
+    assert_rate,
+    assert_size,
+    estimate_each,
+)
 from ..estimators import CHEAP, INDEPENDENCE, TESTS, TWO_SAMPLE, make
 
 estimate = partial(cp.estimate_power, random_state=0)
 SAMPLE_TESTS = [cls for cls in CHEAP if cls in TWO_SAMPLE]
+INDEPENDENCE_TESTS = [cls for cls in CHEAP if cls in INDEPENDENCE]
 QUICK = {"n_permutations": 39}
 
 
@@ -130,23 +138,20 @@ def test_enumerated_pairs_give_scipys_pvalue(cls, n):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.parametrize("kind", ["clusters", "strata", "paired"])
-@pytest.mark.parametrize("cls", SAMPLE_TESTS)
-def test_size_of_every_two_sample_test(cls, kind):
-    n = 12 if cls is cp.CheapPolynomialTest else 40
-    sampler = {
-        "clusters": partial(poisson, n=n),
-        "strata": partial(stratified, n_strata=3, n=150),
-        "paired": partial(pairs, n=n),
-    }[kind]
-    test = quick_in_strata(cls) if kind == "strata" else quick(cls)
-    test.set_params(paired=kind == "paired")
-    if kind == "paired" or kind in cls._honours:
-        assert_size(estimate(test, sampler, 250))
-    else:
-        with pytest.raises(ValueError, match=f"{cls.__name__} cannot honour strata"):
-            estimate(test, sampler, 1)
+def test_size_of_each_scheme_over_all_two_sample_tests(kind):
+    def case(cls):
+        n = 12 if cls is cp.CheapPolynomialTest else 40
+        return {
+            "clusters": (quick(cls), partial(poisson, n=n)),
+            "strata": (quick_in_strata(cls), partial(stratified, n_strata=3, n=150)),
+            "paired": (quick(cls).set_params(paired=True), partial(pairs, n=n)),
+        }[kind]
+
+    cases = [case(cls) for cls in SAMPLE_TESTS if kind != "strata" or kind in cls._honours]
+    assert_pooled_size(estimate_each(cases, 250))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 @pytest.mark.parametrize(
     "sampler",
@@ -154,27 +159,28 @@ def test_size_of_every_two_sample_test(cls, kind):
         partial(poisson, n=200),
         lambda rng: clustered(rng, np.minimum(rng.zipf(2, (2, 150)), 100)),
         partial(stratified, n_strata=3, n=600),
-        pytest.param(partial(stratified, n_strata=5000, n=4000), marks=pytest.mark.slow),
+        partial(stratified, n_strata=5000, n=4000),
     ],
     ids=["poisson", "heavy-tailed", "3 strata", "5000 strata"],
 )
 def test_size(sampler):
     test = cp.CheapEnergyTest(**QUICK)
-    assert_size(estimate(test, sampler, 600))
+    assert_size(estimate(test, sampler, REPLICATIONS))
 
 
 def test_ignoring_the_groups_alarms():
     for sampler in (poisson, partial(stratified, n_strata=3)):
         plain = estimate(cp.CheapEnergyTest(**QUICK), lambda rng, f=sampler: f(rng)[:2], 100)
-        assert plain.power > bounds(0.05, 100)[1]
+        assert plain.power > 3 * 0.05
 
 
+@pytest.mark.slow
 def test_clusters_of_unlike_size_are_thinned():
     def sampler(rng):
         return clustered(rng, [6 * (1 + rng.poisson(2, 30)), 1 + rng.poisson(2, 90)])
 
     with pytest.warns(UserWarning, match="thinned"):
-        assert_rate(estimate(cp.CheapEnergyTest(**QUICK), sampler, 600), 0, 0.05)
+        assert_level(estimate(cp.CheapEnergyTest(**QUICK), sampler, REPLICATIONS))
 
 
 @pytest.mark.slow
@@ -201,23 +207,32 @@ def test_opposite_shifts_and_paired_shifts_are_found(cls):
     assert_rate(estimate(quick(cls).set_params(paired=True), partial(pairs, shift=0.3), 40), 0.9, 1)
 
 
-def confounded(rng, n_strata, slopes=0.0, n=260):
+def confounded(rng, cls, n_strata, slope=0.0, n=260):
     ids = rng.integers(n_strata, size=n)
     y, z = rng.normal(0, 2, n_strata)[ids] + rng.normal(size=(2, n))
-    return y, z + np.resize(slopes, n_strata)[ids] * y, {"strata": ids}
+    z += slope * y
+    if cls is cp.CheapJointIndependenceTest:
+        return np.column_stack([y, z]), {"strata": ids}
+    return y, z, {"strata": ids}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* rows are left out")
+@pytest.mark.parametrize("n_strata", [3, 60])
+def test_size_given_a_stratum_over_all_tests_of_independence(n_strata):
+    cases = [
+        (quick_in_strata(cls), partial(confounded, cls=cls, n_strata=n_strata))
+        for cls in INDEPENDENCE_TESTS
+    ]
+    assert_pooled_size(estimate_each(cases, 200))
 
 
 @pytest.mark.filterwarnings("ignore:.* rows are left out")
-@pytest.mark.parametrize("n_strata", [3, pytest.param(60, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("cls", [cls for cls in CHEAP if cls in INDEPENDENCE])
-def test_independence_given_a_stratum(cls, n_strata):
-    def sampler(rng, slopes=0.0):
-        y, z, keywords = confounded(rng, n_strata, slopes)
-        is_joint = cls is cp.CheapJointIndependenceTest
-        return (np.column_stack([y, z]), keywords) if is_joint else (y, z, keywords)
-
-    assert_size(estimate(quick_in_strata(cls), sampler, 200))
-    assert_rate(estimate(quick_in_strata(cls), partial(sampler, slopes=1.5), 20), 0.9, 1)
+@pytest.mark.parametrize("n_strata", [3, 60])
+@pytest.mark.parametrize("cls", INDEPENDENCE_TESTS)
+def test_dependence_within_strata_is_found(cls, n_strata):
+    sampler = partial(confounded, cls=cls, n_strata=n_strata, slope=1.5)
+    assert_rate(estimate(quick_in_strata(cls), sampler, 20), 0.9, 1)
 
 
 @pytest.mark.parametrize("name", ["clusters", "strata"])
@@ -293,7 +308,7 @@ def test_no_test_ignores_them(cls, name):
     if name in cls._honours:
         assert make(cls).fit(X, labels, **{name: ids}).test() != make(cls).fit(X, labels).test()
     else:
-        with pytest.raises(ValueError, match=f"cannot honour {name}"):
+        with pytest.raises(ValueError, match=f"{cls.__name__} cannot honour {name}"):
             make(cls).fit(X, labels, **{name: ids})
 
 

@@ -23,7 +23,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 
 import sklearn_cheapperm as cp
 
-from ..binomial import assert_size
+from ..binomial import REPLICATIONS, assert_size
 from ..estimators import ESTIMATORS, TESTS, TWO_SAMPLE, make
 
 Y, Z = np.random.default_rng(0).normal(size=(2, 60, 4))
@@ -188,16 +188,14 @@ def noise(rng):
     return rng.normal(5, 3, (50, 15)), rng.normal(5, 3, (70, 15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "test",
     [
         make_pipeline(StandardScaler(), PCA(10), cp.CheapMMDTest(n_permutations=39)),
         cp.CheapMMDTest(preprocessor=make_pipeline(StandardScaler(), PCA(3)), n_permutations=39),
-        pytest.param(
-            cp.TunedTest(
-                GridSearchCV(cp.CheapMMDTest(n_permutations=39), {"bandwidth": [3, 10, 30]}, cv=2)
-            ),
-            marks=pytest.mark.slow,
+        cp.TunedTest(
+            GridSearchCV(cp.CheapMMDTest(n_permutations=39), {"bandwidth": [3, 10, 30]}, cv=2)
         ),
         cp.TunedTest(
             make_pipeline(LinearDiscriminantAnalysis(), cp.CheapMMDTest(n_permutations=39))
@@ -206,4 +204,4 @@ def noise(rng):
     ids=["pipeline", "preprocessor", "search", "supervised"],
 )
 def test_size_of_workflows(test):
-    assert_size(cp.estimate_power(test, noise, 500, random_state=0))
+    assert_size(cp.estimate_power(test, noise, REPLICATIONS, random_state=0))

@@ -10,7 +10,7 @@ from sklearn.kernel_approximation import Nystroem
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.baselines import CrossHSICTest, CrossMMDTest
 
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from ..estimators import CHEAP, TWO_SAMPLE, make
 
 estimate = partial(cp.estimate_power, random_state=0)
@@ -81,7 +81,7 @@ class InChunks(cp.CheapRFFTest):
 @pytest.mark.parametrize("feature_map", [None, Nystroem(gamma=5, n_components=10)])
 def test_size_of_partial_fit(feature_map):
     test = InChunks(16, feature_map=feature_map, n_permutations=39)
-    assert_size(estimate(test, SAMPLES["odd"], 500))
+    assert_size(estimate(test, SAMPLES["odd"], REPLICATIONS))
 
 
 @pytest.mark.slow
@@ -94,20 +94,25 @@ def test_welch_keeps_its_size_when_variances_differ():
 
 @pytest.mark.parametrize("cls", [CrossMMDTest, CrossHSICTest])
 def test_baselines_are_near_their_level_in_large_samples(cls):
-    assert_rate(estimate(cls(), lambda rng: tuple(rng.normal(size=(2, 200, 5))), 600), 0.05, 0.05)
+    def sampler(rng):
+        return tuple(rng.normal(size=(2, 200, 5)))
+
+    assert_rate(estimate(cls(), sampler, REPLICATIONS), 0.05, 0.05)
 
 
 def autoregression(rng, n):
     return lfilter([1], [1, -0.9], rng.normal(size=n + 100))[100:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [cp.CheapEnergyTest, cp.CheapHSICTest])
 def test_blocks_tame_autocorrelation(cls):
     def sampler(rng):
         return autoregression(rng, 4096), autoregression(rng, 4096)
 
     assert estimate(cls(n_permutations=39), sampler, 30).power > 0.5
-    assert_rate(estimate(cls(shuffle=False, n_permutations=39), sampler, 200), 0.05, 0.05)
+    in_blocks = cls(shuffle=False, n_permutations=39)
+    assert_rate(estimate(in_blocks, sampler, REPLICATIONS), 0.05, 0.05)
 
 
 def shifted(rng):
@@ -166,11 +171,12 @@ def test_power_against_what_each_test_is_made_for(cls, sampler):
     assert_rate(estimate(test, sampler, 50), 0.95, 1)
 
 
+@pytest.mark.slow
 def test_no_pair_of_columns_shows_the_parity():
     def pair(rng):
         return tuple(parity(rng)[:, 1:].T)
 
-    assert_size(estimate(cp.CheapHSICTest(n_permutations=39), pair, 300))
+    assert_size(estimate(cp.CheapHSICTest(n_permutations=39), pair, REPLICATIONS))
 
 
 def test_sorting_costs_no_power():

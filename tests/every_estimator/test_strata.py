@@ -14,7 +14,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.strata import MOST_MATCHES, match
 
 from .. import dense
-from ..binomial import assert_rate, assert_size
+from ..binomial import assert_pooled_size, assert_rate, estimate_each
 from ..estimators import CHEAP, TWO_SAMPLE, make
 
 estimate = partial(cp.estimate_power, random_state=0)
@@ -111,29 +111,28 @@ def test_binned_subjects_give_the_differences_of_the_conditions_means():
     assert result.n_left_out == 0
 
 
-@pytest.mark.parametrize("cls", K_SAMPLE_TESTS)
-def test_size_of_every_test(cls):
-    test = make(
-        cls, n_permutations=39, **({"n_landmarks": 12} if "Spectral" in cls.__name__ else {})
-    )
-    assert_size(estimate(test.set_params(n_bins=32), partial(ragged, n_strata=25), 200))
+@pytest.mark.slow
+def test_size_over_all_tests():
+    def quick(cls):
+        landmarks = {"n_landmarks": 12} if "Spectral" in cls.__name__ else {}
+        return make(cls, n_bins=32, n_permutations=39, **landmarks)
+
+    cases = [(quick(cls), partial(ragged, n_strata=25)) for cls in K_SAMPLE_TESTS]
+    assert_pooled_size(estimate_each(cases, 200))
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
-@pytest.mark.parametrize(
-    "sampler",
-    [
+def test_size_over_all_layouts():
+    samplers = [
         partial(ragged, n_strata=150),
         partial(ragged, n_strata=150, n_samples=9),
         lambda rng: rows_of(rng, rng.integers(15, 80, (3, 4))),
         lambda rng: rows_of(rng, np.array([[90, 60, 0], [40, 80, 70], [0, 50, 90]])),
         in_clusters,
-    ],
-    ids=["ragged", "split tuples", "large", "large and incomplete", "clusters"],
-)
-def test_size(sampler):
-    assert_size(estimate(cp.CheapSpectralMMDTest(n_landmarks=8, n_permutations=39), sampler, 250))
+    ]
+    test = cp.CheapSpectralMMDTest(n_landmarks=8, n_permutations=39)
+    assert_pooled_size(estimate_each([(test, sampler) for sampler in samplers], 250))
 
 
 @pytest.mark.parametrize("cls", [cp.CheapSpectralMMDTest, cp.CheapEnergyTest])

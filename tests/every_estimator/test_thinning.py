@@ -11,7 +11,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.thinning import differ_in_size, thinned
 from sklearn_cheapperm._engine.schemes.units import Units
 
-from ..binomial import assert_rate
+from ..binomial import REPLICATIONS, assert_level, assert_not_grossly_above, assert_rate
 
 pytestmark = pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 estimate = partial(cp.estimate_power, cp.CheapEnergyTest(n_permutations=39), random_state=0)
@@ -33,12 +33,17 @@ def month_and_day(rng, shift=0.0):
     return Y, Z + shift, {"clusters": ids}
 
 
-def test_a_month_against_a_day():
+@pytest.mark.slow
+def test_a_month_against_a_day_keeps_the_level():
     with pytest.warns(UserWarning, match="more false alarms"):
-        assert_rate(estimate(month_and_day, 300), 0, 0.05)
+        assert_level(estimate(month_and_day, REPLICATIONS))
+
+
+def test_a_shift_between_a_month_and_a_day_is_found():
     assert_rate(estimate(partial(month_and_day, shift=0.5), 20), 0.9, 1)
 
 
+@pytest.mark.slow
 def test_even_sizes_against_heavy_tailed_ones():
     def sampler(rng):
         even = sample_of(rng, np.full(400, 3), rng.normal(size=400))
@@ -46,7 +51,7 @@ def test_even_sizes_against_heavy_tailed_ones():
         (Y, Z), ids, _ = zip(even, heavy, strict=True)
         return Y, Z, {"clusters": ids}
 
-    assert_rate(estimate(sampler, 400), 0, 0.05)
+    assert_level(estimate(sampler, REPLICATIONS))
 
 
 def two_strata(rng, factor=1):
@@ -62,17 +67,18 @@ def two_strata(rng, factor=1):
 @pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, 4])
 def test_sizes_are_compared_within_strata(factor):
-    assert_rate(estimate(partial(two_strata, factor=factor), 300), 0, 0.05)
+    assert_level(estimate(partial(two_strata, factor=factor), REPLICATIONS))
 
 
-def test_a_changed_mix_of_strata_thins_nothing():
-    rng, n_thinned = np.random.default_rng(0), 0
+def test_a_changed_mix_of_strata_is_not_taken_for_clusters_of_unlike_size():
+    """If sizes were compared across strata, nearly every draw would be thinned."""
+    rng, are_thinned = np.random.default_rng(0), []
     for _ in range(50):
         Y, Z, ids = two_strata(rng)
         labels = np.repeat([0, 1], [len(Y), len(Z)])
         clusters, strata = (np.concatenate(ids[name]).astype(int) for name in ids)
-        n_thinned += differ_in_size(Units.of(labels, clusters, strata))
-    assert n_thinned <= 4
+        are_thinned.append(differ_in_size(Units.of(labels, clusters, strata)))
+    assert_not_grossly_above(are_thinned, 0.005, gross=0.2)
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(2, 60), st.integers(1, 5))

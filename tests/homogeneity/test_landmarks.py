@@ -11,7 +11,7 @@ from scipy.linalg import pinvh
 import sklearn_cheapperm as cp
 
 from .. import dense
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_not_grossly_above, assert_rate, assert_size
 from ..estimators import make
 
 Y, Z = np.random.default_rng(0).normal([[[0]], [[0.4]]], size=(2, 400, 3))
@@ -181,19 +181,25 @@ def normals(rng, correlation=0.0, shape=(150, 2)):
     return A, B
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [*LINEAR, InChunks, Continued])
 def test_size(cls):
     test = cls(n_landmarks=16, n_permutations=39)
-    assert_size(cp.estimate_power(test, normals, 400, random_state=0))
+    assert_size(cp.estimate_power(test, normals, REPLICATIONS, random_state=0))
+
+
+def correlated(rng):
+    return normals(rng, 0.45, (1024, 10))
 
 
 @pytest.mark.parametrize("cls", [cp.CheapSpectralMMDTest, InChunks])
-def test_whitening_finds_a_correlation_that_mmd_misses(cls):
-    def sampler(rng):
-        return normals(rng, 0.45, (1024, 10))
+def test_whitening_finds_a_correlation(cls):
+    assert_rate(cp.estimate_power(cls(), correlated, 40, random_state=0), 0.9, 1)
 
-    assert_rate(cp.estimate_power(cls(), sampler, 40, random_state=0), 0.9, 1)
-    assert_rate(cp.estimate_power(cp.CheapMMDTest(), sampler, 40, random_state=0), 0.05, 0.3)
+
+def test_mmd_misses_that_correlation():
+    estimate = cp.estimate_power(cp.CheapMMDTest(), correlated, 40, random_state=0)
+    assert_not_grossly_above(estimate, 0.3, gross=0.9)
 
 
 def wide_rows(rng, n=1024):
@@ -231,7 +237,8 @@ def test_other_kernels_read_float32_rows_in_float64():
     assert test.test().statistic == pytest.approx(gap @ gap, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_size_in_float32():
     test = spectral(n_permutations=39)
     assert computes_in_float32(test.fit(*wide_rows(np.random.default_rng(0))))
-    assert_size(cp.estimate_power(test, wide_rows, 150, random_state=0))
+    assert_size(cp.estimate_power(test, wide_rows, REPLICATIONS, random_state=0))

@@ -10,7 +10,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.features.landmarks import draw_rows
 
 from .. import dense
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from ..estimators import make
 
 Y, NOISE = np.random.default_rng(0).normal(size=(2, 203, 3))
@@ -45,10 +45,13 @@ def test_ridges_equal_the_dense_formula(swap_size):
     dense.assert_independence(test, matrices, tolerance=1e-6, level=1)
 
 
+@pytest.mark.slow
 def test_size():
+    def sampler(rng):
+        return rng.normal(size=(2, 139, 2))
+
     test = cp.CheapSpectralHSICTest(n_landmarks=16, n_permutations=39)
-    estimate = cp.estimate_power(test, lambda rng: rng.normal(size=(2, 139, 2)), 400, None, 0)
-    assert_size(estimate)
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 def test_whitening_finds_a_product_that_hsic_misses():

@@ -178,15 +178,16 @@ WAYS = {
 
 @pytest.fixture(scope="module")
 def new_and_upgraded():
+    """Each case with its answers, as in a stored file."""
     upgraded = [case for case, _ in load(FOLDER / "0.1.0-options.pickle.gz")]
-    return [*fitted_estimators(), *upgraded]
+    return [(case, answers(*case)) for case in (*fitted_estimators(), *upgraded)]
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_every_way_of_storing_keeps_the_answers(new_and_upgraded, way, tmp_path):
-    for estimator, *data in new_and_upgraded:
+    for (estimator, *data), expected in new_and_upgraded:
         restored = WAYS[way](estimator, tmp_path)
-        assert answers(restored, *data) == pytest.approx(answers(estimator, *data), rel=1e-12)
+        assert answers(restored, *data) == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_pickle_names_nothing_private(new_and_upgraded):

@@ -6,18 +6,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ...binomial import bounds
+from ...binomial import REPLICATIONS, assert_level, assert_not_grossly_above, assert_pooled_level
 from .shop import START, flagged, orders, watcher
 
 
-def share_of_alarms(draw, n_histories, n_days=25, **parameters):
+def alarms_on_the_next_day(draw, n_histories, n_days):
     alarms = []
     for seed in range(n_histories):
         table = draw(np.random.default_rng(seed), range(n_days + 1))
         is_past = table.date < table.date.max()
-        detector = watcher(random_state=seed, **parameters).fit(table[is_past])
+        detector = watcher(random_state=seed).fit(table[is_past])
         alarms.append(detector.test(table[~is_past]).is_drift)
-    return np.mean(alarms)
+    return alarms
+
+
+def few_orders(rng, days):
+    return orders(rng, days, 80)
 
 
 def with_passing_categories(rng, days):
@@ -28,23 +32,21 @@ def with_passing_categories(rng, days):
     return pd.DataFrame({"date": START + pd.to_timedelta(day, "D"), "coupon": coupon})
 
 
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda rng, days: orders(rng, days, 80),
-        pytest.param(with_passing_categories, marks=pytest.mark.slow),
-    ],
-    ids=["shop", "coupons"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("draw", [few_orders, with_passing_categories], ids=["shop", "coupons"])
 def test_the_level_holds_on_exchangeable_days(draw):
-    assert share_of_alarms(draw, 100, n_days=19) <= bounds(0.05, 100)[1]
+    assert_level(alarms_on_the_next_day(draw, REPLICATIONS, n_days=19))
 
 
+@pytest.mark.slow
 def test_weekdays_and_a_trend_are_ordinary_movement():
-    table = orders(np.random.default_rng(0), range(240), trend=0.01, weekend=1)
-    is_past = table.date < START + pd.Timedelta(days=56)
-    results = watcher().fit(table[is_past]).test_batches(table[~is_past])
-    assert np.mean([result.is_new for result in results]) <= bounds(0.05, len(results))[1]
+    def new_alarms(seed):
+        table = orders(np.random.default_rng(seed), range(240), trend=0.01, weekend=1)
+        is_past = table.date < START + pd.Timedelta(days=56)
+        results = watcher(random_state=seed).fit(table[is_past]).test_batches(table[~is_past])
+        return [result.is_new for result in results]
+
+    assert_pooled_level([new_alarms(seed) for seed in range(5)])
 
 
 def test_a_weekday_that_looks_like_a_weekend_stands_out():
@@ -127,8 +129,11 @@ def test_a_short_history_has_a_rule_and_says_so():
     assert flagged(explanation) == ["price"]
     assert "RULE, NOT A TEST" in repr(result)
     assert "a rule and not a test" in str(explanation)
-    quiet = share_of_alarms(lambda rng, days: orders(rng, days, 80), 60, n_days=8)
-    assert quiet <= bounds(0.05, 60)[1]
+
+
+def test_the_rule_does_not_alarm_on_a_third_of_ordinary_days():
+    """A rule promises no level."""
+    assert_not_grossly_above(alarms_on_the_next_day(few_orders, 60, n_days=8), 0.05, gross=1 / 3)
 
 
 def test_nineteen_periods_make_a_test():

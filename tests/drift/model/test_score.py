@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import sklearn_cheapperm as cp
 
-from ...binomial import bounds
+from ...binomial import assert_level, assert_pooled_level, assert_rate
 from .loans import (
     days,
     detector,
@@ -34,11 +34,12 @@ def rows_in_groups(rng, n_groups, size, first, shares):
     return np.column_stack([x, cluster, stratum, x + noise > 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "groups"), [(1, {}), (8, {"clusters": 1}), (1, {"strata": 2})], ids=str
 )
 def test_false_alarms_with_few_labels_clusters_or_another_mix_of_strata(size, groups):
-    rng, alpha, n_replications, found = np.random.default_rng(0), 0.5, 150, []
+    rng, alpha, n_replications, found = np.random.default_rng(0), 0.5, 200, []
     model = LogisticRegression().fit([[-1], [1]], [0, 1])
     shares = (0.3, 0.7) if "strata" in groups else (0.7, 0.3)
     fitted = cp.CheapDriftDetector(
@@ -57,11 +58,12 @@ def test_false_alarms_with_few_labels_clusters_or_another_mix_of_strata(size, gr
         batch[rng.random(len(batch)) < 0.5, 3] = np.nan
         result = fitted.set_params(random_state=seed).fit(reference).test(batch)
         assert result.names == ("columns", "prediction", "score")
-        found.append([result.is_drift, *(result.pvalues[1:] <= 0.2)])
-    overall, of_prediction, of_score = np.mean(found, axis=0)
-    assert overall <= bounds(alpha, n_replications)[1]
-    assert max(of_prediction, of_score) <= bounds(0.2, n_replications)[1]
-    assert of_score >= bounds(0.15, n_replications)[0]
+        found.append([result.is_drift, result.pvalue <= 0.2, *(result.pvalues[1:] <= 0.2)])
+    alarms, of_all_views, of_prediction, of_score = np.transpose(found)
+    assert_level(alarms, alpha)
+    assert_level(of_all_views, 0.2)
+    assert_level(of_prediction, 0.2)
+    assert_rate(of_score, 0.15, 0.2)
 
 
 @pytest.mark.parametrize("step", [1, 5])
@@ -82,14 +84,19 @@ def test_a_rise_is_no_alarm():
     assert not watching.test(days(rng, [10])).is_drift
 
 
+@pytest.mark.slow
 def test_the_history_holds_its_level_with_a_score_among_its_summaries():
     rng, model = np.random.default_rng(3), LogisticRegression().fit([[-1], [1]], [0, 1])
-    day = np.arange(230).repeat(200)
-    x, luck = rng.normal(size=len(day)), rng.lognormal(0, 0.3, 230)[day]
-    table = np.column_stack([day, x, x + luck * rng.normal(size=len(day)) > 0])
     fitted = cp.HistoryDriftDetector(0, model=model, target=2, scoring=quick_scorer, random_state=0)
-    results = fitted.fit(table[day < 30]).test_batches(table[day >= 30])
-    assert np.mean([result.is_new for result in results]) <= bounds(0.05, 200)[1]
+    day = np.arange(230).repeat(200)
+
+    def new_alarms():
+        x, luck = rng.normal(size=len(day)), rng.lognormal(0, 0.3, 230)[day]
+        table = np.column_stack([day, x, x + luck * rng.normal(size=len(day)) > 0])
+        results = fitted.fit(table[day < 30]).test_batches(table[day >= 30])
+        return [result.is_new for result in results]
+
+    assert_pooled_level([new_alarms() for _ in range(5)])
 
 
 def test_labels_that_come_two_weeks_later():
