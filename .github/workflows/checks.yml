@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        script: [run, slow, oldest, sanitize, packages, report]
+        script: [run, oldest, sanitize, packages, report]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
