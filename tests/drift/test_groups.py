@@ -156,7 +156,7 @@ def test_a_batch_that_lies_mostly_in_a_small_stratum_warns():
         pd.DataFrame({"region": np.arange(1000) < count, "x": rng.normal(size=1000)})
         for count in (20, 900)
     )
-    with pytest.warns(UserWarning, match="1,000 rows were not tested.*coarser strata"):
+    with pytest.warns(UserWarning, match="1,000 rows were not tested.*a larger reference"):
         assert quick(strata="region").fit(reference).test(batch).n_left_out > 500
 
 

@@ -144,15 +144,15 @@ def test_searches():
     assert cross_val_score(make(cp.CheapHSICTest), Y, Y + 0.1 * Z, cv=3, params={}).min() > 3
 
 
-def test_a_fold_of_one_sample_names_the_way_out():
-    with pytest.raises(ValueError, match="StratifiedKFold"):
-        cross_val_score(cp.CheapMMDTest(), X, np.sort(LABELS), error_score="raise")
-    search = GridSearchCV(cp.CheapMMDTest(), {"bandwidth": [1, 2]})
-    with (
-        pytest.warns(UserWarning, match="Scoring failed|non-finite"),
-        pytest.raises(ValueError, match="StratifiedKFold"),
-    ):
+def test_a_fold_of_one_sample_scores_nothing_and_names_the_way_out():
+    with pytest.warns(UserWarning, match="scores 0.*StratifiedKFold"):
+        scores = cross_val_score(make(cp.CheapMMDTest), X, np.sort(LABELS), error_score="raise")
+    assert (scores == 0).tolist() == [True, True, False, True, True]  # The middle fold has both.
+
+    search = GridSearchCV(make(cp.CheapMMDTest), {"bandwidth": [1, 2]}, error_score="raise")
+    with pytest.warns(UserWarning, match="scores 0.*StratifiedKFold"):
         search.fit(X, np.sort(LABELS))
+    assert search.cv_results_["split0_test_score"].tolist() == [0, 0]
 
 
 def test_stack_samples_keeps_containers_and_order(frames):

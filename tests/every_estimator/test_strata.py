@@ -167,7 +167,7 @@ def test_a_sample_that_shares_no_stratum_is_refused(sample):
 
 @pytest.mark.parametrize(
     ("size", "n_left_out", "remedy"),
-    [(3, 40, "coarser strata. If"), (5, 40, "coarser strata. If"), (7, 120, "swap_size=2.* 40")],
+    [(3, 40, "nearest neighbours"), (5, 40, "nearest neighbours"), (7, 120, "swap_size=2.* 40")],
 )
 def test_independence_tests_warn_of_rows_that_fill_no_tuple(size, n_left_out, remedy):
     y, z = np.random.default_rng(0).normal(size=(2, 40 * size))
