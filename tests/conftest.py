@@ -1,5 +1,4 @@
 import gc
-import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -20,35 +19,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("quick")
-
-
-#: A test that uses one of these is a study of size or power.
-BINOMIAL = {
-    "assert_level",
-    "assert_not_grossly_above",
-    "assert_pooled_level",
-    "assert_pooled_size",
-    "assert_rate",
-    "assert_size",
-    "bounds",
-}
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_pyfunc_call(pyfuncitem):
-    """A study repeats a few paths thousands of times, so tracing it for coverage only slows it.
-
-    The marker `no_cover` would not do: a worker of xdist has two tracers, and it pauses one.
-    """
-    is_study = BINOMIAL & set(pyfuncitem.function.__code__.co_names)
-    if not (is_study and pyfuncitem.config.getoption("cov_source", None)):
-        return (yield)
-    tracer = sys.gettrace()
-    sys.settrace(None)
-    try:
-        return (yield)
-    finally:
-        sys.settrace(tracer)
 
 
 def pytest_collection_finish():

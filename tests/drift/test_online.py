@@ -29,6 +29,7 @@ def test_the_levels_add_up_to_the_budget(every):
     assert every < 100 or spent == pytest.approx(1 / every)
 
 
+@pytest.mark.slow
 def test_false_alarms_stay_within_the_budget():
     rng, n_alarms = np.random.default_rng(0), 0
     for _ in range(100):

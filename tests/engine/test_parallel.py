@@ -68,8 +68,9 @@ def test_fits_from_several_threads_at_once():
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
         results = list(pool.map(result, TESTS * 2))
         assert {i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"} == {2}
-    for cls, actual in zip(TESTS * 2, results, strict=True):
-        assert tuple(actual) == pytest.approx(tuple(result(cls)))
+    one_at_a_time = [result(cls) for cls in TESTS]
+    for actual, expected in zip(results, one_at_a_time * 2, strict=True):
+        assert tuple(actual) == pytest.approx(tuple(expected))
 
 
 @pytest.fixture
