@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..binomial import assert_not_grossly_above, bounds
+from ..binomial import assert_not_grossly_above, assert_rate
 from .history.shop import flagged, gross_only, orders
 from .tables import detector, every
 
@@ -41,9 +41,9 @@ def test_a_fault_in_one_segment_names_it(explain, column, broken):
     def fault(t):
         return {column: t[column].mask(t.channel == "Phone", broken or np.nan)}
 
-    explanations = [explain(fault, seed) for seed in range(10)]
-    n_named = sum(each.segments.get(column) == ("channel", "Phone") for each in explanations)
-    assert n_named >= 10 * bounds(0.9, 10)[0]
+    explanations = [explain(fault, seed) for seed in range(30)]
+    are_named = [each.segments.get(column) == ("channel", "Phone") for each in explanations]
+    assert_rate(are_named, 0.9, 1)
     named = next(each for each in explanations if column in each.segments)
     assert "only where channel is 'Phone'" in words(named, column)
     assert named.to_dict()["segments"][column] == ["channel", "Phone"]

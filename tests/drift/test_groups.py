@@ -39,7 +39,7 @@ def test_size_with_clusters():
 @pytest.mark.parametrize("strata", [None, "region"])
 def test_power_with_clusters(strata):
     test = quick(clusters="user", strata=strata)
-    assert_rate(estimate(test, partial(customers, shift=1), 20), 0.9, 1)
+    assert_rate(estimate(test, partial(customers, shift=1), 30), 0.9, 1)
 
 
 @pytest.mark.slow
@@ -71,7 +71,7 @@ def test_size_with_strata():
 @pytest.mark.parametrize("n_landmarks", [8, None])
 def test_power_with_strata(n_landmarks):
     test = by_region(n_landmarks=n_landmarks, n_permutations=199)
-    assert_rate(estimate(test, partial(regions, shifts=(1, -1, 0)), 20), 0.9, 1)
+    assert_rate(estimate(test, partial(regions, shifts=(1, -1, 0)), 30), 0.9, 1)
 
 
 def test_a_new_stratum_is_left_out_and_counted():

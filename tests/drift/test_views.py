@@ -12,7 +12,7 @@ from scipy.special import xlogy
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
-from ..binomial import REPLICATIONS, assert_size, bounds
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from .tables import census, compare, detector, every
 
 
@@ -119,7 +119,7 @@ def detectors_and_batches():
         rng = np.random.default_rng(seed)
         return detector(random_state=seed).fit(wide_census(rng, 2000)), wide_census(rng, 200)
 
-    return [draw(seed) for seed in range(12)]
+    return [draw(seed) for seed in range(20)]
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_one_broken_column_among_many_is_found(fault, detectors_and_batches):
         fitted.test(batch.assign(**fault(batch))).is_drift
         for fitted, batch in detectors_and_batches
     ]
-    assert np.mean(alarms) >= bounds(0.95, len(alarms))[0]
+    assert_rate(alarms, 0.95, 1)
 
 
 def test_cannot_tell_never_looks_like_no_drift():

@@ -232,7 +232,7 @@ def test_size_given_a_stratum_over_all_tests_of_independence(n_strata):
 @pytest.mark.parametrize("cls", INDEPENDENCE_TESTS)
 def test_dependence_within_strata_is_found(cls, n_strata):
     sampler = partial(confounded, cls=cls, n_strata=n_strata, slope=1.5)
-    assert_rate(estimate(quick_in_strata(cls), sampler, 20), 0.9, 1)
+    assert_rate(estimate(quick_in_strata(cls), sampler, 30), 0.9, 1)
 
 
 @pytest.mark.parametrize("name", ["clusters", "strata"])

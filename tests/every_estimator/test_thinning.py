@@ -40,7 +40,7 @@ def test_a_month_against_a_day_keeps_the_level():
 
 
 def test_a_shift_between_a_month_and_a_day_is_found():
-    assert_rate(estimate(partial(month_and_day, shift=0.5), 20), 0.9, 1)
+    assert_rate(estimate(partial(month_and_day, shift=0.5), 30), 0.9, 1)
 
 
 @pytest.mark.slow

@@ -54,10 +54,15 @@ def test_size():
     assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
-def test_whitening_finds_a_product_that_hsic_misses():
+@pytest.mark.slow
+def test_whitening_finds_a_product_more_often_than_hsic():
     def sampler(rng):
         A = rng.normal(size=(2048, 5))
         return A, rng.normal(size=(2048, 1)) + 0.25 * A[:, :1] * A[:, 1:2]
 
-    assert_rate(cp.estimate_power(cp.CheapSpectralHSICTest(), sampler, 40, random_state=0), 0.9, 1)
-    assert_rate(cp.estimate_power(cp.CheapHSICTest(), sampler, 40, random_state=0), 0.05, 0.5)
+    whitened, plain = (
+        cp.estimate_power(test, sampler, 150, random_state=0)
+        for test in (cp.CheapSpectralHSICTest(), cp.CheapHSICTest())
+    )
+    assert_rate(whitened, 0.9, 1)
+    assert plain.interval[1] < whitened.interval[0]

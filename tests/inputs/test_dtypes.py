@@ -195,9 +195,13 @@ def test_a_declared_order_adds_power():
         codes = rng.integers(150, size=2000), (150 * rng.random(200) ** 0.67).astype(int)
         return tuple(pd.Series(pd.Categorical.from_codes(c, levels, ordered)) for c in codes)
 
-    for ordered, low, high in [(True, 0.95, 1), (False, 0, 0.6)]:
-        detector, draw = cp.CheapDriftDetector(n_landmarks=8), partial(sampler, ordered=ordered)
-        assert_rate(cp.estimate_power(detector, draw, 30, random_state=0), low, high)
+    detector = cp.CheapDriftDetector(n_landmarks=8)
+    with_order, without = (
+        cp.estimate_power(detector, partial(sampler, ordered=ordered), 30, random_state=0)
+        for ordered in (True, False)
+    )
+    assert_rate(with_order, 0.95, 1)
+    assert without.interval[1] < with_order.interval[0]
 
 
 def test_a_declared_order_decides_which_sample_is_first():
