@@ -105,8 +105,11 @@ def autoregression(rng, n):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The rows are so autocorrelated")
 @pytest.mark.parametrize("cls", [cp.CheapEnergyTest, cp.CheapHSICTest])
 def test_blocks_tame_autocorrelation(cls):
+    """A rare draw seems to have so long a memory that it is warned of. It counts like the rest."""
+
     def sampler(rng):
         return autoregression(rng, 4096), autoregression(rng, 4096)
 
