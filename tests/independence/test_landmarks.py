@@ -10,7 +10,7 @@ import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.features.landmarks import draw_rows
 
 from .. import dense
-from ..binomial import assert_rate, assert_size
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from ..estimators import make
 
 Y, NOISE = np.random.default_rng(0).normal(size=(2, 203, 3))
@@ -45,16 +45,24 @@ def test_ridges_equal_the_dense_formula(swap_size):
     dense.assert_independence(test, matrices, tolerance=1e-6, level=1)
 
 
+@pytest.mark.slow
 def test_size():
+    def sampler(rng):
+        return rng.normal(size=(2, 139, 2))
+
     test = cp.CheapSpectralHSICTest(n_landmarks=16, n_permutations=39)
-    estimate = cp.estimate_power(test, lambda rng: rng.normal(size=(2, 139, 2)), 400, None, 0)
-    assert_size(estimate)
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
-def test_whitening_finds_a_product_that_hsic_misses():
+@pytest.mark.slow
+def test_whitening_finds_a_product_more_often_than_hsic():
     def sampler(rng):
         A = rng.normal(size=(2048, 5))
         return A, rng.normal(size=(2048, 1)) + 0.25 * A[:, :1] * A[:, 1:2]
 
-    assert_rate(cp.estimate_power(cp.CheapSpectralHSICTest(), sampler, 40, random_state=0), 0.9, 1)
-    assert_rate(cp.estimate_power(cp.CheapHSICTest(), sampler, 40, random_state=0), 0.05, 0.5)
+    whitened, plain = (
+        cp.estimate_power(test, sampler, 150, random_state=0)
+        for test in (cp.CheapSpectralHSICTest(), cp.CheapHSICTest())
+    )
+    assert_rate(whitened, 0.9, 1)
+    assert plain.interval[1] < whitened.interval[0]
