@@ -21,8 +21,9 @@ Groups = dict[str, Any]
 
 #: The way out where strata are too small. Merging them is none.
 NEIGHBOURS_AS_STRATA = (
-    "Do not cut a continuous z into a few ranges: it still varies within them, which gives false "
-    "alarms. Make pairs of nearest neighbours the strata: strata=np.argsort(np.argsort(z)) // 2."
+    "If the strata stand for a continuous z, do not cut that into a few ranges: it still varies "
+    "within them, which gives false alarms. Make pairs of nearest neighbours the strata: "
+    "strata=np.argsort(np.argsort(z)) // 2."
 )
 NO_COMMON_STRATUM = (
     "No stratum has rows of both samples, so there is nothing to compare. Check that the IDs in "

@@ -77,6 +77,8 @@ def _count_signs_of_labels(values: Table, labels: Table) -> int:
     if (kinds_in(first) == {"text"}) != (kinds_in(second) == {"text"}):
         return 0
     first, second = factorize(np.concatenate([first, second])).reshape(2, -1)
+    if _is_laid_out(first) and _is_laid_out(second):  # Both were written out from counts.
+        return 0
     n_values = max(first.max(), second.max()) + 1
     shares, label_shares = (np.bincount(c, minlength=n_values) / len(c) for c in (first, second))
     commonest = np.sort(shares)[::-1][: np.count_nonzero(label_shares)]
@@ -86,7 +88,7 @@ def _count_signs_of_labels(values: Table, labels: Table) -> int:
         are_named_apart,
         are_named_apart and _names_labels(label_name) and not _names_labels(name),
         _is_split_evenly(second) and not _is_split_evenly(first),
-        _is_laid_out(second) and not _is_laid_out(first),
+        _is_laid_out(second),
         commonest.sum() < 0.9,  # The values are of more kinds than the labels.
         np.abs(shares - label_shares).sum() / 2 > 0.25,  # the total variation distance
     ]
