@@ -12,7 +12,7 @@ from scipy.special import xlogy
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.schemes.subsets import BinSubsets
 
-from ..binomial import assert_size, bounds
+from ..binomial import REPLICATIONS, assert_rate, assert_size
 from .tables import census, compare, detector, every
 
 
@@ -74,6 +74,7 @@ def test_rows_that_are_not_held_still_count(monkeypatch):
     np.testing.assert_allclose(baseline.sample.totals, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
     monkeypatch.setattr("sklearn_cheapperm.drift._detector.count_held", lambda values: 150)
 
@@ -87,7 +88,8 @@ def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
     def sampler(rng):
         return rng.normal(size=(600, 1)), rng.normal(size=(60, 1))
 
-    assert_size(cp.estimate_power(InChunks(n_permutations=39), sampler, 300, random_state=0))
+    test = InChunks(n_permutations=39)
+    assert_size(cp.estimate_power(test, sampler, REPLICATIONS, random_state=0))
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +119,7 @@ def detectors_and_batches():
         rng = np.random.default_rng(seed)
         return detector(random_state=seed).fit(wide_census(rng, 2000)), wide_census(rng, 200)
 
-    return [draw(seed) for seed in range(12)]
+    return [draw(seed) for seed in range(20)]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_one_broken_column_among_many_is_found(fault, detectors_and_batches):
         fitted.test(batch.assign(**fault(batch))).is_drift
         for fitted, batch in detectors_and_batches
     ]
-    assert np.mean(alarms) >= bounds(0.95, len(alarms))[0]
+    assert_rate(alarms, 0.95, 1)
 
 
 def test_cannot_tell_never_looks_like_no_drift():
