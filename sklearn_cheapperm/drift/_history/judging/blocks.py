@@ -8,6 +8,7 @@ data wherever it goes.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,8 +16,8 @@ import numpy as np
 from ...._typing import Array
 from ..sums.period import Period
 from .catalogue import Catalogue, Subject, Summary
+from .record import Record
 
-WILD = 8
 
 class Measured(NamedTuple):
     """Some summaries of some periods, along the first axis. NaN is one that a period lacks."""
@@ -59,8 +60,7 @@ def as_shares(angles: Array) -> Array:
 class Past:
     """The periods before one, the nearest first, and what each may be used for: (period, group)."""
 
-    periods: Sequence[Period]
-    records: list
+    records: Sequence[Record]
     ages: Array  # in periods
     catalogue: Catalogue
     #: It is whole, and nothing was wrong with it.
@@ -70,14 +70,18 @@ class Past:
     #: The places of those that are measured beside the period.
     measured: Array
 
+    @cached_property
+    def periods(self) -> list[Period]:
+        return [record.period for record in self.records]
+
     def sound(self, subjects: Sequence[Subject]) -> Array:
         return self.is_sound[:, self.catalogue.groups_of(subjects)]
 
-    def was_wild(self, block):
-        c = self.catalogue
-        idx = np.flatnonzero(np.isin([s.kind for s in c.summaries], ["highest", "lowest"]))
-        ev = np.array([r.residuals.values[1, idx] for r in self.records]).reshape(len(self.records), len(idx)//2, 2).swapaxes(1, 2)
-        return ev > WILD
+    def novelties(self, summaries: Sequence[Summary]) -> Array:
+        """Return what each period had in some novelties, or NaN: (period, summary)."""
+        places = self.catalogue.places_of(summaries)
+        found = [record.novelties[places] for record in self.records]
+        return np.reshape(found, (len(found), len(places)))
 
     def gaps(self, is_usable: Array) -> Array:
         """Return how many periods lie between this one and each column's nearest usable one."""

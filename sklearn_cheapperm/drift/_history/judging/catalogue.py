@@ -60,7 +60,6 @@ KINDS = {
     "rows": Kind(InParts.THE_SAME),
     "missing": Kind(InParts.THE_SAME, may_be_constant=True, is_effect=True),
     "below": _SHARE._replace(is_pooled=True),
-    "range": _SHARE._replace(is_pooled=True),
     "level": Kind(is_effect=True),
     "spread": Kind(),
     "whole": _SHARE._replace(may_be_constant=True),
@@ -108,6 +107,9 @@ class Catalogue:
         if name not in self._fields:
             self._fields[name] = np.array([getattr(KINDS[s.kind], name) for s in self.summaries])
         return self._fields[name]
+
+    def places_of(self, summaries: Sequence[Summary]) -> Array:
+        return np.array([self._places[summary] for summary in summaries], np.intp)
 
     def members(self, subject: Subject) -> Array:
         """Return the positions of a subject's summaries."""
@@ -162,6 +164,10 @@ class Catalogue:
     @cached_property
     def _fields(self) -> dict[str, Array]:
         return {}
+
+    @cached_property
+    def _places(self) -> dict[Summary, int]:
+        return _numbered(self.summaries)
 
     @cached_property
     def _spoilt(self) -> dict[Subject, Array]:

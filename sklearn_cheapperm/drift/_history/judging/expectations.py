@@ -19,7 +19,7 @@ from ..time.coverage import Coverage
 from .blocks import Gauge, Measured, Past, as_angles, as_shares, median, nearest
 from .catalogue import JOINT, ROWS, SCORE, Catalogue, InParts
 from .ledger import Ledger
-from .record import Record, Residuals
+from .record import LINE, MEDIAN, Record, Residuals
 from .summaries import Summaries
 
 
@@ -28,10 +28,6 @@ class Predictor(NamedTuple):
     most: int  # of the values that it takes
     least: int
     n_echoes: int = 0  # how many periods after an odd one it makes look odd too
-
-
-#: The places of the predictors that every calendar has. Novelties stand with the median's residuals.
-LAST, MEDIAN, LINE = range(3)
 
 
 def predictors(calendar: Calendar) -> list[Predictor]:
@@ -70,11 +66,10 @@ class Comparison:
             for each in predictors(calendar)
         ]
         needed = np.flatnonzero(np.any(chosen, axis=(0, 2)))
-        periods = [record.period for record in reversed(earlier)]
-        past = Past(periods, earlier[::-1], ages, catalogue, is_sound, is_baseline, needed)
+        past = Past(earlier[::-1], ages, catalogue, is_sound, is_baseline, needed)
 
         gauges = summaries.aim(period, past)
-        measured = summaries.measure(gauges, [period, *(periods[i] for i in needed)])
+        measured = summaries.measure(gauges, [period, *(past.periods[i] for i in needed)])
         values = measured.values[0]
         own, slack = _for_whole_period(Measured(values, measured.variances[0]), coverage, catalogue)
         baselines = Measured(measured.values[1:], measured.variances[1:])

@@ -12,7 +12,8 @@ from .record import Incident, Record, State
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
 _WORSENING = 3.0
-NEAR = 0.8
+#: An incident lingers while its leading summary has this share of the threshold.
+_LINGERING = 0.8
 #: These follow from a broken column, and from each other in this order.
 _CONSEQUENCES = (PAIRS, PREDICTION, JOINT)
 
@@ -95,12 +96,12 @@ def with_incidents(
 
 
 def _lingers(incident: Incident, observed: Observed, record: Record, catalogue: Catalogue) -> bool:
-    """An incident is not over until its leading summary is seen to be more than half way back."""
+    """An incident is not over until its leading summary is seen to be half way back, or small."""
     in_parts = catalogue.of_kinds("in_parts")[incident.leading]
     is_seen = np.isfinite(observed.units[incident.leading])
     is_seen &= record.is_whole or in_parts == InParts.THE_SAME
-    near = observed.sizes[incident.leading] > NEAR * observed.thresholds[incident.leading]
-    return not is_seen or (observed.left_of(incident) > 0.5 and near)
+    is_large = observed.sizes > _LINGERING * observed.thresholds
+    return not is_seen or bool(observed.left_of(incident) > 0.5 and is_large[incident.leading])
 
 
 def _settled(incident: Incident, record: Record, patience: int | None) -> Incident:

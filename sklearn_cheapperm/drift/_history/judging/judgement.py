@@ -21,8 +21,6 @@ from .surprise import Surprises, Yardstick, gross_score, on_one_scale, surprises
 _PAST_INCIDENT_FACTOR = 1.5
 #: It is the new normal after so many periods.
 _PAST_PATIENCE = 3
-#: Records need no rank, and raise false alarms at this share of alpha.
-EVIDENCE_SHARE = 1.0
 
 
 class Settings(NamedTuple):
@@ -75,9 +73,8 @@ class Judgement:
             slack = None if coverage.is_whole else np.outer(np.arange(len(stack.records)) == place, comparison.slack)
             table = surprises(stack, movement, catalogue, slack)
             yardstick = Yardstick.of(stack, table, place, catalogue)
-            thresholds = yardstick.thresholds(settings.alpha, catalogue).clip(settings.min_surprise)
-            level = EVIDENCE_SHARE * settings.alpha
-            own = on_one_scale(table.of_period(place), yardstick.threshold(settings.alpha), level, catalogue)
+            thresholds = yardstick.thresholds(settings.alpha).clip(settings.min_surprise)
+            own = on_one_scale(table.of_period(place), yardstick.threshold(settings.alpha), settings.alpha, catalogue)
             return Standing(Observed(*own, thresholds), yardstick, table)
 
         return cls.by(assess, period, coverage, earlier, summaries, settings.patience)

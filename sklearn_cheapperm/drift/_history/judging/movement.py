@@ -14,9 +14,9 @@ import numpy as np
 
 from ...._typing import Array
 from .blocks import median
-from .expectations import LINE, predictors
+from .expectations import predictors
 from .ledger import Ledger
-from .record import Record
+from .record import LINE, Record
 from .summaries import Summaries
 
 #: A summary that raised more alarms than this, in number and share, just moves that way.

@@ -18,18 +18,24 @@ from .extremes import Records
 
 #: A column is cut where the period before reached these shares, finer in the tails.
 _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
-#: Every other cut lies just above its value, so that a frequent value has a range to itself.
+#: Every other cut lies just above its value, so that a column of few values is cut on both sides of them.
 IS_CUT_ABOVE = np.arange(len(_QUANTILES)) % 2 == 1
-_KINDS = {"below": len(_QUANTILES), "range": len(_QUANTILES) - 1}
+_KINDS = {"below": len(_QUANTILES)}
 _KINDS |= dict.fromkeys(["whole", "negative", "zero", "commonest", "variety"], 1)
 _KINDS |= dict.fromkeys(["level", "spread", "highest", "lowest"], 1)
 
-#: A column's unit is its spread within so many periods; but at least this share of its spread over
-#: the whole history, since a period may have only one row.
-_N_FOR_UNIT, LEAST_UNIT = 5, 0.1
+#: A column's unit is its spread within so many periods, or that over the whole history if larger.
+_N_FOR_UNIT = 5
+#: A spread is measured on a log scale, down to about this many units.
+LEAST_SPREAD = 0.1
 #: Wide buckets blur a level by about this many units.
 _LEAST_LEVEL_ERROR = 0.01
-MARGIN = 0.05
+#: A record counts from this share of the range. Bounded columns creep by less.
+_LEAST_EXCESS = 0.05
+#: The p-value of a record in a table of one column, before its size is taken into account.
+_PVALUE_OF_RECORD = 0.05
+#: From this evidence on a record is wild, and does not widen the range unless it becomes normal.
+WILD_EVIDENCE = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,8 @@ class NumberSummaries(Block):
         units = np.fmax(spreads, self._least_units)
 
         ends = columns.stack([period, *past.periods], _extremes, (2, *shape))
-        is_known = past.sound(self._subjects)[:, None] | ~past.was_wild(self)
+        was_wild = past.novelties(self._of_records).reshape(-1, *shape, 2) > WILD_EVIDENCE
+        is_known = past.sound(self._subjects)[:, None] | ~was_wild.swapaxes(1, 2)
         earlier = np.where(is_known & np.isfinite(ends[1:]), ends[1:], np.nan)
         [are_whole] = columns.stack([period], lambda sums: sums.n_whole == sums.n_numbers, shape)
         centres, gaps = np.array([levels, -levels]), past.gaps(np.isfinite(earlier[:, 0]))
@@ -75,8 +82,12 @@ class NumberSummaries(Block):
         return list(map(self.columns.subject, self.positions.tolist()))
 
     @cached_property
+    def _of_records(self) -> list[Summary]:
+        return self.columns.summaries(self.positions, {"highest": 1, "lowest": 1}, "values")
+
+    @cached_property
     def _least_units(self) -> Array:
-        """A column that was constant has its value as its unit, or else 1."""
+        """A column that was constant has a tenth of its value as its unit, or else 0.1."""
         codecs = [codec for codec in self.columns.codecs if isinstance(codec, Numbers)]
         return np.array([c.scale or 0.1 * abs(c.centre) or 0.1 for c in codecs])
 
@@ -111,27 +122,30 @@ class NumberGauge(Gauge):
         below, n_negative, n_up_to_zero = np.split(below, [-2, -1], axis=-1)
         facts = stack(periods, _facts, (6, n_columns)).swapaxes(0, 1)[..., None]
         sizes, n_whole, n_commonest, n_beyond_chance, levels, spreads = facts
-        counts = [below, np.diff(below), n_whole, n_negative, n_up_to_zero - n_negative]
+        counts = [below, n_whole, n_negative, n_up_to_zero - n_negative]
         noise, units = 1 / np.where(sizes > 0, sizes, np.nan), self.units[:, None]
         # A column with one value in each period, as that of a single row, has no sampling error.
         level_noise = noise * (median(np.where(sizes > 0, n_commonest < sizes, np.nan)) > 0)
-        spread_noise = noise / (median(spreads) / units + LEAST_UNIT) ** 2
+        spread_noise = noise / (median(spreads) / units + LEAST_SPREAD) ** 2
         return flattened(
             [
                 Measured.of_shares(np.concatenate([*counts, n_beyond_chance], axis=-1), sizes),
                 variety(n_commonest, sizes),
                 Measured(levels / units, level_noise + _LEAST_LEVEL_ERROR**2),
-                Measured(np.log(spreads / units + LEAST_UNIT), spread_noise + _LEAST_LEVEL_ERROR**2),
+                Measured(np.log(spreads / units + LEAST_SPREAD), spread_noise + _LEAST_LEVEL_ERROR**2),
                 Measured.of_novelty(self._evidence.T, 1.0, len(periods)),
             ]
         )
 
     @property
     def _evidence(self) -> Array:
-        """In a lone column, any record beyond the margin counts. Among many, it must be rare."""
+        """In a lone column any record counts. Among many, records are frequent, and must be rare.
+
+        One factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
+        """
         _, excesses, rarities = self.records
-        evidence = rarities - np.log(0.05 * len(self.units) ** 2)
-        return np.asarray(np.maximum(evidence, 0) * np.minimum(excesses / MARGIN, 1) ** 20)
+        evidence = np.maximum(rarities - np.log(_PVALUE_OF_RECORD * len(self.units) ** 2), 0)
+        return np.asarray(evidence * (excesses > _LEAST_EXCESS))
 
 
 def _extremes(sums: ColumnSums) -> tuple[Array, Array]:

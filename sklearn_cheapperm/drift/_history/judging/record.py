@@ -13,6 +13,9 @@ from ..._results import DriftResult
 from ..sums.period import Period
 from .catalogue import Subject
 
+#: The places of the predictors that every calendar has. Novelties stand with the median's residuals.
+LAST, MEDIAN, LINE = range(3)
+
 
 @storable("PeriodResiduals", deflates=True)
 @dataclass(frozen=True, eq=False)
@@ -90,9 +93,10 @@ class Record:
     def key(self) -> float:
         return self.period.key
 
-    def novelty(self, summary: int) -> float:
-        """Return the value of a novelty, which is its own residual."""
-        return float(np.fmax.reduce(self.residuals.values[:, summary]))
+    @property
+    def novelties(self) -> Array:
+        """One entry for each summary, which for a novelty is its value."""
+        return np.asarray(self.residuals.values[MEDIAN])
 
     @property
     def in_alarm(self) -> dict[Subject, Incident]:

@@ -10,13 +10,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...._typing import Array
-from .catalogue import ROWS, Catalogue
-from .expectations import LAST, LINE, MEDIAN
+from .catalogue import Catalogue
 from .movement import Movement, Stack
+from .record import LAST, LINE, MEDIAN
 
 #: A score is gross from this many times the median score, and never below the second number.
 _GROSS_FACTOR, _LEAST_GROSS = 4.0, 6.0
-_GROSS_ROWS = 10.0
+#: Where no rank can tell, a period alarms at this many times the highest ordinary score.
+_RULE_FACTOR = 3.0
 #: A past alarm within this factor of the highest ordinary score may have been chance, and keeps
 #: its score. Or else the threshold could only ever fall.
 _MARGINAL_FACTOR = 1.25
@@ -97,9 +98,15 @@ class Yardstick:
         gross = gross_score(scores)
         highest = scores[~had_alarm & (scores <= gross)].max(initial=_middle(scores))
         is_incident = scores > min(_MARGINAL_FACTOR * highest, gross)
+        is_incident |= ~np.isfinite(table.units[is_past]).any(axis=1)  # The first has no score.
         is_ranked = n_known >= min(_LEAST_RANKED, len(scores) / 2)
         is_ranked |= catalogue.of_kinds("is_evidence")
         return cls(np.where(is_incident, highest, scores), gross, is_ranked)
+
+    @property
+    def rule(self) -> float:
+        """The threshold where no rank can tell."""
+        return max(_RULE_FACTOR * float(self.scores.max(initial=0)), _LEAST_GROSS)
 
     def can_reach(self, alpha: float) -> bool:
         return 1 / (len(self.scores) + 1) <= alpha
@@ -107,14 +114,11 @@ class Yardstick:
     def threshold(self, alpha: float) -> float:
         """Return the score above which a period alarms: by its rank, or by the rule of thumb."""
         n_allowed = math.floor(alpha * (len(self.scores) + 1) + 1e-9)
-        return float(np.sort(self.scores)[-n_allowed]) if self.can_reach(alpha) else self.gross
+        return float(np.sort(self.scores)[-n_allowed]) if self.can_reach(alpha) else self.rule
 
-    def thresholds(self, alpha: float, catalogue: Catalogue) -> Array:
-        """Return one for each summary. A few restless periods must not hide a loss of rows."""
-        thresholds = np.where(self.is_ranked, self.threshold(alpha), self.gross)
-        if not self.can_reach(alpha):
-            thresholds[catalogue.members(ROWS)] = min(self.gross, _GROSS_ROWS)
-        return thresholds
+    def thresholds(self, alpha: float) -> Array:
+        """Return one for each summary."""
+        return np.where(self.is_ranked, self.threshold(alpha), self.rule)
 
     def pvalues(self, scores: Array) -> Array:
         n_below = np.sort(self.scores).searchsorted(scores)

@@ -10,7 +10,7 @@ from ..._model.scoring import ScoreUnit
 from ..._reading.categories import Names
 from ..judging.blocks import Gauge, as_shares
 from ..judging.categories import N_SLOTS, CategoryGauge
-from ..judging.numbers import IS_CUT_ABOVE, LEAST_UNIT, NumberGauge
+from ..judging.numbers import IS_CUT_ABOVE, LEAST_SPREAD, NumberGauge
 from ..judging.summaries import Summaries
 from ..sums.period import Period
 from ..sums.tally import Keys
@@ -77,7 +77,7 @@ class Reading:
             ends = np.repeat(np.array(self._known_range)[:, None], len(shown), axis=1)
         else:
             if self.summary.kind == "new":
-                measured = np.array([records[i].novelty(position) for i in shown])
+                measured = np.array([float(records[i].novelties[position]) for i in shown])
             else:
                 measured = self._gauge.measure(periods).values[:, self._place_in_block]
             margins = judgement.observed.thresholds[position] * table.units[shown, position]
@@ -129,15 +129,12 @@ class Reading:
         if kind == "level":
             return Scale("mean without the tails", lambda levels: unit * levels, show)
         if kind == "spread":
-            spread = lambda logs: unit * np.maximum(np.exp(logs.clip(max=300)) - LEAST_UNIT, 0)  # noqa: E731
+            spread = lambda logs: unit * np.maximum(np.exp(logs.clip(max=300)) - LEAST_SPREAD, 0)  # noqa: E731
             return Scale("standard deviation without the tails", spread, "{:.3g}".format)
         if self._is_extreme:
             return Scale(f"{kind} value", show=show)
-        cuts = list(map(show, Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge)])))
-        if kind == "below":
-            return Scale(f"share {'up to' if IS_CUT_ABOVE[cell] else 'below'} {cuts[cell]}")
-        low, high = cuts[cell : cell + 2]
-        return Scale(f"share of the value {low}" if low == high else f"share from {low} to {high}")
+        cut = Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge), cell : cell + 1])[0]
+        return Scale(f"share {'up to' if IS_CUT_ABOVE[cell] else 'below'} {show(float(cut))}")
 
     @property
     def _is_extreme(self) -> bool:
