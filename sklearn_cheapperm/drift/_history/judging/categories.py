@@ -40,7 +40,8 @@ class CategorySummaries(Block):
     def aim(self, period: Period, past: Past) -> "CategoryGauge":
         is_sound = past.sound(self._subjects)
         measured = [past.periods[i] for i in past.measured]
-        shifts = self.columns.widest_shifts([*measured, period])
+        shape = (len(self.columns.codecs),)
+        shifts = self.columns.stack([*measured, period], lambda s: s.tally.shifts, shape, 0).max(axis=0)
         is_recent = nearest(is_sound, N_FOR_USUAL)
         needed = np.flatnonzero(is_recent.any(axis=1))
         slots = self._usual_values([past.periods[i] for i in needed], is_recent[needed], shifts)

@@ -52,11 +52,6 @@ class ColumnSet:
         found = [function(p.columns[self.name]) if self.name in p.columns else absent for p in periods]
         return np.array(found).reshape(len(periods), *shape)
 
-    def widest_shifts(self, periods: Sequence[Period]) -> Array:
-        """Return buckets so wide that each of these periods has them, or finer ones."""
-        shape = (len(self.codecs),)
-        return np.asarray(self.stack(periods, lambda sums: sums.tally.shifts, shape, 0).max(axis=0))
-
 
 @dataclass(frozen=True, eq=False)
 class Gaps(FixedBlock):

@@ -31,7 +31,7 @@ class Predictor(NamedTuple):
 
 
 def predictors(calendar: Calendar) -> list[Predictor]:
-    plain = [Predictor(1, 1, 1, n_echoes=1), Predictor(1, 5, 2), Predictor(1, 2, 2, n_echoes=2)]
+    plain = [Predictor(1, 1, 1, n_echoes=1), Predictor(1, 5, 3), Predictor(1, 2, 2, n_echoes=2)]
     return [*plain, *(Predictor(cycle, most=3, least=1) for cycle in calendar.cycles)]
 
 

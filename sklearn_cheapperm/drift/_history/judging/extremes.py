@@ -40,9 +40,9 @@ class Records(NamedTuple):
         counts = np.isfinite(earlier).sum(axis=0)
         falling = -np.sort(-earlier, axis=0)[: _N_IN_TAIL + 1]
         bounds, nearest = falling[0], np.isfinite(earlier).argmax(axis=0)
-        # A column that has just set its record may have gone on rising through a gap.
+        # A column that has just set its record may go on rising, and with a longer step.
         is_rising = np.take_along_axis(earlier, nearest[None], axis=0)[0] == bounds
-        reach = bounds + is_rising * gaps * (bounds - falling[1])
+        reach = bounds + is_rising * (gaps + 2) * (bounds - falling[1])
         is_known = (counts >= _LEAST_PERIODS) & np.isfinite(new)
         new = np.where(is_known, np.maximum(new, reach), np.nan)
 

@@ -8,7 +8,10 @@ import numpy as np
 
 from ...._typing import Array
 from .catalogue import Catalogue, Subject
-from .record import Incident, Record
+from .record import Incident, Record, State
+
+#: For so many periods after a change has become the new normal, its movement is still to be learned.
+_N_SETTLING = 8
 
 
 class Masks(NamedTuple):
@@ -18,6 +21,8 @@ class Masks(NamedTuple):
     is_ordinary: Array  # Its residuals show how the summaries usually move.
     is_new_normal: Array  # It has the residuals of a change that became the new normal.
     is_current: Array  # No change has become the new normal since.
+    is_since_change: Array  # It lies in or after the latest run of such changes.
+    is_settling: Array  # It lies so soon after one that it shows the new movement, in alarm or not.
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +48,22 @@ class Ledger:
         is_sound = np.reshape([record.has_values & record.is_whole for record in records], shape)
         is_sound = is_sound.astype(bool)
         is_ordinary, is_current = is_sound.copy(), np.ones_like(is_sound)
-        is_new_normal = np.zeros_like(is_sound)
-        for incident in self.incidents.values():
+        is_new_normal, is_settling, is_open = np.zeros((3, *is_sound.shape), bool)
+        is_since_change, is_whole = np.ones_like(is_sound), is_sound.copy()
+        for incident in sorted(self.incidents.values(), key=lambda each: each.first_key):
             groups = catalogue.spoilt_by(incident.subject)
             start = keys.searchsorted(incident.first_key)
             second, stop = keys.searchsorted([incident.first_key, incident.last_key], "right")
             if incident.is_new_normal:
                 is_current[:start, groups] = is_ordinary[start:second, groups] = False
                 is_new_normal[second:stop, groups] = True
+                is_since_change[:start, groups & ~is_settling[start : start + 1].any(axis=0)] = False
+                is_settling[start : stop + _N_SETTLING, groups] = True
                 continue
             is_ordinary[start:stop, groups] = False
+            is_open[start:stop, groups] |= incident.state == State.OPEN
             if incident.repaired_key is not None:
                 stop = keys.searchsorted(incident.repaired_key)
             is_sound[start:stop, groups] = False
-        return Masks(is_sound, is_ordinary, is_new_normal, is_current)
+        is_settling &= is_whole & ~is_open
+        return Masks(is_sound, is_ordinary, is_new_normal, is_current, is_since_change, is_settling)

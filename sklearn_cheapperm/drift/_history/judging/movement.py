@@ -25,6 +25,8 @@ _MOST_ALARMS, _MOST_ALARM_SHARE = 3, 0.05
 _LEAST_TRUSTED = 8
 #: Some periods are set apart if their mean square is so many times that of the rest.
 _APART_FACTOR = 6.0
+#: A mean residual is trusted by degrees from so many periods on.
+_N_SURE = 4
 #: It takes so many periods to tell that a weekday is erratic.
 _LEAST_IN_PHASE = 4
 #: The effect of a day of the month counts from so many deviations, and is unsure by this share.
@@ -39,9 +41,10 @@ class Stack:
     values: Array
     variances: Array  # from sampling alone
     gaps: Array
-    #: These two are (period, summary), as in `Masks`.
+    #: These are (period, summary), as in `Masks`.
     is_ordinary: Array
-    is_current: Array
+    is_since_change: Array
+    is_settling: Array
 
     @classmethod
     def of(cls, records: Sequence[Record], ledger: Ledger, summaries: Summaries) -> Self:
@@ -63,8 +66,8 @@ class Stack:
         is_habit = np.bincount(alarms, minlength=len(catalogue)) > most_alarms
         for row, record in zip(is_ordinary, records, strict=True) if is_habit.any() else ():
             row[record.alarms] |= is_habit[record.alarms] & record.is_whole
-        is_current = masks.is_current[:, catalogue.groups]
-        return cls(records, values, errors**2, gaps, is_ordinary, is_current)
+        since = (each[:, catalogue.groups] for each in (masks.is_since_change, masks.is_settling))
+        return cls(records, values, errors**2, gaps, is_ordinary, *since)
 
 
 class Movement(NamedTuple):
@@ -118,7 +121,7 @@ def usual_movement(stack: Stack, summaries: Summaries, n_trimmed: int = 0) -> Mo
     if n_trimmed:
         counted = np.abs(values) * (weights > 0)
         weights *= counted <= np.partition(counted, -n_trimmed - 1, axis=0)[-n_trimmed - 1]
-    erratic = _erratic_phases(stack, values, weights, calendar.positions(keys), calendar.cycles)
+    erratic = _erratic_phases(stack, values, weights, summaries)
 
     terms = _Sums.terms(values, weights if erratic is None else weights * ~erratic.is_apart)
     others = terms.of_others()
@@ -128,11 +131,11 @@ def usual_movement(stack: Stack, summaries: Summaries, n_trimmed: int = 0) -> Mo
                 sums[:-lag, place] -= each[lag:, place]
     movement = others.movement()
     movement.variances[:, LINE:][others.counts[:, LINE:] < _LEAST_TRUSTED] = np.inf
-    np.maximum(movement.variances, summaries.catalogue.pooled(movement.variances), out=movement.variances)
 
     if erratic is not None:
         erratic.widen(movement, values, weights)
-    _follow_new_normal(movement, stack, values, weights)
+    _follow_new_normal(movement, stack, values, summaries.catalogue.of_kinds("is_novelty"))
+    np.maximum(movement.variances, summaries.catalogue.pooled(movement.variances), out=movement.variances)
     if effects is not None:
         np.add(movement.means, effects, out=movement.means)
         np.add(movement.variances, (_EFFECT_ERROR * effects) ** 2, out=movement.variances)
@@ -194,8 +197,10 @@ class _ErraticPhases(NamedTuple):
 
 
 def _erratic_phases(
-    stack: Stack, values: Array, weights: Array, positions: Array, cycles: Sequence[int]
+    stack: Stack, values: Array, weights: Array, summaries: Summaries
 ) -> _ErraticPhases | None:
+    positions = summaries.calendar.positions(np.array([record.key for record in stack.records]))
+    cycles, is_novelty = summaries.calendar.cycles, summaries.catalogue.of_kinds("is_novelty")
     if not cycles:
         return None
     _, phases = np.unique(positions % cycles[0], return_inverse=True)
@@ -210,20 +215,33 @@ def _erratic_phases(
         out[:] = np.where(counts >= _LEAST_IN_PHASE, trimmed, np.nan)
     usual = np.fmax(median(mean_squares), median(stack.variances[-len(members) - 1 : -1]))
     is_erratic = mean_squares > _APART_FACTOR * usual
+    # The plain predictors look across phases, and so at other ones whenever a period is passed over.
+    is_erratic[:, : LINE + 1] &= is_novelty
     return _ErraticPhases(members, is_erratic, is_erratic[phases]) if is_erratic.any() else None
 
 
-def _follow_new_normal(movement: Movement, stack: Stack, values: Array, weights: Array) -> None:
+def _follow_new_normal(movement: Movement, stack: Stack, values: Array, is_novelty: Array) -> None:
     """Give the periods since a lasting change their own movement, where that is far greater."""
-    changed = np.flatnonzero(~stack.is_current[0])
+    changed = np.flatnonzero(~stack.is_since_change[0])
     if len(changed) == 0:
         return
-    is_current = stack.is_current[:, None, changed]
+    is_since = stack.is_since_change[:, changed]
+    is_counted = is_since & (stack.is_ordinary | stack.is_settling)[:, changed]
+    is_counted[1:] &= is_since[:-1] | is_novelty[changed]  # The first residual is the change itself.
+    weights = is_counted[:, None] * np.isfinite(stack.values[..., changed]) * 1.0
+    others = _Sums.terms(values[..., changed], weights).of_others()
     means, variances = (each[..., changed] for each in movement)
-    others = _Sums.terms(values[..., changed], weights[..., changed] * is_current).of_others()
-    own, counts = others.movement(), np.maximum(others.counts, 1)
-    shifts = (own.means - means) ** 2
+    counts = np.maximum(others.counts, 1)
+    own_means = others.totals / counts
+    own_variances = np.nan_to_num(others.movement().variances, posinf=0)
+    shifts = (own_means - means) ** 2
     usual = variances + stack.variances[..., changed]
-    is_apart = is_current & np.isfinite(own.variances) & (shifts + own.variances > _APART_FACTOR * usual)
-    movement.means[..., changed] = np.where(is_apart, own.means, means)
-    movement.variances[..., changed] = variances + np.where(is_apart, own.variances + shifts / counts**2, 0)
+    is_greater = (others.counts > 0) & (shifts + own_variances > _APART_FACTOR * usual)
+    is_apart = is_since[:, None] & is_greater.any(axis=1, keepdims=True)
+    # A few residuals may agree by luck, so at first all of their size counts as movement.
+    doubt = np.minimum(_N_SURE / counts, 1) * (own_variances + shifts)
+    # A predictor that has been tried less since then than the others is not to be trusted.
+    is_tried = others.counts >= np.minimum(others.counts.max(axis=1, keepdims=True), _N_SURE)
+    widened = np.where(is_tried, variances + own_variances + doubt, np.inf)
+    movement.means[..., changed] = np.where(is_apart, own_means, means)
+    movement.variances[..., changed] = np.where(is_apart, widened, variances)

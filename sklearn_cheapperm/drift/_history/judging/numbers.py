@@ -54,15 +54,7 @@ class NumberSummaries(Block):
         is_baseline = past.baselines(self._subjects)
         measured, is_usable = [past.periods[i] for i in past.measured], is_baseline[past.measured]
 
-        # The cuts come from the nearest baseline, or else from the period itself.
-        candidates = [*measured, period]
-        sources = np.vstack([is_usable, np.ones(shape, bool)]).argmax(axis=0)
-        quantiles = np.zeros((*shape, len(_QUANTILES)), np.int64)
-        for source in np.unique(sources).tolist():
-            if sums := candidates[source].columns.get(columns.name):
-                quantiles[sources == source] = sums.quantile_keys(_QUANTILES)[sources == source]
-        shifts = columns.widest_shifts(candidates)[self.positions, None]
-        cuts = rounded_down(quantiles, shifts) + (IS_CUT_ABOVE << shifts)
+        cuts = self._cuts([*measured, period], np.vstack([is_usable, np.ones(shape, bool)]))
 
         moments = columns.stack(measured, lambda sums: sums.moments, (2, *shape))
         levels, spreads = median(np.where(nearest(is_usable, _N_FOR_UNIT)[:, None], moments, np.nan))
@@ -76,6 +68,21 @@ class NumberSummaries(Block):
         centres, gaps = np.array([levels, -levels]), past.gaps(np.isfinite(earlier[:, 0]))
         records = Records.of(ends[0], earlier, centres, units, are_whole, gaps)
         return NumberGauge(self, cuts, units, records)
+
+    def _cuts(self, periods: Sequence[Period], is_usable: Array) -> Array:
+        """Return the quantiles of each column's first usable period, at edges of buckets."""
+        columns, sources = self.columns, is_usable.argmax(axis=0)
+        quantiles = np.zeros((len(sources), len(_QUANTILES)), np.int64)
+        for source in np.unique(sources).tolist():
+            if sums := periods[source].columns.get(columns.name):
+                quantiles[sources == source] = sums.quantile_keys(_QUANTILES)[sources == source]
+        # Only a period with values near the cuts needs them at the edges of its own buckets.
+        ends = columns.stack(periods, _extremes, (2, len(sources)))
+        highest, minus_lowest = ends[sources, :, np.arange(len(sources))].T
+        is_near = (ends[:, 0] >= -minus_lowest) & (-ends[:, 1] <= highest)
+        shifts = columns.stack(periods, lambda s: s.tally.shifts[self.positions], sources.shape, 0)
+        widest = (shifts * is_near).max(axis=0)[:, None]
+        return np.asarray(rounded_down(quantiles, widest) + (IS_CUT_ABOVE << widest))
 
     @cached_property
     def _subjects(self) -> list[Subject]:

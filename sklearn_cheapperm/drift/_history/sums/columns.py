@@ -17,8 +17,8 @@ from .tally import LARGEST, Keys, Tally
 
 #: The buckets of a column of numbers, and of one of categories. Beyond 128 columns they get fewer.
 _NUMBER_BUCKETS, _CATEGORY_BUCKETS, _MOST_FULL_COLUMNS = 256, 4096, 128
-#: The level and the spread leave out this share of the values at either end.
-_TRIMMED = 0.05
+#: The level and the spread leave out these shares of the values at either end.
+_TRIMMED_FOR_LEVEL, _TRIMMED_FOR_SPREAD = 0.01, 0.05
 #: What is then left of a normal deviation.
 _TRIMMED_DEVIATION = 0.79
 
@@ -92,10 +92,14 @@ class ColumnSums:
         values = tally.coding.numbers(tally.keys + (1 << tally.shifts[columns] >> 1))
         starts, sizes = tally.n_before_columns[columns], tally.sizes[columns]
         ranks = (np.array([tally.n_before[:-1], tally.n_before[1:]]) - starts) / sizes
-        weights = np.diff(ranks.clip(_TRIMMED, 1 - _TRIMMED), axis=0)[0] / (1 - 2 * _TRIMMED)
-        levels = np.bincount(columns, weights * values, len(tally.sizes))
-        squares = np.bincount(columns, weights * (values - levels[columns]) ** 2, len(levels))
-        moments = levels[self.numbers], np.sqrt(squares[self.numbers]) / _TRIMMED_DEVIATION
+
+        def trimmed_mean(terms: Array, share: float) -> Array:
+            weights = np.diff(ranks.clip(share, 1 - share), axis=0)[0] / (1 - 2 * share)
+            return np.bincount(columns, weights * terms, len(tally.sizes))
+
+        offsets = values - trimmed_mean(values, _TRIMMED_FOR_SPREAD)[columns]
+        spreads = np.sqrt(trimmed_mean(offsets**2, _TRIMMED_FOR_SPREAD)) / _TRIMMED_DEVIATION
+        moments = trimmed_mean(values, _TRIMMED_FOR_LEVEL)[self.numbers], spreads[self.numbers]
         return Moments(*np.where(self.n_numbers > 0, moments, np.nan))
 
     @cached_property
