@@ -2,7 +2,8 @@
 
 1. Release 0.1.0: the objects themselves, under the private names that they had.
 2. Release 0.2.0: plain data; see `parts`.
-3. The same, with the parts that a detector has today.
+3. Release 0.3.0: the same, with other parts in a detector.
+4. The same, with a history that holds sums of all rows.
 """
 
 import sys
@@ -15,7 +16,7 @@ import numpy as np
 
 from .parts import TAG, Relic, rewrite
 
-FORMAT = 3
+FORMAT = 4
 
 State = dict[str, Any]
 
@@ -254,4 +255,24 @@ def _note_printed_keys(baseline: State) -> None:
     reader["printed_ids"] = {name: np.unique(numbers) for name, numbers in ids.items()}
 
 
-_STEPS = [_from_1, _from_2]
+#: The parts of a history in format 3.
+_HISTORY_3 = {"History", "Summaries", "PeriodRecord", "PeriodRows", "Residuals", "Incident"}
+_HISTORY_3 |= {"RowCount", "ColumnSummaries", "PairSummaries", "JointDistances", "ModelSummaries"}
+
+
+def _from_3(state: State, kinds: Collection[str]) -> State:
+    """Its history becomes plain dicts, which the detector converts, as that takes summing rows."""
+    if "HistoryDriftDetector" not in kinds:
+        return state
+    state = state | {"keep_rows": True, "n_jobs": None, "verbose": False}
+    if "_history" in state:
+        old = {name: state.pop(f"_{name}") for name in ("history", "reader", "results")}
+        state["_history_of_format_3"] = rewrite(old, _part_from_3)
+    return state
+
+
+def _part_from_3(tag: str, fields: State) -> State:
+    return {"kind": tag, **fields} if tag in _HISTORY_3 else _part(tag, **fields)
+
+
+_STEPS = [_from_1, _from_2, _from_3]

@@ -310,7 +310,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
             first = first_rows(source, 10_000)
         if isinstance(source, Table) and source.is_1d and y is not None:
             refuse_flat_features(source, as_table(y, "y"))
-        calendar = learn_calendar(first if isinstance(source, Stream) else source, self.time, self.period)
+        calendar = learn_calendar(
+            first if isinstance(source, Stream) else source, self.time, self.period
+        )
         schema = learn_schema(
             first, without_target(first, self.column_types, self.target), calendar
         )
@@ -387,7 +389,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         least = self.min_surprise
         require(is_real(least) and least >= 0, "min_surprise", least, "a number of at least 0")
         patience = None if self.patience is None else check_integer(self.patience, "patience")
-        require(isinstance(self.keep_rows, bool | np.bool_), "keep_rows", self.keep_rows, "a boolean")
+        require(
+            isinstance(self.keep_rows, bool | np.bool_), "keep_rows", self.keep_rows, "a boolean"
+        )
         if self.model is not None and not self.keep_rows:
             raise ValueError(
                 "A model's costs are measured on labelled rows, and keep_rows=False stores none. "
@@ -398,7 +402,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     def __setstate__(self, stored: dict[str, Any]) -> None:
         super().__setstate__(stored)
         if (old := vars(self).pop("_history_of_format_3", None)) is not None:
-            self._history = upgraded(**old)
+            self._history = upgraded(**old, patience=self.patience)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

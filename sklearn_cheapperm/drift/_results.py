@@ -313,7 +313,11 @@ class DriftExplanation(Stored):
             notes.append("The rows differ as a whole, though no column or pair stands out.")
         if n := self.n_empty_rows:
             notes.append(f"Wholly empty rows: {n:,} of {self.result.n_rows:,}.")
-        if (self.result.reject or self.result.is_drift) and len(self.witness) and np.ptp(self.witness) > 0:
+        if (
+            (self.result.reject or self.result.is_drift)
+            and len(self.witness)
+            and np.ptp(self.witness) > 0
+        ):
             rows = ", ".join(map(str, self.unusual_rows))
             notes.append(f"The most unusual rows are at positions {rows}.")
         return notes

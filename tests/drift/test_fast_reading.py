@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm._engine.kernels.steps import ColumnFunction, Lookup
-from sklearn_cheapperm.drift._reading.condensed import condensed_column
 from sklearn_cheapperm._inputs.tables import as_table
 from sklearn_cheapperm.drift._reading.categories import Categories
+from sklearn_cheapperm.drift._reading.condensed import condensed_column
 from sklearn_cheapperm.drift._reading.coordinates import Coordinates
 from sklearn_cheapperm.drift._reading.numbers import MISSING_DISTANCE, Numbers
 from sklearn_cheapperm.drift._views.cells import CategoryCells, NumberCells

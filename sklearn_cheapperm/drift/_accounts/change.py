@@ -36,7 +36,9 @@ class Change:
             codec = replace(codec, value_type=new_type)  # Old formats lack the reference's zone.
         old, new = codec.comparable(old), codec.comparable(new)
         are_new = findings.are_new and partial(findings.are_new, column)
-        change = cls(codec, old, new, names, findings.result.surprise is not None, new_type, are_new)
+        change = cls(
+            codec, old, new, names, findings.result.surprise is not None, new_type, are_new
+        )
         keys_entry = encoder.other_keys_entry(column)
         if keys_entry is None:
             return change

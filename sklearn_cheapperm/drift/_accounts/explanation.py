@@ -64,12 +64,19 @@ def explain(findings: Findings) -> DriftExplanation:
     notices, witness = list(findings.notices), _witness(findings, list(accounts.values()))
     if len(accounts) < len(flagged) and len(findings.after):
         notices.append(_NO_ROWS)
-    if is_alarm and findings.is_embedding and len(findings.batch) > 3 and (old := findings.before([0])):
+    if (
+        is_alarm
+        and findings.is_embedding
+        and len(findings.batch) > 3
+        and (old := findings.before([0]))
+    ):
         share, witness = moved_rows(old.as_given, findings.batch.as_given)
         notices.append(f"In this embedding, {describe_moved_rows(share)}.")
     elif has_surprise and has_nothing_else and ranking:
         first = ranking[0]
-        entry = _column_entry(findings, first, labels[first], _words(findings, first, account_for(findings, first)))
+        entry = _column_entry(
+            findings, first, labels[first], _words(findings, first, account_for(findings, first))
+        )
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
     explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
@@ -79,10 +86,14 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change) for j in in_full if j in accounts and not findings.has_entries(j)
+            labels[j]: overlay(accounts[j].change)
+            for j in in_full
+            if j in accounts and not findings.has_entries(j)
         },
         notices=tuple(notices),
-        segments={k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment},
+        segments={
+            k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
+        },
         courses=findings.courses,
     )
     return _with_model(explanation, findings, accounts, labels) if findings.model else explanation
@@ -180,7 +191,13 @@ def _pair_entries(
     before = findings.before(findings.pairs[0].columns)
     if before is None:
         return [
-            Entry(names, pair.effect_size, pair.pvalue, with_surprise(pair.words, pair.surprise), pair.surprise)
+            Entry(
+                names,
+                pair.effect_size,
+                pair.pvalue,
+                with_surprise(pair.words, pair.surprise),
+                pair.surprise,
+            )
             for names, pair in strongest.items()
             if flagged.keys().isdisjoint(names)
         ]
@@ -190,7 +207,9 @@ def _pair_entries(
     for names, pair in list(strongest.items())[:_MOST_PAIRS_EXAMINED]:
         a, b = pair.columns
         if accounts := [flagged[name] for name in names if name in flagged]:
-            is_accounted_for = names[0] == names[1] or any(each and each.segment for each in accounts)
+            is_accounted_for = names[0] == names[1] or any(
+                each and each.segment for each in accounts
+            )
             if (
                 is_accounted_for
                 or dependence_change(margins_of(a), margins_of(b)) < _LEAST_DEPENDENCE_CHANGE

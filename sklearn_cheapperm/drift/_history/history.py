@@ -51,7 +51,9 @@ class History:
         records = judge_past([*fitted, last] if coverage.is_whole else fitted, history.summaries)
         history = replace(history, last_fitted_key=records[-1].key)
         if not coverage.is_whole:
-            records.append(history.judge(last, records, settings, is_latest=True).unreported().record)
+            records.append(
+                history.judge(last, records, settings, is_latest=True).unreported().record
+            )
         return replace(history, records=records)
 
     @property
@@ -91,11 +93,15 @@ class History:
         """Return it with all that is open as the new normal, from the latest whole period on."""
         start = max((i for i, record in enumerate(self.records) if record.is_whole), default=0)
         records = [*self.records[:start], *map(_accepted, self.records[start:])]
-        return replace(self, records=records, accepted_keys=[*self.accepted_keys, records[start].key])
+        return replace(
+            self, records=records, accepted_keys=[*self.accepted_keys, records[start].key]
+        )
 
     def bounded(self, *, keeps_rows: bool) -> Self:
         """Return it without the periods, and the rows, that no verdict needs any more."""
-        records = _with_baselines(self.records, 2 * self.n_ranked, self.records[-self.n_ranked - 1 :])
+        records = _with_baselines(
+            self.records, 2 * self.n_ranked, self.records[-self.n_ranked - 1 :]
+        )
         labelled = labelled_near(np.inf, self.records)
         with_rows = _with_baselines(records, _N_WITH_ROWS, records[-1:]) if keeps_rows else []
         rows_keys, labelled_keys = ({each.key for each in some} for some in (with_rows, labelled))

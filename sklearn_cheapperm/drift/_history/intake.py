@@ -2,30 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._engine.parallel import Runner
 from ..._inputs.streams import Stream
 from ..._inputs.tables import Table
-from ..._typing import Array, Rows
+from ..._typing import Array
 from .._model.model import Model
 from .._model.rows import Lottery, ModelRows
-from .._reading.categories import Names
-from .._reading.checksums import row_checksums, value_checksums
+from .._reading.checksums import value_checksums
 from .._reading.chunks import Pass, no_rows
-from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded
 from .._reading.sampling import draws_by_content, lowest
 from .._reading.sources import Source
-from .._reading.value_types import ValueTypes
+from .chunk import Chunk
 from .learning import learning_draws
 from .plan import Plan
-from .sums.coded import CodedRows, Groups
-from .sums.columns import ColumnSums, narrow
-from .sums.period import CELLS, TABLES, TESTED, UNTESTED, Delivery, Fingerprints, Period, RowSample
-from .sums.relations import Orthants, sparse_counts
+from .sums.coded import Groups
+from .sums.period import Delivery, Fingerprints, Period, RowSample
 from .time.clock_columns import Clock
 
 #: The samples of a batch's periods have so many values in all. The oldest periods go without.
@@ -60,47 +56,6 @@ class _Stamps(NamedTuple):
     keys: Array  # of its period
     clock: Clock
     label: Callable[[int], Any]  # of a row's period
-
-
-@dataclass(frozen=True, eq=False)
-class Chunk:
-    """The values of some rows, as they are summed."""
-
-    #: Coded rows, or else wide sparse ones, under the names of `Plan.encoders`.
-    rows: dict[str, CodedRows | Rows]
-    names: Names
-    types: ValueTypes
-
-    @classmethod
-    def read(cls, plan: Plan, table: Table, clock: Clock) -> Self:
-        reader, chunk = plan.reader, cls({}, {}, {})
-        kept = reader.schema.select(table, "the history")
-        for name, encoder in plan.encoders.items():
-            is_output = name == TESTED and reader.output is not None
-            part = reader.output_of(kept, "the history") if is_output else kept
-            if not isinstance(encoder, ColumnEncoder):
-                chunk.rows[name] = encoder.read(part)
-            elif is_output:
-                chunk.rows[name] = CodedRows.of(encoder.codecs, encoder.read_condensed(part))
-            else:
-                assert isinstance(reader.original, ColumnEncoder)
-                columns = list(reader.original.read_condensed(part, chunk.names, chunk.types))
-                for position, follower in plan.clock_columns.items():
-                    columns[position] = follower.applied(columns[position], clock)
-                chunk.rows[name] = CodedRows.of(encoder.codecs, columns)
-        return chunk
-
-    def checksums(self) -> Array:
-        """Return 64 bits for each row, from the user's own columns."""
-        given = self.rows.get(UNTESTED, self.rows[TESTED])
-        return given.checksums() if isinstance(given, CodedRows) else row_checksums(given)
-
-    def encoded(self, rows: Array) -> Encoded:
-        values = {
-            name: each.matrix(rows) if isinstance(each, CodedRows) else each[rows]
-            for name, each in self.rows.items()
-        }
-        return Encoded(values[TESTED], values.get(UNTESTED), names=self.names, types=self.types)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -144,15 +99,18 @@ class Intake:
             return Batch([], len(table), n_after_until)
 
         chunk = Chunk.read(self.plan, table, stamps.clock)
-        # The date is no part of a row's checksum, so that yesterday's rows are known again today.
-        checksums = chunk.checksums() + value_checksums(times - stamps.keys, -1)
+        checksums = chunk.checksums(times - stamps.keys)
         labels = None if self.model is None else self.model.labels_of(table, self.y_labels, start)
         summed, periods = self._without_learning_rows(groups, table, times), []
-        for members, some, sums in zip(groups.rows(), summed.rows(), self._sums(chunk, summed), strict=True):
+        for members, some, sums in zip(
+            groups.rows(), summed.rows(), chunk.sums(self.plan, summed), strict=True
+        ):
             key, own_times = float(stamps.keys[members[0]]), times[members]
             checksum = int(checksums[members].sum())
             own_checksums, own_labels = checksums[some], None if labels is None else labels[some]
-            draws = draws_by_content(own_checksums + value_checksums(np.array([key]), -2), own_labels)
+            draws = draws_by_content(
+                own_checksums + value_checksums(np.array([key]), -2), own_labels
+            )
             kept = lowest(draws, RowSample.size_for(chunk.encoded(some[:1]).width))
             period = Period(
                 key,
@@ -165,31 +123,13 @@ class Intake:
             if self.model is not None and own_labels is not None:
                 lottery = Lottery(draws, draws, own_labels)
                 won = some[winners := lottery.winners()]
-                rows = ModelRows.of(self.model, table.take(won), chunk.encoded(won), lottery.take(winners))
+                rows = ModelRows.of(
+                    self.model, table.take(won), chunk.encoded(won), lottery.take(winners)
+                )
                 label_checksum = _label_checksum(own_checksums, own_labels)
                 period = replace(period, model_rows=rows, label_checksum=label_checksum)
             periods.append(period)
         return Batch(periods, len(table), n_after_until)
-
-    def _sums(self, chunk: Chunk, groups: Groups) -> list[tuple[dict[str, ColumnSums], dict[str, Array]]]:
-        """Return the sums of the columns and the counts of each group of rows."""
-        found: list[Any] = [({}, {}) for _ in groups.members]
-        sizes, tested, plan = groups.sizes(), chunk.rows[TESTED], self.plan
-        for name, rows in chunk.rows.items():
-            if isinstance(rows, CodedRows):
-                for (columns, _), counted, size in zip(found, rows.counted(groups), sizes, strict=True):
-                    columns[name] = ColumnSums.of(counted, size, rows.codecs)
-        is_coded = isinstance(tested, CodedRows)
-        levels = plan.pairs.levels(tested) if plan.pairs and is_coded else None
-        cells = plan.orthants.cells(tested) if plan.orthants and is_coded else None
-        for (_, counts), members in zip(found, groups.members, strict=True):
-            if plan.pairs and levels is not None:
-                counts[TABLES] = narrow(plan.pairs.tables(levels[:, members]))
-            if cells is not None:
-                counts[CELLS] = narrow(Orthants.counts(cells[:, members]))
-            if not is_coded:
-                counts[CELLS] = narrow(sparse_counts(tested[members]))
-        return found
 
     def _without_learning_rows(self, groups: Groups, table: Table, times: Array) -> Groups:
         """Return the rows to sum. Those that a preprocessor has seen look different from new ones."""

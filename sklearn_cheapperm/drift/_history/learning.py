@@ -79,7 +79,10 @@ class Survey(NamedTuple):
                 "Nearly every row has a time of its own, and with period=None each would be a "
                 "period. Say how long a period is, as with period='day'."
             )
-        draws, rows = learning_draws(schema.select(table, "X"), times), start + np.arange(len(table))
+        draws, rows = (
+            learning_draws(schema.select(table, "X"), times),
+            start + np.arange(len(table)),
+        )
         everything = cls(len(table), keys, table, rows, draws, times, wall_clock)
         return everything._taking(lowest(draws, LEARNING_ROWS))
 
@@ -87,12 +90,16 @@ class Survey(NamedTuple):
     def _merge(cls, parts: Sequence[Self]) -> Self:
         n_rows, keys, samples, *by_row = zip(*parts, strict=True)
         sample = concatenate(samples, "X")
-        merged = cls(sum(n_rows), np.unique(np.concatenate(keys)), sample, *map(np.concatenate, by_row))
+        merged = cls(
+            sum(n_rows), np.unique(np.concatenate(keys)), sample, *map(np.concatenate, by_row)
+        )
         return merged._taking(lowest(merged.draws, LEARNING_ROWS))
 
     def _taking(self, places: Array) -> Self:
         by_row = (each[places] for each in (self.rows, self.draws, self.times, self.wall_clock))
-        return type(self)(self.n_rows, self.keys, replace(self.sample.take(places), name="X"), *by_row)
+        return type(self)(
+            self.n_rows, self.keys, replace(self.sample.take(places), name="X"), *by_row
+        )
 
 
 def learn_calendar(source: Source, time: Any, period: Any) -> Calendar:
@@ -116,7 +123,10 @@ def learn_plan(reader: Reader, calendar: Calendar, survey: Survey, *, counts_row
     plan = Plan(reader, calendar, counts_rows)
     if not isinstance(reader.encoder, ColumnEncoder):
         return plan
-    values, clock = np.array(reader.read(survey.sample).values), Clock(survey.times, survey.wall_clock)
+    values, clock = (
+        np.array(reader.read(survey.sample).values),
+        Clock(survey.times, survey.wall_clock),
+    )
     if calendar.kind == "dates" and reader.output is None:
         for j, codec in enumerate(reader.encoder.codecs):
             if found := ClockColumn.find(codec, values[:, j], clock):

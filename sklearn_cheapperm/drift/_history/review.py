@@ -114,8 +114,12 @@ class Review:
 
     def findings(self, verdict: Verdict) -> Findings:
         """Return the evidence behind a verdict, with the batch's own rows of its period."""
-        period = next((each for each in self._batch.periods if each.key == verdict.period.key), None)
-        rows = SentRows(None, np.zeros(0, np.intp), self._batch.n_rows, period and period.model_rows)
+        period = next(
+            (each for each in self._batch.periods if each.key == verdict.period.key), None
+        )
+        rows = SentRows(
+            None, np.zeros(0, np.intp), self._batch.n_rows, period and period.model_rows
+        )
         if period and period.sample and len(period.sample.rows) == period.n_rows:
             rows = rows._replace(rows=period.sample.rows, positions=period.sample.positions)
         elif period and isinstance(self._source, Table):
@@ -145,7 +149,13 @@ class Review:
         n_left_out = self._n_left_out if period.key == max(self._sent) else 0
         held = [*earlier, *(record for record in history.records if record.key > period.key)]
         verdict = Verdict(
-            history.plan, judgement, self._settings.alpha, held, former, period.key in self._sent, n_left_out
+            history.plan,
+            judgement,
+            self._settings.alpha,
+            held,
+            former,
+            period.key in self._sent,
+            n_left_out,
         )
         if self._tolerates is None or not judgement.record.in_alarm:
             return verdict

@@ -41,7 +41,9 @@ class Encoded:
     @property
     def width(self) -> int:
         """How many values a row has, before and after any preprocessor together."""
-        return int(self.values.shape[1] + (0 if self.originals is None else self.originals.shape[1]))
+        return int(
+            self.values.shape[1] + (0 if self.originals is None else self.originals.shape[1])
+        )
 
     @property
     def as_given(self) -> Rows:

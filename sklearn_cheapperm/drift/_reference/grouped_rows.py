@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..._engine.parallel import Runner
-from ..._engine.schemes.bins import MOST_AUTO_BINS, Bins, plan_bins
+from ..._engine.schemes.bins import MOST_AUTO_BINS, plan_bins
 from ..._engine.schemes.groups import grouped_bins
 from ..._engine.schemes.lone_strata import lone_strata_notice
 from ..._engine.schemes.strata import MOST_MATCHES

@@ -41,7 +41,9 @@ class CategorySummaries(Block):
         is_sound = past.sound(self._subjects)
         measured = [past.periods[i] for i in past.measured]
         shape = (len(self.columns.codecs),)
-        shifts = self.columns.stack([*measured, period], lambda s: s.tally.shifts, shape, 0).max(axis=0)
+        shifts = self.columns.stack([*measured, period], lambda s: s.tally.shifts, shape, 0).max(
+            axis=0
+        )
         is_recent = nearest(is_sound, N_FOR_USUAL)
         needed = np.flatnonzero(is_recent.any(axis=1))
         slots = self._usual_values([past.periods[i] for i in needed], is_recent[needed], shifts)
@@ -66,7 +68,7 @@ class CategorySummaries(Block):
     def sizes(self, periods: Sequence[Period]) -> Array:
         """Return how many values are present: (period, column, 1)."""
         shape = (len(self.positions), 1)
-        return self.columns.stack(periods, lambda sums: sums.tally.sizes[self.positions], shape)
+        return self.columns.stack(periods, lambda sums: sums.tally.sizes[self.positions, None], shape)
 
     def _usual_values(self, periods: Sequence[Period], is_used: Array, shifts: Array) -> Array:
         """Return the keys of the values with the largest median shares, the largest first."""
@@ -129,7 +131,9 @@ class CategoryGauge(Gauge):
             if len(left) == 0:  # Most values are found in the first few.
                 break
             if sums := period.columns.get(self.block.columns.name):
-                left = left[(sums.tally.count_at(keys[left], shifts) == 0) | ~is_sound[places[left]]]
+                left = left[
+                    (sums.tally.count_at(keys[left], shifts) == 0) | ~is_sound[places[left]]
+                ]
         is_new[left] = True
         return is_new
 

@@ -49,7 +49,9 @@ class ColumnSet:
     ) -> Array:
         """Return `function` of each period's sums, or `fill` for a period without any."""
         absent = np.full(shape, fill)
-        found = [function(p.columns[self.name]) if self.name in p.columns else absent for p in periods]
+        found = [
+            function(p.columns[self.name]) if self.name in p.columns else absent for p in periods
+        ]
         return np.array(found).reshape(len(periods), *shape)
 
 
@@ -64,7 +66,9 @@ class Gaps(FixedBlock):
 
     def measure(self, periods: Sequence[Period]) -> Measured:
         n_rows = self.columns.stack(periods, lambda sums: [sums.n_rows], (1,))
-        n_present = self.columns.stack(periods, lambda s: s.tally.sizes, (len(self.columns.codecs),))
+        n_present = self.columns.stack(
+            periods, lambda s: s.tally.sizes, (len(self.columns.codecs),)
+        )
         return Measured.of_shares(n_rows - n_present, n_rows)
 
 

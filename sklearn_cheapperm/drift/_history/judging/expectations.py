@@ -74,7 +74,9 @@ class Comparison:
         own, slack = _for_whole_period(Measured(values, measured.variances[0]), coverage, catalogue)
         baselines = Measured(measured.values[1:], measured.variances[1:])
         found = [
-            _predict(place, predictor, baselines, is_used[needed][:, catalogue.groups], ages[needed])
+            _predict(
+                place, predictor, baselines, is_used[needed][:, catalogue.groups], ages[needed]
+            )
             for place, (predictor, is_used) in enumerate(
                 zip(predictors(calendar), chosen, strict=True)
             )
@@ -131,7 +133,10 @@ def _predict(
     noise = np.where(np.isfinite(values), baselines.variances[rows], 0).sum(axis=0)
     expected = median(values)
     if place == LINE:
-        last, before = values[first, np.arange(len(first))], len(rows) - 1 - is_used[::-1].argmax(axis=0)
+        last, before = (
+            values[first, np.arange(len(first))],
+            len(rows) - 1 - is_used[::-1].argmax(axis=0),
+        )
         step = 2 * (last - expected) / np.maximum(ages[before] - ages[first], 1)
         expected, noise = last + step * ages[first], 10 * noise
     expected[counts < predictor.least] = np.nan

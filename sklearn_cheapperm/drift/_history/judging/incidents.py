@@ -63,7 +63,7 @@ def with_incidents(
         is_surprising = np.abs(sizes) > thresholds
         is_reversed = (sizes * peaks < 0) & (np.abs(peaks) > thresholds)
         is_alarm = is_surprising & (is_reversed | (np.abs(sizes) > _WORSENING * np.abs(peaks)))
-        peaks = np.where(is_alarm | (np.abs(sizes) > np.abs(peaks)), sizes, peaks)
+        peaks = np.where(~is_alarm & (np.abs(peaks) >= np.abs(sizes)), peaks, sizes)
         if is_alarm.any():
             leading = int(members[np.abs(sizes * is_alarm).argmax()])
             incidents[subject] = Incident(
@@ -80,7 +80,11 @@ def with_incidents(
             alarms.append(members[is_alarm])
         elif before and (is_surprising.any() or _lingers(before, observed, record, catalogue)):
             incidents[subject] = replace(
-                before, last_key=record.key, n_periods=before.n_periods + 1, peaks=peaks, is_reported=True
+                before,
+                last_key=record.key,
+                n_periods=before.n_periods + 1,
+                peaks=peaks,
+                is_reported=True,
             )
         if subject in incidents and subject != ROWS:
             is_explained |= catalogue.spoilt_by(subject)

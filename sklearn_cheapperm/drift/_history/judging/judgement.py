@@ -70,11 +70,20 @@ class Judgement:
             )
             stack = Stack.of([*earlier, comparison.record, *later], ledger, summaries)
             movement = usual_movement(stack, summaries)
-            slack = None if coverage.is_whole else np.outer(np.arange(len(stack.records)) == place, comparison.slack)
+            slack = (
+                None
+                if coverage.is_whole
+                else np.outer(np.arange(len(stack.records)) == place, comparison.slack)
+            )
             table = surprises(stack, movement, catalogue, slack)
             yardstick = Yardstick.of(stack, table, place, catalogue)
             thresholds = yardstick.thresholds(settings.alpha).clip(settings.min_surprise)
-            own = on_one_scale(table.of_period(place), yardstick.threshold(settings.alpha), settings.alpha, catalogue)
+            own = on_one_scale(
+                table.of_period(place),
+                yardstick.threshold(settings.alpha),
+                settings.alpha,
+                catalogue,
+            )
             return Standing(Observed(*own, thresholds), yardstick, table)
 
         return cls.by(assess, period, coverage, earlier, summaries, settings.patience)
@@ -100,7 +109,9 @@ class Judgement:
         standing = assess(comparison, ledger)
 
         # What looks like a change may be the end of one that had settled as the new normal.
-        suspects = [each for each in standing.observed.suspects(catalogue) if each not in still_open]
+        suspects = [
+            each for each in standing.observed.suspects(catalogue) if each not in still_open
+        ]
         repairs = _possible_repairs(suspects, ledger, standing.observed, period.key)
         while repairs:
             trial = compare(ledger.including(repairs))
@@ -116,7 +127,9 @@ class Judgement:
                 break
             repairs = confirmed
 
-        record = with_incidents(comparison.record, standing.observed, still_open, catalogue, patience)
+        record = with_incidents(
+            comparison.record, standing.observed, still_open, catalogue, patience
+        )
         record = replace(record, incidents=[*repairs, *record.incidents])
         if lasting := [each for each in record.in_alarm.values() if each.n_periods > 1]:
             as_normal = ledger.including(replace(e, state=State.SETTLED.value) for e in lasting)

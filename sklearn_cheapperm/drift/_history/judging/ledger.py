@@ -45,11 +45,12 @@ class Ledger:
 
     def masks(self, records: Sequence[Record], catalogue: Catalogue) -> Masks:
         keys, shape = np.array([record.key for record in records]), (-1, catalogue.n_groups)
-        is_sound = np.reshape([record.has_values & record.is_whole for record in records], shape)
-        is_sound = is_sound.astype(bool)
-        is_ordinary, is_current = is_sound.copy(), np.ones_like(is_sound)
+        is_sound = np.reshape([record.has_values for record in records], shape).astype(bool)
+        is_whole = np.array([record.is_whole for record in records], bool)[:, None]
+        is_ordinary = np.broadcast_to(is_whole, is_sound.shape).copy()
+        is_sound &= is_whole
+        is_current, is_since_change = np.ones((2, *is_sound.shape), bool)
         is_new_normal, is_settling, is_open = np.zeros((3, *is_sound.shape), bool)
-        is_since_change, is_whole = np.ones_like(is_sound), is_sound.copy()
         for incident in sorted(self.incidents.values(), key=lambda each: each.first_key):
             groups = catalogue.spoilt_by(incident.subject)
             start = keys.searchsorted(incident.first_key)
@@ -57,7 +58,9 @@ class Ledger:
             if incident.is_new_normal:
                 is_current[:start, groups] = is_ordinary[start:second, groups] = False
                 is_new_normal[second:stop, groups] = True
-                is_since_change[:start, groups & ~is_settling[start : start + 1].any(axis=0)] = False
+                is_since_change[:start, groups & ~is_settling[start : start + 1].any(axis=0)] = (
+                    False
+                )
                 is_settling[start : stop + _N_SETTLING, groups] = True
                 continue
             is_ordinary[start:stop, groups] = False

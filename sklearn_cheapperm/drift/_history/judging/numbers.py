@@ -57,7 +57,9 @@ class NumberSummaries(Block):
         cuts = self._cuts([*measured, period], np.vstack([is_usable, np.ones(shape, bool)]))
 
         moments = columns.stack(measured, lambda sums: sums.moments, (2, *shape))
-        levels, spreads = median(np.where(nearest(is_usable, _N_FOR_UNIT)[:, None], moments, np.nan))
+        levels, spreads = median(
+            np.where(nearest(is_usable, _N_FOR_UNIT)[:, None], moments, np.nan)
+        )
         units = np.fmax(spreads, self._least_units)
 
         ends = columns.stack([period, *past.periods], _extremes, (2, *shape))
@@ -139,7 +141,9 @@ class NumberGauge(Gauge):
                 Measured.of_shares(np.concatenate([*counts, n_beyond_chance], axis=-1), sizes),
                 variety(n_commonest, sizes),
                 Measured(levels / units, level_noise + _LEAST_LEVEL_ERROR**2),
-                Measured(np.log(spreads / units + LEAST_SPREAD), spread_noise + _LEAST_LEVEL_ERROR**2),
+                Measured(
+                    np.log(spreads / units + LEAST_SPREAD), spread_noise + _LEAST_LEVEL_ERROR**2
+                ),
                 Measured.of_novelty(self._evidence.T, 1.0, len(periods)),
             ]
         )

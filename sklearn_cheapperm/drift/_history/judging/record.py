@@ -58,7 +58,8 @@ class Incident:
     n_periods: int
     leading: int  # the summary that was the most surprising at the start
     deviation: float  # of that summary from what was expected, then
-    peaks: Array  # the largest surprise so far of each of the subject's summaries, with its sign
+    #: The largest surprise so far of each of the subject's summaries, with its sign; or NaN.
+    peaks: Array
     #: Where the trouble began. That is before `first_key` if this one took over from another.
     origin_key: float
     state: str = State.OPEN.value

@@ -100,7 +100,6 @@ class Yardstick:
         is_incident = scores > min(_MARGINAL_FACTOR * highest, gross)
         is_incident |= ~np.isfinite(table.units[is_past]).any(axis=1)  # The first has no score.
         is_ranked = n_known >= min(_LEAST_RANKED, len(scores) / 2)
-        is_ranked |= catalogue.of_kinds("is_evidence")
         return cls(np.where(is_incident, highest, scores), gross, is_ranked)
 
     @property

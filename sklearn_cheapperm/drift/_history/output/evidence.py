@@ -229,7 +229,10 @@ def _curves(verdict: Verdict, names: Names) -> dict[Any, dict[str, Any]]:
         if column >= 0 and reader.output is None:
             assert isinstance(reader.original, ColumnEncoder)
             if not reader.original.entries[column]:
-                labels[incident.subject], summary = reader.schema.labels[column], _plainest(verdict, summary)
+                labels[incident.subject], summary = (
+                    reader.schema.labels[column],
+                    _plainest(verdict, summary),
+                )
         if incident.subject in labels and labels[incident.subject] not in curves:
             curves[labels[incident.subject]] = Reading(verdict, summary, names).curve(_N_PLOTTED)
     return curves

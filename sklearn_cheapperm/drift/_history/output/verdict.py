@@ -68,17 +68,26 @@ class Verdict:
 
     def effect_size(self, summary: int) -> float:
         """Return the size of the change in what a summary is about."""
-        subject, (column, _) = self.catalogue.summaries[summary].subject, self.catalogue.columns[summary]
+        subject, (column, _) = (
+            self.catalogue.summaries[summary].subject,
+            self.catalogue.columns[summary],
+        )
         if subject.topic in ("gaps", "values", "untested", "prediction"):
             return float(self.column_effect_sizes(subject.topic)[column])
         deviation = float(self.judgement.observed.deviations[summary])
-        return max(deviation, 0.0) if self.catalogue.of_kinds("is_one_sided")[summary] else abs(deviation)
+        return (
+            max(deviation, 0.0)
+            if self.catalogue.of_kinds("is_one_sided")[summary]
+            else abs(deviation)
+        )
 
     def column_effect_sizes(self, topic: str) -> Array:
         """Return each column's largest change: Cohen's d for its level, or Cohen's h for a share."""
         topics = _VIEWS["columns"] if topic in _VIEWS["columns"] else [topic]
         catalogue, deviations = self.catalogue, self.judgement.observed.deviations
-        members = np.flatnonzero(np.isin(catalogue.topics, topics) & catalogue.of_kinds("is_effect"))
+        members = np.flatnonzero(
+            np.isin(catalogue.topics, topics) & catalogue.of_kinds("is_effect")
+        )
         # Among a column's many summaries, the largest is about two standard errors by chance.
         sizes = np.sqrt(np.maximum(deviations[members] ** 2 - 4 * self._sampling_variance, 0))
         columns = catalogue.columns[members, 0]
@@ -103,7 +112,11 @@ class Verdict:
         if self.is_sent:
             # More rows, or their labels, repeat no alarm. The same rows get the same answer.
             adds_to_former = set(former.period.deliveries) <= set(self.period.deliveries)
-            return untold if adds_to_former and not former.period.is_same_as(self.period) else judgement.news
+            return (
+                untold
+                if adds_to_former and not former.period.is_same_as(self.period)
+                else judgement.news
+            )
         # A backfill moves all later thresholds a little, which alone is no news.
         gross = judgement.standing.yardstick.gross
         is_plain = not former.is_whole or judgement.observed.sizes.max() > gross

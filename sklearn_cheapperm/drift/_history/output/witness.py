@@ -59,13 +59,19 @@ def _of_column(
             return sums.tally.count_at(coding.of_categories(values, columns), gauge.shifts)[None]
         row = gauge.block.positions.searchsorted(column)
         ends = coding.of_numbers(np.array([gauge.lowest[row], gauge.highest[row]]), columns[:1])
-        edges = np.sort([*coding.first_of(column + np.arange(2)), *gauge.cuts[row], *(ends + [0, 1])])
+        edges = np.sort(
+            [*coding.first_of(column + np.arange(2)), *gauge.cuts[row], *(ends + [0, 1])]
+        )
         ranges = edges.searchsorted(coding.of_numbers(values, columns), "right") - 1
         hashed = sums.hashed_counts[row]
-        return np.array([np.diff(sums.tally.count_below(edges))[ranges], hashed[hashes_of(values, len(hashed))]])
+        return np.array(
+            [np.diff(sums.tally.count_below(edges))[ranges], hashed[hashes_of(values, len(hashed))]]
+        )
 
     if len(values) and before:
-        expected = np.sum(list(map(counts, before)), axis=0) * now.n_rows / sum(s.n_rows for s in before)
+        expected = (
+            np.sum(list(map(counts, before)), axis=0) * now.n_rows / sum(s.n_rows for s in before)
+        )
         scores[present] = np.log((counts(now) + 1) / (expected + 1)).sum(axis=0)
     return scores
 

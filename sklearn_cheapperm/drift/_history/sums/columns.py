@@ -64,7 +64,9 @@ class ColumnSums:
         np.maximum.at(highest, places, values)
         n_whole = np.bincount(places, counts * (values == np.rint(values)), len(numbers))
         width = _NUMBER_BUCKETS // thinning
-        hashed = np.bincount(places * width + hashes_of(values, width), counts, len(numbers) * width)
+        hashed = np.bincount(
+            places * width + hashes_of(values, width), counts, len(numbers) * width
+        )
         hashed = narrow(hashed.reshape(len(numbers), width))
         return cls(n_rows, tally, numbers, lowest, highest, n_whole.astype(np.int64), hashed)
 

@@ -154,6 +154,7 @@ class Period:
         if len(parts) == 1:
             return last
         summed = [part for part in parts if part.fingerprints is not None]
+        counted = set(last.counts).intersection(*(part.counts for part in summed))
         samples = [part.sample for part in parts if part.sample is not None]
         model_rows = [part.model_rows for part in parts if part.model_rows is not None]
         return replace(
@@ -163,7 +164,7 @@ class Period:
                 name: ColumnSums.merge([part.columns[name] for part in summed])
                 for name in last.columns.keys() - {PREDICTED}
             },
-            counts={name: total([part.counts[name] for part in summed]) for name in last.counts},
+            counts={name: total([part.counts[name] for part in summed]) for name in counted},
             fingerprints=Fingerprints.merge([p.fingerprints for p in summed if p.fingerprints]),
             sample=RowSample.merge(samples) if samples else None,
             model_rows=ModelRows.merge(model_rows) if model_rows else None,

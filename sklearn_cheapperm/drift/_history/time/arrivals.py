@@ -69,7 +69,11 @@ class Arrivals:
 def with_ends_marked(periods: Sequence[Period]) -> list[Period]:
     """Return the periods of a history, of which the first and the last may be cut off."""
     first, *inner, last = periods
-    return [replace(first, extent=Extent.FIRST.value), *inner, replace(last, extent=Extent.LAST.value)]
+    return [
+        replace(first, extent=Extent.FIRST.value),
+        *inner,
+        replace(last, extent=Extent.LAST.value),
+    ]
 
 
 def _has_come_before(period: Period, known: Period) -> bool:

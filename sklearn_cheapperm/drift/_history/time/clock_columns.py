@@ -114,7 +114,9 @@ class ClockColumn:
         """What goes before the words on a change."""
         if not self.is_subtracted:
             return ""
-        return "less the row's time: " if self.field == "time" else f"less the time's {self.field}: "
+        return (
+            "less the row's time: " if self.field == "time" else f"less the time's {self.field}: "
+        )
 
 
 def moving_with_time(codecs: Sequence[Codec], values: Array, times: Array) -> list[int]:
