@@ -41,8 +41,8 @@ def fit(folder, history):
 
 def check(folder, batch):
     detector = pickle.loads((folder / "detector.pickle").read_bytes())
-    report, explanation = DriftReport(detector, batch), detector.explain(batch)
-    result = detector.update(batch)
+    explanation = detector.explain(batch, update=True)
+    report, result = DriftReport(detector, explanation), explanation.result
 
     verdict = explanation.to_dict() | {"metrics": result.to_metrics()}
     write_safely(folder / "verdict.json", json.dumps(verdict, indent=2).encode())

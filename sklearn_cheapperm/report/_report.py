@@ -30,7 +30,7 @@ class DriftReport(Stored):
     batches : batch, or iterable or mapping of batches
         One batch, or whatever :meth:`CheapDriftDetector.test_batches` takes. For a history
         detector, the rows of later periods. Each is judged against those before it, and the
-        detector is not changed.
+        detector is not changed. An explanation, or a list of them, is shown as it is.
 
     Attributes
     ----------
@@ -57,7 +57,11 @@ class DriftReport(Stored):
         while hasattr(detector, "detector_"):
             detector = detector.detector_
         check_is_fitted(detector)
-        self.explanations: list[DriftExplanation] = detector._explain_batches(batches)
+        given = batches if isinstance(batches, list) else [batches]
+        are_explained = all(isinstance(each, DriftExplanation) for each in given)
+        self.explanations: list[DriftExplanation] = (
+            given if are_explained else detector._explain_batches(batches)
+        )
         if not self.explanations:
             raise ValueError("There is no batch to report on. Pass one or more.")
         self.n_reference = getattr(detector, "n_reference_", None)

@@ -125,7 +125,24 @@ def test_stored_estimators_answer_as_they_did(path):
             "0.1.0"
         )
         tolerance = {"rel": 1e-4, "abs": 1e-6} if is_narrow else {"rel": 1e-8}
-        assert answers(*case) == pytest.approx(expected, **tolerance), case[0]
+        found = answers(*case)
+        if isinstance(case[0], cp.HistoryDriftDetector) and path.name.startswith("0.3.0"):
+            # Its surprises are measured in another way now. The verdict and the costs are not.
+            n_costs = len(costs(case[0].explain(case[1])))
+            found, expected = (
+                [*each[2:4], *each[len(each) - n_costs :]] for each in (found, expected)
+            )
+        assert found == pytest.approx(expected, **tolerance), case[0]
+
+
+def test_a_stored_history_keeps_its_periods_its_results_and_its_open_incident():
+    cases = [case for case, _ in load(FOLDER / "0.3.0.pickle.gz")]
+    _, (detector, broken, _), _ = (c for c in cases if isinstance(c[0], cp.HistoryDriftDetector))
+    [earlier] = detector.history_
+    assert (detector.n_periods_, earlier.label, earlier.is_new) == (21, 20, True)
+    lasting = detector.test(broken)
+    assert (lasting.is_drift, lasting.is_new, lasting.since) == (True, False, 20)
+    assert not detector.test(broken / [1, 60, 1]).is_drift
 
 
 def test_change_points_that_were_stored_without_explanations_ask_for_a_new_fit():

@@ -131,8 +131,8 @@ def test_memory_is_bounded(monkeypatch, fault):
     monkeypatch.setattr("sklearn_cheapperm.drift._history.history._LEAST_PERIODS", 40)
     rng = np.random.default_rng(0)
     detector, sizes = gross_only(patience=None).fit(orders(rng, range(30))), []
-    for first_day in (30, 80):
-        letters = run(detector, [fault] * 50, rng, first_day)
+    for first_day, n_days in [(30, 90), (120, 30)]:
+        letters = run(detector, [fault] * n_days, rng, first_day)
         sizes.append(len(pickle.dumps(detector)))
     assert sizes[1] < 1.05 * sizes[0]
     assert set(letters) == {"." if fault is clean else "l"}

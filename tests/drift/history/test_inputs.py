@@ -80,28 +80,29 @@ def test_behind_a_preprocessor_not_every_other_batch_alarms_and_the_users_column
 
 
 def test_surprise_is_the_plain_formula():
-    """For the share of missing ages, against the median of the five days before."""
-    table = orders(np.random.default_rng(0), range(12), 200)
-    history = watcher().fit(table)._history
-    catalogue, records = history.catalogue, history.records
-    [summary] = [i for i, s in enumerate(catalogue.summaries) if s[:2] == ("missing", 4)]
+    """For the share of missing ages, whose best predictor is the median of the five days before."""
+    table = orders(np.random.default_rng(0), range(9), 4000)[["date", "age"]]
+    table["age"] = table.age.where(table.age.isna(), 40.0)
+    is_past = table.date < table.date.max()
+    features = (
+        watcher(column_types={"(rows)": "ignore"})
+        .fit(table[is_past])
+        .explain(table[~is_past])
+        .features
+    )
+
     by_day = table.age.isna().groupby(table.date)
     angles, sizes = 2 * np.arcsin(np.sqrt(by_day.mean())), by_day.size()
-    residuals = (angles - angles.rolling(5, min_periods=2).median().shift()).to_numpy(copy=True)
-    residuals[0] = angles.iloc[1:6].median() - angles.iloc[0]
-    actual = [record.residuals.values[1, summary] for record in records]
-    np.testing.assert_allclose(actual, residuals, atol=1e-6)
-
-    others = pd.DataFrame({"x": residuals, "w": np.minimum(sizes / sizes.median(), 1)})[
-        :-1
-    ].dropna()
-    mean, total = np.average(others.x, weights=others.w), others.w.sum()
-    variance = others.w @ (others.x - mean) ** 2 / (total - 1) * (1 + 1 / total)
-    sampling = 1 / sizes.iloc[-1] + np.median(1 / sizes.iloc[-6:-1]) / 5
-    movement = usual_movement(records, catalogue)
-    movement.variances[:, 0] = np.inf
-    size = surprises(records, movement, catalogue).sizes[-1, summary]
-    assert size == pytest.approx(abs(residuals[-1] - mean) / np.sqrt(variance + sampling), rel=1e-4)
+    found = []
+    for most, least in [(1, 1), (5, 3)]:
+        residuals = angles - angles.rolling(most, min_periods=least).median().shift()
+        weights = np.minimum(sizes / sizes.median(), 1)
+        others = pd.DataFrame({"x": residuals, "w": weights})[:-1].dropna()
+        mean, total = np.average(others.x, weights=others.w), others.w.sum()
+        variance = others.w @ (others.x - mean) ** 2 / (total - 1) * (1 + 1 / total)
+        variance += 1 / sizes.iloc[-1] + np.mean(1 / sizes.iloc[-most - 1 : -1]) / most
+        found.append((variance, abs(residuals.iloc[-1] - mean) / np.sqrt(variance)))
+    assert features.surprise[0] == pytest.approx(min(found)[1], rel=5e-3)
 
 
 def explain_change(columns, n=500):
@@ -120,16 +121,16 @@ def grades(rng, n, after):
 @pytest.mark.parametrize(
     ("column", "name"),
     [
-        (lambda r, n, after: r.normal(0, 0.3 if after else 1, n), r"share below -?[\d.]+"),
+        (lambda r, n, after: r.normal(0, 0.3 if after else 1, n), "standard deviation .*"),
         (
             lambda r, n, after: (
                 r.choice(4, n, p=[0.35, 0.35, 0.15, 0.15][:: 1 if after else -1]) - 1
             ),
             "share up to 0",
         ),
-        (grades, "share of the lower categories"),
+        (grades, "share of '[a-f]'"),
     ],
-    ids=["a cut", "a common value", "grades"],
+    ids=["a spread", "a common value", "grades"],
 )
 def test_a_course_says_what_it_is_of(column, name):
     explanation = explain_change(lambda *arguments: {"x": column(*arguments)}, 1000)

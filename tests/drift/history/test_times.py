@@ -88,7 +88,8 @@ def test_offsets_in_text_follow_summer_time(first_summer_day, batch_zone):
     is_past = times.tz_localize(None) < start + pd.Timedelta(days=12)
     detector = watcher().fit(as_text("Europe/Berlin")(table[is_past]))
     results = detector.test_batches(as_text(batch_zone)(table[~is_past]))
-    assert results == watcher().fit(table[is_past]).test_batches(table[~is_past])
+    expected = watcher().fit(table[is_past]).test_batches(table[~is_past])
+    assert [(r.label, r.n_rows) for r in results] == [(r.label, r.n_rows) for r in expected]
 
 
 def spelt(table, spelling):

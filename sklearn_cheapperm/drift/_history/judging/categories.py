@@ -68,7 +68,9 @@ class CategorySummaries(Block):
     def sizes(self, periods: Sequence[Period]) -> Array:
         """Return how many values are present: (period, column, 1)."""
         shape = (len(self.positions), 1)
-        return self.columns.stack(periods, lambda sums: sums.tally.sizes[self.positions, None], shape)
+        return self.columns.stack(
+            periods, lambda sums: sums.tally.sizes[self.positions, None], shape
+        )
 
     def _usual_values(self, periods: Sequence[Period], is_used: Array, shifts: Array) -> Array:
         """Return the keys of the values with the largest median shares, the largest first."""

@@ -133,7 +133,7 @@ class Reading:
             return Scale("standard deviation without the tails", spread, "{:.3g}".format)
         if self._is_extreme:
             return Scale(f"{kind} value", show=show)
-        cut = Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge), cell : cell + 1])[0]
+        cut = Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge)] - IS_CUT_ABOVE)[cell]
         return Scale(f"share {'up to' if IS_CUT_ABOVE[cell] else 'below'} {show(float(cut))}")
 
     @property

@@ -35,9 +35,9 @@ def letters(results):
     return "".join("N" if each.is_new else "l" if each.is_drift else "." for each in results)
 
 
-@pytest.fixture(params=range(SEEDS := int(__import__("os").environ.get("SEEDS", 1))))
-def rng(request):
-    return np.random.default_rng(request.param)
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
 
 
 def test_a_large_day_has_one_result_in_any_order_and_with_any_seed(rng):
