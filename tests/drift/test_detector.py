@@ -214,6 +214,15 @@ def test_numbers_that_arrived_as_text_warn():
         detector().fit(ages)
 
 
+@pytest.mark.parametrize("estimator", [cp.CheapDriftDetector, cp.CheapChangePointTest])
+@pytest.mark.parametrize("negative", ["\N{MINUS SIGN}{}", "\N{EN DASH}{}", "({})", "{}-"])
+def test_negative_numbers_as_text_warn_in_any_spelling(estimator, negative):
+    values = np.random.default_rng(0).normal(0, 0.3, 300)
+    texts = [(negative if value < 0 else "{}").format(f"{abs(value):.2f}") for value in values]
+    with pytest.warns(UserWarning, match="numbers as text, and"):
+        estimator(random_state=0).fit(np.array(texts))
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [

@@ -18,7 +18,10 @@ from .encoders import Codec, ColumnEncoder, Encoder
 from .numbers import Numbers
 from .schema import Schema
 
-_NUMERAL = re.compile(r"\s*[-+]?\.?\d[\d.,]*([eE][-+]?\d+)?\s*")
+_SIGN = r"[-+\N{MINUS SIGN}\N{EN DASH}]"
+_DIGITS = rf"\.?\d[\d.,]*([eE]{_SIGN}?\d+)?"
+#: Ledgers put the sign last, or a negative number in brackets.
+_NUMERAL = re.compile(rf"\s*({_SIGN}? ?{_DIGITS}|{_DIGITS} ?{_SIGN}|\( ?{_DIGITS} ?\))\s*")
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d\d?\1\d{2,4}([T ].*)?\s*|\s*\d{4}/\d\d?/\d\d?\s*")
 _ID_WORDS = {"id", "uid", "uuid", "user", "customer", "client", "patient", "subject", "account"}
 _ID_WORDS |= {"session", "device"}

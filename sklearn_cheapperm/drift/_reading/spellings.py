@@ -6,7 +6,7 @@ A *spelling* is a format of `strptime`, in which a space stands for any separato
 import datetime
 import re
 from collections.abc import Sequence
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 
@@ -36,11 +36,41 @@ _LIKE_A_DATE = re.compile(
     r"|^\s*(q|[ck]?w|week ?)?(\d\d?[-/.' ]+){1,2}\d\d(?!\.\d)",
     re.IGNORECASE,
 )
+#: Two or three numbers, of which the last may have a suffix, as in 1.2.10-beta.
+_NUMBERS = re.compile(r"\s*\d+([-/. ])\d+(\1\d+)?\D*")
 
 
-def may_be_date(text: str) -> bool:
-    """Return whether a text looks like a date whose numbers do not give its place in time."""
-    return bool(_LIKE_A_DATE.search(text))
+def may_be_dates(texts: Sequence[str]) -> bool:
+    """Return whether texts look like dates whose numbers do not give their order in time."""
+    if not all(map(_LIKE_A_DATE.search, texts)):
+        return False
+    numbers = [re.findall(r"\d+", text) for text in texts]
+    if not all(map(_NUMBERS.fullmatch, texts)) or len(set(map(len, numbers))) > 1:
+        return True
+    if not _fit_a_calendar(np.array(numbers, dtype=np.float64)):
+        return False
+    has_dots = "." in texts[0]
+    if lack_padding(texts):
+        return not has_dots
+    # A batch is read without its history, and 12.11.10 may well follow the version 12.11.9.
+    only_last_varies = all(parts[:-1] == numbers[0][:-1] for parts in numbers)
+    has_padding = re.search(r"^\s*0" if has_dots else r"\b0", texts[0])
+    return bool(has_padding) or not only_last_varies
+
+
+def lack_padding(texts: Sequence[str]) -> bool:
+    """Return whether some text is numbers alone, with a 1 where 01/11/30 has 01."""
+    return any(_NUMBERS.fullmatch(text) and re.search(r"(?<!\d)\d(?!\d)", text) for text in texts)
+
+
+def _fit_a_calendar(numbers: Array) -> bool:
+    """Return whether the columns can be a month, a day and a year; or if two, a week and a year."""
+    limits = (12, 31) if numbers.shape[1] == 3 else (53,)
+    is_small_or_year = (numbers < 100) | (numbers >= 1000)
+    return bool(is_small_or_year.all()) and any(
+        ((numbers[:, columns] >= 1) & (numbers[:, columns] <= limits)).all()
+        for columns in permutations(range(numbers.shape[1]), len(limits))
+    )
 
 
 def parse_dates(distinct: Array, inverse: Array, spellings: Sequence[str]) -> Array | None:

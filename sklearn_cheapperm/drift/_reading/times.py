@@ -13,11 +13,12 @@ from ..._inputs.columns import find_column
 from ..._inputs.kinds import as_objects, kind_of
 from ..._inputs.tables import Table, as_table
 from ..._inputs.values import as_floats, is_missing
+from ..._notices import warn
 from ..._typing import Array
 from .categories import distinct_values
 from .dates import as_seconds, parse_iso
 from .encoders import infer_type
-from .spellings import may_be_date, parse_dates
+from .spellings import lack_padding, may_be_dates, parse_dates
 from .zones import fixed_offset, named_zone, utc_offsets, zone_name
 
 #: Stands for a zone where times have only their offsets from UTC, as ISO text does.
@@ -189,12 +190,14 @@ def _order_of_labels(labels: Array, where: str) -> Array:
     texts = [str(label) for label in labels.tolist()]
     if not texts:
         return np.zeros(0)
-    if all(map(may_be_date, texts)):
-        raise UnclearLabelsError(
-            f"The order in time of the labels in {where} is not plain: {texts[0]!r} may be a date, "
-            "but is not spelt like 2031-12-24. Parse them as dates in the format that they have, "
-            "as with pandas.to_datetime(column, format='%d/%m/%y')."
-        )
+    is_in_doubt = may_be_dates(texts)
+    doubt = (
+        f"The order in time of the labels in {where} is not plain: {texts[0]!r} may be a date, "
+        "but is not spelt like 2031-12-24. Parse them as dates in the format that they have, "
+        "as with pandas.to_datetime(column, format='%d/%m/%y')."
+    )
+    if is_in_doubt and not lack_padding(texts):
+        raise UnclearLabelsError(doubt)
     numbers = [re.findall(r"\d+", text) for text in texts]
     patterns = [re.sub(r"\d+", "0", text) for text in texts]
     for text, pattern, parts in zip(texts, patterns, numbers, strict=True):
@@ -206,4 +209,6 @@ def _order_of_labels(labels: Array, where: str) -> Array:
                 f"The order in time of the labels in {where}, such as {shown}, is not plain. "
                 "Parse them as dates, or number them."
             )
+    if is_in_doubt:
+        warn(f"{doubt} Until then, their first number is taken for the largest unit.")
     return np.array(numbers, dtype=np.float64) @ LABEL_BASE ** np.arange(len(numbers[0]))[::-1]
