@@ -1,5 +1,6 @@
 """Tune a test on some rows, and run it on the others."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import KW_ONLY, replace
 from typing import Any, ClassVar, Self
@@ -139,6 +140,11 @@ class TunedTest(Stored, BaseEstimator):
             raise TypeError(
                 f"search must end in a test such as CheapMMDTest; it ends in {final!r}."
             )
+        if isinstance(self.test_size, Mapping | list):
+            raise ValueError(
+                "TunedTest takes a search, and no grid of its own. Write "
+                "TunedTest(GridSearchCV(test, grid))."
+            )
         if is_search(last := _last_step(self.search)) and last.refit is False:
             raise ValueError("TunedTest needs the search's best estimator: leave refit=True.")
         seed, data = draw_seed(self.random_state), self._read(X, y, clusters, strata, learn=True)
@@ -152,6 +158,7 @@ class TunedTest(Stored, BaseEstimator):
             train = train.against(train)
 
         search = seeded_clone(self.search, stream(seed, "search"))
+        _check_folds(getattr(_last_step(search), "cv", None), train)
         if train.units is not None:
             _fold_by_units(search, train)
         with config_context(enable_metadata_routing=True) if train.ids else nullcontext():
@@ -211,6 +218,20 @@ class TunedTest(Stored, BaseEstimator):
 
 def _last_step(estimator: Any) -> Any:
     return _last_step(estimator[-1]) if isinstance(estimator, Pipeline) else estimator
+
+
+def _check_folds(cv: Any, train: Dataset) -> None:
+    """Refuse a search's `cv` if it cannot split the training rows."""
+    if "Group" in type(cv).__name__ and train.units is None:
+        raise ValueError(
+            f"{type(cv).__name__} needs each row's group. Give them to TunedTest as "
+            "fit(X, y, clusters=groups)."
+        )
+    if isinstance(cv, list) and any(np.max(rows) >= len(train.rows) for _, rows in cv):
+        raise ValueError(
+            "The search sees only a part of the rows, so its cv cannot be a list of row numbers. "
+            "Pass a number of folds, or a splitter such as StratifiedKFold()."
+        )
 
 
 def _fold_by_units(search: Any, train: Dataset) -> None:

@@ -19,6 +19,12 @@ def also_named_y_and_z(method: Method) -> Method:
 
     @wraps(method)
     def wrapper(self: Any, *data: Any, **keywords: Any) -> Any:
+        if "groups" in keywords:
+            raise TypeError(
+                f"{method.__name__} takes no groups. Pass clusters=groups for rows that belong "
+                "together, as in GroupKFold; or strata=groups to compare rows only within their "
+                "group. The groups to be compared are the second argument: fit(X, labels)."
+            )
         named = [name for name in _DATA_NAMES if name in keywords]
         if not set(named) <= {"X", "y"}:
             data += tuple(keywords.pop(name) for name in named)

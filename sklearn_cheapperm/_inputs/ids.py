@@ -180,7 +180,8 @@ def _one_for_each(given: Any, name: str, count: int) -> Sequence[Any]:
     if not (is_sequence(given) and len(given) == count and all(map(_holds_ids, given))):
         raise ValueError(
             f"With two samples as arguments, {name} must be a pair of arrays, one for each, or "
-            "the names of columns. One array goes with pooled rows: fit(X, labels, ...)."
+            "the names of columns. One array goes with pooled rows, which must be 2-D: "
+            "fit(df[['x']], df['label'], ...)."
         )
     return list(given)
 

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import get_tags
 
+from .._notices import warn
 from .._typing import Array
 from .callers import Surroundings, surroundings
 from .dask_collections import is_dask
@@ -22,6 +23,8 @@ _USE_TUNED_TEST = (
 )
 #: So many rows stand for those that a search saw.
 _N_CHECKSUMS = 2048
+#: This leaves ten rows for each of five folds. With four, a fold often cannot be scored at all.
+_LEAST_ROWS_TO_RANK = 50
 
 
 class LeakWarning(UserWarning):
@@ -38,7 +41,9 @@ def refuse_half_transformed(around: Surroundings, X: Any, y: Any) -> None:
             "A Pipeline transforms only its first argument, so with pipeline.fit(Y, Z) the "
             "samples would always differ. Pool them first:\n\n"
             "    X, labels = stack_samples(Y, Z)\n"
-            "    pipeline.fit(X, labels)[-1].test()"
+            "    pipeline.fit(X, labels)[-1].test()\n\n"
+            "If the second argument holds labels already, pass it 1-D, as df['label'], beside a "
+            "2-D X."
         )
 
 
@@ -53,7 +58,7 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
         refuse_half_transformed(around, X, y)
     rows = X if around.rows is None else around.rows
     if around.search is not None:
-        _refuse_unscored(around.search)
+        _check_scores(around.search)
         chosen = type(around.search).__name__, _row_checksums(rows)
     if chosen is not None:
         name, searched = chosen
@@ -72,12 +77,19 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
     }
 
 
-def _refuse_unscored(search: Any) -> None:
+def _check_scores(search: Any) -> None:
     """scikit-learn turns errors in `score` into warnings, and then picks the first candidate."""
     if math.isnan(getattr(search, "best_score_", 0.0)):
         raise ValueError(
             f"{type(search).__name__} could not score any candidate; its warnings say why. Pass "
             "error_score='raise' to see the first error by itself."
+        )
+    is_halving_rows = getattr(search, "resource", None) == "n_samples"
+    if is_halving_rows and search.min_resources_ < _LEAST_ROWS_TO_RANK:
+        warn(
+            f"{type(search).__name__} began with {search.min_resources_} rows, too few to rank "
+            f"tests by, and may have dropped the best. Pass min_resources={_LEAST_ROWS_TO_RANK} "
+            "or more."
         )
 
 

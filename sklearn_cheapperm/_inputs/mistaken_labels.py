@@ -46,6 +46,18 @@ def check_not_values_and_labels(first: Table, second: Table, *, are_paired: bool
             return
 
 
+def warn_if_among_columns(rows: Table, target: Table) -> None:
+    """Warn of ``fit(df, df["label"])``, where the target was left among the features."""
+    name, names = target.series_name, rows.column_names or []
+    if rows.is_1d or len(names) < 2 or name not in names:
+        return
+    if np.array_equal(factorize(rows.column(names.index(name))), factorize(target.column(0))):
+        warn(
+            f"The second argument, {name!r}, is also a column of the first, so the test will "
+            f"reject whatever the other columns hold. Pass df.drop(columns={name!r}) as the first."
+        )
+
+
 def are_fractions_and_integers(first: Table, second: Table) -> bool:
     """Return whether 1-D fractional values come with as many integers, of only a few kinds."""
     if not (first.is_1d and second.is_1d and len(first) == len(second)):

@@ -77,6 +77,11 @@ def read_target(y: Any, name: str) -> Table:
             "This test requires y to be passed, but the target y is None. "
             "Give fit its second sample, labels or variable."
         )
+    if isinstance(y, str):
+        raise ValueError(
+            f"{name} must be data, but got the text {y!r}. For a column of that name, call "
+            f"fit(df.drop(columns={y!r}), df[{y!r}])."
+        )
     return as_table(y, name)
 
 
@@ -111,7 +116,11 @@ def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Sampl
                 f"{other.name} has {other.n_columns} column(s) but {first.name} has "
                 f"{first.n_columns}. Samples must have the same columns. {BOTH_FORMS}"
             )
-    matched = [Columns.of(first).match(other, first.name) for other in others]
+    advice = " If it holds labels, pass them 1-D: fit(df[['x']], df['label'])."
+    matched = [
+        Columns.of(first).match(other, first.name, advice if other.n_columns == 1 else "")
+        for other in others
+    ]
     tables = made_alike([first, *matched])
     numbers = np.arange(len(tables))
     labels = np.repeat(numbers.astype(np.int16), [len(table) for table in tables])

@@ -11,6 +11,7 @@ from .._engine.kernels.choose import bandwidths_of, choose_kernel, choose_kernel
 from .._engine.kernels.functions import are_own_functions, wants_objects
 from .._engine.kernels.ladder import Scales
 from .._inputs.ids import without_columns
+from .._inputs.mistaken_labels import warn_if_among_columns
 from .._inputs.objects import as_pooled_if_labelled, object_rows, with_whole_rows_alike
 from .._inputs.parameters import check_flag, check_positive, is_word
 from .._inputs.samples import Samples, read_samples, read_target
@@ -64,6 +65,8 @@ class SamplesInput(BaseTest):
             )
         if learn:
             self.classes_ = samples.classes
+            if self.preprocessor is None:
+                warn_if_among_columns(first, second)
         return samples
 
     def _encode(self, samples: Samples, *, learn: bool) -> Rows:

@@ -5,22 +5,29 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.gaussian_process.kernels import StationaryKernelMixin
 
 from .._base import BaseTest
 from .._engine.kernels.base import Kernel
 from .._engine.kernels.choose import bandwidths_of, choose_kernel
 from .._engine.kernels.functions import are_own_functions, takes_rows, wants_objects
 from .._engine.kernels.ladder import HALVINGS, Ladder, Scales, check_scales
+from .._engine.kernels.median import median_distance
 from .._engine.kernels.radial import DeltaKernel
 from .._inputs.categories import as_codes, is_categorical
 from .._inputs.columns import Columns
+from .._inputs.mistaken_labels import warn_if_among_columns
 from .._inputs.objects import object_rows, with_whole_rows
 from .._inputs.pairs import check_paired, refuse_flat_features
 from .._inputs.parameters import check_positive, is_sequence, is_word, spread, spread_each
 from .._inputs.samples import read_target
 from .._inputs.tables import Table, transformed
 from .._inputs.values import as_numbers, widened
+from .._notices import warn
 from .._typing import Rows
+
+#: One length scale for variables whose spreads differ by more than this is far off for one of them.
+_MOST_SPREAD_RATIO = 100
 
 
 class VariablesInput(BaseTest):
@@ -48,6 +55,8 @@ class VariablesInput(BaseTest):
         if learn:
             self._target_columns = Columns.of(second)
         check_paired(first, second)
+        if learn and self.preprocessor is None:
+            warn_if_among_columns(first, second)
         if is_word(self._comparers(2)[1], "precomputed"):
             return [first, second]  # It has a column for each row, however many there are.
         return [first, self._target_columns.match(second, type(self).__name__)]
@@ -175,7 +184,24 @@ class VariablesInput(BaseTest):
 
         chosen = self._each_kernel(choose, variables)
         self.bandwidth_ = tuple(bandwidths_of(kernel)[0] for kernel in chosen)
+        self._warn_of_one_length_scale(variables)
         return chosen
+
+    def _warn_of_one_length_scale(self, variables: list[Rows]) -> None:
+        """A kernel that suits the features, as for `KernelRidge`, need not suit the target."""
+        is_stationary = isinstance(self.kernel, StationaryKernelMixin)
+        is_fixed = callable(self.kernel) or len(set(self.bandwidth_)) == 1
+        is_shared = is_stationary or (is_fixed and all(self.bandwidth_))
+        if not is_shared or any(self._categorical) or self._of_objects:
+            return
+        spreads = [median_distance(rows, 2, self._rng("bandwidth")) for rows in variables]
+        if max(spreads) > _MOST_SPREAD_RATIO * min(spreads):
+            warn(
+                "All variables get a kernel of the same length scale, but the median distance "
+                f"between rows is {min(spreads):.3g} in one and {max(spreads):.3g} in another. "
+                "The test may miss a clear dependence. Standardize each variable, or give each "
+                "its own, as in gamma=(gamma, None) or kernel=(kernel, 'rbf')."
+            )
 
     def _each_kernel(
         self, choose: Callable[[int, Rows], Kernel], variables: list[Rows]
