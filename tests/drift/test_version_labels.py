@@ -53,3 +53,11 @@ def test_what_may_be_a_date_without_padding_is_taken_with_a_warning():
 def test_a_date_that_comes_alone_is_no_version(date):
     with pytest.raises(ValueError, match="may be a date"):
         fitted([f"9.1.{patch}" for patch in range(10)]).test(releases([date]))
+
+
+def test_versions_are_the_times_of_change_points_too():
+    labels = [f"1.{minor}.{patch}" for minor in (2, 3, 4) for patch in range(10, 30)]
+    values = np.random.default_rng(0).normal(size=60) + 8 * (np.arange(60) >= 30)
+    test = cp.CheapChangePointTest(time="release", random_state=0)
+    changes = test.fit(pd.DataFrame({"release": labels, "x": values})).explain()
+    assert [change.label for change in changes] == ["1.3.20"]

@@ -38,6 +38,7 @@ _LIKE_A_DATE = re.compile(
 )
 #: Two or three numbers, of which the last may have a suffix, as in 1.2.10-beta.
 _NUMBERS = re.compile(r"\s*\d+([-/. ])\d+(\1\d+)?\D*")
+_LIKE_A_VERSION = re.compile(r"\d\d?\.\d\d?\.\d\d?")
 
 
 def may_be_dates(texts: Sequence[str]) -> bool:
@@ -81,7 +82,10 @@ def parse_dates(distinct: Array, inverse: Array, spellings: Sequence[str]) -> Ar
     """
     if not spellings or not len(distinct) or not _may_be_spelt(distinct[:1]):
         return None
-    texts = [re.sub(r"[-/.,\s]+", " ", key).strip() for key in category_keys(distinct)]
+    keys = list(category_keys(distinct))
+    if all(map(_LIKE_A_VERSION.fullmatch, keys)) and lack_padding(keys):
+        return None
+    texts = [re.sub(r"[-/.,\s]+", " ", key).strip() for key in keys]
     readings = []
     for day, time_of_day in product(spellings, _TIMES_OF_DAY):
         try:
