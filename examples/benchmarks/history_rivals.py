@@ -4,7 +4,11 @@ Each takes the history, and returns ``judge(rows, keep)``. That gives a `Verdict
 method's rules. With `keep`, the period is an untouched one, and joins the history if there is one.
 """
 
+import math
+from functools import partial
 from typing import NamedTuple
+
+import pandas as pd
 
 
 class Verdict(NamedTuple):
@@ -47,40 +51,66 @@ def fixed_reference(history):
     return judge
 
 
-def nannyml_calculator(history):
-    """Jensen-Shannon distances, with thresholds from the history in chunks of a period's size."""
-    import nannyml
-
-    names = list(features(history))
-    return nannyml.UnivariateDriftCalculator(
-        names,
-        treat_as_categorical=[name for name in names if history[name].dtype.kind not in "if"],
-        continuous_methods="jensen_shannon",
-        categorical_methods="jensen_shannon",
-        chunk_number=history.period.nunique(),
-    ).fit(with_object_text(history))
+def text_columns(rows):
+    return [name for name in rows if rows[name].dtype.kind not in "if"]
 
 
 def with_object_text(rows):
-    return rows.astype({name: object for name in rows if rows[name].dtype.kind not in "if"})
+    return rows.astype(dict.fromkeys(text_columns(rows), object))
 
 
-def nannyml(history):
-    """An alarm is an alert on any column. The first is the furthest above its threshold."""
-    from nannyml.chunk import CountBasedChunker
+def for_nannyml(rows):
+    """Return the rows with each period as one day, so that NannyML's chunks are the periods."""
+    return with_object_text(rows).assign(period=pd.to_datetime(rows.period, unit="D"))
 
-    calculator = nannyml_calculator(history)
-    calculator.chunker, fitted = CountBasedChunker(1), calculator.result
+
+def nannyml_calculators(history):
+    """Return its check of drift and its three of data quality, fitted with their defaults."""
+    import nannyml
+
+    nannyml.disable_usage_logging()
+    names, text = list(features(history)), text_columns(history)
+    numbers = [name for name in names if name not in text]
+    chunks = {"timestamp_column_name": "period", "chunk_period": "D"}
+    calculators = [
+        nannyml.UnivariateDriftCalculator(names, treat_as_categorical=text, **chunks),
+        nannyml.MissingValuesCalculator(names, **chunks),
+        nannyml.UnseenValuesCalculator(text, **chunks),
+        nannyml.NumericalRangeCalculator(numbers, **chunks),
+    ]
+    return [calculator.fit(for_nannyml(history)) for calculator in calculators]
+
+
+def nannyml_alerts(calculator, rows):
+    """Return each alert of one period: its value over its threshold, its value, and its column."""
+    last = calculator.calculate(for_nannyml(rows)).to_df().iloc[-1]
+    alerts = []
+    for name in calculator.column_names:
+        column = last[name].get("jensen_shannon", last[name])
+        value, threshold = column["value"], column["upper_threshold"]
+        if column["alert"] == True:  # noqa: E712, as it is NaN where NannyML cannot tell
+            alerts.append((value / threshold if threshold else math.inf, value, name))
+    return alerts
+
+
+def nannyml(history, refit=False):
+    """Alarm on any alert, and name first the column that is furthest above its threshold.
+
+    The first rule has the first calculator alone, and each further rule adds one. NannyML keeps
+    its reference as it was fitted. With `refit`, each untouched period joins it, as it does ours.
+    """
+    periods, calculators = [history], nannyml_calculators(history)
 
     def judge(rows, keep):
-        calculator.result = fitted
-        last = calculator.calculate(with_object_text(rows)).to_df().iloc[-1]
-        columns = {name: last[name]["jensen_shannon"] for name in features(rows)}
-        is_alarm = any(column["alert"] == True for column in columns.values())  # noqa: E712
-        excess = {
-            n: c["value"] / c["upper_threshold"] for n, c in columns.items() if c["value"] > 0
-        }
-        return [Verdict(is_alarm, is_alarm, [max(excess, key=excess.get)])]
+        alerts, verdicts = [], []
+        for calculator in calculators:
+            alerts += nannyml_alerts(calculator, rows)
+            first = [max(alerts)[-1]] if alerts else []
+            verdicts.append(Verdict(bool(alerts), bool(alerts), first))
+        if keep and refit:
+            periods.append(rows)
+            calculators[:] = nannyml_calculators(pd.concat(periods, ignore_index=True))
+        return verdicts
 
     return judge
 
@@ -94,8 +124,6 @@ def evidently(history):
     recent = [features(rows) for _, rows in history.groupby("period")][-4:]
 
     def judge(rows, keep):
-        import pandas as pd
-
         rows, reference = with_object_text(features(rows)), with_object_text(pd.concat(recent))
         if keep:
             recent[:] = [*recent[1:], rows]
@@ -137,11 +165,16 @@ def gate(history):
     return judge
 
 
+NANNYML_CHECKS = ["drift", "+ missing values", "+ unseen values", "+ ranges"]
 #: name: the function, and the names of its rules
 METHODS = {
     "ours": (ours, ["HistoryDriftDetector"]),
     "fixed": (fixed_reference, ["CheapDriftDetector"]),
-    "nannyml": (nannyml, ["NannyML"]),
+    "nannyml": (nannyml, [f"NannyML, {checks}" for checks in NANNYML_CHECKS]),
+    "refitted": (
+        partial(nannyml, refit=True),
+        [f"NannyML refitted, {checks}" for checks in NANNYML_CHECKS],
+    ),
     "evidently": (evidently, ["evidently, half of the columns", "evidently, any column"]),
     "gate": (gate, ["gate-drift"]),
 }

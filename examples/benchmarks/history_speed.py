@@ -11,9 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 from common import race, report
-from history_rivals import nannyml_calculator, with_object_text
+from history_rivals import for_nannyml, nannyml_calculators
 from history_tables import PROBLEMS
-from nannyml.chunk import CountBasedChunker
 from threadpoolctl import threadpool_limits
 
 from sklearn_cheapperm import DriftReport, HistoryDriftDetector
@@ -21,15 +20,16 @@ from sklearn_cheapperm import DriftReport, HistoryDriftDetector
 warnings.simplefilter("ignore")
 problem = PROBLEMS["flights by week"](Path(sys.argv[1]))
 history, weeks = problem.history(), problem.later_periods()
-later = with_object_text(pd.concat(weeks))
+later = pd.concat(weeks)
+dated = for_nannyml(later)
 detector = HistoryDriftDetector("period", random_state=0).fit(history)
-calculator = nannyml_calculator(history)
-calculator.chunker, fitted = CountBasedChunker(len(weeks)), calculator.result
+calculator = nannyml_calculators(history)[0]
+fitted = calculator.result
 
 
 def theirs():
     calculator.result = fitted
-    calculator.calculate(later)
+    calculator.calculate(dated)
 
 
 with threadpool_limits(1):

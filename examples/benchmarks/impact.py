@@ -55,6 +55,7 @@ def nannyml(problem, earlier, reading):
     """Its confidence-based estimate for a classifier, and its direct loss estimate otherwise."""
     import nannyml
 
+    nannyml.disable_usage_logging()
     names, is_classifier = list(problem.model.feature_names_in_), problem.scoring == "roc_auc"
 
     def with_outputs(rows):
