@@ -21,6 +21,16 @@ def exact_joint(reference, seed):
     return lambda batch: detector.test(batch).is_drift
 
 
+def with_gap_flags(reference, batch):
+    """Return both tables with a flag for each numeric column that has gaps, which KS cannot see."""
+    numbers = reference.select_dtypes("number")
+    names = [name for name in numbers if reference[name].hasnans or batch[name].hasnans]
+    return [
+        table.assign(**{f"{name} is missing": table[name].isna() for name in names})
+        for table in (reference, batch)
+    ]
+
+
 def scipy_recipe(reference, seed):
     """KS for numbers and chi-square for the rest, rare values pooled, with Bonferroni's rule."""
 
@@ -33,9 +43,11 @@ def scipy_recipe(reference, seed):
         counts = np.vstack([counts[~is_rare], counts[is_rare].sum(axis=0)])
         return stats.chi2_contingency(counts[counts.any(axis=1)]).pvalue
 
-    return lambda batch: (
-        min(pvalue(reference[c], batch[c]) for c in reference) <= 0.05 / reference.shape[1]
-    )
+    def judge(batch):
+        old, new = with_gap_flags(reference, batch)
+        return min(pvalue(old[name], new[name]) for name in old) <= 0.05 / old.shape[1]
+
+    return judge
 
 
 def as_codes(table):
@@ -67,25 +79,47 @@ def classifier(reference, seed):
     return judge
 
 
+def evidently_gaps(reference, batch):
+    """Return the columns that fail evidently's test of missing values, the worst first.
+
+    Its drift preset drops missing values, and its manual advises this test beside it: a share that
+    is over 10% higher than the reference's. Its default would also compare the counts, which
+    differ with the number of rows.
+    """
+    from evidently import Report
+    from evidently.metrics import MissingValueCount
+    from evidently.tests import Reference, lte
+
+    tests = {"tests": [], "share_tests": [lte(Reference(relative=0.1))]}
+    report = Report([MissingValueCount(column=name, **tests) for name in batch])
+    results = report.run(current_data=batch, reference_data=reference).dict()["tests"]
+    failed = [
+        each["metric_config"]["params"]["column"] for each in results if each["status"] == "FAIL"
+    ]
+    growth = batch.isna().mean() / reference.isna().mean()
+    return sorted(failed, key=growth.get, reverse=True)
+
+
 def evidently(reference, seed):
-    """Its preset says that a table drifts if half of the columns do. Also, whether any does."""
+    """Alarm for new gaps, or if half of the columns drift, as its preset says; or if any does."""
     from evidently import Report
     from evidently.presets import DataDriftPreset
 
     def judge(batch):
         report = Report([DataDriftPreset()]).run(current_data=batch, reference_data=reference)
         share = report.dict()["metrics"][0]["value"]["share"]
-        return [share >= 0.5, share > 0]
+        has_gaps = bool(evidently_gaps(reference, batch))
+        return [has_gaps or share >= 0.5, has_gaps or share > 0]
 
     return judge
 
 
 def alibi_detect(reference, seed):
-    """It takes numbers only, so categories are coded and missing numbers take the median."""
+    """It takes numbers only, so categories are coded, and gaps are flagged and then filled."""
     from alibi_detect.cd import TabularDrift
 
     def judge(batch):
-        X, is_text = as_codes(pd.concat([reference, batch], ignore_index=True))
+        X, is_text = as_codes(pd.concat(with_gap_flags(reference, batch), ignore_index=True))
         X = np.where(np.isnan(X), np.nanmedian(X, axis=0), X)
         categories = dict.fromkeys(np.flatnonzero(is_text).tolist())
         detector = TabularDrift(X[: len(reference)], categories_per_feature=categories)

@@ -7,8 +7,9 @@ of a table are its history. Each later one is judged untouched, and then joins i
 evenly spaced, are also judged with each of ten faults put in. A fault is caught if it raises a new
 alarm.
 
-Outcomes are kept, so "nannyml", "evidently" and "gate" can each be run from an environment of their
-own. Every run writes the tables of all outcomes so far.
+Outcomes are kept, so each peer can be run from an environment of its own: "nannyml" and "refitted"
+need nannyml and statsmodels, "evidently" needs pandas 2, and "gate" needs gate-drift. Every run
+writes the tables of all outcomes so far.
 """
 
 import argparse

@@ -5,10 +5,14 @@ method's rules. With `keep`, the period is an untouched one, and joins the histo
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
+from drift_rivals import evidently_gaps
+
+HISTORY_WEEKS = 26  # in each table that the peers meet
+NANNYML_CHECKS = ["drift", "+ missing values", "+ unseen values", "+ ranges"]
+EVIDENTLY_RULES = ["half of the columns", "+ missing values", "any column"]
 
 
 class Verdict(NamedTuple):
@@ -64,8 +68,8 @@ def for_nannyml(rows):
     return with_object_text(rows).assign(period=pd.to_datetime(rows.period, unit="D"))
 
 
-def nannyml_calculators(history):
-    """Return its check of drift and its three of data quality, fitted with their defaults."""
+def nannyml_calculators(history, n_checks):
+    """Return so many of its checks, in the order of NANNYML_CHECKS, fitted with their defaults."""
     import nannyml
 
     nannyml.disable_usage_logging()
@@ -78,7 +82,7 @@ def nannyml_calculators(history):
         nannyml.UnseenValuesCalculator(text, **chunks),
         nannyml.NumericalRangeCalculator(numbers, **chunks),
     ]
-    return [calculator.fit(for_nannyml(history)) for calculator in calculators]
+    return [calculator.fit(for_nannyml(history)) for calculator in calculators[:n_checks]]
 
 
 def nannyml_alerts(calculator, rows):
@@ -93,31 +97,47 @@ def nannyml_alerts(calculator, rows):
     return alerts
 
 
-def nannyml(history, refit=False):
-    """Alarm on any alert, and name first the column that is furthest above its threshold.
+def nannyml_verdicts(calculators, rows):
+    """Return a verdict of the first calculator, one of the first two together, and so on.
 
-    The first rule has the first calculator alone, and each further rule adds one. NannyML keeps
-    its reference as it was fitted. With `refit`, each untouched period joins it, as it does ours.
+    Any alert is an alarm, and the column that is furthest above its threshold is named first.
     """
-    periods, calculators = [history], nannyml_calculators(history)
+    alerts, verdicts = [], []
+    for calculator in calculators:
+        alerts += nannyml_alerts(calculator, rows)
+        first = [max(alerts)[-1]] if alerts else []
+        verdicts.append(Verdict(bool(alerts), bool(alerts), first))
+    return verdicts
+
+
+def nannyml(history):
+    """Keep the reference as it was fitted, as NannyML does."""
+    calculators = nannyml_calculators(history, len(NANNYML_CHECKS))
+    return lambda rows, keep: nannyml_verdicts(calculators, rows)
+
+
+def nannyml_refitted(history):
+    """Fit the checks of drift and of missing values again each week, on all periods so far."""
+    periods_a_week = history.period.nunique() // HISTORY_WEEKS
+    calculators, later = nannyml_calculators(history, 2), []
 
     def judge(rows, keep):
-        alerts, verdicts = [], []
-        for calculator in calculators:
-            alerts += nannyml_alerts(calculator, rows)
-            first = [max(alerts)[-1]] if alerts else []
-            verdicts.append(Verdict(bool(alerts), bool(alerts), first))
-        if keep and refit:
-            periods.append(rows)
-            calculators[:] = nannyml_calculators(pd.concat(periods, ignore_index=True))
+        verdicts = nannyml_verdicts(calculators, rows)
+        if keep:
+            later.append(rows)
+            if len(later) % periods_a_week == 0:
+                calculators[:] = nannyml_calculators(pd.concat([history, *later]), 2)
         return verdicts
 
     return judge
 
 
 def evidently(history):
-    """Its preset alarms if half of the columns drift; also, if any does. The reference is the
-    last four periods, which is quieter than the whole history. An error counts as an alarm."""
+    """Alarm if half of the columns drift, as its preset says; or for new gaps too; or if any does.
+
+    The reference is the last four periods, which is quieter than the whole history. An emptied
+    column makes the preset raise an error, which counts as catching that fault.
+    """
     from evidently import Report
     from evidently.presets import DataDriftPreset
 
@@ -129,12 +149,20 @@ def evidently(history):
             recent[:] = [*recent[1:], rows]
         try:
             report = Report([DataDriftPreset()]).run(current_data=rows, reference_data=reference)
-        except ValueError:  # as for a column that is all missing
-            return [Verdict(True, True, [name for name in rows if rows[name].isna().all()])] * 2
-        share, *columns = report.dict()["metrics"]
+        except ValueError:
+            emptied = [name for name in rows if rows[name].isna().all()]
+            if not emptied:
+                raise
+            return [Verdict(True, True, emptied)] * 3
+        count, *columns = report.dict()["metrics"]
+        share, gaps = count["value"]["share"], evidently_gaps(reference, rows)
         first = [max(columns, key=_times_threshold)["config"]["column"]]
-        alarms = share["value"]["share"] >= 0.5, share["value"]["share"] > 0
-        return [Verdict(is_alarm, is_alarm, first) for is_alarm in alarms]
+        rules = [
+            (share >= 0.5, first),
+            (share >= 0.5 or bool(gaps), gaps[:1] or first),
+            (share > 0, first),
+        ]
+        return [Verdict(is_alarm, is_alarm, named) for is_alarm, named in rules]
 
     return judge
 
@@ -165,16 +193,12 @@ def gate(history):
     return judge
 
 
-NANNYML_CHECKS = ["drift", "+ missing values", "+ unseen values", "+ ranges"]
 #: name: the function, and the names of its rules
 METHODS = {
     "ours": (ours, ["HistoryDriftDetector"]),
     "fixed": (fixed_reference, ["CheapDriftDetector"]),
     "nannyml": (nannyml, [f"NannyML, {checks}" for checks in NANNYML_CHECKS]),
-    "refitted": (
-        partial(nannyml, refit=True),
-        [f"NannyML refitted, {checks}" for checks in NANNYML_CHECKS],
-    ),
-    "evidently": (evidently, ["evidently, half of the columns", "evidently, any column"]),
+    "refitted": (nannyml_refitted, [f"NannyML refitted, {each}" for each in NANNYML_CHECKS[:2]]),
+    "evidently": (evidently, [f"evidently, {rule}" for rule in EVIDENTLY_RULES]),
     "gate": (gate, ["gate-drift"]),
 }

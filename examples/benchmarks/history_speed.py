@@ -23,16 +23,7 @@ history, weeks = problem.history(), problem.later_periods()
 later = pd.concat(weeks)
 dated = for_nannyml(later)
 detector = HistoryDriftDetector("period", random_state=0).fit(history)
-calculator = nannyml_calculators(history)[0]
-fitted = calculator.result
-
-
-def theirs():
-    calculator.result = fitted
-    calculator.calculate(dated)
-
-
+[calculator] = nannyml_calculators(history, n_checks=1)
 with threadpool_limits(1):
-    report(
-        f"{len(weeks)} weeks: ours / NannyML", *race(lambda: DriftReport(detector, later), theirs)
-    )
+    times = race(lambda: DriftReport(detector, later), lambda: calculator.calculate(dated))
+report(f"{len(weeks)} weeks: ours / NannyML", *times)

@@ -11,6 +11,7 @@ the Electricity data (Harries, 1999), half-hourly and in time order.
 import argparse
 import time
 import warnings
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -45,13 +46,17 @@ def alone(reference, every, seed):
 
 
 def alibi_online(reference, every, seed):
-    """It takes single rows, so its budget is in rows. An alarm restarts it, as it does ours."""
+    """It takes single rows, so its budget is in rows. An alarm restarts it, as it does ours.
+
+    Its manual asks for at least ten times as many bootstraps as that budget.
+    """
     import torch
     from alibi_detect.cd import MMDDriftOnline
 
     torch.manual_seed(seed)
-    options = {"backend": "pytorch", "device": "cpu", "verbose": False, "n_bootstraps": 5000}
-    detector = MMDDriftOnline(reference.astype("f"), every * SMALL[1], 2 * SMALL[1], **options)
+    ert = every * SMALL[1]
+    options = {"backend": "pytorch", "device": "cpu", "verbose": False, "n_bootstraps": 10 * ert}
+    detector = MMDDriftOnline(reference.astype("f"), ert, 2 * SMALL[1], **options)
 
     def judge(batch):
         is_drift = any(detector.predict(row)["data"]["is_drift"] for row in batch.astype("f"))
@@ -192,18 +197,26 @@ def false_changes(options):
         print(f"{n_true} changes: a false one in {sum(extras)} of {len(extras)} series", flush=True)
 
 
-def penalized(X):
-    """ruptures' PELT with its Gaussian kernel, at a penalty of log n, as it has no default."""
+def penalized(X, factor):
+    """ruptures' PELT with its Gaussian kernel, at a penalty of this factor times log n."""
     import ruptures
 
     rows = np.reshape(X, (len(X), -1))
     search = ruptures.KernelCPD("rbf").fit(rows / rows.std(axis=0))
-    return np.array(search.predict(pen=np.log(len(rows)))[:-1])
+    return np.array(search.predict(pen=factor * np.log(len(rows)))[:-1])
 
 
 def series(options):
-    """Runs with a false change, and changes found within 10 rows. Long series get a tenth."""
-    methods = {"ours": our_changes, "ruptures": penalized}
+    """Runs with a false change, and changes found within 10 rows. Long series get a tenth.
+
+    ruptures has no default penalty. At 0.55 log n it has about our rate of false changes in 300
+    independent rows, so that the changes found there can be compared.
+    """
+    methods = {
+        "ours": our_changes,
+        "ruptures at log n": partial(penalized, factor=1.0),
+        "ruptures at 0.55 log n": partial(penalized, factor=0.55),
+    }
     table = [["", *(f"{what}, {name}" for what in ("false", "found") for name in methods)]]
     for name, draw in SERIES.items():
         is_long = len(draw(np.random.default_rng(0))[0]) > 1000

@@ -32,9 +32,16 @@ def median_distance(Y, Z):
 
 
 def goodpoints_ctt(Y, Z, g=2):
+    """Cut each sample into 16 to 63 bins whose size is a power of four.
+
+    From a bin of any other size, `ctt` discards rows before it compresses: up to three in four.
+    """
     from goodpoints.ctt import ctt
 
-    return ctt(Y, Z, g, B=B, s=32, lam=2**0.5 * median_distance(Y, Z)).rejects
+    n_bins = len(Y)
+    while n_bins >= 64:
+        n_bins //= 4
+    return ctt(Y, Z, g, B=B, s=n_bins, lam=2**0.5 * median_distance(Y, Z)).rejects
 
 
 def hyppo(Y, Z, family, auto):
@@ -69,20 +76,21 @@ def alibi_detect(Y, Z):
 
 
 def scipy_permutation_test(Y, Z):
-    """The best that a generic routine can do: permute indices into a stored kernel matrix."""
+    """Permute signs against a stored kernel matrix, vectorized, so that BLAS does the work."""
     from scipy.spatial.distance import cdist
     from scipy.stats import permutation_test
 
-    X, n = np.concatenate([Y, Z]), len(Y)
-    K = np.exp(-cdist(X, X, "sqeuclidean") / (2 * median_distance(Y, Z) ** 2))
+    X = np.concatenate([Y, Z])
+    K = cdist(X, X, "sqeuclidean")
+    K /= -2 * median_distance(Y, Z) ** 2
+    np.exp(K, out=K)
 
-    def mmd(first, second):
-        signs = np.empty(2 * n)
-        signs[first.astype(int)], signs[second.astype(int)] = 1 / n, -1 / n
-        return signs @ K @ signs
+    def mmd(signs, axis):
+        return np.sum(signs @ K * signs, axis=axis)
 
-    indices = np.arange(n), np.arange(n, 2 * n)
-    return permutation_test(indices, mmd, n_resamples=B, alternative="greater").pvalue
+    signs = np.repeat([1 / len(Y), -1 / len(Z)], [len(Y), len(Z)])
+    options = {"permutation_type": "pairings", "vectorized": True, "alternative": "greater"}
+    return permutation_test([signs], mmd, n_resamples=B, **options).pvalue
 
 
 SPECTRAL, ALL_ROWS = partial(ours, name="CheapSpectralMMDTest"), partial(ours, n_bins=None)

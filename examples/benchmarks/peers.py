@@ -1,12 +1,15 @@
 """Power, time and peak memory beside other libraries, on the same data, in one run (Linux).
 
     python examples/benchmarks/peers.py
+    python examples/benchmarks/peers.py "goodpoints ctt" --output doc/tables
 
 Each peer is installed into an environment of its own, the first time. Every measurement is
-a separate process on one thread, with a cap on its time and its memory.
+a separate process on one thread, with a cap on its time and its memory. If cases are named, only
+their rows of the table are measured again.
 """
 
 import argparse
+import csv
 import json
 import os
 import subprocess
@@ -69,28 +72,40 @@ def describe(cell):
     return f"{duration(cell['seconds'])}, {cell['megabytes']:.0f} MB"
 
 
-def compare(pythons, options):
-    rows = [["", "power", *(f"{n:,} rows" for n in SIZES)]]
-    for name, (environment, _, _) in CASES.items():
-        cells = ask(pythons[environment], "times", name, options.seconds, options.gigabytes)
+def measured_row(name, options):
+    environment = CASES[name][0]
+    python = interpreter(environment, options.environments)
+    cells = ask(python, "times", name, options.seconds, options.gigabytes)
+    if name in PAIRED:
         power = ""
-        if name not in PAIRED:
-            python = pythons["ours" if name in STAND_INS else environment]
-            count = options.replications // (4 if environment == "hyppo" else 1)
-            power = f"{ask(python, 'power', name, count):.2f}"
-        rows.append([name, f"({power})" if name in STAND_INS else power, *map(describe, cells)])
-        print(*rows[-1], sep=" | ", flush=True)
-    write_table(options.output / "peers.csv", rows)
+    elif name in STAND_INS:
+        power = f"({ask(sys.executable, 'power', name, options.replications):.2f})"
+    else:
+        count = options.replications // (4 if environment == "hyppo" else 1)
+        power = f"{ask(python, 'power', name, count):.2f}"
+    return [name, power, *map(describe, cells)]
 
 
-def plot(pythons, options):
+def compare(names, options):
+    """Measure these cases, and keep the other rows of an earlier table."""
+    path = options.output / "peers.csv"
+    lines = path.read_text().splitlines() if path.exists() else []
+    rows = {row[0]: row for row in csv.reader(lines)}
+    for name in names:
+        rows[name] = measured_row(name, options)
+        print(*rows[name], sep=" | ", flush=True)
+    header = ["", "power", *(f"{n:,} rows" for n in SIZES)]
+    write_table(path, [header, *(rows[name] for name in CASES if name in rows)])
+
+
+def plot(options):
     """Compress Then Test saves time by dropping rows, so time alone would flatter it."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     axes = figure.subplots(1, 2, sharey=True)
     for name, marker in zip(CURVES, "osD^", strict=True):
-        python = pythons["goodpoints" if name == "ctt" else "ours"]
+        python = interpreter("goodpoints" if name == "ctt" else "ours", options.environments)
         panels = ask(python, "curve", name, options.replications)
         print(name, panels, flush=True)
         offset = (0, -13 if name == "ctt" else 6)
@@ -109,13 +124,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
+    parser.add_argument("cases", nargs="*", help="rows of the table; all and the plot by default")
     parser.add_argument("--seconds", type=int, default=30, help="the time cap of a measurement")
     parser.add_argument("--gigabytes", type=int, default=8, help="its memory cap")
     parser.add_argument("--replications", type=int, default=100, help="for each power")
     parser.add_argument("--environments", type=Path, default=Path("results/environments"))
     parser.add_argument("--output", type=Path, default=Path("results"))
     options = parser.parse_args()
-    options.output.mkdir(parents=True, exist_ok=True)
-    pythons = {name: interpreter(name, options.environments) for name in ["ours", *REQUIREMENTS]}
-    compare(pythons, options)
-    plot(pythons, options)
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"unknown cases {sorted(unknown)}; choose from {list(CASES)}")
+    compare(options.cases or CASES, options)
+    if not options.cases:
+        plot(options)
