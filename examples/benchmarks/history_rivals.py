@@ -4,7 +4,15 @@ Each takes the history, and returns ``judge(rows, keep)``. That gives a `Verdict
 method's rules. With `keep`, the period is an untouched one, and joins the history if there is one.
 """
 
+import math
 from typing import NamedTuple
+
+import pandas as pd
+from drift_rivals import evidently_gaps
+
+HISTORY_WEEKS = 26  # in each table that the peers meet
+NANNYML_CHECKS = ["drift", "+ missing values", "+ unseen values", "+ ranges"]
+EVIDENTLY_RULES = ["half of the columns", "+ missing values", "any column"]
 
 
 class Verdict(NamedTuple):
@@ -47,66 +55,114 @@ def fixed_reference(history):
     return judge
 
 
-def nannyml_calculator(history):
-    """Jensen-Shannon distances, with thresholds from the history in chunks of a period's size."""
-    import nannyml
-
-    names = list(features(history))
-    return nannyml.UnivariateDriftCalculator(
-        names,
-        treat_as_categorical=[name for name in names if history[name].dtype.kind not in "if"],
-        continuous_methods="jensen_shannon",
-        categorical_methods="jensen_shannon",
-        chunk_number=history.period.nunique(),
-    ).fit(with_object_text(history))
+def text_columns(rows):
+    return [name for name in rows if rows[name].dtype.kind not in "if"]
 
 
 def with_object_text(rows):
-    return rows.astype({name: object for name in rows if rows[name].dtype.kind not in "if"})
+    return rows.astype(dict.fromkeys(text_columns(rows), object))
+
+
+def for_nannyml(rows):
+    """Return the rows with each period as one day, so that NannyML's chunks are the periods."""
+    return with_object_text(rows).assign(period=pd.to_datetime(rows.period, unit="D"))
+
+
+def nannyml_calculators(history, n_checks):
+    """Return so many of its checks, in the order of NANNYML_CHECKS, fitted with their defaults."""
+    import nannyml
+
+    nannyml.disable_usage_logging()
+    names, text = list(features(history)), text_columns(history)
+    numbers = [name for name in names if name not in text]
+    chunks = {"timestamp_column_name": "period", "chunk_period": "D"}
+    calculators = [
+        nannyml.UnivariateDriftCalculator(names, treat_as_categorical=text, **chunks),
+        nannyml.MissingValuesCalculator(names, **chunks),
+        nannyml.UnseenValuesCalculator(text, **chunks),
+        nannyml.NumericalRangeCalculator(numbers, **chunks),
+    ]
+    return [calculator.fit(for_nannyml(history)) for calculator in calculators[:n_checks]]
+
+
+def nannyml_alerts(calculator, rows):
+    """Return each alert of one period: its value over its threshold, its value, and its column."""
+    last = calculator.calculate(for_nannyml(rows)).to_df().iloc[-1]
+    alerts = []
+    for name in calculator.column_names:
+        column = last[name].get("jensen_shannon", last[name])
+        value, threshold = column["value"], column["upper_threshold"]
+        if column["alert"] == True:  # noqa: E712, as it is NaN where NannyML cannot tell
+            alerts.append((value / threshold if threshold else math.inf, value, name))
+    return alerts
+
+
+def nannyml_verdicts(calculators, rows):
+    """Return a verdict of the first calculator, one of the first two together, and so on.
+
+    Any alert is an alarm, and the column that is furthest above its threshold is named first.
+    """
+    alerts, verdicts = [], []
+    for calculator in calculators:
+        alerts += nannyml_alerts(calculator, rows)
+        first = [max(alerts)[-1]] if alerts else []
+        verdicts.append(Verdict(bool(alerts), bool(alerts), first))
+    return verdicts
 
 
 def nannyml(history):
-    """An alarm is an alert on any column. The first is the furthest above its threshold."""
-    from nannyml.chunk import CountBasedChunker
+    """Keep the reference as it was fitted, as NannyML does."""
+    calculators = nannyml_calculators(history, len(NANNYML_CHECKS))
+    return lambda rows, keep: nannyml_verdicts(calculators, rows)
 
-    calculator = nannyml_calculator(history)
-    calculator.chunker, fitted = CountBasedChunker(1), calculator.result
+
+def nannyml_refitted(history):
+    """Fit the checks of drift and of missing values again each week, on all periods so far."""
+    periods_a_week = history.period.nunique() // HISTORY_WEEKS
+    calculators, later = nannyml_calculators(history, 2), []
 
     def judge(rows, keep):
-        calculator.result = fitted
-        last = calculator.calculate(with_object_text(rows)).to_df().iloc[-1]
-        columns = {name: last[name]["jensen_shannon"] for name in features(rows)}
-        is_alarm = any(column["alert"] == True for column in columns.values())  # noqa: E712
-        excess = {
-            n: c["value"] / c["upper_threshold"] for n, c in columns.items() if c["value"] > 0
-        }
-        return [Verdict(is_alarm, is_alarm, [max(excess, key=excess.get)])]
+        verdicts = nannyml_verdicts(calculators, rows)
+        if keep:
+            later.append(rows)
+            if len(later) % periods_a_week == 0:
+                calculators[:] = nannyml_calculators(pd.concat([history, *later]), 2)
+        return verdicts
 
     return judge
 
 
 def evidently(history):
-    """Its preset alarms if half of the columns drift; also, if any does. The reference is the
-    last four periods, which is quieter than the whole history. An error counts as an alarm."""
+    """Alarm if half of the columns drift, as its preset says; or for new gaps too; or if any does.
+
+    The reference is the last four periods, which is quieter than the whole history. An emptied
+    column makes the preset raise an error, which counts as catching that fault.
+    """
     from evidently import Report
     from evidently.presets import DataDriftPreset
 
     recent = [features(rows) for _, rows in history.groupby("period")][-4:]
 
     def judge(rows, keep):
-        import pandas as pd
-
         rows, reference = with_object_text(features(rows)), with_object_text(pd.concat(recent))
         if keep:
             recent[:] = [*recent[1:], rows]
         try:
             report = Report([DataDriftPreset()]).run(current_data=rows, reference_data=reference)
-        except ValueError:  # as for a column that is all missing
-            return [Verdict(True, True, [name for name in rows if rows[name].isna().all()])] * 2
-        share, *columns = report.dict()["metrics"]
+        except ValueError:
+            emptied = [name for name in rows if rows[name].isna().all()]
+            if not emptied:
+                raise
+            return [Verdict(True, True, emptied)] * 3
+        count, *columns = report.dict()["metrics"]
+        share, gaps = count["value"]["share"], evidently_gaps(reference, rows)
         first = [max(columns, key=_times_threshold)["config"]["column"]]
-        alarms = share["value"]["share"] >= 0.5, share["value"]["share"] > 0
-        return [Verdict(is_alarm, is_alarm, first) for is_alarm in alarms]
+        rules = [
+            (share >= 0.5, first),
+            (share >= 0.5 or bool(gaps), gaps[:1] or first),
+            (share > 0, first),
+        ]
+        return [Verdict(is_alarm, is_alarm, named) for is_alarm, named in rules]
 
     return judge
 
@@ -141,7 +197,8 @@ def gate(history):
 METHODS = {
     "ours": (ours, ["HistoryDriftDetector"]),
     "fixed": (fixed_reference, ["CheapDriftDetector"]),
-    "nannyml": (nannyml, ["NannyML"]),
-    "evidently": (evidently, ["evidently, half of the columns", "evidently, any column"]),
+    "nannyml": (nannyml, [f"NannyML, {checks}" for checks in NANNYML_CHECKS]),
+    "refitted": (nannyml_refitted, [f"NannyML refitted, {each}" for each in NANNYML_CHECKS[:2]]),
+    "evidently": (evidently, [f"evidently, {rule}" for rule in EVIDENTLY_RULES]),
     "gate": (gate, ["gate-drift"]),
 }
