@@ -22,6 +22,7 @@ from .drift import (
     DriftWarning,
     HistoryDriftDetector,
     Impact,
+    Incident,
     OnlineDriftDetector,
 )
 from .homogeneity import (
@@ -92,6 +93,7 @@ __all__ = [
     "FeatureDriftDisplay",
     "HistoryDriftDetector",
     "Impact",
+    "Incident",
     "LeakWarning",
     "LimitError",
     "NullDistributionDisplay",

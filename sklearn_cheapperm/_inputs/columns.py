@@ -58,11 +58,17 @@ class Columns:
             estimator.feature_names_in_ = np.array(self.names, dtype=object)
 
 
+def plain_name(name: Any) -> str:
+    """Return a name without its case, a byte-order mark, and what surrounds or separates its words."""
+    text = str(name).strip(" \t\ufeff").removeprefix("ï»¿").casefold()
+    return " ".join(text.replace("_", " ").split())
+
+
 def _hint(lacking: list[Any], extra: list[Any]) -> str:
     """What a file's header most likely went through."""
 
     def plain(names: list[Any]) -> set[str]:
-        return {str(name).strip(" \t\ufeff").removeprefix("ï»¿").casefold() for name in names}
+        return set(map(plain_name, names))
 
     if plain(lacking) & plain(extra):
         return " The names differ only in spaces, letter case or a byte-order mark."

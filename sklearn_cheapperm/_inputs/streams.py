@@ -42,6 +42,8 @@ class Stream:
 
     name: str
     data: Any
+    #: Its chunks, where reading them has begun.
+    begun: Generator[Any, None, None] | None = None
 
     @property
     def may_be_spent(self) -> bool:
@@ -51,6 +53,9 @@ class Stream:
 
     def chunks(self, n_rows: int) -> Generator[Any, None, None]:
         """Yield frames of about so many rows."""
+        if self.begun is not None:
+            yield from self.begun
+            return
         if nw.dependencies.is_polars_lazyframe(self.data):
             yield from _collected(self.data, n_rows)
             return

@@ -264,7 +264,7 @@ def _from_3(state: State, kinds: Collection[str]) -> State:
     """Its history becomes plain dicts, which the detector converts, as that takes summing rows."""
     if "HistoryDriftDetector" not in kinds:
         return state
-    state = state | {"keep_rows": True, "n_jobs": None, "verbose": False}
+    state = state | {"segments": None, "keep_rows": True, "n_jobs": None, "verbose": False}
     if "_history" in state:
         old = {name: state.pop(f"_{name}") for name in ("history", "reader", "results")}
         state["_history_of_format_3"] = rewrite(old, _part_from_3)

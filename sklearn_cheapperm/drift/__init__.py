@@ -15,6 +15,7 @@ from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector
 from ._history_detector import HistoryDriftDetector
 from ._impact import Impact
+from ._incident import Incident
 from ._monitor import DriftError, DriftMonitor, DriftWarning
 from ._online import OnlineDriftDetector
 from ._results import DriftExplanation, DriftResult
@@ -30,5 +31,6 @@ __all__ = [
     "DriftWarning",
     "HistoryDriftDetector",
     "Impact",
+    "Incident",
     "OnlineDriftDetector",
 ]

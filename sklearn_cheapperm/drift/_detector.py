@@ -30,6 +30,7 @@ from ._reading.preprocessor import fit_preprocessor
 from ._reading.reader import Encoded, Reader
 from ._reading.schema import Schema
 from ._reading.sources import Source, TrainingRows, as_source, first_rows, targets_of
+from ._reading.unreadable import Unreadable, describe_unreadable
 from ._reference.advice import review, warn_of_few_clusters, warn_of_layout, warn_of_repeated_chunks
 from ._reference.baseline import Baseline
 from ._reference.comparison import Comparison
@@ -41,7 +42,15 @@ from ._reference.model_tests import INPUTS_SHARE, ModelBaseline, findings_with_m
 from ._reference.movement import movement_notice
 from ._reference.sample import count_held
 from ._reference.split import ClusterSplit, OrderedSplit, RandomSplit, Split, Wanted, count_aside
-from ._results import CORRECTIONS, DriftExplanation, DriftResult, correct_across, tolerated
+from ._results import (
+    CORRECTIONS,
+    PREDICTION,
+    DriftExplanation,
+    DriftResult,
+    correct_across,
+    tolerated,
+    with_defects,
+)
 from ._untestable import cannot_tell
 from ._views.choose import VIEWS, Views
 
@@ -348,7 +357,13 @@ class CheapDriftDetector(TakesModel, Estimator):
     ) -> _Judged:
         """Unless it `must_compare`, a batch that shares no stratum reads "cannot tell"."""
         check_length(table, 2)
-        rows, count = self._baseline.reader.read(table), self._count_permutations(n_permutations)
+        reader, count = self._baseline.reader, self._count_permutations(n_permutations)
+        unreadable: dict[int, Unreadable] = {}
+        rows = reader.read(table, unreadable)
+        defects = {
+            reader.schema.labels[column]: describe_unreadable(len(cells.rows), cells.example)
+            for column, cells in unreadable.items()
+        }
         comparison = Comparison.of(self._baseline, rows, count, self._runner())
         if must_compare and NO_COMMON_STRATUM in comparison.layout.notices:
             raise ValueError(NO_COMMON_STRATUM)
@@ -356,10 +371,12 @@ class CheapDriftDetector(TakesModel, Estimator):
         level, min_effect = self._level_of_inputs(alpha), check_min_effect(self.min_effect)
         of_inputs = replace(comparison.verdict(level, min_effect, self._remedy()), label=label)
         if self._model_baseline is None:
-            return _Judged(of_inputs, lambda: explain(findings_of(comparison, of_inputs)))
+            plain = with_defects(of_inputs, defects)
+            return _Judged(plain, lambda: explain(findings_of(comparison, plain)))
 
         found = self._model_baseline.test(table, self._level(alpha), count)
-        result = with_model(of_inputs, found, self._level(alpha))
+        defects |= {PREDICTION: "the model fails"} if found.failure else {}
+        result = with_defects(with_model(of_inputs, found, self._level(alpha)), defects)
         judged = _Judged(
             result,
             lambda: explain(findings_with_model(findings_of(comparison, of_inputs), result, found)),

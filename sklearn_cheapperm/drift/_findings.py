@@ -1,6 +1,6 @@
 """What a comparison has found, in the form that the accounts take from any kind of reference."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -104,6 +104,9 @@ class Findings:
     #: Where more is known than `before` shows: whether some categories of a column are truly new.
     are_new: Callable[[int, Array], Array] | None = None
     prefixes: dict[int, str] = field(default_factory=dict)  # of the words on some columns
+    #: The columns whose incidents are told by their rows, rather than in the result's own words.
+    told_by_rows: Collection[Any] = ()
+    surprises: dict[Any, float] = field(default_factory=dict)  # of each incident's column
     model: ModelFindings | None = None
 
     def has_entries(self, column: int) -> bool:

@@ -26,8 +26,14 @@ from ._accounts.explanation import explain
 from ._findings import Findings
 from ._history.history import History, most_ranked
 from ._history.intake import Intake
-from ._history.judging.judgement import Settings
-from ._history.learning import Survey, learn_calendar, learn_plan, learn_schema
+from ._history.judgement import Settings
+from ._history.learning import (
+    Survey,
+    find_segment_columns,
+    learn_calendar,
+    learn_plan,
+    learn_schema,
+)
 from ._history.output.labelled import latest_rows
 from ._history.plan import Plan, WatchedModel
 from ._history.review import Review
@@ -40,7 +46,7 @@ from ._model.parameters import TakesModel
 from ._model.rows import labels_in_y
 from ._model.scoring import prediction_codec
 from ._reading.batches import as_batch, frame_library, labelled, one_or_many
-from ._reading.chunks import first_chunk
+from ._reading.chunks import no_rows, peeking
 from ._reading.column_warnings import review_columns
 from ._reading.preprocessor import fit_preprocessor, is_fitted
 from ._reading.reader import Reader
@@ -77,8 +83,12 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     period : {"hour", "day", "week", "month", "quarter", "year"}, duration or None, default=None
         A duration is a timedelta, or text such as "6h". Periods follow the clock of the history's
         time zone, and weeks begin on Monday. With None, each value of `time` is a period.
+    segments : column name or list of them, default=None
+        The rows with each value of such a column, as of each station, are also watched by
+        themselves. Beyond 1,000 values in a column, the smallest are pooled.
     patience : int or None, default=3
-        After so many periods in alarm, a change is the new normal. None waits for `accept`.
+        After so many periods in alarm, movement and a jump are the new normal. None waits for
+        `accept`, as all other defects do.
     min_surprise : float, default=0.0
         The fewest times its usual movement that a summary must move to alarm.
     model : fitted estimator, default=None
@@ -135,6 +145,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     time: Any = None
     period: Any = None
     _: KW_ONLY
+    segments: Any = None
     patience: int | None = 3
     min_surprise: float = 0.0
     model: Any = None
@@ -304,7 +315,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
 
     def _fit(self, source: Source | Stream, y: Any) -> None:
         if isinstance(source, Stream):
-            first = first_chunk(source)
+            with peeking(source) as (first, _):
+                if first is None:
+                    raise no_rows(source)
         else:
             check_length(source, _LEAST_PERIODS)
             first = first_rows(source, 10_000)
@@ -313,12 +326,13 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         calendar = learn_calendar(
             first if isinstance(source, Stream) else source, self.time, self.period
         )
+        segments = find_segment_columns(first, self.segments, calendar)
         schema = learn_schema(
-            first, without_target(first, self.column_types, self.target), calendar
+            first, without_target(first, self.column_types, self.target), calendar, segments
         )
         schema.columns.publish(self)
 
-        survey, source = Survey.of(source, schema, calendar, self._runner())
+        survey, source = Survey.of(source, schema, calendar, segments, self._runner())
         n_runs = int(np.clip(survey.n_rows // _LEAST_RUN, _LEAST_PERIODS, _N_RUNS))
         keys = np.arange(float(n_runs)) if calendar.kind == "batches" else survey.keys
         if len(keys) < _LEAST_PERIODS:
@@ -338,7 +352,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
         reader = Reader.learn(schema, training, self.preprocessor_)
         counts_rows = calendar.kind != "batches" and ROW_COUNT not in (self.column_types or {})
-        plan = learn_plan(reader, calendar, survey, counts_rows=counts_rows)
+        plan = learn_plan(reader, calendar, survey, segments, counts_rows=counts_rows)
         if self.preprocessor is None:
             review_columns(training.typed, reader.original, schema.declared, follows_time=True)
 
@@ -397,6 +411,10 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
                 "A model's costs are measured on labelled rows, and keep_rows=False stores none. "
                 "Keep rows, or do without the model: its predictions can be a column of the table."
             )
+        expected = "None with a preprocessor, whose output has no segments"
+        require(
+            self.segments is None or self.preprocessor is None, "segments", self.segments, expected
+        )
         return Settings(check_fraction(self.alpha, "alpha"), float(least), patience)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:

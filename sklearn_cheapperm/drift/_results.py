@@ -1,7 +1,7 @@
 """What a drift detector returns."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any, ClassVar, NamedTuple
@@ -15,6 +15,7 @@ from .._results import AggregatedResult, to_json
 from .._storage import Stored
 from .._typing import Array
 from ._impact import Impact
+from ._incident import BROKEN, UNUSUAL, Incident, incident_id
 from ._labels import label_text
 
 CORRECTIONS = (None, "holm", "bonferroni", "fdr")
@@ -64,6 +65,9 @@ class DriftResult(AggregatedResult):
         of thumb with no stated rate of false alarms. `can_reject` is then False.
     is_tolerated : bool
         Whether there is a change, but no alarm, as it costs the model less than `min_cost`.
+    incidents : tuple of Incident
+        What is wrong now, the defects first. A detector with a fixed reference lists only defects:
+        unreadable cells, and a model that fails.
     """
 
     is_drift: bool
@@ -77,6 +81,7 @@ class DriftResult(AggregatedResult):
     surprise: float | None = None
     is_rule: bool = False
     is_tolerated: bool = False
+    incidents: tuple[Incident, ...] = ()
 
     _shown: ClassVar[tuple[str, ...]] = ("is_drift", "pvalue", "effect_size", "alpha", "n_rows")
 
@@ -84,6 +89,24 @@ class DriftResult(AggregatedResult):
     def is_judged(self) -> bool:
         """Whether `is_drift` tells anything, by a test or by the rule for short histories."""
         return self.can_reject or self.is_rule
+
+    @property
+    def status(self) -> str:
+        """The worst of what is open: "broken", "unusual" or "ok"; or "unknown" if not judged."""
+        if any(incident.status == BROKEN for incident in self.incidents):
+            return BROKEN
+        return UNUSUAL if self.is_drift else "ok" if self.is_judged else "unknown"
+
+    @property
+    def should_page(self) -> bool:
+        """Whether a new incident is a defect: the reason to wake someone."""
+        return any(each.is_new and each.status == BROKEN for each in self.incidents)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the status for a log, as values that `json.dumps` accepts."""
+        incidents = [{k: to_json(v) for k, v in vars(each).items()} for each in self.incidents]
+        verdict = {"incidents": incidents, "status": self.status, "should_page": self.should_page}
+        return super().to_dict() | verdict
 
     def to_metrics(self, prefix: str = "drift_") -> dict[str, float]:
         """Return the verdict as flat, finite numbers, as MLflow or Prometheus take them.
@@ -111,6 +134,8 @@ class DriftResult(AggregatedResult):
                 text += f", {name}={_label_repr(value)}"
         if self.is_drift and self.since is not None:
             text += f", is_new={self.is_new}"
+        if self.status == BROKEN:
+            text += f", status={self.status!r}, should_page={self.should_page}"
         return f"{text})"
 
 
@@ -123,7 +148,24 @@ def _label_repr(label: Any) -> str:
 
 def tolerated(result: DriftResult) -> DriftResult:
     """The result without its alarm."""
-    return replace(result, is_drift=False, is_new=False, is_tolerated=True)
+    return replace(result, is_drift=False, is_new=False, is_tolerated=True, incidents=())
+
+
+def with_defects(result: DriftResult, words_by_column: Mapping[Any, str]) -> DriftResult:
+    """Return the result with an alarm for defects that need no test, if there are any."""
+    incidents = tuple(
+        Incident(
+            id=incident_id(result.label, column),
+            column=column,
+            segment=None,
+            status=BROKEN,
+            since=result.label,
+            is_new=True,
+            change=words,
+        )
+        for column, words in words_by_column.items()
+    )
+    return replace(result, is_drift=True, is_new=True, incidents=incidents) if incidents else result
 
 
 def correct_across(results: list[DriftResult], correction: str) -> list[DriftResult]:
@@ -150,8 +192,10 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
                 pvalue <= result.alpha
                 or count / (len(result.null_distribution) + 1) <= result.alpha
             ),
-            is_drift=result.is_drift and (pvalue <= result.alpha or not result.reject),
-            is_new=result.is_new and (pvalue <= result.alpha or not result.reject),
+            is_drift=result.is_drift
+            and (pvalue <= result.alpha or not result.reject or bool(result.incidents)),
+            is_new=result.is_new
+            and (pvalue <= result.alpha or not result.reject or bool(result.incidents)),
         )
         for result, pvalue in zip(results, np.minimum(pvalues, 1).tolist(), strict=True)
     ]

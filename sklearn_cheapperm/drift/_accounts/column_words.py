@@ -101,7 +101,10 @@ def _of_categories(change: Change, old: Array, new: Array) -> Account:
         example = change.show(values[commonest_new])
         words = f"{is_new.sum():,} new values, such as {example}: {shares}"
         respelling = _find_respelling(change, values[is_new], values[before > 0])
-        return Account(z_new, words + (respelling.words if respelling else ""))
+        if respelling is not None:
+            pair = map(change.show, (respelling.new_value, respelling.old_value))
+            words += "; {} stands for {}".format(*pair) + respelling.words
+        return Account(z_new, words)
 
     def clause(i: int) -> str:
         shares = change.shares(before[i], after[i])
@@ -121,6 +124,7 @@ def _of_categories(change: Change, old: Array, new: Array) -> Account:
 
 class _Respelling(NamedTuple):
     old_value: float
+    new_value: float
     words: str
 
 
@@ -142,13 +146,16 @@ def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | No
         by_plain_name = {plain(name): value for name, value in known.items()}
         for value in new.tolist():
             if (name := plain(change.names.get(int(value), ""))) in by_plain_name:
-                return _Respelling(by_plain_name[name], f" (they differ only in {how})")
+                return _Respelling(by_plain_name[name], value, f" (they differ only in {how})")
     return None
 
 
 def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
     is_plain = isinstance(change.codec, Numbers) and not change.codec.is_datetime
     if not is_plain or (line := find_unit(old, new)) is None:
+        return None
+    # Where data always moves, some line fits many a change. Only a known unit is then named.
+    if change.is_beside_usual and not line.is_known:
         return None
     describe = _of_numbers if quantile(old) == quantile(new) else _of_shape
     return Account(math.inf, f"{line}: {describe(change, old, new).words}")

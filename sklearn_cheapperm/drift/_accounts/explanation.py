@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._typing import Array
 from .._findings import Findings, PairEvidence, RowCountEvidence
+from .._incident import Incident
 from .._results import PREDICTION, ROW_COUNT, DriftExplanation, Entry, records
 from .change import Change
 from .columns import ColumnAccount, account_for
@@ -25,6 +26,8 @@ _MOST_IN_FULL = 12
 #: Beside a flagged column, a pair is named only if its dependence changed by this much.
 _LEAST_DEPENDENCE_CHANGE = 0.2
 _MOST_PAIRS_EXAMINED = 200
+#: So many of a column's incidents are put into words.
+_MOST_TOLD = 3
 _NO_ROWS = (
     "The detector has no rows of the periods before, so it cannot tell in which segment a change "
     "lies, nor whether it is one of unit or spelling."
@@ -40,14 +43,21 @@ def explain(findings: Findings) -> DriftExplanation:
     labels = [table_labels[j] for j in source_columns]
     # A column of lists stands for its most telling entry.
     ranking = _first_of_each(evidence.strongest_first(), groups=source_columns).tolist()
-    flagged = [j for j in ranking if evidence.is_flagged[j]]
+    incidents = _by_column(result.incidents)
+    flagged = [j for j in ranking if evidence.is_flagged[j] or labels[j] in incidents]
+    ranking = list(dict.fromkeys([*flagged, *ranking]))
     in_full = flagged[:_MOST_IN_FULL]
     found = {j: account_for(findings, j, seeks_segment=j in in_full) for j in flagged}
     accounts = {j: account for j, account in found.items() if account is not None}
-    words = {j: _words(findings, j, account) for j, account in found.items()}
+    words = {
+        j: _words(findings, j, account, incidents.get(labels[j], ()))
+        for j, account in found.items()
+    }
     columns = [_column_entry(findings, j, labels[j], words.get(j, "")) for j in ranking]
     if findings.row_count is not None:
         columns.append(_row_count_entry(findings.row_count))
+    if evidence.surprises is not None:
+        columns = _with_other_incidents(columns, findings, incidents)
         columns.sort(key=lambda entry: (not entry.change, -(entry.surprise or 0)))
     by_label = {labels[j]: account for j, account in found.items()}
     pairs = _pair_entries(findings, labels, by_label)
@@ -75,7 +85,10 @@ def explain(findings: Findings) -> DriftExplanation:
     elif has_surprise and has_nothing_else and ranking:
         first = ranking[0]
         entry = _column_entry(
-            findings, first, labels[first], _words(findings, first, account_for(findings, first))
+            findings,
+            first,
+            labels[first],
+            _words(findings, first, account_for(findings, first), ()),
         )
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
     explanation = DriftExplanation(
@@ -93,7 +106,8 @@ def explain(findings: Findings) -> DriftExplanation:
         notices=tuple(notices),
         segments={
             k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
-        },
+        }
+        | {label: found[0].segment for label, found in incidents.items() if found[0].segment},
         courses=findings.courses,
     )
     return _with_model(explanation, findings, accounts, labels) if findings.model else explanation
@@ -156,17 +170,56 @@ def _first_of_each(ranking: Array, groups: Array) -> Array:
     return ranking[np.sort(firsts)]
 
 
-def _words(findings: Findings, column: int, account: ColumnAccount | None) -> str:
-    """Return the words of a column's account, or else those of its sums."""
-    if account is not None:
+def _by_column(incidents: Sequence[Incident]) -> dict[Any, list[Incident]]:
+    by_column: dict[Any, list[Incident]] = {}
+    for incident in incidents:
+        by_column.setdefault(incident.column, []).append(incident)
+    return by_column
+
+
+def _words(
+    findings: Findings, column: int, account: ColumnAccount | None, incidents: Sequence[Incident]
+) -> str:
+    """Return the words on a column. They lead with what alarmed, and the rows may add to that."""
+    if account is not None and (not incidents or incidents[0].column in findings.told_by_rows):
         return account.words
-    assert findings.columns.words is not None
-    return findings.prefixes.get(column, "") + findings.columns.words(column)
+    if not incidents:
+        assert findings.columns.words is not None
+        return findings.prefixes.get(column, "") + findings.columns.words(column)
+    adds_segment = account is not None and account.segment and incidents[0].segment is None
+    return _of_incidents(incidents) + (f"; {account.words}" if account and adds_segment else "")
+
+
+def _of_incidents(incidents: Sequence[Incident]) -> str:
+    clauses = [
+        each.change + ("; only where {} is {!r}".format(*each.segment) if each.segment else "")
+        for each in incidents[:_MOST_TOLD]
+    ]
+    n_more = len(incidents) - len(clauses)
+    return "; ".join([*clauses, *[f"and {n_more:,} more"] * (n_more > 0)])
+
+
+def _with_other_incidents(
+    entries: list[Entry], findings: Findings, incidents: Mapping[Any, Sequence[Incident]]
+) -> list[Entry]:
+    """Return the entries with those of the table's rows, and of columns that came after `fit`."""
+    by_label = {entry.feature: entry for entry in entries}
+    for label, own in incidents.items():
+        surprise, is_of_rows = findings.surprises[label], label == ROW_COUNT
+        if is_of_rows or not (
+            label in by_label or isinstance(label, tuple) or str(label).startswith("(")
+        ):
+            entry = by_label.get(label, Entry(label, 0.0, findings.result.pvalue, ""))
+            words = with_surprise(_of_incidents(own), surprise)
+            by_label[label] = entry._replace(change=words, surprise=surprise)
+    return list(by_label.values())
 
 
 def _column_entry(findings: Findings, column: int, label: Any, words: str) -> Entry:
     evidence = findings.columns
     surprise = None if evidence.surprises is None else float(evidence.surprises[column])
+    if surprise is not None:  # In a segment it may be greater.
+        surprise = max(surprise, findings.surprises.get(label, 0.0))
     words = words and with_surprise(words, surprise)
     return Entry(label, evidence.effect_sizes[column], evidence.pvalues[column], words, surprise)
 

@@ -10,6 +10,8 @@ from .change import Change
 
 #: An account is given beside a stronger one if its z-score reaches this.
 CLEAR = 3.5
+#: A defect may come with no surprise worth telling.
+_LEAST_TOLD = 2.0
 
 
 class Account(NamedTuple):
@@ -75,6 +77,6 @@ def best_accounts(*accounts: Account) -> str:
 
 
 def with_surprise(words: str, surprise: float | None) -> str:
-    if surprise is None:
+    if surprise is None or surprise < _LEAST_TOLD:
         return words
     return f"{words}; {surprise:,.{0 if surprise >= 9.95 else 1}f} times the usual movement"

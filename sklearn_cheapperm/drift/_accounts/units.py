@@ -37,6 +37,11 @@ class Line(NamedTuple):
     factor: float
     offset: float = 0.0
 
+    @property
+    def is_known(self) -> bool:
+        """Whether it leads from one customary unit to another."""
+        return self in _KNOWN and self.factor > 0
+
     def undo(self, values: Array) -> Array:
         return np.asarray((values - self.offset) / self.factor)
 

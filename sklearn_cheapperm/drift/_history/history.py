@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..._storage import storable
-from .judging.judgement import Judgement, Settings, judge_past
+from .judgement import Judgement, Settings, judge_past
 from .judging.record import Record, State
 from .judging.summaries import Summaries
 from .output.labelled import labelled_near
@@ -48,7 +48,7 @@ class History:
         history = cls(plan, (), -np.inf)
         *fitted, last = periods[-history.n_ranked :]
         coverage = Coverage.of(last, fitted, plan.calendar, is_latest=True)
-        records = judge_past([*fitted, last] if coverage.is_whole else fitted, history.summaries)
+        records = judge_past([*fitted, last] if coverage.is_whole else fitted, plan)
         history = replace(history, last_fitted_key=records[-1].key)
         if not coverage.is_whole:
             records.append(
@@ -83,7 +83,15 @@ class History:
         window = _with_baselines(earlier, self.n_ranked, earlier[-1:])
         others = [record.period for record in [*window, *later]]
         coverage = Coverage.of(period, others, self.plan.calendar, is_latest=is_latest)
-        return Judgement.of(period, coverage, window, self.summaries, settings, later)
+        return Judgement.of(period, coverage, window, self.plan, settings, later)
+
+    def with_plan(self, plan: Plan) -> Self:
+        """Return it with a plan that may have more columns."""
+        if plan is self.plan:
+            return self
+        catalogue = Summaries.of(plan).catalogue
+        records = [record.widened(len(catalogue), catalogue.n_groups) for record in self.records]
+        return replace(self, plan=plan, records=records)
 
     def decided(self, record: Record) -> Record:
         """Return a record with the decisions that the user made after its period."""

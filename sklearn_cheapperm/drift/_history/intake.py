@@ -18,6 +18,7 @@ from .._reading.reader import Encoded
 from .._reading.sampling import draws_by_content, lowest
 from .._reading.sources import Source
 from .chunk import Chunk
+from .header import Header
 from .learning import learning_draws
 from .plan import Plan
 from .sums.coded import Groups
@@ -32,6 +33,7 @@ class Batch(NamedTuple):
     periods: list[Period]  # in the order of time
     n_rows: int
     n_after_until: int = 0
+    n_timeless: int = 0
 
     @classmethod
     def merge(cls, parts: Sequence["Batch"]) -> "Batch":
@@ -46,8 +48,16 @@ class Batch(NamedTuple):
             period = Period.merge(copies)
             periods.append(replace(period, deliveries=[period.whole]))
             n_values += period.sample.rows.width * len(period.sample.rows) if period.sample else 0
-        n_rows, n_after_until = (sum(part[field] for part in parts) for field in (1, 2))
-        return cls(periods[::-1], n_rows, n_after_until)
+        _, *counts = zip(*parts, strict=True)
+        return cls(periods[::-1], *map(sum, counts))
+
+    def with_timeless_rows(self) -> "Batch":
+        """Return it with the rows that have no time noted in its largest period."""
+        main = max(self.periods, key=lambda period: period.n_rows, default=None)
+        if main is None or not self.n_timeless:
+            return self
+        noted = replace(main, shape=replace(main.shape, n_timeless=self.n_timeless))
+        return self._replace(periods=[noted if each is main else each for each in self.periods])
 
 
 class _Stamps(NamedTuple):
@@ -64,6 +74,8 @@ class Intake:
 
     plan: Plan
     model: Model | None
+    #: A batch may have other columns than `fit` had, and rows without a time.
+    header: Header | None = None
     #: Without times: the key of the first period, and into how many equal runs the rows are cut.
     first_key: float = 0.0
     rows_per_run: float = np.inf
@@ -78,58 +90,64 @@ class Intake:
         batch = Pass(self._of_chunk, Batch.merge).over(source, runner)
         if batch is None and isinstance(source, Stream) and source.may_be_spent:
             raise no_rows(source)
-        return batch or Batch([], 0)
+        return (batch or Batch([], 0)).with_timeless_rows()
 
     def rows_of(self, table: Table, key: float) -> tuple[Encoded, Array]:
         """Return all rows of one period, and their positions in the table."""
-        stamps = self._stamps(table, 0)
+        table, header = self._with_target(table), self.header or Header()
+        stamps = self._stamps(header.conformed(table), 0)
         positions = np.flatnonzero((stamps.keys == key) & (stamps.clock.times < self.until))
-        table = table if self.model is None else self.model.with_target(table)
-        chunk = Chunk.read(self.plan, table.take(positions), stamps.clock.take(positions))
+        chunk = Chunk.read(self.plan, table.take(positions), header, stamps.clock.take(positions))
         return chunk.encoded(np.arange(len(positions))), positions
 
-    def _of_chunk(self, table: Table, start: int) -> Batch:
-        table = table if self.model is None else self.model.with_target(table)
+    def _of_chunk(self, given: Table, start: int) -> Batch:
+        given, header = self._with_target(given), self.header or Header()
+        table = header.conformed(given)
         stamps = self._stamps(table, start)
         times = stamps.clock.times
-        is_early = times < self.until
-        groups = Groups.of(stamps.keys, is_early & (stamps.keys >= self.oldest_key))
-        n_after_until = len(table) - int(np.count_nonzero(is_early))
+        groups = Groups.of(stamps.keys, (times < self.until) & (stamps.keys >= self.oldest_key))
+        batch = Batch([], len(table), int((times >= self.until).sum()), int(np.isnan(times).sum()))
         if not groups.members:
-            return Batch([], len(table), n_after_until)
+            return batch
 
-        chunk = Chunk.read(self.plan, table, stamps.clock)
-        checksums = chunk.checksums(times - stamps.keys)
+        chunk = Chunk.read(self.plan, given, header, stamps.clock)
+        of_values = chunk.checksums()
+        # The date is no part of a row's checksum, so that yesterday's rows are known again today.
+        checksums = of_values + value_checksums(times - stamps.keys, -1)
         labels = None if self.model is None else self.model.labels_of(table, self.y_labels, start)
-        summed, periods = self._without_learning_rows(groups, table, times), []
-        for members, some, sums in zip(
-            groups.rows(), summed.rows(), chunk.sums(self.plan, summed), strict=True
-        ):
-            key, own_times = float(stamps.keys[members[0]]), times[members]
-            checksum = int(checksums[members].sum())
-            own_checksums, own_labels = checksums[some], None if labels is None else labels[some]
-            draws = draws_by_content(
-                own_checksums + value_checksums(np.array([key]), -2), own_labels
-            )
+        new_names = {key: name for key, name in chunk.names.items() if key not in self.plan.names}
+        summed = self._without_learning_rows(groups, table, times)
+        all_sums = chunk.sums(self.plan, summed)
+        for members, some, sums in zip(groups.rows(), summed.rows(), all_sums, strict=True):
+            key, own_times, own = float(stamps.keys[members[0]]), times[members], checksums[some]
+            span = float(own_times.min()), float(own_times.max())
+            own_labels = None if labels is None else labels[some]
+            draws = draws_by_content(own + value_checksums(np.array([key]), -2), own_labels)
             kept = lowest(draws, RowSample.size_for(chunk.encoded(some[:1]).width))
             period = Period(
                 key,
                 stamps.label(int(members[0])),
-                [Delivery(len(members), float(own_times.min()), float(own_times.max()), checksum)],
+                [Delivery(len(members), *span, int(checksums[members].sum()))],
                 *sums,
-                fingerprints=Fingerprints.of_rows(own_checksums.view(np.int64)),
+                fingerprints=Fingerprints.of_rows(own.view(np.int64)),
+                shape=replace(
+                    chunk.shape(members, of_values[members]), names=header.names(self.plan)
+                ),
                 sample=RowSample(chunk.encoded(some[kept]), draws[kept], start + some[kept]),
             )
             if self.model is not None and own_labels is not None:
                 lottery = Lottery(draws, draws, own_labels)
-                won = some[winners := lottery.winners()]
-                rows = ModelRows.of(
-                    self.model, table.take(won), chunk.encoded(won), lottery.take(winners)
+                winners = lottery.winners()
+                won, encoded = table.take(some[winners]), chunk.encoded(some[winners])
+                rows = ModelRows.of(self.model, won, encoded, lottery.take(winners))
+                period = replace(
+                    period, model_rows=rows, label_checksum=_label_checksum(own, own_labels)
                 )
-                label_checksum = _label_checksum(own_checksums, own_labels)
-                period = replace(period, model_rows=rows, label_checksum=label_checksum)
-            periods.append(period)
-        return Batch(periods, len(table), n_after_until)
+            batch.periods.append(period.named(new_names))
+        return batch
+
+    def _with_target(self, table: Table) -> Table:
+        return table if self.model is None else self.model.with_target(table)
 
     def _without_learning_rows(self, groups: Groups, table: Table, times: Array) -> Groups:
         """Return the rows to sum. Those that a preprocessor has seen look different from new ones."""
@@ -147,8 +165,13 @@ class Intake:
         if calendar.kind == "batches":
             keys = self.first_key + np.floor((start + np.arange(len(table))) / self.rows_per_run)
             return _Stamps(keys, Clock(keys, keys), label=lambda row: int(keys[row]))
-        times = calendar.read(table)
-        keys, clock = calendar.keys(times), Clock(times.values, calendar.wall_clock(times))
+        times = calendar.read(table, allows_gaps=self.header is not None)
+        clock, filled = Clock(times.values, times.values), times
+        if (is_timeless := np.isnan(times.values)).all():
+            return _Stamps(times.values, clock, label=lambda row: None)
+        if is_timeless.any():
+            filled = times.filled_from(int(is_timeless.argmin()))
+        keys, clock = calendar.keys(filled), Clock(times.values, calendar.wall_clock(filled))
         return _Stamps(keys, clock, lambda row: calendar.label(keys[row], times.as_given(row)))
 
 

@@ -13,10 +13,12 @@ from ..._notices import warn
 from ..._threads import one_blas_thread
 from .._findings import Findings
 from .._labels import label_text
+from .._reading.chunks import peeking
 from .._reading.sources import Source
+from .header import Header
 from .history import History
 from .intake import Intake
-from .judging.judgement import Settings, judge_past
+from .judgement import Settings, judge_past
 from .judging.record import Record
 from .output.evidence import SentRows, findings_of
 from .output.verdict import Verdict
@@ -36,6 +38,7 @@ _AHEAD = (
     "dates; or, if those are right, send them with until."
 )
 _AFTER_UNTIL = "{n_rows:,} row(s) are not dated before until={until}, and were left out."
+_NO_TIMES = "None of the batch's {n_rows:,} row(s) has a time, so there is no period to judge."
 _NO_ROWS = (
     "The batch has no rows, so there is no period to judge. If rows were due, say so with until: "
     "a period that has ended by then is judged even if it is empty."
@@ -54,29 +57,37 @@ class Review:
         runner: Runner,
         tolerates: Callable[[Findings], bool] | None,
     ) -> None:
-        self.history, self._settings, self._tolerates = history, settings, tolerates
-        self._source, plan = source, history.plan
+        self._settings, self._tolerates, self._source = settings, tolerates, source
+        plan, held = history.plan, [record.period for record in history.records]
         moment = None if until is None else plan.calendar.moment(until)
-        self._intake = Intake(
-            plan=plan,
-            model=plan.model and plan.model.model,
-            first_key=history.records[-1].key + 1,
-            until=np.inf if moment is None else moment.time,
-        )
-        self._batch = batch = self._intake.read(source, runner)
-        held, oldest_key = [record.period for record in history.records], history.latest[0].key
+        with peeking(source) as (first, source):
+            header = Header() if first is None else Header.of(first, plan, held)
+            plan = plan if first is None else header.extended(plan, first)
+            self._intake = Intake(
+                plan=plan,
+                model=plan.model and plan.model.model,
+                header=header,
+                first_key=held[-1].key + 1,
+                until=np.inf if moment is None else moment.time,
+            )
+            self._batch = batch = self._intake.read(source, runner)
+        self.history, oldest_key = history.with_plan(plan), history.latest[0].key
         arrivals = Arrivals.of(batch.periods, held, oldest_key, plan.calendar, moment)
 
         left_out = [(_LATE, arrivals.late), (_TOO_OLD, arrivals.too_old), (_AHEAD, arrivals.ahead)]
         self._notices = [_notice(text, periods) for text, periods in left_out if periods]
         if batch.n_after_until:
             self._notices.append(_AFTER_UNTIL.format(n_rows=batch.n_after_until, until=until))
+        if batch.n_timeless and not batch.periods:
+            raise ValueError(_NO_TIMES.format(n_rows=batch.n_timeless))
         if not arrivals.periods:
             reasons = " ".join(self._notices)
             raise ValueError(f"There is nothing to judge. {reasons}" if reasons else _NO_ROWS)
         for notice in self._notices:
             warn(notice)
-        self._n_left_out = batch.n_after_until + sum(p.n_rows for _, ps in left_out for p in ps)
+        self._n_left_out = (
+            batch.n_after_until + batch.n_timeless + sum(p.n_rows for _, ps in left_out for p in ps)
+        )
         self._sent = {period.key: self._scored(period) for period in arrivals.periods}
 
     def verdicts(self) -> Iterator[Verdict]:
@@ -93,7 +104,7 @@ class Review:
             records = [each for each in history.records if each.key <= history.last_fitted_key]
             if first_changed <= history.last_fitted_key:
                 fitted = [each for key, each in periods.items() if key <= history.last_fitted_key]
-                records = list(map(history.decided, judge_past(fitted, history.summaries)))
+                records = list(map(history.decided, judge_past(fitted, history.plan)))
             for place, record in enumerate(records):
                 if record.key in sent:
                     earlier, later = records[:place], records[place + 1 :]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from .._model.scoring import prediction_codec
+from .._reading.checksums import value_checksums
 from .._reading.encoders import ColumnEncoder
 from .._reading.reader import Encoded, Reader
 from .._results import DriftResult
@@ -142,9 +143,11 @@ def _period(record: Old, plan: Plan, *, is_last: bool) -> Period:
 
 
 def _with_sums(period: Period, rows: Encoded, draws: Array, plan: Plan) -> Period:
-    chunk, n_rows = Chunk.of_encoded(plan, rows), len(rows)
-    [(columns, counts)] = chunk.sums(plan, Groups.of(np.zeros(n_rows), np.ones(n_rows, bool)))
-    checksums = chunk.checksums(np.full(n_rows, period.whole.first_time - period.key))
+    chunk, n_rows = Chunk.of_encoded(plan, replace(rows, names=plan.names | rows.names)), len(rows)
+    [(columns, counts, _)] = chunk.sums(plan, Groups.of(np.zeros(n_rows), np.ones(n_rows, bool)))
+    checksums = chunk.checksums() + value_checksums(
+        np.array([period.whole.first_time - period.key]), -1
+    )
     if n_rows < period.n_rows:  # A sample tells neither the extremes, nor how many rows a cell has.
         counts.pop(CELLS, None)
         for name, sums in columns.items():

@@ -1,9 +1,9 @@
 """One pass over a table in chunks, wherever it lies: in memory, in Dask or behind a stream."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Generic, TypeVar
 
 from joblib import effective_n_jobs
@@ -13,12 +13,14 @@ from ..._engine.partitions import Partitioned
 from ..._engine.pieces import spans
 from ..._inputs.streams import Stream
 from ..._inputs.tables import Table, as_table
-from .sources import Source, map_partitions
+from .sources import Source, first_rows, map_partitions
 
 T = TypeVar("T")
 
 #: A chunk has so many rows, or fewer if it would have more than so many values.
 CHUNK_ROWS, _CHUNK_VALUES = 2**18, 2**23
+#: So many rows of Dask partitions are fetched to look at.
+_N_PEEKED = 10_000
 #: So many outcomes are merged at once.
 _N_MERGED = 8
 
@@ -61,13 +63,17 @@ class Pass(Generic[T]):
         return self.merge(waiting) if waiting else None
 
 
-def first_chunk(stream: Stream) -> Table:
-    """Return the first rows of a stream that can be read again."""
-    with closing(stream.chunks(10_000)) as frames:
-        for frame in frames:
-            if len(frame):
-                return as_table(frame, stream.name)
-    raise no_rows(stream)
+@contextmanager
+def peeking(source: Source | Stream) -> Iterator[tuple[Table | None, Source | Stream]]:
+    """Give the first rows of a source, or None if it has none, and a source that still has them."""
+    if not isinstance(source, Stream):
+        count = CHUNK_ROWS if isinstance(source, Table) else _N_PEEKED
+        yield first_rows(source, count) if len(source) else None, source
+        return
+    with closing(source.chunks(CHUNK_ROWS)) as frames:
+        first = list(islice(filter(len, frames), 1))
+        begun = (frame for frame in chain(first, frames))
+        yield as_table(first[0], source.name) if first else None, replace(source, begun=begun)
 
 
 def no_rows(stream: Stream) -> ValueError:

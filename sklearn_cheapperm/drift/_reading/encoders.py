@@ -22,6 +22,7 @@ from .dates import is_iso_text
 from .numbers import MISSING_DISTANCE, Numbers, in_float32, squash
 from .records import common_keys, record_entries
 from .text import Profile, TagProfile, TextProfile, is_free_text, is_tags
+from .unreadable import Unreadable, read_leniently
 from .value_types import ValueType, ValueTypes
 
 #: A sparse matrix with no more columns than this is treated like the array it stands for.
@@ -82,28 +83,54 @@ class ColumnEncoder:
         return np.arange(self.n_columns).repeat(np.maximum(self.entries, 1))
 
     def read(
-        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+        self,
+        table: Table,
+        names: Names | None = None,
+        types: ValueTypes | None = None,
+        unreadable: dict[int, Unreadable] | None = None,
     ) -> Array:
         """The values of all rows, a column for each codec."""
         is_floats = isinstance(table.data, np.ndarray) and table.data.dtype.kind == "f"
         if is_floats and self._takes_floats_as_they_are:
             values = table.data
         else:
-            values = self._read_columns(table, names, types)
+            values = self._as_matrix(
+                self.read_condensed(table, names, types, unreadable), len(table)
+            )
         if self.rounds and values.dtype != np.float32:
             return np.ascontiguousarray(in_float32(values))
         return np.array(values, np.float64, order="C") if values is table.data else values
 
     def read_condensed(
-        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+        self,
+        table: Table,
+        names: Names | None = None,
+        types: ValueTypes | None = None,
+        unreadable: dict[int, Unreadable] | None = None,
     ) -> Iterator[Condensed]:
-        """Yield the values of all rows for each codec in turn."""
+        """Yield the values of all rows for each codec in turn.
+
+        Cells that cannot be read are an error, unless there is a dict to note them in by column.
+        """
         position = 0
         for j, count in enumerate(self.entries):
             where, (cells, index) = table.describe(j), condensed_column(table, j)
             for column in self._entries_of(j, cells, where):
                 codec = self.codecs[position]
-                yield Condensed(codec.read(column, where, names), index)
+                try:
+                    values = codec.read(column, where, names)
+                except (TypeError, ValueError):
+                    if (
+                        unreadable is None
+                        or count
+                        or column.dtype.kind not in "OUS"
+                        or not isinstance(codec, Numbers)
+                    ):
+                        raise
+                    values, is_unreadable = read_leniently(codec, column, where)
+                    if len(rows := np.flatnonzero(is_unreadable[index])):
+                        unreadable[j] = Unreadable(rows, column[index][rows])
+                yield Condensed(values, index)
                 if types is not None and not count and (met := _type_of(column, table, j, codec)):
                     types[position] = met
                 position += 1
@@ -147,11 +174,11 @@ class ColumnEncoder:
         are_plain = (isinstance(c, Numbers) and c.scale and not c.is_datetime for c in self.codecs)
         return not any(self.entries) and all(are_plain)
 
-    def _read_columns(self, table: Table, names: Names | None, types: ValueTypes | None) -> Array:
+    def _as_matrix(self, columns: Iterator[Condensed], n_rows: int) -> Array:
         """Many columns are written faster apart, and then transposed."""
         is_narrow = len(self.codecs) <= 24
-        values = np.empty((len(self.codecs), len(table)), order="F" if is_narrow else "C")
-        for out, column in zip(values, self.read_condensed(table, names, types), strict=True):
+        values = np.empty((len(self.codecs), n_rows), order="F" if is_narrow else "C")
+        for out, column in zip(values, columns, strict=True):
             out[:] = column.values[column.index]
         return values.T if is_narrow else transposed(values)
 
@@ -255,7 +282,11 @@ class SparseEncoder:
         return np.arange(self.n_columns)
 
     def read(
-        self, table: Table, names: Names | None = None, types: ValueTypes | None = None
+        self,
+        table: Table,
+        names: Names | None = None,
+        types: ValueTypes | None = None,
+        unreadable: dict[int, Unreadable] | None = None,
     ) -> Rows:
         data = table.data if table.is_sparse else np.asarray(table.native, dtype=float)
         return sparse.csr_array(data, dtype=np.float64)

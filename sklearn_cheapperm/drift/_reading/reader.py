@@ -18,6 +18,7 @@ from .feed import Feed
 from .preprocessor import feed_of, method_of
 from .schema import Schema
 from .sources import TrainingRows
+from .unreadable import Unreadable
 from .value_types import ValueTypes
 
 _ARRAYS = ("values", "originals", "clusters", "strata")
@@ -96,11 +97,13 @@ class Reader:
         """That of the values which are tested."""
         return self.output or self.original
 
-    def read(self, table: Table, owner: str = "the reference") -> Encoded:
+    def read(self, table: Table, unreadable: dict[int, Unreadable] | None = None) -> Encoded:
+        """Return the rows. Cells that cannot be read are an error, or are noted in `unreadable`."""
+        owner = "the reference"
         names: Names = {}
         types: ValueTypes = {}
         kept = self.schema.select(table, owner)
-        values, originals = self.original.read(kept, names, types), None
+        values, originals = self.original.read(kept, names, types, unreadable), None
         if self.output is not None:
             values, originals = self.output.read(self.output_of(kept, owner)), values
         clusters, strata = (self.schema.read_ids(table, name) for name in ("clusters", "strata"))

@@ -1,7 +1,7 @@
 """Which columns of a table count, and which hold IDs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -55,6 +55,13 @@ class Schema:
         """The name of each kept column, or else its position."""
         names = self.columns.names
         return self.kept if names is None else [names[j] for j in self.kept]
+
+    def relabelled(self, labels: Sequence[Any]) -> Self:
+        """Return it with other names for the kept columns, if it has names."""
+        if self.columns.names is None:
+            return self
+        names = dict(enumerate(self.columns.names)) | dict(zip(self.kept, labels, strict=False))
+        return replace(self, columns=replace(self.columns, names=list(names.values())))
 
     def select(self, table: Table, owner: str) -> Table:
         """The kept columns of a table. A frame need not have the ignored ones."""

@@ -67,7 +67,10 @@ class ModelBaseline:
         if self.run_length is not None:  # The latest rows, in their order.
             lottery = lottery._replace(keys=-1.0 * numbers)
         won = table.take(winners := lottery.winners())
-        return ModelRows.of(self.model, won, self.reader.read(won), lottery.take(winners))
+        # A batch's unreadable cells have been reported, and a reference's refused.
+        return ModelRows.of(
+            self.model, won, self.reader.read(won, unreadable={}), lottery.take(winners)
+        )
 
     def test(self, table: Table, alpha: float, n_permutations: int) -> ModelFindings:
         """The p-values are corrected for each test's share of alpha."""

@@ -20,13 +20,18 @@ class Subject:
 
     topic: str
     column: int = -1  # its position among the watched columns
+    segment: int = -1  # or -1 for all rows
 
 
 ROWS, PAIRS, JOINT = Subject("rows"), Subject("pairs"), Subject("joint")
+#: Rows that come more than once.
+REPEATS = Subject("repeats")
 #: The columns before a preprocessor. They explain a verdict, and have no part in it.
 UNTESTED = Subject("untested")
 #: A model's predictions, its failure to make any, and its score.
 PREDICTION, FAILURE, SCORE = Subject("prediction"), Subject("failure"), Subject("score")
+#: Trouble with these shows in the table as a whole, and in a model's predictions.
+_OF_INPUTS = ("gaps", "values", "pairs", "joint", "prediction", "failure")
 
 
 class InParts(Enum):
@@ -51,6 +56,8 @@ class Kind(NamedTuple):
     may_be_constant: bool = False
     #: Its deviation is an effect size of its column.
     is_effect: bool = False
+    #: Far enough out, it is a defect.
+    may_jump: bool = True
     weight: float = 1.0
 
 
@@ -67,14 +74,16 @@ KINDS = {
     "zero": _SHARE._replace(may_be_constant=True),
     "commonest": _SHARE,
     "variety": Kind(),
-    "highest": _NOVELTY._replace(is_evidence=True),
-    "lowest": _NOVELTY._replace(is_evidence=True),
+    "highest": _NOVELTY._replace(is_evidence=True, may_jump=False),
+    "lowest": _NOVELTY._replace(is_evidence=True, may_jump=False),
     "value": _SHARE._replace(is_pooled=True),
     "new": _NOVELTY._replace(in_parts=InParts.BOUNDS),
+    "segment rows": Kind(),
+    "segment level": Kind(),
     "correlation": Kind(),
     "association": Kind(),
-    "distance": _NOVELTY._replace(in_parts=InParts.NOTHING),
-    "failure": _NOVELTY._replace(is_evidence=True),
+    "distance": _NOVELTY._replace(in_parts=InParts.NOTHING, may_jump=False),
+    "failure": _NOVELTY._replace(is_evidence=True, may_jump=False),
     # It is one among hundreds of summaries, and the one that matters most.
     "score": Kind(weight=2.0, is_one_sided=True),
 }
@@ -98,6 +107,7 @@ class _Group(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Catalogue:
     summaries: Sequence[Summary]
+    segment_sources: Sequence[int] = ()  # the column that makes each segment
 
     def __len__(self) -> int:
         return len(self.summaries)
@@ -125,7 +135,9 @@ class Catalogue:
 
     @cached_property
     def topics(self) -> Array:
-        return np.array([summary.subject.topic for summary in self.summaries])
+        """The topic of each summary, which for all of a segment is "segments"."""
+        subjects = (summary.subject for summary in self.summaries)
+        return np.array(["segments" if each.segment >= 0 else each.topic for each in subjects])
 
     @cached_property
     def groups(self) -> Array:
@@ -143,15 +155,20 @@ class Catalogue:
     def spoilt_by(self, subject: Subject) -> Array:
         """Return whether trouble with a subject shows in each group."""
         if subject not in self._spoilt:
-            is_of_inputs = subject not in (ROWS, SCORE)
-            self._spoilt[subject] = np.array(
-                [
-                    group.subject == subject
-                    or subject.column in group.sources
-                    or (is_of_inputs and group.subject in (JOINT, UNTESTED, PREDICTION))
-                    for group in self._group_numbers
-                ]
+            topics, columns, segments, pairs = self._group_fields
+            is_alike = (topics == subject.topic) & (columns == subject.column)
+            is_spoilt = is_alike & (
+                (segments == subject.segment) | (segments < 0) | (subject.segment < 0)
             )
+            if subject.topic == ROWS.topic and subject.segment >= 0:
+                is_spoilt |= (topics == "values") & (
+                    columns == self.segment_sources[subject.segment]
+                )
+            if subject.topic in ("gaps", "values"):
+                is_spoilt |= (pairs == subject.column).any(axis=1)
+            if subject.topic in _OF_INPUTS:
+                is_spoilt |= np.isin(topics, [each.topic for each in (JOINT, UNTESTED, PREDICTION)])
+            self._spoilt[subject] = is_spoilt
         return self._spoilt[subject]
 
     def pooled(self, values: Array) -> Array:
@@ -164,6 +181,14 @@ class Catalogue:
     @cached_property
     def _fields(self) -> dict[str, Array]:
         return {}
+
+    @cached_property
+    def _group_fields(self) -> list[Array]:
+        """The topic, the column, the segment and any pair of sources of each group."""
+        fields = [
+            (*vars(subject).values(), pair or (-2, -2)) for subject, pair in self._group_numbers
+        ]
+        return list(map(np.array, zip(*fields, strict=True)))
 
     @cached_property
     def _places(self) -> dict[Summary, int]:

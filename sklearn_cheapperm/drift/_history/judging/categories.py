@@ -54,11 +54,10 @@ class CategorySummaries(Block):
         keys = np.full((len(self.positions), N_SLOTS + 1), NO_VALUE)
         if sums := period.columns.get(self.columns.name):
             tally, columns = sums.tally, sums.tally.columns
-            order = np.lexsort([-tally.counts, columns])
-            ranks = np.arange(len(order)) - columns.searchsorted(columns)
+            ranks = tally.ranks()
             is_kept = (ranks <= N_SLOTS) & np.isin(columns, self.positions)
             places = self.positions.searchsorted(columns[is_kept]), ranks[is_kept]
-            keys[places] = tally.keys[order[is_kept]]
+            keys[places] = tally.keys[is_kept]
         return keys
 
     def counts(self, sums: ColumnSums, keys: Array, shifts: Array) -> Array:

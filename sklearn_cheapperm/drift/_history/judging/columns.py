@@ -9,7 +9,7 @@ import numpy as np
 from ...._typing import Array
 from ..._reading.encoders import Codec
 from ..sums.columns import ColumnSums
-from ..sums.period import PREDICTED, TESTED, Period
+from ..sums.period import PREDICTED, Period
 from .blocks import FixedBlock, Measured
 from .catalogue import PREDICTION, UNTESTED, Subject, Summary
 
@@ -24,16 +24,16 @@ class ColumnSet:
     name: str
     codecs: Sequence[Codec]
     sources: Array  # the table's column that each is read from
+    offset: int = 0  # of its first column among all watched ones
 
     def subject(self, column: int, topic: str = "values") -> Subject:
-        if self.name == TESTED:
-            return Subject(topic, int(self.sources[column]))
-        return PREDICTION if self.name == PREDICTED else UNTESTED
+        own = Subject(topic, int(self.sources[column]))
+        return {PREDICTED: PREDICTION, UNTESTED.topic: UNTESTED}.get(self.name, own)
 
     def summaries(self, columns: Array, counts: dict[str, int], topic: str) -> list[Summary]:
         """Return so many summaries of each kind for each of these columns."""
         return [
-            Summary(kind, subject, (j, j), (source, source), cell)
+            Summary(kind, subject, (self.offset + j,) * 2, (source, source), cell)
             for j, source in zip(columns.tolist(), self.sources[columns].tolist(), strict=True)
             for subject in [self.subject(j, topic)]
             for kind, count in counts.items()

@@ -27,6 +27,7 @@ class Records(NamedTuple):
     excesses: Array  # in widths of the range
     #: Minus the logarithm of the chance that a record goes so far.
     rarities: Array
+    n_periods: Array
 
     @classmethod
     def of(
@@ -55,4 +56,4 @@ class Records(NamedTuple):
         # The tail is itself estimated, which makes Lomax's distribution of the exponential one.
         beyond = (log_distances(new) - log_distances(reach)) / tails
         rarities = n_spacings * np.log1p(beyond / n_spacings)
-        return cls(bounds, (new - reach) / np.maximum(bounds.sum(axis=0), units), rarities)
+        return cls(bounds, (new - reach) / np.maximum(bounds.sum(axis=0), units), rarities, counts)

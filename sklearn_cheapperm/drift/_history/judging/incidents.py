@@ -1,13 +1,13 @@
 """Which changes begin, last or end in a period. Each raises one new alarm, and no more."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._typing import Array
-from .catalogue import FAILURE, JOINT, PAIRS, PREDICTION, ROWS, Catalogue, InParts, Subject
+from .catalogue import JOINT, PAIRS, PREDICTION, Catalogue, InParts, Subject
 from .record import Incident, Record, State
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
@@ -37,80 +37,137 @@ class Observed(NamedTuple):
 
     def left_of(self, incident: Incident) -> float:
         """Return how much of its first deviation an incident's leading summary still has."""
+        if incident.leading is None:
+            return 0.0
         return float(self.deviations[incident.leading] / incident.deviation)
 
 
-def with_incidents(
-    record: Record,
-    observed: Observed,
-    earlier: Mapping[Subject, Incident],
-    catalogue: Catalogue,
-    patience: int | None,
-) -> Record:
-    """Return the record with its incidents, given those that were open in the period before."""
-    suspects = dict.fromkeys([*observed.suspects(catalogue), *earlier])
-    in_turn = [each for each in suspects if each not in _CONSEQUENCES]
-    in_turn += [each for each in _CONSEQUENCES if each in suspects]
-    incidents: dict[Subject, Incident] = {}
-    alarms, is_explained = [record.alarms], np.zeros(catalogue.n_groups, bool)
-    for subject in in_turn:
-        members, before = catalogue.members(subject), earlier.get(subject)
-        sizes = observed.sizes[members] * np.sign(observed.deviations[members])
-        if subject in _CONSEQUENCES:
-            sizes[is_explained[catalogue.groups[members]]] = 0
+class Defect(NamedTuple):
+    kind: str
+    words: str
+    lesser_kinds: Sequence[str]  # An incident of one of these gives way to a new one.
+    may_settle: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Signs:
+    """All that speaks of trouble in one period."""
+
+    record: Record
+    observed: Observed
+    defects: Mapping[Subject, Defect]
+    catalogue: Catalogue
+
+    def with_incidents(self, earlier: Mapping[Subject, Incident], patience: int | None) -> Record:
+        """Return the record with its incidents, given those that were open in the period before."""
+        catalogue, lasting, alarms = self.catalogue, [], [self.record.alarms]
+        is_explained = np.zeros(catalogue.n_groups, bool)
+        for subject in self._in_turn(earlier):
+            members, defect = catalogue.members(subject), self.defects.get(subject)
+            sizes = self.observed.sizes[members] * np.sign(self.observed.deviations[members])
+            if subject in _CONSEQUENCES or self._is_share_of_segments(subject):
+                sizes[is_explained[catalogue.groups[members]]] = 0
+                is_left = (np.abs(sizes) > self.observed.thresholds[members]).any()
+                defect = (
+                    defect
+                    if is_left or subject.column >= 0 and defect and not defect.may_settle
+                    else None
+                )
+            incident, is_alarm = self._incident(subject, sizes, defect, earlier.get(subject))
+            if incident is None:
+                continue
+            is_due = patience is not None and incident.n_periods >= patience
+            if is_due and self.record.is_whole and (defect is None or defect.may_settle):
+                incident = replace(incident, state=State.SETTLED.value)
+            lasting.append(incident)
+            alarms.append(members[is_alarm])
+            is_explained |= catalogue.spoilt_by(subject)
+
+        identities = {each.identity for each in lasting}
+        ended = [each for each in earlier.values() if each.identity not in identities]
+        incidents = [*(replace(each, state=State.ENDED.value) for each in ended), *lasting]
+        return replace(self.record, incidents=incidents, alarms=np.concatenate(alarms))
+
+    def _in_turn(self, earlier: Mapping[Subject, Incident]) -> list[Subject]:
+        """Return the subjects to look at, with causes before their consequences.
+
+        A change is either of the whole table or of some segments, whichever shows it more plainly.
+        """
+        suspects = dict.fromkeys([*self.defects, *self.observed.suspects(self.catalogue), *earlier])
+        strengths = {subject: self._strength(subject) for subject in suspects}
+        of_segments: dict[Subject, tuple[bool, float]] = {}
+        for subject, strength in strengths.items():
+            if subject.segment >= 0:
+                whole = replace(subject, segment=-1)
+                of_segments[whole] = max(strength, of_segments.get(whole, strength))
+
+        def stands_alone(subject: Subject) -> bool:
+            whole = replace(subject, segment=-1)
+            if subject in earlier or whole not in strengths or whole not in of_segments:
+                return True
+            return (strengths[whole] >= of_segments[whole]) == (subject == whole)
+
+        def turn(subject: Subject) -> int:
+            return (
+                2 + _CONSEQUENCES.index(subject)
+                if subject in _CONSEQUENCES
+                else subject.segment < 0
+            )
+
+        return sorted(filter(stands_alone, suspects), key=turn)
+
+    def _strength(self, subject: Subject) -> tuple[bool, float]:
+        is_plain = subject in self.defects and not self.defects[subject].may_settle
+        return is_plain, float(self.observed.sizes[self.catalogue.members(subject)].max(initial=0))
+
+    def _is_share_of_segments(self, subject: Subject) -> bool:
+        return subject.topic == "values" and subject.column in self.catalogue.segment_sources
+
+    def _incident(
+        self, subject: Subject, sizes: Array, defect: Defect | None, before: Incident | None
+    ) -> tuple[Incident | None, Array]:
+        """Return a subject's incident, if it has one, and which of its summaries alarm anew."""
+        record, members = self.record, self.catalogue.members(subject)
         peaks = before.peaks if before else np.zeros(len(members))
-        thresholds = observed.thresholds[members]
+        thresholds = self.observed.thresholds[members]
         is_surprising = np.abs(sizes) > thresholds
         is_reversed = (sizes * peaks < 0) & (np.abs(peaks) > thresholds)
         is_alarm = is_surprising & (is_reversed | (np.abs(sizes) > _WORSENING * np.abs(peaks)))
+        if before and before.defect:  # It would page again, so chance must not do it.
+            is_alarm &= np.abs(sizes) > _WORSENING * thresholds
         peaks = np.where(~is_alarm & (np.abs(peaks) >= np.abs(sizes)), peaks, sizes)
-        if is_alarm.any():
-            leading = int(members[np.abs(sizes * is_alarm).argmax()])
-            incidents[subject] = Incident(
+        is_new_defect = defect and (not before or before.defect in ("", *defect.lesser_kinds))
+        kind, words = (defect.kind, defect.words) if defect else ("", "")
+
+        if is_alarm.any() or is_new_defect:
+            telling = np.abs(sizes) * (is_alarm if is_alarm.any() else is_surprising)
+            leading = int(members[telling.argmax()]) if telling.any() else None
+            new = Incident(
                 subject,
                 since=record.period.label,
                 first_key=record.key,
                 last_key=record.key,
                 n_periods=1,
                 leading=leading,
-                deviation=float(observed.deviations[leading]),
+                deviation=0.0 if leading is None else float(self.observed.deviations[leading]),
                 peaks=peaks,
                 origin_key=before.origin_key if before else record.key,
+                defect=kind,
+                words=words,
             )
-            alarms.append(members[is_alarm])
-        elif before and (is_surprising.any() or _lingers(before, observed, record, catalogue)):
-            incidents[subject] = replace(
-                before,
-                last_key=record.key,
-                n_periods=before.n_periods + 1,
-                peaks=peaks,
-                is_reported=True,
-            )
-        if subject in incidents and subject != ROWS:
-            is_explained |= catalogue.spoilt_by(subject)
+            return new, is_alarm
+        if before and (defect or is_surprising.any() or self._lingers(before)):
+            n_periods, words = before.n_periods + 1, words if record.is_whole else before.words
+            before = replace(before, last_key=record.key, n_periods=n_periods, peaks=peaks)
+            return replace(before, is_reported=True, words=words), is_alarm
+        return None, is_alarm
 
-    lasting = [_settled(each, record, patience) for each in incidents.values()]
-    identities = {each.identity for each in lasting}
-    ended = [
-        replace(each, state=State.ENDED.value)
-        for each in earlier.values()
-        if each.identity not in identities
-    ]
-    return replace(record, incidents=[*ended, *lasting], alarms=np.concatenate(alarms))
-
-
-def _lingers(incident: Incident, observed: Observed, record: Record, catalogue: Catalogue) -> bool:
-    """An incident is not over until its leading summary is seen to be half way back, or small."""
-    in_parts = catalogue.of_kinds("in_parts")[incident.leading]
-    is_seen = np.isfinite(observed.units[incident.leading])
-    is_seen &= record.is_whole or in_parts == InParts.THE_SAME
-    is_large = observed.sizes > _LINGERING * observed.thresholds
-    return not is_seen or bool(observed.left_of(incident) > 0.5 and is_large[incident.leading])
-
-
-def _settled(incident: Incident, record: Record, patience: int | None) -> Incident:
-    """Return the incident as the new normal, if it has lasted long enough."""
-    is_due = patience is not None and incident.n_periods >= patience
-    if is_due and record.is_whole and incident.subject != FAILURE:
-        return replace(incident, state=State.SETTLED.value)
-    return incident
+    def _lingers(self, incident: Incident) -> bool:
+        """An incident is not over until its leading summary is seen to be half way back, or small."""
+        observed, leading, is_whole = self.observed, incident.leading, self.record.is_whole
+        if leading is None:
+            return not is_whole
+        holds_in_parts = self.catalogue.of_kinds("in_parts")[leading] == InParts.THE_SAME
+        is_seen = np.isfinite(observed.units[leading]) and (is_whole or holds_in_parts)
+        is_large = observed.sizes[leading] > _LINGERING * observed.thresholds[leading]
+        return not is_seen or bool(observed.left_of(incident) > 0.5 and is_large)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._typing import Array
 from ..._reading.numbers import Numbers
-from ..sums.columns import ColumnSums
+from ..sums.columns import ColumnSums, Moments
 from ..sums.period import Period
 from ..sums.tally import Keys, rounded_down
 from .blocks import Block, Gauge, Measured, Past, median, nearest
@@ -51,7 +51,7 @@ class NumberSummaries(Block):
 
     def aim(self, period: Period, past: Past) -> "NumberGauge":
         columns, shape = self.columns, (len(self.positions),)
-        is_baseline = past.baselines(self._subjects)
+        is_baseline = past.baselines(self.subjects)
         measured, is_usable = [past.periods[i] for i in past.measured], is_baseline[past.measured]
 
         cuts = self._cuts([*measured, period], np.vstack([is_usable, np.ones(shape, bool)]))
@@ -64,12 +64,14 @@ class NumberSummaries(Block):
 
         ends = columns.stack([period, *past.periods], _extremes, (2, *shape))
         was_wild = past.novelties(self._of_records).reshape(-1, *shape, 2) > WILD_EVIDENCE
-        is_known = past.sound(self._subjects)[:, None] | ~was_wild.swapaxes(1, 2)
+        is_known = past.sound(self.subjects)[:, None] | ~was_wild.swapaxes(1, 2)
         earlier = np.where(is_known & np.isfinite(ends[1:]), ends[1:], np.nan)
-        [are_whole] = columns.stack([period], lambda sums: sums.n_whole == sums.n_numbers, shape)
+        [are_whole] = columns.stack(
+            [period], lambda sums: sums.n_whole[sums.numbers] == sums.n_numbers, shape
+        )
         centres, gaps = np.array([levels, -levels]), past.gaps(np.isfinite(earlier[:, 0]))
         records = Records.of(ends[0], earlier, centres, units, are_whole, gaps)
-        return NumberGauge(self, cuts, units, records)
+        return NumberGauge(self, cuts, units, Moments(levels, spreads), records)
 
     def _cuts(self, periods: Sequence[Period], is_usable: Array) -> Array:
         """Return the quantiles of each column's first usable period, at edges of buckets."""
@@ -87,7 +89,7 @@ class NumberSummaries(Block):
         return np.asarray(rounded_down(quantiles, widest) + (IS_CUT_ABOVE << widest))
 
     @cached_property
-    def _subjects(self) -> list[Subject]:
+    def subjects(self) -> list[Subject]:
         return list(map(self.columns.subject, self.positions.tolist()))
 
     @cached_property
@@ -114,6 +116,7 @@ class NumberGauge(Gauge):
     block: NumberSummaries
     cuts: Array  # as keys
     units: Array
+    usual: Moments
     records: Records
 
     @property
@@ -154,7 +157,7 @@ class NumberGauge(Gauge):
 
         One factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
         """
-        _, excesses, rarities = self.records
+        _, excesses, rarities, _ = self.records
         evidence = np.maximum(rarities - np.log(_PVALUE_OF_RECORD * len(self.units) ** 2), 0)
         return np.asarray(evidence * (excesses > _LEAST_EXCESS))
 
@@ -164,4 +167,4 @@ def _extremes(sums: ColumnSums) -> tuple[Array, Array]:
 
 
 def _facts(sums: ColumnSums) -> list[Array]:
-    return [sums.n_numbers, sums.n_whole, *sums.n_commonest, *sums.moments]
+    return [sums.n_numbers, sums.n_whole[sums.numbers], *sums.n_commonest, *sums.moments]

@@ -1,7 +1,7 @@
 """What the history keeps of one period: its sums, and what followed from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -37,6 +37,13 @@ class Residuals:
         errors = np.sqrt(variances).clip(least, largest).astype("f2")
         return cls(values, errors, gaps.clip(0, 255).astype("u1"))
 
+    def widened(self, n_summaries: int) -> "Residuals":
+        widths = (0, 0), (0, n_summaries - self.values.shape[1])
+        values, errors = (
+            np.pad(a, widths, constant_values=np.nan) for a in (self.values, self.errors)
+        )
+        return Residuals(values, errors, np.pad(self.gaps, widths))
+
 
 class State(StrEnum):
     OPEN = "open"
@@ -56,7 +63,7 @@ class Incident:
     first_key: float
     last_key: float  # of its latest period in alarm
     n_periods: int
-    leading: int  # the summary that was the most surprising at the start
+    leading: int | None  # the summary that was the most surprising at the start, if any was
     deviation: float  # of that summary from what was expected, then
     #: The largest surprise so far of each of the subject's summaries, with its sign; or NaN.
     peaks: Array
@@ -64,6 +71,8 @@ class Incident:
     origin_key: float
     state: str = State.OPEN.value
     is_reported: bool = True  # False if it began within the rows of `fit`, or is tolerated
+    defect: str = ""  # its kind, or none for mere movement
+    words: str = ""  # of a defect that has its own
     repaired_key: float | None = None  # of the period that undid it, after it had settled
 
     @property
@@ -93,6 +102,17 @@ class Record:
     @property
     def key(self) -> float:
         return self.period.key
+
+    def widened(self, n_summaries: int, n_groups: int) -> "Record":
+        """Return it with more summaries at the end, which its period does not have."""
+        own, other = (
+            each and each.widened(n_summaries)
+            for each in (self.residuals, self.new_normal_residuals)
+        )
+        has_values = np.pad(self.has_values, (0, n_groups - len(self.has_values)))
+        return replace(
+            self, has_values=has_values, residuals=own or self.residuals, new_normal_residuals=other
+        )
 
     @property
     def novelties(self) -> Array:

@@ -3,17 +3,19 @@
 A new kind of summary is a `Block`, listed in `Summaries._listed`, with an entry in `KINDS`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...._engine.features.base import side_by_side
 from ...._typing import Array
 from ..._reading.encoders import ColumnEncoder
 from ..plan import Plan
+from ..sums.counts import counts_of
 from ..sums.period import PREDICTED, TESTED, Period
 from ..time.calendar import Calendar
 from .blocks import Block, Gauge, Measured, Past
@@ -21,6 +23,7 @@ from .catalogue import Catalogue, Summary
 from .categories import CategorySummaries
 from .columns import ColumnSet, Gaps
 from .numbers import NumberSummaries
+from .segments import SegmentSummaries
 from .whole_table import JointDistances, ModelSummaries, PairSummaries, RowCount
 
 
@@ -28,6 +31,9 @@ from .whole_table import JointDistances, ModelSummaries, PairSummaries, RowCount
 class Summaries:
     calendar: Calendar
     blocks: Sequence[Block]
+    segment_sources: Sequence[int]
+    #: What gives the counts that defects are found in. A period remembers what it gave.
+    counts: Callable[[Period], Array]
 
     @classmethod
     def of(cls, plan: Plan) -> "Summaries":
@@ -51,14 +57,24 @@ class Summaries:
         if plan.model is not None:
             blocks.append(ModelSummaries(plan.model.spread))
             column_sets[PREDICTED] = ColumnSet(PREDICTED, [plan.model.codec], np.array([-1]))
-        for columns in column_sets.values():
-            of_values = NumberSummaries(columns), CategorySummaries(columns)
-            blocks += [block for block in of_values if len(block.positions)]
-        return cls(plan.calendar, blocks)
+        blocks += [block for columns in column_sets.values() for block in _of_values(columns)]
+        segment_sources = []
+        if plan.segments is not None:
+            blocks.append(SegmentSummaries(plan.segments, column_sets[TESTED]))
+            segment_sources = plan.sources[plan.segments.columns].tolist()
+        # Added columns come last, so that every earlier summary keeps its place.
+        names, widths = list(plan.watched), [len(each.codecs) for each in plan.watched.values()]
+        for name, span in list(zip(names, side_by_side(widths), strict=True))[1:]:
+            columns = ColumnSet(name, plan.codecs[span], plan.sources[span], span.start)
+            blocks += [Gaps(columns), *_of_values(columns)]
+        counts = partial(counts_of, names=names, widths=widths, n_parts=plan.n_parts)
+        return cls(plan.calendar, blocks, segment_sources, counts)
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return Catalogue([summary for summaries in self._by_block for summary in summaries])
+        return Catalogue(
+            [summary for summaries in self._by_block for summary in summaries], self.segment_sources
+        )
 
     @cached_property
     def block_numbers(self) -> Array:
@@ -75,6 +91,11 @@ class Summaries:
     @cached_property
     def _by_block(self) -> list[list[Summary]]:
         return [block.summaries() for block in self.blocks]
+
+
+def _of_values(columns: ColumnSet) -> list[Block]:
+    blocks = NumberSummaries(columns), CategorySummaries(columns)
+    return [block for block in blocks if len(block.positions)]
 
 
 _LISTED: WeakKeyDictionary[Plan, Summaries] = WeakKeyDictionary()

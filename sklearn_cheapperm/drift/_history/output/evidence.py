@@ -1,6 +1,7 @@
 """Read from a verdict which columns, pairs and rows differ."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,12 +17,9 @@ from ..._findings import (
     RowCountEvidence,
 )
 from ..._model.rows import ModelRows
-from ..._reading.categories import Names
 from ..._reading.encoders import EMBEDDING_COLUMNS, ColumnEncoder
 from ..._reading.numbers import Numbers
 from ..._reading.reader import Encoded, Reader
-from ..._results import ROW_COUNT
-from ..._results import SCORE as SCORE_LABEL
 from ..judging.catalogue import JOINT, PAIRS, PREDICTION, ROWS, SCORE, UNTESTED, Subject
 from ..judging.categories import CategoryGauge
 from ..sums.period import Period
@@ -36,6 +34,8 @@ from .witness import witness
 _N_BEFORE = 3
 #: So many summaries in alarm get a curve, over so many periods.
 _MOST_CURVES, _N_PLOTTED = 12, 40
+#: The words from the rows always tell of these kinds of summary when they are asked to.
+_TOLD_BY_ROWS = ("missing", "variety", "value", "new", "commonest", "zero", "negative")
 
 
 class SentRows(NamedTuple):
@@ -51,7 +51,7 @@ def findings_of(verdict: Verdict, sent: SentRows, notices: Sequence[str]) -> Fin
     reader, sample = verdict.plan.reader_as_summed, verdict.period.sample
     incidents, no_rows = verdict.judgement.record.in_alarm, Encoded(np.zeros((0, 0)))
     after = sample.rows if sample else sent.rows or no_rows
-    names = (sent.rows or after).names
+    reader = replace(reader, schema=reader.schema.relabelled(verdict.telling.labels))
 
     def before(columns: Sequence[int]) -> Encoded | None:
         sources = reader.original.source_columns[list(columns)].tolist()
@@ -66,14 +66,19 @@ def findings_of(verdict: Verdict, sent: SentRows, notices: Sequence[str]) -> Fin
         batch=sent.rows or no_rows,
         before=before,
         after=after,
-        columns=_column_evidence(verdict, names),
+        columns=_column_evidence(verdict),
         pairs=[] if reader.output else _flagged_pairs(verdict),
         is_joint=JOINT in incidents,
         witness=witness(verdict, sent.rows) if sent.rows else np.zeros(0),
         row_count=_row_count(verdict),
         notices=[*notices, *notices_on(verdict)],
         is_embedding=_is_embedding(reader, after),
-        courses=_curves(verdict, names),
+        courses=_curves(verdict),
+        told_by_rows=_told_by_rows(verdict, len(after)),
+        surprises={
+            verdict.telling.label(e): verdict.telling.surprise(e)
+            for e in verdict.telling.worst_first[::-1]
+        },
         positions=sent.positions,
         n_in_batch=sent.n_in_batch,
         are_new=partial(_are_new, verdict),
@@ -109,7 +114,7 @@ def _are_new(verdict: Verdict, column: int, checksums: Array) -> Array:
     return gauge.are_new(keys, np.zeros_like(gauge.shifts))
 
 
-def _column_evidence(verdict: Verdict, names: Names) -> ColumnEvidence:
+def _column_evidence(verdict: Verdict) -> ColumnEvidence:
     """Return the evidence on each of the user's columns, which is its most surprising summary's."""
     judgement, catalogue, reader = verdict.judgement, verdict.catalogue, verdict.plan.reader
     if not isinstance(reader.original, ColumnEncoder):  # Wide sparse rows have only the joint view.
@@ -119,7 +124,7 @@ def _column_evidence(verdict: Verdict, names: Names) -> ColumnEvidence:
     members, sizes = np.flatnonzero(np.isin(catalogue.topics, topics)), judgement.observed.sizes
     by_size = members[np.argsort(-sizes[members], kind="stable")]
     strongest = by_size[np.unique(catalogue.columns[by_size, 0], return_index=True)[1]]
-    incidents = judgement.record.in_alarm
+    strongest, incidents = strongest[: len(reader.original.codecs)], judgement.record.in_alarm
     pvalues = judgement.standing.yardstick.pvalues(sizes[strongest])
     if reader.output is None:
         is_flagged = np.isin(reader.original.source_columns, [each.column for each in incidents])
@@ -127,26 +132,35 @@ def _column_evidence(verdict: Verdict, names: Names) -> ColumnEvidence:
         is_flagged = judgement.observed.is_surprising[strongest] & bool(incidents.keys() - {SCORE})
         pvalues = np.maximum(pvalues, verdict.result.pvalue)
     told = strongest.copy()
-    told[is_flagged] = [_plainest(verdict, summary) for summary in strongest[is_flagged].tolist()]
+    for incident in verdict.telling.worst_first[::-1] if reader.output is None else ():
+        if (
+            summary := verdict.telling.summary(incident)
+        ) is not None and incident.subject.column >= 0:
+            told[catalogue.columns[told, 0] == catalogue.columns[summary, 0]] = summary
     return ColumnEvidence(
-        effect_sizes=verdict.column_effect_sizes(topics[0]),
+        effect_sizes=verdict.column_effect_sizes(topics[0])[: len(told)],
         pvalues=pvalues,
         strengths=sizes[strongest],
         surprises=sizes[strongest],
         is_flagged=is_flagged,
         kinds=[catalogue.summaries[summary].kind for summary in told.tolist()],
-        words=lambda column: Reading(verdict, int(told[column]), names).words,
+        words=lambda column: Reading(verdict.plan, judgement, int(told[column])).words,
     )
 
 
-def _plainest(verdict: Verdict, summary: int) -> int:
-    """Return what to tell of in a summary's place: its column's gaps, if they are about as odd."""
-    catalogue, observed = verdict.catalogue, verdict.judgement.observed
-    is_sibling = (catalogue.columns == catalogue.columns[summary]).all(axis=1)
-    is_sibling &= catalogue.is_tested == catalogue.is_tested[summary]
-    is_about_as_large = observed.is_surprising & (observed.sizes > observed.sizes[summary] / 2)
-    siblings = np.flatnonzero(is_sibling & is_about_as_large).tolist()
-    return next((i for i in siblings if catalogue.summaries[i].kind == "missing"), summary)
+def _told_by_rows(verdict: Verdict, n_sampled: int) -> set[Any]:
+    """Return the columns whose rows tell of the same thing as the evidence does, and more fully."""
+    telling, told = verdict.telling, {}
+    for incident in telling.worst_first:
+        summary, subject = telling.summary(incident), incident.subject
+        kind = None if summary is None else verdict.catalogue.summaries[summary].kind
+        is_in_sample = kind != "missing" or n_sampled == verdict.period.n_rows
+        has_entries = np.count_nonzero(verdict.plan.sources == subject.column) > 1
+        is_told = (kind in _TOLD_BY_ROWS and is_in_sample and incident.defect != "capitals") or (
+            has_entries and kind
+        )
+        told.setdefault(telling.label(incident), bool(is_told) and subject.segment < 0)
+    return {label for label, is_told in told.items() if is_told}
 
 
 def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
@@ -155,14 +169,15 @@ def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
         return []
     members, sizes = catalogue.members(PAIRS), judgement.observed.sizes
     flagged = set(members[judgement.observed.is_surprising[members]].tolist())
-    flagged |= {incidents[PAIRS].leading} if PAIRS in incidents else set()
+    if PAIRS in incidents and (leading := incidents[PAIRS].leading) is not None:
+        flagged.add(leading)
     return [
         PairEvidence(
             catalogue.summaries[summary].columns,
             verdict.effect_size(summary),
             _pvalue(verdict, summary),
             surprise=float(sizes[summary]),
-            words=Reading(verdict, summary, {}).words,
+            words=Reading(verdict.plan, judgement, summary).words,
         )
         for summary in sorted(flagged, key=lambda each: (-sizes[each], each))
     ]
@@ -218,23 +233,19 @@ def _model_findings(verdict: Verdict, rows: ModelRows | None) -> ModelFindings |
     )
 
 
-def _curves(verdict: Verdict, names: Names) -> dict[Any, dict[str, Any]]:
-    """Return the summaries that lead the incidents over time, as `DriftExplanation.courses`."""
-    reader, sizes = verdict.plan.reader, verdict.judgement.observed.sizes
-    labels: dict[Subject, Any] = {ROWS: ROW_COUNT, SCORE: SCORE_LABEL}
-    curves: dict[Any, dict[str, Any]] = {}
-    incidents = verdict.judgement.record.in_alarm.values()
-    for incident in sorted(incidents, key=lambda each: -sizes[each.leading])[:_MOST_CURVES]:
-        summary, column = incident.leading, incident.subject.column
-        if column >= 0 and reader.output is None:
-            assert isinstance(reader.original, ColumnEncoder)
-            if not reader.original.entries[column]:
-                labels[incident.subject], summary = (
-                    reader.schema.labels[column],
-                    _plainest(verdict, summary),
-                )
-        if incident.subject in labels and labels[incident.subject] not in curves:
-            curves[labels[incident.subject]] = Reading(verdict, summary, names).curve(_N_PLOTTED)
+def _curves(verdict: Verdict) -> dict[Any, dict[str, Any]]:
+    """Return the summaries that show the incidents over time, as `DriftExplanation.courses`."""
+    plan, telling, curves = verdict.plan, verdict.telling, {}
+    for incident in telling.worst_first:
+        subject, summary, label = (
+            incident.subject,
+            telling.summary(incident),
+            telling.label(incident),
+        )
+        is_plain = np.count_nonzero(plan.sources == subject.column) == 1
+        has_curve = summary is not None and (is_plain or subject in (ROWS, SCORE))
+        if summary is not None and has_curve and label not in curves and len(curves) < _MOST_CURVES:
+            curves[label] = Reading(plan, verdict.judgement, summary).curve(_N_PLOTTED)
     return curves
 
 

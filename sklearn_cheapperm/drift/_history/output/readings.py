@@ -7,14 +7,16 @@ import numpy as np
 
 from ...._typing import Array
 from ..._model.scoring import ScoreUnit
-from ..._reading.categories import Names
+from ..._reading.numbers import Numbers
+from ..defects.case import percent
+from ..judgement import Judgement
 from ..judging.blocks import Gauge, as_shares
-from ..judging.categories import N_SLOTS, CategoryGauge
+from ..judging.categories import N_FOR_USUAL, N_SLOTS, CategoryGauge
 from ..judging.numbers import IS_CUT_ABOVE, LEAST_SPREAD, NumberGauge
 from ..judging.summaries import Summaries
+from ..plan import Plan
 from ..sums.period import Period
 from ..sums.tally import Keys
-from .verdict import Verdict
 
 _SHARES = {
     "missing": "share of missing values",
@@ -23,13 +25,8 @@ _SHARES = {
     "zero": "share of zeros",
     "commonest": "share of the commonest value",
     "new": "share of new values",
+    "segment rows": "share of all rows",
 }
-
-
-def show_share(share: float) -> str:
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    return f"{share:.{int(0 < min(share, 1 - share) < 0.0095)}%}"
 
 
 class Scale(NamedTuple):
@@ -38,36 +35,38 @@ class Scale(NamedTuple):
     name: str
     #: The reverse of the transform that the summary is measured in.
     in_units: Callable[[Array], Array] = as_shares
-    show: Callable[[float], str] = show_share
+    show: Callable[[float], str] = percent
 
 
 class Reading:
-    """One summary of a verdict."""
+    """One summary of a judged period."""
 
-    def __init__(self, verdict: Verdict, position: int, names: Names) -> None:
-        summaries = Summaries.of(verdict.plan)
+    def __init__(self, plan: Plan, judgement: Judgement, position: int) -> None:
+        summaries = Summaries.of(plan)
         block = summaries.block_numbers[position]
-        self._verdict, self._position, self._names = verdict, position, names
+        self._plan, self._judgement, self._position = plan, judgement, position
         self._place_in_block = position - int(summaries.block_numbers.searchsorted(block))
-        self._gauge: Gauge = verdict.judgement.comparison.gauges[block]
+        self._gauge: Gauge = judgement.comparison.gauges[block]
         self.summary = summaries.catalogue.summaries[position]
 
     @property
     def words(self) -> str:
         """The summary's value beside the usual one."""
-        scale, judgement = self.scale, self._verdict.judgement
+        scale, judgement = self.scale, self._judgement
         if self._is_extreme:
-            [value], (_, bound) = self._extremes([self._verdict.period]), self._known_range
+            [value], (_, bound) = self._extremes([self._judgement.record.period]), self._known_range
             side = "most" if self.summary.kind == "highest" else "least"
             return f"{scale.name} {scale.show(value)}, usually at {side} {scale.show(bound)}"
         value = judgement.comparison.values[self._position]
         usual = value - judgement.observed.deviations[self._position]
         now, before = map(scale.show, scale.in_units(np.array([value, usual])).tolist())
+        if self.summary.kind == "rows":
+            return f"{self._judgement.record.period.n_rows:,} rows, usually {before}"
         return f"{scale.name} {now}, usually {before}"
 
     def curve(self, n_periods: int) -> dict[str, Any]:
         """Return the summary in the latest periods, with its usual band."""
-        judgement, position = self._verdict.judgement, self._position
+        judgement, position = self._judgement, self._position
         records = [*judgement.earlier, judgement.record]
         shown = [i for i, each in enumerate(records) if each.is_whole or each is records[-1]]
         shown, table = shown[-n_periods:], judgement.standing.table
@@ -95,7 +94,7 @@ class Reading:
 
     @property
     def scale(self) -> Scale:
-        kind, gauge, watched = self.summary.kind, self._gauge, self._verdict.plan.model
+        kind, gauge, watched = self.summary.kind, self._gauge, self._plan.model
         if kind == "rows":
             return Scale("number of rows", lambda logs: np.exp(logs.clip(max=50)), "{:,.0f}".format)
         if kind == "score" and watched is not None:
@@ -105,6 +104,12 @@ class Reading:
             return Scale(kind, lambda angles: (np.tanh(angles) / 0.95).clip(-1, 1), "{:.2f}".format)
         if kind == "association":
             return Scale(kind, lambda values: values.clip(0, 1), "{:.2f}".format)
+        if kind == "segment level":
+            codec = self._plan.codecs[self.summary.columns[0]]
+            unit = codec.scale if isinstance(codec, Numbers) and codec.scale else 1.0
+            return Scale(
+                "mean less that of the other segments", lambda x: unit * x, "{:+.3g}".format
+            )
         if kind == "variety":
             return Scale(_SHARES["commonest"], _commonest_share)
         if isinstance(gauge, CategoryGauge) and kind != "new":
@@ -114,23 +119,28 @@ class Reading:
         return Scale(_SHARES[kind])
 
     def _name_of_category(self, gauge: CategoryGauge) -> str:
-        columns, (column, _) = gauge.block.columns, self.summary.columns
+        columns, column = gauge.block.columns, self.summary.columns[0] - gauge.block.columns.offset
         if self.summary.cell > N_SLOTS:
             return "share of the commonest of the less usual values"
         if self.summary.cell == N_SLOTS:
             return "share of the less usual values"
         key = gauge.slots[gauge.block.positions.searchsorted(column), self.summary.cell]
         checksum = Keys(len(columns.codecs)).categories(key)
-        return f"share of {columns.codecs[column].show(float(checksum), self._names)}"
+        periods = [self._judgement.record.period, *gauge.earlier[:N_FOR_USUAL]]
+        names = {key: name for period in periods for key, name in period.names.items()}
+        return f"share of {columns.codecs[column].show(float(checksum), names)}"
 
     def _scale_of_numbers(self, gauge: NumberGauge) -> Scale:
         kind, cell, columns = self.summary.kind, self.summary.cell, gauge.block.columns
-        show, unit = columns.codecs[self.summary.columns[0]].show, gauge.units[self._row(gauge)]
+        show, unit = (
+            columns.codecs[self.summary.columns[0] - columns.offset].show,
+            gauge.units[self._row(gauge)],
+        )
         if kind == "level":
-            return Scale("mean without the tails", lambda levels: unit * levels, show)
+            return Scale("trimmed mean", lambda levels: unit * levels, show)
         if kind == "spread":
             spread = lambda logs: unit * np.maximum(np.exp(logs.clip(max=300)) - LEAST_SPREAD, 0)  # noqa: E731
-            return Scale("standard deviation without the tails", spread, "{:.3g}".format)
+            return Scale("trimmed standard deviation", spread, "{:.3g}".format)
         if self._is_extreme:
             return Scale(f"{kind} value", show=show)
         cut = Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge)] - IS_CUT_ABOVE)[cell]
@@ -156,7 +166,9 @@ class Reading:
         return np.where(np.isfinite(values), values, np.nan)
 
     def _row(self, gauge: NumberGauge) -> int:
-        return int(gauge.block.positions.searchsorted(self.summary.columns[0]))
+        return int(
+            gauge.block.positions.searchsorted(self.summary.columns[0] - gauge.block.columns.offset)
+        )
 
 
 def _commonest_share(logs: Array) -> Array:

@@ -12,16 +12,20 @@ from ...._engine.statistics.differences import MOST_EFFECT
 from ...._engine.verdict.ranking import Ranking, Setup, aggregated_result
 from ...._typing import Array
 from ..._results import DriftResult
+from ..judgement import Judgement
 from ..judging.catalogue import Catalogue, Subject
-from ..judging.judgement import Judgement
 from ..judging.record import Record
 from ..judging.summaries import Summaries
 from ..plan import Plan
 from ..sums.period import Period
+from .incidents import Telling
 
 #: The topics of the summaries behind each of a result's `names`.
 _VIEWS = {"columns": ["gaps", "values"]}
-_VIEWS |= {name: [name] for name in ("rows", "pairs", "joint", "prediction", "failure", "score")}
+_VIEWS |= {
+    name: [name]
+    for name in ("rows", "segments", "pairs", "joint", "prediction", "failure", "score")
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +49,27 @@ class Verdict:
     @cached_property
     def result(self) -> DriftResult:
         """What the caller is told. Unlike the history, it depends on what was told before."""
-        return replace(self._own_result, is_new=bool(self._untold), n_left_out=self.n_left_out)
+        result = replace(self._own_result, n_left_out=self.n_left_out)
+        if self.judgement.is_tolerated or self._untold == self.judgement.news:
+            return result
+        return replace(
+            result, is_new=bool(self._untold), incidents=self.telling.incidents(self._untold)
+        )
+
+    @cached_property
+    def telling(self) -> Telling:
+        return Telling(self.plan, self.judgement)
 
     @property
     def precedence(self) -> tuple[bool, ...]:
-        """What makes a verdict stand for its batch: being news, then being of fresh rows."""
-        if not self.is_sent:
-            return bool(self._untold), False, False, False
+        """What makes a verdict stand for its batch: a page, an alarm, and then fresh rows."""
         former, record = self.former, self.judgement.record
         is_fresh = former is None or former.is_whole != record.is_whole
         is_fresh |= former is not None and not former.period.is_same_as(self.period)
+        news = self._untold if is_fresh or not self.is_sent else []
+        pages = any(record.in_alarm[subject].defect for subject in news)
         is_cut_off = self.judgement.comparison.coverage.is_excused
-        return is_fresh and bool(self._untold), True, is_fresh, is_fresh and not is_cut_off
+        return pages, bool(news), self.is_sent, is_fresh, is_fresh and not is_cut_off
 
     def to_record(self) -> Record:
         """Return what the history keeps. A period that only `fit` has sent has no result."""
@@ -72,7 +85,7 @@ class Verdict:
             self.catalogue.summaries[summary].subject,
             self.catalogue.columns[summary],
         )
-        if subject.topic in ("gaps", "values", "untested", "prediction"):
+        if subject.topic in ("gaps", "values", "untested", "prediction") and subject.segment < 0:
             return float(self.column_effect_sizes(subject.topic)[column])
         deviation = float(self.judgement.observed.deviations[summary])
         return (
@@ -107,8 +120,10 @@ class Verdict:
             return []
         if former is None:
             return judgement.news
-        told = {each.subject for each in former.in_alarm.values() if each.is_reported}
-        untold = [subject for subject in judgement.news if subject not in told]
+        told = {(e.subject, bool(e.defect)) for e in former.in_alarm.values() if e.is_reported}
+        told |= {(subject, False) for subject, _ in told}
+        defects = {subject for subject, each in judgement.record.in_alarm.items() if each.defect}
+        untold = [each for each in judgement.news if (each, each in defects) not in told]
         if self.is_sent:
             # More rows, or their labels, repeat no alarm. The same rows get the same answer.
             adds_to_former = set(former.period.deliveries) <= set(self.period.deliveries)
@@ -120,6 +135,7 @@ class Verdict:
         # A backfill moves all later thresholds a little, which alone is no news.
         gross = judgement.standing.yardstick.gross
         is_plain = not former.is_whole or judgement.observed.sizes.max() > gross
+        is_plain |= not defects.isdisjoint(untold)
         return untold if is_plain and former.result is not None else []
 
     @cached_property
@@ -141,7 +157,9 @@ class Verdict:
         effect_sizes = np.array(list(map(self.effect_size, strongest.values())))
         ranked = aggregated_result(ranking, list(strongest), scores, effect_sizes, setup)
 
-        telling = [incident.leading for incident in incidents] or [int(sizes.argmax())]
+        telling = [each.leading for each in incidents if each.leading is not None] or [
+            int(sizes.argmax())
+        ]
         effect_size = max(map(self.effect_size, telling))
         margin = float(ndtri(1 - alpha / 2)) * math.sqrt(self._sampling_variance)
         is_new = bool(judgement.news) and not judgement.is_tolerated
@@ -157,6 +175,7 @@ class Verdict:
             label=self.period.label,
             since=None if start is None else start.since,
             is_new=is_new,
+            incidents=self.telling.incidents(judgement.news),
             surprise=float(sizes.max()),
             is_rule=not yardstick.can_reach(alpha) and can_tell,
         )

@@ -21,12 +21,14 @@ _N_BEFORE = 3
 def witness(verdict: Verdict, rows: Encoded) -> Array:
     """Return each row's score in the summaries that lead the incidents, or in the most surprising."""
     judgement, summaries = verdict.judgement, Summaries.of(verdict.plan)
-    leading = [incident.leading for incident in judgement.record.in_alarm.values()]
+    leading = [e.leading for e in judgement.record.in_alarm.values() if e.leading is not None]
     scores = np.zeros(len(rows))
     for position in leading or [int(judgement.observed.sizes.argmax())]:
         summary = summaries.catalogue.summaries[position]
         gauge = judgement.comparison.gauges[summaries.block_numbers[position]]
         direction, (column, _) = np.sign(judgement.observed.deviations[position]), summary.columns
+        if column >= rows.values.shape[1]:  # The sample has no added column.
+            continue
         if isinstance(gauge, PairSummaries):
             scores += direction * gauge.related.witness(summary.cell, rows.values)
         elif isinstance(gauge, JointDistances):
@@ -37,7 +39,17 @@ def witness(verdict: Verdict, rows: Encoded) -> Array:
             if baselines := judgement.comparison.past.baseline_periods([summary.subject]):
                 sums = [period.columns[TESTED] for period in baselines if period.has_sums]
                 scores += _of_column(verdict, gauge, sums[:_N_BEFORE], column, rows)
-    return scores
+    return scores + _in_segments(verdict, rows) * (np.ptp(scores) + 1)
+
+
+def _in_segments(verdict: Verdict, rows: Encoded) -> Array:
+    """Return whether each row lies in a segment that has an incident."""
+    is_in, segments = np.zeros(len(rows), bool), verdict.plan.segments
+    troubled = [subject.segment for subject in verdict.judgement.record.in_alarm]
+    for span in segments.spans if segments else ():
+        own = span.start + segments.of_values(span, rows.values[:, segments.columns[span.start]])
+        is_in |= np.isin(own, troubled)
+    return is_in
 
 
 def _of_column(

@@ -33,20 +33,21 @@ class Moments(NamedTuple):
 @storable("ColumnSums", deflates=True)
 @dataclass(frozen=True, eq=False)
 class ColumnSums:
-    """Some columns of some rows. The arrays have one entry for each column of numbers."""
+    """Some columns of some rows. But for `n_whole`, the arrays are of the columns of numbers."""
 
     n_rows: int
     tally: Tally  # of the values that are present
     numbers: Array  # the positions of the columns of numbers
     lowest: Array
     highest: Array
-    n_whole: Array
+    n_whole: Array  # for each column, its whole numbers, or its categories in capitals
     #: A count-min sketch of one row: the counts of the values, by their hashes. In it, a frequent
     #: value stands out even where the tally has merged it with its neighbours.
     hashed_counts: Array
 
     @classmethod
-    def of(cls, counted: Counted, n_rows: int, codecs: Sequence[Codec]) -> Self:
+    def of(cls, counted: Counted, n_rows: int, codecs: Sequence[Codec], in_capitals: Array) -> Self:
+        """`in_capitals` has the checksums of the categories that are so spelt."""
         is_number = np.array([isinstance(codec, Numbers) for codec in codecs])
         coding, numbers = Keys(len(codecs)), np.flatnonzero(is_number)
         thinning = min(4, 1 + (len(codecs) - 1) // _MOST_FULL_COLUMNS)
@@ -56,13 +57,15 @@ class ColumnSums:
         keys, of_numbers = coding.of_numbers(values, columns), is_number[columns]
         keys[~of_numbers] = coding.of_categories(values[~of_numbers], columns[~of_numbers])
         tally = Tally.of(keys, counts, capacities)
+        is_whole = values == np.rint(values)
+        is_whole[~of_numbers] = np.isin(values[~of_numbers], in_capitals)
+        n_whole = np.bincount(columns, counts * is_whole, len(codecs))
 
         values, counts = values[of_numbers].clip(-LARGEST, LARGEST), counts[of_numbers]
         places = (is_number.cumsum() - 1)[columns[of_numbers]]
         lowest, highest = np.full(len(numbers), np.inf), np.full(len(numbers), -np.inf)
         np.minimum.at(lowest, places, values)
         np.maximum.at(highest, places, values)
-        n_whole = np.bincount(places, counts * (values == np.rint(values)), len(numbers))
         width = _NUMBER_BUCKETS // thinning
         hashed = np.bincount(
             places * width + hashes_of(values, width), counts, len(numbers) * width

@@ -12,11 +12,14 @@ from ...._storage import storable
 from ...._typing import Array
 from ..._model.model import Model
 from ..._model.rows import ModelRows
+from ..._reading.categories import Names
 from ..._reading.encoders import Codec
 from ..._reading.reader import Encoded
 from ..._reading.sampling import lowest
 from .coded import CodedRows, Groups
 from .columns import ColumnSums, total
+from .segments import SegmentSums
+from .shape import Shape
 from .tally import add_up
 
 T = TypeVar("T")
@@ -31,6 +34,8 @@ TABLES, CELLS = "tables", "cells"
 _SAMPLE_VALUES, _LEAST_SAMPLED, _MOST_SAMPLED = 200_000, 1000, 20_000
 #: It keeps the names of so many categories.
 _MOST_NAMES = 1000
+#: Without a sample, a period has the names of so many of each column's categories.
+_N_NAMED = 25
 #: So many distinct rows of a period are known by their checksums.
 _N_FINGERPRINTS = 256
 
@@ -85,6 +90,19 @@ class Fingerprints:
         checksums = np.concatenate([part.checksums for part in parts])
         return cls.of(checksums, np.concatenate([part.counts for part in parts]))
 
+    @property
+    def repeated_share(self) -> float:
+        """The share of the rows that repeat another."""
+        return float(1 - len(self.counts) / self.counts.sum())
+
+    def share_among(self, other: "Fingerprints") -> float:
+        """Return the share of these distinct rows that the other has too."""
+        is_cut = len(other.checksums) == _N_FINGERPRINTS
+        comparable = (
+            self.checksums[self.checksums <= other.checksums[-1]] if is_cut else self.checksums
+        )
+        return float(np.isin(comparable, other.checksums).sum() / max(len(comparable), 1))
+
 
 @storable("RowSample")
 @dataclass(frozen=True, eq=False)
@@ -138,7 +156,11 @@ class Period:
     deliveries: Sequence[Delivery] = ()
     columns: dict[str, ColumnSums] = field(default_factory=dict)
     counts: dict[str, Array] = field(default_factory=dict)
+    segments: SegmentSums | None = None
     fingerprints: Fingerprints | None = None
+    shape: Shape = field(default_factory=Shape)
+    #: The names of its commonest categories, where `fit` did not know them.
+    names: Names = field(default_factory=dict)
     sample: RowSample | None = None
     #: What its batch says of where its rows begin and end: see `arrivals.Extent`.
     extent: str = ""
@@ -161,16 +183,21 @@ class Period:
             last,
             deliveries=[delivery for part in parts for delivery in part.deliveries],
             columns={
-                name: ColumnSums.merge([part.columns[name] for part in summed])
-                for name in last.columns.keys() - {PREDICTED}
+                name: ColumnSums.merge(
+                    [part.columns[name] for part in summed if name in part.columns]
+                )
+                for name in sorted({name for part in summed for name in part.columns} - {PREDICTED})
             },
+            segments=last.segments
+            and SegmentSums.merge([p.segments for p in summed if p.segments]),
+            shape=Shape.merge([part.shape for part in parts]),
             counts={name: total([part.counts[name] for part in summed]) for name in counted},
             fingerprints=Fingerprints.merge([p.fingerprints for p in summed if p.fingerprints]),
             sample=RowSample.merge(samples) if samples else None,
             model_rows=ModelRows.merge(model_rows) if model_rows else None,
             model_score=None,
             label_checksum=sum(part.label_checksum for part in parts) % 2**64,
-        )
+        ).named({key: name for part in parts for key, name in part.names.items()})
 
     @cached_property
     def whole(self) -> Delivery:
@@ -190,9 +217,19 @@ class Period:
     def has_sums(self) -> bool:
         return self.fingerprints is not None
 
+    def named(self, names: Names) -> Self:
+        """Return it with those of these names that its commonest categories have."""
+        found = {}
+        for sums in self.columns.values() if names else ():
+            tally, columns = sums.tally, sums.tally.columns
+            is_common = (tally.ranks() < _N_NAMED) & ~np.isin(columns, sums.numbers)
+            checksums = tally.coding.categories(tally.keys[is_common]).tolist()
+            found |= {key: names[key] for key in checksums if key in names}
+        return replace(self, names=found)
+
     def is_same_as(self, other: "Period") -> bool:
         """Return whether both have the same rows and labels, with the same answer from a model."""
-        own, others = ((p.whole, p.label_checksum, p.model_score) for p in (self, other))
+        own, others = ((p.whole, p.shape, p.label_checksum, p.model_score) for p in (self, other))
         return own == others
 
     def scored(self, model: Model, codec: Codec) -> Self:
@@ -219,4 +256,4 @@ def sums_of_matrix(values: Array, codecs: Sequence[Codec]) -> ColumnSums:
     """Return the sums of rows that are encoded already."""
     everything = Groups.of(np.zeros(len(values)), np.ones(len(values), bool))
     [counted] = CodedRows.of_matrix(codecs, values).counted(everything)
-    return ColumnSums.of(counted, len(values), codecs)
+    return ColumnSums.of(counted, len(values), codecs, in_capitals=np.zeros(0))

@@ -117,6 +117,14 @@ class Tally:
         """How many values each column has."""
         return np.diff(self.n_before_columns)
 
+    def ranks(self) -> Array:
+        """Return each bucket's rank in its column, from 0 for the fullest."""
+        columns, ranks = self.columns, np.empty(len(self.keys), np.intp)
+        ranks[np.lexsort([-self.counts, columns])] = np.arange(len(ranks)) - columns.searchsorted(
+            columns
+        )
+        return ranks
+
     def count_below(self, keys: Array) -> Array:
         """Return how many values have a lesser key, in any column."""
         return np.asarray(self.n_before[self.keys.searchsorted(keys)])

@@ -46,7 +46,7 @@ class Arrivals:
         for period in sent:
             earlier_copy = known.get(period.key)
             if earlier_copy and _has_come_before(period, earlier_copy):
-                arrivals.periods.append(_with_news_of_model(earlier_copy, period))
+                arrivals.periods.append(_with_any_news(earlier_copy, period))
             elif period.key < oldest_key:
                 arrivals.too_old.append(period)
             elif earlier_copy and _continues(period, earlier_copy):
@@ -82,11 +82,13 @@ def _has_come_before(period: Period, known: Period) -> bool:
     return known.has_sums and Delivery.merge(met) == period.whole
 
 
-def _with_news_of_model(known: Period, period: Period) -> Period:
-    """Return the known period, unless its copy brings labels, or an answer for a failed model."""
+def _with_any_news(known: Period, period: Period) -> Period:
+    """Return the known period, unless its copy has labels, another shape, or is a model's retry."""
     has_new_labels = period.label_checksum not in (0, known.label_checksum)
     has_failed = known.model_score is not None and known.model_score.has_failed
-    if period.whole != known.whole or not (has_new_labels or has_failed):
+    if period.whole != known.whole or not (
+        has_new_labels or has_failed or period.shape != known.shape
+    ):
         return known
     return replace(period, extent=known.extent)
 

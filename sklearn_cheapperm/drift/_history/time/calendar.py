@@ -77,9 +77,14 @@ class Calendar:
             return self
         return replace(self, length=float(np.median(np.diff(keys))), origin=float(keys[0]))
 
-    def read(self, table: Table) -> Times:
-        """The times of a table, which must be of the history's kind."""
-        times = _times_of(table, self.time, floors=self.floors)
+    def read(self, table: Table, *, allows_gaps: bool = False) -> Times:
+        """Return the times of a table, which must be of the history's kind."""
+        are_labels = self.kind == "labels"
+        times = _times_of(
+            table, self.time, floors=self.floors, allows_gaps=allows_gaps, are_labels=are_labels
+        )
+        if np.isnan(times.values).all():
+            return times
         if times.kind != self.kind:
             raise ValueError(
                 f"The history had {self.kind} in {times.where}, but this has {times.kind}, such "
@@ -248,13 +253,15 @@ def _as_seconds(dates: Array) -> Array:
     return np.asarray(dates.astype("M8[s]").astype(np.float64))
 
 
-def _times_of(table: Table, time: Any, *, floors: bool) -> Times:
+def _times_of(
+    table: Table, time: Any, *, floors: bool, allows_gaps: bool = False, are_labels: bool = False
+) -> Times:
     """Return the time of every row. Where each value is a period, 2031/12/24 is a label."""
     spellings = YEAR_FIRST if floors else ()
     if (found := find_times(table, time, spellings)) is None:
         raise ValueError(f"{table.name} has no index of dates. Name the column of times as time.")
-    times = read_times(*found, spellings)
-    if (is_gap := np.isnan(times.values)).any():
+    times = read_times(*found, spellings, are_labels=are_labels)
+    if (is_gap := np.isnan(times.values)).any() and not allows_gaps:
         raise ValueError(
             f"{is_gap.sum():,} row(s) have no time in {times.where}, the first being row "
             f"{is_gap.argmax()}. Drop them, or give them times."

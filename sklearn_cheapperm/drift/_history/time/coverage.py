@@ -14,6 +14,8 @@ from .calendar import Calendar
 _N_NEAREST, _N_IN_PHASE = 12, 3
 #: Where rows have only their period's date, one at the end of a table is cut off below this share.
 _LEAST_WHOLE_SHARE = 0.7
+#: Fewer rows than this share, over much of a period, are what is left of it and not its start.
+_SCATTERED_SHARE = 0.1
 #: An empty period is usual if this share of the last few at its time of day or week had no rows.
 _USUAL_EMPTY_SHARE, _N_EMPTY_CHECKED = 1 / 3, 8
 
@@ -60,6 +62,7 @@ class Coverage(NamedTuple):
     is_whole: bool = True
     share: float = 1.0  # of its rows, as far as can be guessed
     is_excused: bool = False  # whether it is no fault that it has few rows, or none
+    is_early: bool = False  # whether it looks like one of which the rest is still to come
 
     @classmethod
     def of(
@@ -79,7 +82,8 @@ class Coverage(NamedTuple):
             is_part = share < 1 and not usual.is_spanned_by(period)
         else:
             is_part = is_at_an_end and share < _LEAST_WHOLE_SHARE
-        return cls(False, share, is_at_an_end) if is_part else cls()
+        is_early = is_latest and (share >= _SCATTERED_SHARE or period.span < usual.span / 2)
+        return cls(False, share, is_at_an_end, is_early) if is_part else cls()
 
 
 def _is_usually_empty(key: float, others: Sequence[Period], calendar: Calendar) -> bool:

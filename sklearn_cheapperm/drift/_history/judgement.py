@@ -6,21 +6,26 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..sums.period import Period
-from ..time.coverage import Coverage
-from .catalogue import Subject
-from .expectations import Comparison
-from .incidents import Observed, with_incidents
-from .ledger import Ledger
-from .movement import Stack, usual_movement
-from .record import Incident, Record, State
-from .summaries import Summaries
-from .surprise import Surprises, Yardstick, gross_score, on_one_scale, surprises
+from .defects.case import Case, Precedents
+from .defects.kinds import find_defects
+from .judging.catalogue import Subject
+from .judging.expectations import Comparison
+from .judging.incidents import Observed, Signs
+from .judging.ledger import Ledger
+from .judging.movement import Stack, usual_movement
+from .judging.record import Incident, Record, State
+from .judging.summaries import Summaries
+from .judging.surprise import Surprises, Yardstick, gross_score, on_one_scale, surprises
+from .plan import Plan
+from .sums.period import Period
+from .time.coverage import Coverage
 
 #: Within the rows of `fit`, a change is taken for an incident from this many times a gross score.
 _PAST_INCIDENT_FACTOR = 1.5
 #: It is the new normal after so many periods.
 _PAST_PATIENCE = 3
+#: A jump is beyond the rule for short histories, and has at least this surprise.
+_LEAST_JUMP = 15.0
 
 
 class Settings(NamedTuple):
@@ -35,6 +40,7 @@ class Standing(NamedTuple):
     observed: Observed
     yardstick: Yardstick
     table: Surprises  # of all periods, in the order of time
+    least_jump: float  # the surprise from which movement is a defect
 
 
 #: What tells where a period stands, given the incidents before it.
@@ -57,11 +63,12 @@ class Judgement:
         period: Period,
         coverage: Coverage,
         earlier: Sequence[Record],
-        summaries: Summaries,
+        plan: Plan,
         settings: Settings,
         later: Sequence[Record] = (),
     ) -> Self:
-        """Judge a period against those before it. `later` ones only show how periods move."""
+        """Judge a period against those before it. `later` ones only show what is usual."""
+        summaries = Summaries.of(plan)
 
         def assess(comparison: Comparison, ledger: Ledger) -> Standing:
             catalogue, place = summaries.catalogue, len(earlier)
@@ -84,9 +91,12 @@ class Judgement:
                 settings.alpha,
                 catalogue,
             )
-            return Standing(Observed(*own, thresholds), yardstick, table)
+            return Standing(
+                Observed(*own, thresholds), yardstick, table, max(yardstick.rule, _LEAST_JUMP)
+            )
 
-        return cls.by(assess, period, coverage, earlier, summaries, settings.patience)
+        precedents = Precedents(plan, [*earlier, *later], Ledger.of([*earlier, *later]))
+        return cls.by(assess, period, coverage, earlier, precedents, settings.patience)
 
     @classmethod
     def by(
@@ -95,10 +105,11 @@ class Judgement:
         period: Period,
         coverage: Coverage,
         earlier: Sequence[Record],
-        summaries: Summaries,
+        precedents: Precedents,
         patience: int | None,
     ) -> Self:
         """Judge a period against those before it, with any way to tell its surprises."""
+        summaries = Summaries.of(precedents.plan)
 
         def compare(ledger: Ledger) -> Comparison:
             return Comparison.of(period, coverage, earlier, ledger, summaries)
@@ -127,9 +138,11 @@ class Judgement:
                 break
             repairs = confirmed
 
-        record = with_incidents(
-            comparison.record, standing.observed, still_open, catalogue, patience
-        )
+        if repairs:
+            precedents = Precedents(precedents.plan, precedents.records, ledger)
+        defects = find_defects(Case(comparison, standing.observed, standing.least_jump, precedents))
+        signs = Signs(comparison.record, standing.observed, defects, catalogue)
+        record = signs.with_incidents(still_open, patience)
         record = replace(record, incidents=[*repairs, *record.incidents])
         if lasting := [each for each in record.in_alarm.values() if each.n_periods > 1]:
             as_normal = ledger.including(replace(e, state=State.SETTLED.value) for e in lasting)
@@ -172,20 +185,23 @@ def _possible_repairs(
     ]
 
 
-def judge_past(periods: Sequence[Period], summaries: Summaries) -> list[Record]:
+def judge_past(periods: Sequence[Period], plan: Plan) -> list[Record]:
     """Return the records of the periods of `fit`, with the gross faults among them as incidents.
 
     Those would hide their like. One may also hide another, so the usual movement here leaves out
     the largest few residuals.
     """
+    summaries = Summaries.of(plan)
     catalogue, calendar, no_incidents = summaries.catalogue, summaries.calendar, Ledger({})
     coverages = [
         Coverage.of(period, [*periods[:i], *periods[i + 1 :]], calendar, is_latest=False)
         for i, period in enumerate(periods)
     ]
     records: list[Record] = []
+    comparisons = []
     for period, coverage in zip(periods, coverages, strict=True):
-        records.append(Comparison.of(period, coverage, records, no_incidents, summaries).record)
+        comparisons.append(Comparison.of(period, coverage, records, no_incidents, summaries))
+        records.append(comparisons[-1].record)
 
     stack = Stack.of(records, no_incidents, summaries)
     n_trimmed = min(max(2, len(records) // 40), len(records) // 8)
@@ -198,11 +214,18 @@ def judge_past(periods: Sequence[Period], summaries: Summaries) -> list[Record]:
     def assess(comparison: Comparison, ledger: Ledger) -> Standing:
         own = Stack.of([comparison.record], no_incidents, summaries)
         found = surprises(own, movement.of_period(place), catalogue, comparison.slack)
-        return Standing(Observed(*found.of_period(0), thresholds), yardstick, table)
+        return Standing(Observed(*found.of_period(0), thresholds), yardstick, table, np.inf)
 
-    is_gross = scores > thresholds[0]
-    for place in range(int(is_gross.argmax()) if is_gross.any() else len(records), len(records)):
-        arguments = periods[place], coverages[place], records[:place], summaries, _PAST_PATIENCE
+    precedents = Precedents(plan, list(records), no_incidents)
+
+    def is_faulty(place: int) -> bool:
+        observed = Observed(*table.of_period(place), thresholds)
+        case = Case(comparisons[place], observed, np.inf, precedents)
+        return bool(scores[place] > thresholds[0] or find_defects(case))
+
+    # Up to the first fault, the periods have been compared with the right ones.
+    for place in range(next(filter(is_faulty, range(len(records))), len(records)), len(records)):
+        arguments = periods[place], coverages[place], records[:place], precedents, _PAST_PATIENCE
         record = Judgement.by(assess, *arguments).record
         incidents = [replace(each, is_reported=False) for each in record.incidents]
         records[place] = replace(record, incidents=incidents)

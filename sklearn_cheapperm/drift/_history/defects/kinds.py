@@ -1,0 +1,57 @@
+"""The kinds of defect. To add one, write a function that finds it, and give it a line here."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from ..judging.catalogue import Subject
+from ..judging.incidents import Defect
+from . import of_columns, of_rows
+from .case import Case, Finding
+
+
+class Kind(NamedTuple):
+    find: Callable[[Case], Iterable[Finding]]
+    #: The kinds of summary in whose curve it can be seen.
+    shown_by: tuple[str, ...] = ()
+    #: Whether `patience` makes it the new normal. Any other waits for a repair, or for `accept`.
+    may_settle: bool = False
+
+
+#: Where a subject has several, the first is told. One that comes after a later one pages again.
+KINDS = {
+    "few rows": Kind(of_rows.few_rows),
+    "empty segment": Kind(of_rows.empty_segments),
+    "other name": Kind(of_rows.other_names),
+    "unreadable cells": Kind(of_rows.unreadable_cells),
+    "stray rows": Kind(of_rows.stray_rows),
+    "earlier rows": Kind(of_rows.earlier_rows),
+    "repeated rows": Kind(of_rows.repeated_rows),
+    "failing model": Kind(of_rows.failing_model),
+    "outage": Kind(of_columns.outages, ("missing",)),
+    "gaps": Kind(of_columns.gaps, ("missing",)),
+    "stuck value": Kind(of_columns.stuck_values, ("variety",)),
+    "other unit": Kind(of_columns.other_units, ("level",)),
+    "placeholder": Kind(of_columns.placeholders, ("negative", "zero", "commonest")),
+    "respelling": Kind(of_columns.respellings, ("new",)),
+    "capitals": Kind(of_columns.capitals),
+    "precision": Kind(of_columns.precisions, ("whole",)),
+    "broken join": Kind(of_rows.broken_joins),
+    "jump": Kind(of_rows.jumps, may_settle=True),
+    "wild value": Kind(of_columns.wild_values, ("highest", "lowest"), may_settle=True),
+}
+
+
+def find_defects(case: Case) -> dict[Subject, Defect]:
+    """Return the foremost defect of each subject that has any."""
+    found: dict[Subject, Defect] = {}
+    for rank, (name, kind) in enumerate(KINDS.items()):
+        lesser = [] if kind.may_settle else list(KINDS)[rank + 1 :]
+        for subject, words in kind.find(case):
+            found.setdefault(subject, Defect(name, words, lesser, kind.may_settle))
+    # A column that is stuck or gone makes rows alike.
+    is_of_columns = any(
+        subject.column >= 0 and not each.may_settle for subject, each in found.items()
+    )
+    return {
+        s: each for s, each in found.items() if not (is_of_columns and each.kind == "repeated rows")
+    }

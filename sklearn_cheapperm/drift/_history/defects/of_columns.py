@@ -1,0 +1,285 @@
+"""Defects of single columns, in the whole table or in one segment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._inputs.columns import plain_name
+from ...._typing import Array
+from ..._reading.categories import Categories, checksum
+from ..._reading.numbers import Numbers
+from ..judging.catalogue import Subject
+from ..judging.categories import CategoryGauge
+from ..judging.numbers import NumberGauge
+from ..sums.columns import ColumnSums
+from ..sums.counts import Counts
+from .case import Case, Finding, Share, contrast, percent
+from .norms import ratio
+
+#: A column is out if it is wholly missing, though so unlikely to be so by chance.
+_OUTAGE_CHANCE = 1e-6
+#: Fewer values may be missing together, or equal, for one reason that is no fault.
+_LEAST_MISSING, _LEAST_STUCK = 3, 10
+#: A segment may well be stuck at a value that this share of the other rows has.
+_COMMON_VALUE = 0.05
+#: A value is a spike if it has so many times the rows of each of so many values next to it.
+_SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
+#: Precision has changed if the share of whole numbers has moved so far, to all or none.
+_LEAST_PRECISION_CHANGE = 0.2
+#: For each column of numbers in the table, a wild value lies this share of the range beyond it.
+_WILD_EXCESS = 0.25
+#: Or else it is so unlikely under the tail of the earlier extremes.
+_WILD_CHANCE = 1e-3
+#: A level and a spread that both change by one of these factors, within a share, have another unit.
+_UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
+_UNIT_TOLERANCE = 0.25
+
+
+def _missing(counts: Counts) -> tuple[Array, Array]:
+    return 1 - ratio(counts.present, counts.rows), counts.rows
+
+
+def _commonest(counts: Counts) -> tuple[Array, Array]:
+    return ratio(counts.commonest, counts.present), counts.present
+
+
+def _zero(counts: Counts) -> tuple[Array, Array]:
+    return ratio(counts.zero, counts.present), counts.present
+
+
+def _negative(counts: Counts) -> tuple[Array, Array]:
+    return ratio(counts.negative, counts.present), counts.present
+
+
+def _whole(counts: Counts) -> tuple[Array, Array]:
+    """Zero is whole at any precision."""
+    return ratio(
+        counts.whole - counts.zero, counts.present - counts.zero
+    ), counts.present - counts.zero
+
+
+def outages(case: Case) -> Iterator[Finding]:
+    """Find columns that are wholly missing where they usually are not, however often they were."""
+    share = case.share(_missing, "gaps")
+    is_unlikely = (share.sizes >= _LEAST_MISSING) & (share.norm.usual**share.sizes < _OUTAGE_CHANCE)
+    is_out = (share.now == 1) & (share.norm.usual < 0.5) & (is_unlikely | (share.norm.high == 0))
+    ages = case.plan.calendar.distances(case.period.key, case.precedents.keys)
+    for cycle in case.plan.calendar.cycles if is_out.any() else ():  # It may be out every Sunday.
+        in_phase = share.norm.earlier[(ages % cycle == 0) & (ages != 0)]
+        is_out &= (in_phase == 1).sum(axis=0) <= np.isfinite(in_phase).sum(axis=0) / 2
+    return case.cells(is_out, "gaps", lambda *cell: f"missing {contrast(share, *cell)}")
+
+
+def gaps(case: Case) -> Iterator[Finding]:
+    share = case.share(_missing, "gaps")
+    return case.cells(share.has_risen, "gaps", lambda *cell: f"missing {contrast(share, *cell)}")
+
+
+def stuck_values(case: Case) -> Iterator[Finding]:
+    share, period = case.share(_commonest), case.period
+    is_stuck = (share.now == 1) & (share.sizes >= _LEAST_STUCK) & (share.norm.high < 1)
+    is_stuck[0] &= share.norm.high[0] ** share.sizes[0] < _OUTAGE_CHANCE
+    values = {}
+    for part, column in np.argwhere(is_stuck).tolist():
+        sums, place = case.plan.sums_of(period, column)
+        if part == 0:
+            values[part, column] = _commonest_value(sums, place)
+            continue
+        # A small segment is often stuck by chance: at a common value, or at the column's floor.
+        assert period.segments is not None
+        codec = case.codec(column)
+        assert isinstance(codec, Numbers)
+        offset = float(period.segments.lowest[part - 1, column])
+        value, count = _nearest_value(sums, place, offset + codec.centre)
+        n_others = sums.tally.sizes[place] - share.sizes[part, column]
+        is_common = count - share.sizes[part, column] > _COMMON_VALUE * n_others
+        was_stuck = _was_stuck_at(case, column, offset)
+        values[part, column], is_stuck[part, column] = value, not (is_common or was_stuck)
+
+    def words(part: int, column: int) -> str:
+        if (part, column) not in values:
+            return "stuck in most segments"
+        return f"now always {case.codec(column).show(values[part, column], period.names)}"
+
+    return case.cells(is_stuck, "values", words)
+
+
+def placeholders(case: Case) -> Iterator[Finding]:
+    """Find one number that many rows have all at once. A column may also glide below zero."""
+    if not case.period.has_sums:
+        return
+    for share_of, find in [
+        (_negative, _lowest_value),
+        (_zero, _zero_value),
+        (_commonest, _commonest_value),
+    ]:
+        share = case.share(share_of)
+        is_found, values = share.has_risen & case.is_number, {}
+        if share_of is _commonest:
+            is_found[1:] = False
+        for column in np.flatnonzero(is_found.any(axis=0)).tolist():
+            sums, place = case.plan.sums_of(case.period, column)
+            values[column] = find(sums, place)
+            is_found[:, column] &= _is_spike(sums, place, values[column])
+
+        def words(
+            part: int, column: int, share: Share = share, values: dict[int, float] = values
+        ) -> str:
+            value = case.codec(column).show(values[column])
+            return f"share of the value {value}: {contrast(share, part, column)}"
+
+        yield from case.cells(is_found, "values", words)
+
+
+def precisions(case: Case) -> Iterator[Finding]:
+    share = case.share(_whole)
+    has_changed = ((share.now == 1) & share.has_risen) | ((share.now < 0.05) & share.has_fallen)
+    has_changed &= (np.abs(share.now - share.norm.usual) > _LEAST_PRECISION_CHANGE) & case.is_number
+    return case.cells(
+        has_changed, "values", lambda *cell: f"whole numbers {contrast(share, *cell)}"
+    )
+
+
+def capitals(case: Case) -> Iterator[Finding]:
+    share = case.share(_whole)
+    is_label = np.array([isinstance(codec, Categories) for codec in case.plan.codecs])
+    has_changed = (share.has_risen | share.has_fallen) & (
+        np.abs(share.now - share.norm.usual) > 0.5
+    )
+    has_changed[1:] = False
+    return case.cells(
+        has_changed & is_label, "values", lambda *cell: f"in capitals {contrast(share, *cell)}"
+    )
+
+
+def respellings(case: Case) -> Iterator[Finding]:
+    """Find a frequent new category that is a known one in another case, or with other spaces."""
+    period = case.period
+    for gauge in case.comparison.gauges:
+        if not isinstance(gauge, CategoryGauge) or gauge.block.columns.name not in period.columns:
+            continue
+        columns, sums = gauge.block.columns, period.columns[gauge.block.columns.name]
+        keys = period.derived(gauge.block.commonest)
+        keys = keys[(keys >= 0) & (gauge.is_sound.sum(axis=0) > 0)[:, None]]
+        coding, counts = sums.tally.coding, sums.tally.count_at(keys, gauge.shifts)
+        is_frequent = counts >= np.maximum(_LEAST_MISSING, 0.01 * sums.n_rows)
+        keys, counts = keys[is_frequent], counts[is_frequent]
+        for place in np.flatnonzero(gauge.are_new(keys, sums.tally.shifts)).tolist():
+            column = int(coding.columns_of(keys[place]))
+            name = period.names.get(int(coding.categories(keys[place])), "")
+            codec, subject = columns.codecs[column], columns.subject(column)
+            assert isinstance(codec, Categories)
+            others = sorted(_other_spellings(name, codec) - {name}) if subject.column >= 0 else []
+            their_keys = coding.of_categories(
+                np.array(list(map(checksum, others))), np.full(len(others), column)
+            )
+            if len(known := np.flatnonzero(~gauge.are_new(their_keys, gauge.shifts))):
+                share = percent(counts[place] / sums.tally.sizes[column])
+                yield Finding(
+                    subject, f"new value {name!r} {share}, another spelling of {others[known[0]]!r}"
+                )
+
+
+def other_units(case: Case) -> Iterator[Finding]:
+    """Find a column whose level and spread have both changed by a round factor, such as 100."""
+    for gauge, subjects in _of_numbers(case):
+        now = case.period.columns[gauge.block.columns.name].moments
+        with np.errstate(all="ignore"):
+            factors = np.log(np.array(now) / np.array(gauge.usual))
+        misfits = np.abs(np.abs(factors)[..., None] - np.log(_UNITS)).max(axis=0)
+        fits = (misfits.min(axis=1) < _UNIT_TOLERANCE) & (factors[0] * factors[1] > 0)
+        for row in np.flatnonzero(fits).tolist():
+            members = case.summaries.catalogue.members(subjects[row])
+            if case.observed.sizes[members].max() > case.least_jump:
+                sign = "\N{MULTIPLICATION SIGN}" if factors[0, row] > 0 else "\N{DIVISION SIGN}"
+                show = gauge.block.columns.codecs[gauge.block.positions[row]].show
+                levels = f"mean {show(now.level[row])}, usually {show(gauge.usual.level[row])}"
+                yield Finding(
+                    subjects[row], f"{sign} {_UNITS[misfits[row].argmin()]:,.0f}: {levels}"
+                )
+
+
+def wild_values(case: Case) -> Iterator[Finding]:
+    """Find a value far beyond all earlier ones. The more columns, the further it must lie."""
+    n_columns = np.count_nonzero([isinstance(codec, Numbers) for codec in case.plan.codecs])
+    for gauge, subjects in _of_numbers(case):
+        _, excesses, rarities, n_periods = gauge.records
+        is_unlikely = 2 * n_columns / (n_periods + 1) * np.exp(-rarities) < _WILD_CHANCE
+        is_wild = excesses > _WILD_EXCESS * np.where(is_unlikely, 1, n_columns)
+        sums = case.period.columns[gauge.block.columns.name]
+        for end, row in np.argwhere(is_wild).tolist():
+            show = gauge.block.columns.codecs[gauge.block.positions[row]].show
+            value, bound = [(sums.highest, gauge.highest), (sums.lowest, gauge.lowest)][end]
+            what, limit = [("highest", "most"), ("lowest", "least")][end]
+            words = f"{what} value {show(value[row])}, usually at {limit} {show(bound[row])}"
+            yield Finding(subjects[row], words)
+
+
+def _of_numbers(case: Case) -> Iterator[tuple[NumberGauge, list[Subject]]]:
+    """Yield the gauges of the watched columns of numbers, with the subject of each column."""
+    for gauge in case.comparison.gauges:
+        if isinstance(gauge, NumberGauge) and gauge.block.columns.name in case.period.columns:
+            if gauge.block.subjects[0].column >= 0:
+                yield gauge, gauge.block.subjects
+
+
+def _other_spellings(name: str, codec: Categories) -> set[str]:
+    """Return how else a text may be spelt: by the usual means, or as a category of `fit` is."""
+    plain = " ".join(name.split())
+    spellings = {plain, plain.lower(), plain.upper(), plain.title(), plain.capitalize()}
+    return spellings | {each for each in codec.named if plain_name(each) == plain_name(name)}
+
+
+def _buckets(sums: ColumnSums, column: int) -> tuple[Array, Array]:
+    """Return the values of one column's buckets, and their counts."""
+    tally = sums.tally
+    is_own = tally.columns == column
+    as_values = tally.coding.numbers if column in sums.numbers else tally.coding.categories
+    return as_values(tally.keys[is_own]), tally.counts[is_own]
+
+
+def _commonest_value(sums: ColumnSums, column: int) -> float:
+    values, counts = _buckets(sums, column)
+    return float(values[counts.argmax()])
+
+
+def _lowest_value(sums: ColumnSums, column: int) -> float:
+    return float(sums.lowest[sums.numbers.searchsorted(column)])
+
+
+def _zero_value(sums: ColumnSums, column: int) -> float:
+    return 0.0
+
+
+def _nearest_value(sums: ColumnSums, column: int, value: float) -> tuple[float, int]:
+    """Return a value as a person would write it, and how many rows have it or one next to it."""
+    values, counts = _buckets(sums, column)
+    return value, int(counts[np.abs(values - value).argmin()])
+
+
+def _is_spike(sums: ColumnSums, column: int, value: float) -> bool:
+    values, counts = _buckets(sums, column)
+    place = max(int(values.searchsorted(value + 1e-6 * abs(value), "right")) - 1, 0)
+    around = np.delete(
+        counts[max(place - _N_NEIGHBOURS, 0) : place + _N_NEIGHBOURS + 1], min(place, _N_NEIGHBOURS)
+    )
+    return bool(counts[place] >= _SPIKE_FACTOR * np.median(around)) if len(around) else True
+
+
+def _was_stuck_at(case: Case, column: int, offset: float) -> bool:
+    """Return whether this value has held some segment in two earlier periods, as a floor does."""
+    earlier = (
+        each.period.segments
+        for each in case.precedents.records
+        if each.key != case.period.key and not each.in_alarm
+    )
+    n_periods = sum(
+        (
+            (sums.lowest[:, column] == offset)
+            & (sums.highest[:, column] == offset)
+            & (sums.counts[0, :, column] >= _LEAST_STUCK)
+        ).any()
+        for sums in earlier
+        if sums is not None
+    )
+    return bool(n_periods >= 2)

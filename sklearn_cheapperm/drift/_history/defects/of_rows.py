@@ -1,0 +1,191 @@
+"""Defects of the table as a whole: of its rows, of its header, and of what a model makes of it."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ...._typing import Array
+from ..._labels import label_text
+from ..._reading.unreadable import describe_unreadable
+from ..judging.catalogue import FAILURE, PAIRS, REPEATS, ROWS, Subject
+from ..judging.whole_table import PairSummaries
+from ..sums.counts import Counts
+from ..sums.period import Period
+from .case import Case, Finding, percent
+from .norms import Norm
+
+#: Rows are very few below this share of the fewest that are usual.
+_FEW_ROWS = 0.1
+#: By chance, a part of the table that usually has so many rows hardly ever has none.
+_LEAST_NEVER_EMPTY = 12
+#: Earlier rows are looked for in so many periods, and are back if they make up this share.
+_N_SEARCHED, _LEAST_REPLAYED = 8, 0.9
+#: A join is broken if a relation of at least this strength has lost this share of its least.
+_LEAST_RELATION, _LOST_SHARE = 0.25, 0.5
+#: Its surprise must also be this share of a jump's.
+_JOIN_SURPRISE = 0.4
+#: With fewer values, two periods may be equal by chance.
+_LEAST_VALUES = 10
+
+TIMELESS, BLANK = Subject("timeless rows"), Subject("blank rows")
+
+
+def few_rows(case: Case) -> Iterator[Finding]:
+    coverage, n_rows = case.comparison.coverage, case.period.n_rows
+    if not case.plan.counts_rows or coverage.is_excused:
+        return
+    if n_rows and coverage.is_early:  # The rest may still come.
+        return
+    norm = Norm(np.array([float(each.n_rows) for each in case.precedents.periods_for(ROWS)]))
+    is_never_empty = norm.low >= _LEAST_NEVER_EMPTY or norm.low == norm.usual
+    if n_rows < _FEW_ROWS * norm.low - 1 or (n_rows == 0 and is_never_empty):
+        yield Finding(ROWS, f"{_rows(n_rows)}, usually {norm.usual:,.0f}")
+
+
+def _sizes(counts: Counts) -> tuple[Array, Array]:
+    return counts.rows[..., :1].copy(), counts.rows[..., :1]
+
+
+def empty_segments(case: Case) -> Iterator[Finding]:
+    if case.plan.segments is None or not case.comparison.record.is_whole:
+        return
+    sizes, _, norm = case.share(_sizes, "rows")
+    is_never_empty = (norm.low >= _LEAST_NEVER_EMPTY) | ((norm.low == norm.high) & (norm.low > 0))
+    empty = np.flatnonzero((sizes == 0) & is_never_empty)
+    if len(empty) > max(1, np.count_nonzero(is_never_empty[1:]) / 2):
+        yield Finding(ROWS, f"{len(empty):,} segments have no rows")
+        return
+    for part in empty.tolist():
+        yield Finding(Subject("rows", -1, part - 1), f"0 rows, usually {norm.usual[part, 0]:,.0f}")
+
+
+def other_names(case: Case) -> Iterator[Finding]:
+    """Find columns that were added, lost or renamed since the last period with nothing amiss."""
+    plan, period = case.plan, case.period
+    if not period.has_sums:
+        return
+    records = [each for each in case.precedents.records if each.key < period.key]
+    suspects = {
+        column for each in [period, *(r.period for r in records)] for column in each.shape.names
+    }
+    for column in sorted(
+        suspects.union(range(len(plan.labels) - len(plan.added), len(plan.labels)))
+    ):
+        subject, incidents = Subject("name", column), case.precedents.ledger.incidents
+        sound = (
+            each.period
+            for each in reversed(records)
+            if each.period.has_sums
+            if subject not in each.in_alarm
+            or incidents[each.in_alarm[subject].identity].is_new_normal
+        )
+        before, now = (plan.name_in(each, column) for each in (next(sound, None), period))
+        if before != now:
+            words = f"renamed to {now!r}" if before is not None else "a new column"
+            yield Finding(subject, "the column is gone" if now is None else words)
+
+
+def unreadable_cells(case: Case) -> Iterator[Finding]:
+    for column, (count, example) in sorted(case.period.shape.unreadable.items()):
+        subject = Subject("cells", column)
+        if _is_rare(case, subject, lambda each, j=column: j in each.shape.unreadable):
+            yield Finding(subject, describe_unreadable(count, example))
+
+
+def stray_rows(case: Case) -> Iterator[Finding]:
+    shape = case.period.shape
+    if shape.n_timeless and _is_rare(case, TIMELESS, lambda each: each.shape.n_timeless > 0):
+        yield Finding(TIMELESS, f"{_rows(shape.n_timeless)} without a time")
+    if shape.n_blank and _is_rare(case, BLANK, lambda each: each.shape.n_blank > 0):
+        yield Finding(BLANK, f"{_rows(shape.n_blank)} with nothing but a time")
+
+
+def earlier_rows(case: Case) -> Iterator[Finding]:
+    """Find the rows of an earlier period under this one's date."""
+    period, records = case.period, case.precedents.records
+    earlier = [each.period for each in records if each.key < period.key and each.period.has_sums]
+    if (
+        period.fingerprints is None
+        or len(period.fingerprints.counts) * len(case.plan.sources) < _LEAST_VALUES
+    ):
+        return
+    for other in reversed(earlier[-_N_SEARCHED:]):
+        is_copy = other.whole.checksum == period.whole.checksum
+        if (share := _overlap(period, other)) >= _LEAST_REPLAYED:
+            usual = case.precedents.periods_for(REPEATS)[-4 * _N_SEARCHED :]
+            pairs = [(a, b) for b, a in pairwise(usual) if a.key != period.key]
+            overlaps = Norm(np.array([_overlap(a, b) for a, b in pairs]))
+            copies = Norm(np.array([float(a.whole.checksum == b.whole.checksum) for a, b in pairs]))
+            # The copy of a table that changes a little each day overlaps, but is never the same.
+            if overlaps.high < 0.5 or (
+                is_copy and copies.high == 0 and period.fingerprints.repeated_share < 0.5
+            ):
+                yield Finding(
+                    REPEATS,
+                    f"{percent(share)} of the rows are those of {label_text(other.label)} again",
+                )
+                return
+
+
+def repeated_rows(case: Case) -> Iterator[Finding]:
+    if (now := case.period.fingerprints) is None:
+        return
+    earlier = filter(None, (each.fingerprints for each in case.precedents.periods_for(REPEATS)))
+    norm = Norm(np.array([each.repeated_share for each in earlier]))
+    if norm.has_risen(np.array(now.repeated_share), np.array(len(now.counts))):
+        shares = percent(now.repeated_share), percent(float(norm.usual))
+        yield Finding(REPEATS, "{} of the rows repeat another, usually {}".format(*shares))
+
+
+def broken_joins(case: Case) -> Iterator[Finding]:
+    """Find a pair of columns that was always related, and no longer is."""
+    members, sizes = case.summaries.catalogue.members(PAIRS), case.observed.sizes
+    is_surprising = sizes[members] > np.maximum(
+        _JOIN_SURPRISE * case.least_jump, case.observed.thresholds[members]
+    )
+    if is_surprising.any():
+        [block] = [each for each in case.summaries.blocks if isinstance(each, PairSummaries)]
+        now, *earlier = block.measure([case.period, *case.precedents.periods_for(PAIRS)]).values
+        norm = Norm(np.reshape(earlier, (-1, len(now))))
+        signs = np.sign(norm.usual)
+        least = np.minimum(signs * norm.low, signs * norm.high)
+        if (is_surprising & (least > _LEAST_RELATION) & (signs * now < _LOST_SHARE * least)).any():
+            yield Finding(PAIRS)
+
+
+def failing_model(case: Case) -> Iterator[Finding]:
+    if case.period.model_score is not None and case.period.model_score.has_failed:
+        yield Finding(FAILURE, "the model fails")
+
+
+def jumps(case: Case) -> Iterator[Finding]:
+    """Find movement far beyond all ordinary movement."""
+    catalogue, observed = case.summaries.catalogue, case.observed
+    is_jump = observed.is_surprising & (observed.sizes > case.least_jump)
+    is_jump &= catalogue.is_tested & catalogue.of_kinds("may_jump")
+    if case.comparison.coverage.is_early:  # The rest of the rows may still come.
+        is_jump &= catalogue.topics != ROWS.topic
+    subjects = (
+        catalogue.summaries[summary].subject for summary in np.flatnonzero(is_jump).tolist()
+    )
+    yield from map(Finding, dict.fromkeys(subjects))
+
+
+def _is_rare(case: Case, subject: Subject, has_it: Callable[[Period], bool]) -> bool:
+    """Return whether nearly no period before had something, or none if there were only a few."""
+    earlier = [has_it(each) for each in case.precedents.periods_for(subject)]
+    if case.precedents.ledger.latest_new_normal(subject):
+        return False
+    return not (Norm(np.array(earlier, float)).high > 0)
+
+
+def _overlap(period: Period, other: Period) -> float:
+    """Return the share of a period's distinct rows that another has too."""
+    if period.fingerprints is None or other.fingerprints is None:
+        return np.nan
+    return period.fingerprints.share_among(other.fingerprints)
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"

@@ -1,0 +1,139 @@
+"""The columns of a batch against those of the history: which are lost, renamed or added."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
+from typing import Any, Self
+
+import narwhals.stable.v1 as nw
+import numpy as np
+
+from ..._inputs.columns import plain_name
+from ..._inputs.tables import Table
+from .._reading.encoders import ColumnEncoder, infer_type
+from .._reading.numbers import Numbers
+from .plan import AddedColumn, Plan
+from .sums.period import TESTED, Period
+
+#: A new column is a lost one under another name if their distributions are no further apart.
+_MOST_DISTANCE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """How to make a batch's columns those of the history."""
+
+    renamed: dict[Any, Any] = field(
+        default_factory=dict
+    )  # from a name in the batch to the history's
+    lost: Sequence[Any] = ()
+    added: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, first: Table, plan: Plan, held: Sequence[Period]) -> Self:
+        """Match the columns of a batch's first rows. Without a match, reading them will refuse."""
+        schema, given = plan.reader.schema, first.column_names
+        names, labels = schema.columns.names, schema.labels
+        if names is None or given is None or not first.is_frame or plan.reader.output is not None:
+            return cls()
+        absent = [name for name in names if name not in given]
+        unknown = [name for name in given if name not in {*names, *schema.extras}]
+        earlier_names = [(name, labels[j]) for p in held for j, name in p.shape.names.items()]
+        respelt = [(a, b) for a in unknown for b in absent if plain_name(a) == plain_name(b)]
+        strangers = [name for name in unknown if name not in plan.labels]
+        alike = _alike(first, strangers, [name for name in absent if name in labels], plan, held)
+
+        renamed = {}
+        for new, old in [*earlier_names, *respelt, *alike]:
+            if (
+                new in unknown
+                and old in absent
+                and new not in renamed
+                and old not in renamed.values()
+            ):
+                renamed[new] = old
+        if set(labels).isdisjoint([*given, *renamed.values()]):
+            return cls()
+        of_model = [] if plan.model is None else [names[j] for j in plan.model.model.inputs]
+        lost = [n for n in absent if n in [*labels, *of_model] and n not in renamed.values()]
+        return cls(renamed, lost, [name for name in unknown if name not in renamed])
+
+    def names(self, plan: Plan) -> dict[int, Any]:
+        """Return the watched columns that came under other names, or not at all, as in `Shape`."""
+        came_as = {old: new for new, old in self.renamed.items()} | dict.fromkeys(self.lost)
+        labels = plan.reader.schema.labels
+        return {j: came_as[label] for j, label in enumerate(labels) if label in came_as}
+
+    def conformed(self, table: Table) -> Table:
+        """Return a table with the history's columns. One that was lost has only gaps."""
+        if not (self.renamed or self.lost or self.added):
+            return table
+        frame = table.data.drop(list(self.added)).rename(self.renamed)
+        gaps = np.full(len(table), np.nan)
+        columns = [nw.new_series(name, gaps, backend=frame.implementation) for name in self.lost]
+        return replace(table, data=frame.with_columns(columns))
+
+    def extended(self, plan: Plan, first: Table) -> Plan:
+        """Return the plan with the added columns that it does not have yet."""
+        added = list(plan.added)
+        for name in self.added:
+            if name not in plan.labels:
+                column = first.single((first.column_names or []).index(name))
+                added.append(AddedColumn(name, ColumnEncoder.learn(column, column, [None])))
+        return replace(plan, added=added) if len(added) > len(plan.added) else plan
+
+
+def _alike(
+    first: Table, new_names: Sequence[Any], lost: Sequence[Any], plan: Plan, held: Sequence[Period]
+) -> list[tuple[Any, Any]]:
+    """Return pairs of a new and a lost column that may be the same, the most alike first."""
+    given, names = first.column_names or [], plan.reader.schema.columns.names or []
+    found = []
+    for old in lost:
+        for new, distance in _distances(first, new_names, old, plan, held):
+            # A running total has moved on. It is known by taking the place of the only lost column.
+            is_in_its_place = len(new_names) == len(lost) == 1 and given.index(new) == names.index(
+                old
+            )
+            if distance < _MOST_DISTANCE or (is_in_its_place and _is_like_its_name(new, old)):
+                found.append((distance, new, old))
+    return [(new, old) for _, new, old in sorted(found, key=lambda each: each[0])]
+
+
+def _is_like_its_name(new: Any, old: Any) -> bool:
+    return SequenceMatcher(None, plain_name(new), plain_name(old)).ratio() > 0.5
+
+
+def _distances(
+    first: Table, new_names: Sequence[Any], old: Any, plan: Plan, held: Sequence[Period]
+) -> Iterator[tuple[Any, float]]:
+    """Yield the Kolmogorov distance of each new column of its type from a lost one's last values."""
+    encoder, source = plan.reader.original, plan.reader.schema.labels.index(old)
+    if not isinstance(encoder, ColumnEncoder) or encoder.entries[source]:
+        return
+    column = int(encoder.source_columns.searchsorted(source))
+    tallies = (period.columns[TESTED].tally for period in reversed(held) if period.has_sums)
+    if (tally := next((each for each in tallies if each.sizes[column]), None)) is None:
+        return
+    codec = encoder.codecs[column]
+    kind = "categorical"
+    if isinstance(codec, Numbers):
+        kind = "datetime" if codec.is_datetime else "numeric"
+    for name in new_names:
+        cells = first.column((first.column_names or []).index(name))
+        if infer_type(cells) != kind and kind != "categorical":
+            continue
+        try:
+            values = codec.comparable(codec.read(cells, first.name))
+        except ValueError:
+            continue
+        if len(values := values[~np.isnan(values)]):
+            of_values = (
+                tally.coding.of_categories if kind == "categorical" else tally.coding.of_numbers
+            )
+            keys = np.sort(of_values(values, np.full(len(values), column)))
+            edges = np.append(keys, keys + 1)
+            before = (tally.count_below(edges) - tally.n_before_columns[column]) / tally.sizes[
+                column
+            ]
+            yield name, float(np.abs(keys.searchsorted(edges) / len(keys) - before).max())
