@@ -164,7 +164,7 @@ def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
 def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:
     """The few rows that are of a surprising kind. If most rows are, all the column has moved."""
     n, m = len(change.old), len(change.new)
-    if kind in ("zero", "commonest"):
+    if kind in ("zero", "variety"):
         values, before, after = tally(old, new)
         zs, has_gained = count_z(before, n, after, m), after / m > before / n
         gains, top = zs * has_gained, int(zs.argmax())

@@ -15,9 +15,11 @@ class Kind(NamedTuple):
     shown_by: tuple[str, ...] = ()
     #: Whether `patience` makes it the new normal. Any other waits for a repair, or for `accept`.
     may_settle: bool = False
+    #: After one of these it pages again. After any other it is taken for the same trouble.
+    worse_than: tuple[str, ...] = ()
 
 
-#: Where a subject has several, the first is told. One that comes after a later one pages again.
+#: Where a subject has several, the first is told.
 KINDS = {
     "few rows": Kind(of_rows.few_rows),
     "empty segment": Kind(of_rows.empty_segments),
@@ -27,11 +29,11 @@ KINDS = {
     "earlier rows": Kind(of_rows.earlier_rows),
     "repeated rows": Kind(of_rows.repeated_rows),
     "failing model": Kind(of_rows.failing_model),
-    "outage": Kind(of_columns.outages, ("missing",)),
+    "outage": Kind(of_columns.outages, ("missing",), worse_than=("gaps", "jump")),
     "gaps": Kind(of_columns.gaps, ("missing",)),
     "stuck value": Kind(of_columns.stuck_values, ("variety",)),
     "other unit": Kind(of_columns.other_units, ("level",)),
-    "placeholder": Kind(of_columns.placeholders, ("negative", "zero", "commonest")),
+    "placeholder": Kind(of_columns.placeholders, ("negative", "zero", "variety")),
     "respelling": Kind(of_columns.respellings, ("new",)),
     "capitals": Kind(of_columns.capitals),
     "precision": Kind(of_columns.precisions, ("whole",)),
@@ -44,10 +46,9 @@ KINDS = {
 def find_defects(case: Case) -> dict[Subject, Defect]:
     """Return the foremost defect of each subject that has any."""
     found: dict[Subject, Defect] = {}
-    for rank, (name, kind) in enumerate(KINDS.items()):
-        lesser = [] if kind.may_settle else list(KINDS)[rank + 1 :]
+    for name, kind in KINDS.items():
         for subject, words in kind.find(case):
-            found.setdefault(subject, Defect(name, words, lesser, kind.may_settle))
+            found.setdefault(subject, Defect(name, words, kind.worse_than, kind.may_settle))
     # A column that is stuck or gone makes rows alike.
     is_of_columns = any(
         subject.column >= 0 and not each.may_settle for subject, each in found.items()

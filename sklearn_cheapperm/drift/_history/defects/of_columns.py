@@ -20,9 +20,11 @@ from .norms import ratio
 _OUTAGE_CHANCE = 1e-6
 #: Fewer values may be missing together, or equal, for one reason that is no fault.
 _LEAST_MISSING, _LEAST_STUCK = 3, 10
+#: A column that has now and then lost this factor of its other values may lose them all by chance.
+_VARIETY_FACTOR = 4
 #: A segment may well be stuck at a value that this share of the other rows has.
 _COMMON_VALUE = 0.05
-#: A value is a spike if it has so many times the rows of each of so many values next to it.
+#: A value is a spike if it has so many times the rows of each value within so many usual steps.
 _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
 #: Precision has changed if the share of whole numbers has moved so far, to all or none.
 _LEAST_PRECISION_CHANGE = 0.2
@@ -35,32 +37,37 @@ _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
 _UNIT_TOLERANCE = 0.25
 
 
-def _missing(counts: Counts) -> tuple[Array, Array]:
+def missing_share(counts: Counts) -> tuple[Array, Array]:
     return 1 - ratio(counts.present, counts.rows), counts.rows
 
 
-def _commonest(counts: Counts) -> tuple[Array, Array]:
+def commonest_share(counts: Counts) -> tuple[Array, Array]:
     return ratio(counts.commonest, counts.present), counts.present
 
 
-def _zero(counts: Counts) -> tuple[Array, Array]:
+def zero_share(counts: Counts) -> tuple[Array, Array]:
     return ratio(counts.zero, counts.present), counts.present
 
 
-def _negative(counts: Counts) -> tuple[Array, Array]:
+def negative_share(counts: Counts) -> tuple[Array, Array]:
     return ratio(counts.negative, counts.present), counts.present
 
 
-def _whole(counts: Counts) -> tuple[Array, Array]:
+def whole_share(counts: Counts) -> tuple[Array, Array]:
     """Zero is whole at any precision."""
     return ratio(
         counts.whole - counts.zero, counts.present - counts.zero
     ), counts.present - counts.zero
 
 
+def is_bursty(case: Case) -> Array:
+    """Return whether each column is mostly 0, as rain is. It may well be all 0, or pour."""
+    return np.asarray(case.share(zero_share).norm.usual[0] > 0.5)
+
+
 def outages(case: Case) -> Iterator[Finding]:
     """Find columns that are wholly missing where they usually are not, however often they were."""
-    share = case.share(_missing, "gaps")
+    share = case.share(missing_share, "gaps")
     is_unlikely = (share.sizes >= _LEAST_MISSING) & (share.norm.usual**share.sizes < _OUTAGE_CHANCE)
     is_out = (share.now == 1) & (share.norm.usual < 0.5) & (is_unlikely | (share.norm.high == 0))
     ages = case.plan.calendar.distances(case.period.key, case.precedents.keys)
@@ -71,14 +78,16 @@ def outages(case: Case) -> Iterator[Finding]:
 
 
 def gaps(case: Case) -> Iterator[Finding]:
-    share = case.share(_missing, "gaps")
+    share = case.share(missing_share, "gaps")
     return case.cells(share.has_risen, "gaps", lambda *cell: f"missing {contrast(share, *cell)}")
 
 
 def stuck_values(case: Case) -> Iterator[Finding]:
-    share, period = case.share(_commonest), case.period
+    share, period = case.share(commonest_share), case.period
     is_stuck = (share.now == 1) & (share.sizes >= _LEAST_STUCK) & (share.norm.high < 1)
     is_stuck[0] &= share.norm.high[0] ** share.sizes[0] < _OUTAGE_CHANCE
+    is_stuck[0] &= 1 - share.norm.high[0] > (1 - share.norm.usual[0]) / _VARIETY_FACTOR
+    is_stuck &= ~(is_bursty(case) & (case.counts.zero > 0))
     values = {}
     for part, column in np.argwhere(is_stuck).tolist():
         sums, place = case.plan.sums_of(period, column)
@@ -89,12 +98,13 @@ def stuck_values(case: Case) -> Iterator[Finding]:
         assert period.segments is not None
         codec = case.codec(column)
         assert isinstance(codec, Numbers)
-        offset = float(period.segments.lowest[part - 1, column])
-        value, count = _nearest_value(sums, place, offset + codec.centre)
-        n_others = sums.tally.sizes[place] - share.sizes[part, column]
-        is_common = count - share.sizes[part, column] > _COMMON_VALUE * n_others
-        was_stuck = _was_stuck_at(case, column, offset)
-        values[part, column], is_stuck[part, column] = value, not (is_common or was_stuck)
+        values[part, column] = value = (
+            float(period.segments.lowest[part - 1, column]) + codec.centre
+        )
+        buckets, counts = _buckets(sums, place)
+        n_others = counts[np.abs(buckets - value).argmin()] - share.sizes[part, column]
+        is_common = n_others > _COMMON_VALUE * (counts.sum() - share.sizes[part, column])
+        is_stuck[part, column] = not (is_common or _is_bound(case, column, value))
 
     def words(part: int, column: int) -> str:
         if (part, column) not in values:
@@ -109,18 +119,22 @@ def placeholders(case: Case) -> Iterator[Finding]:
     if not case.period.has_sums:
         return
     for share_of, find in [
-        (_negative, _lowest_value),
-        (_zero, _zero_value),
-        (_commonest, _commonest_value),
+        (negative_share, _lowest_value),
+        (zero_share, _zero_value),
+        (commonest_share, _commonest_value),
     ]:
         share = case.share(share_of)
-        is_found, values = share.has_risen & case.is_number, {}
-        if share_of is _commonest:
+        is_found, values = share.has_risen & case.is_number & ~is_bursty(case), {}
+        if share_of is commonest_share:
             is_found[1:] = False
         for column in np.flatnonzero(is_found.any(axis=0)).tolist():
             sums, place = case.plan.sums_of(case.period, column)
             values[column] = find(sums, place)
             is_found[:, column] &= _is_spike(sums, place, values[column])
+            if share_of is zero_share:  # At a floor that it often touches, only a jump is a defect.
+                is_found[0, column] &= not _is_bound(case, column, 0.0)
+            if share_of is negative_share:  # They must all be that one value.
+                is_found[:, column] &= np.count_nonzero(_buckets(sums, place)[0] < 0) == 1
 
         def words(
             part: int, column: int, share: Share = share, values: dict[int, float] = values
@@ -132,7 +146,7 @@ def placeholders(case: Case) -> Iterator[Finding]:
 
 
 def precisions(case: Case) -> Iterator[Finding]:
-    share = case.share(_whole)
+    share = case.share(whole_share)
     has_changed = ((share.now == 1) & share.has_risen) | ((share.now < 0.05) & share.has_fallen)
     has_changed &= (np.abs(share.now - share.norm.usual) > _LEAST_PRECISION_CHANGE) & case.is_number
     return case.cells(
@@ -141,7 +155,7 @@ def precisions(case: Case) -> Iterator[Finding]:
 
 
 def capitals(case: Case) -> Iterator[Finding]:
-    share = case.share(_whole)
+    share = case.share(whole_share)
     is_label = np.array([isinstance(codec, Categories) for codec in case.plan.codecs])
     has_changed = (share.has_risen | share.has_fallen) & (
         np.abs(share.now - share.norm.usual) > 0.5
@@ -201,11 +215,13 @@ def other_units(case: Case) -> Iterator[Finding]:
 
 def wild_values(case: Case) -> Iterator[Finding]:
     """Find a value far beyond all earlier ones. The more columns, the further it must lie."""
-    n_columns = np.count_nonzero([isinstance(codec, Numbers) for codec in case.plan.codecs])
+    n_columns = sum(gauge.block.is_plain.sum() for gauge, _ in _of_numbers(case))
     for gauge, subjects in _of_numbers(case):
         _, excesses, rarities, n_periods = gauge.records
         is_unlikely = 2 * n_columns / (n_periods + 1) * np.exp(-rarities) < _WILD_CHANCE
-        is_wild = excesses > _WILD_EXCESS * np.where(is_unlikely, 1, n_columns)
+        is_wild = gauge.block.is_plain & (
+            excesses > _WILD_EXCESS * np.where(is_unlikely, 1, n_columns)
+        )
         sums = case.period.columns[gauge.block.columns.name]
         for end, row in np.argwhere(is_wild).tolist():
             show = gauge.block.columns.codecs[gauge.block.positions[row]].show
@@ -251,35 +267,20 @@ def _zero_value(sums: ColumnSums, column: int) -> float:
     return 0.0
 
 
-def _nearest_value(sums: ColumnSums, column: int, value: float) -> tuple[float, int]:
-    """Return a value as a person would write it, and how many rows have it or one next to it."""
-    values, counts = _buckets(sums, column)
-    return value, int(counts[np.abs(values - value).argmin()])
-
-
 def _is_spike(sums: ColumnSums, column: int, value: float) -> bool:
+    """Return whether a value has far more rows than any of the values right next to it."""
     values, counts = _buckets(sums, column)
     place = max(int(values.searchsorted(value + 1e-6 * abs(value), "right")) - 1, 0)
-    around = np.delete(
-        counts[max(place - _N_NEIGHBOURS, 0) : place + _N_NEIGHBOURS + 1], min(place, _N_NEIGHBOURS)
-    )
-    return bool(counts[place] >= _SPIKE_FACTOR * np.median(around)) if len(around) else True
+    reach = _N_NEIGHBOURS * np.median(np.diff(values)) if len(values) > 1 else 0.0
+    is_near = np.abs(values - values[place]) <= reach
+    is_near[place] = False
+    return bool(counts[place] >= _SPIKE_FACTOR * counts[is_near].max(initial=0))
 
 
-def _was_stuck_at(case: Case, column: int, offset: float) -> bool:
-    """Return whether this value has held some segment in two earlier periods, as a floor does."""
-    earlier = (
-        each.period.segments
-        for each in case.precedents.records
-        if each.key != case.period.key and not each.in_alarm
-    )
-    n_periods = sum(
-        (
-            (sums.lowest[:, column] == offset)
-            & (sums.highest[:, column] == offset)
-            & (sums.counts[0, :, column] >= _LEAST_STUCK)
-        ).any()
-        for sums in earlier
-        if sums is not None
-    )
-    return bool(n_periods >= 2)
+def _is_bound(case: Case, column: int, value: float) -> bool:
+    """Return whether no earlier value went beyond this one, as none does at a sensor's floor."""
+    for gauge, subjects in _of_numbers(case):
+        if (subject := Subject("values", int(case.plan.sources[column]))) in subjects:
+            row = subjects.index(subject)
+            return bool(np.isclose(value, [gauge.lowest[row], gauge.highest[row]], rtol=1e-4).any())
+    return False

@@ -13,6 +13,7 @@ from ..judging.whole_table import PairSummaries
 from ..sums.counts import Counts
 from ..sums.period import Period
 from .case import Case, Finding, percent
+from .of_columns import commonest_share, is_bursty
 from .norms import Norm
 
 #: Rows are very few below this share of the fewest that are usual.
@@ -110,6 +111,8 @@ def earlier_rows(case: Case) -> Iterator[Finding]:
         or len(period.fingerprints.counts) * len(case.plan.sources) < _LEAST_VALUES
     ):
         return
+    if not (commonest_share(case.counts)[0][0] < 1).any() and case.plan.watched:
+        return  # Constants are the same every day.
     for other in reversed(earlier[-_N_SEARCHED:]):
         is_copy = other.whole.checksum == period.whole.checksum
         if (share := _overlap(period, other)) >= _LEAST_REPLAYED:
@@ -166,9 +169,10 @@ def jumps(case: Case) -> Iterator[Finding]:
     is_jump &= catalogue.is_tested & catalogue.of_kinds("may_jump")
     if case.comparison.coverage.is_early:  # The rest of the rows may still come.
         is_jump &= catalogue.topics != ROWS.topic
-    subjects = (
-        catalogue.summaries[summary].subject for summary in np.flatnonzero(is_jump).tolist()
-    )
+    subjects = [catalogue.summaries[each].subject for each in np.flatnonzero(is_jump).tolist()]
+    if subjects and case.plan.watched:
+        bursty = case.plan.sources[is_bursty(case)].tolist()
+        subjects = [s for s in subjects if s.topic != "values" or s.column not in bursty]
     yield from map(Finding, dict.fromkeys(subjects))
 
 

@@ -26,6 +26,12 @@ class ColumnSet:
     sources: Array  # the table's column that each is read from
     offset: int = 0  # of its first column among all watched ones
 
+    @property
+    def is_plain(self) -> Array:
+        """Whether each is one of the user's columns as it stands, and no entry of a list or a text."""
+        _, places, counts = np.unique(self.sources, return_inverse=True, return_counts=True)
+        return np.asarray(counts[places] == 1)
+
     def subject(self, column: int, topic: str = "values") -> Subject:
         own = Subject(topic, int(self.sources[column]))
         return {PREDICTED: PREDICTION, UNTESTED.topic: UNTESTED}.get(self.name, own)

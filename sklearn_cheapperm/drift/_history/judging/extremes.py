@@ -37,12 +37,15 @@ class Records(NamedTuple):
 
         `steps` is 1 for a column of whole numbers, and `gaps` how many periods were passed over.
         """
-        earlier = np.concatenate([earlier, np.full((2, *new.shape), np.nan)])
+        earlier = np.concatenate([earlier, np.full((_LEAST_PERIODS, *new.shape), np.nan)])
         counts = np.isfinite(earlier).sum(axis=0)
         falling = -np.sort(-earlier, axis=0)[: _N_IN_TAIL + 1]
-        bounds, nearest = falling[0], np.isfinite(earlier).argmax(axis=0)
-        # A column that has just set its record may go on rising, and with a longer step.
-        is_rising = np.take_along_axis(earlier, nearest[None], axis=0)[0] == bounds
+        bounds = falling[0]
+        # A column whose latest periods each set a record may go on rising, with a longer step too.
+        latest = np.argsort(np.isnan(earlier), axis=0, kind="stable")[:_LEAST_PERIODS]
+        is_rising = (np.take_along_axis(earlier, latest, axis=0) == falling[:_LEAST_PERIODS]).all(
+            axis=0
+        )
         reach = bounds + is_rising * (gaps + 2) * (bounds - falling[1])
         is_known = (counts >= _LEAST_PERIODS) & np.isfinite(new)
         new = np.where(is_known, np.maximum(new, reach), np.nan)

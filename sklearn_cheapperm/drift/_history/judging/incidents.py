@@ -9,6 +9,7 @@ import numpy as np
 from ...._typing import Array
 from .catalogue import JOINT, PAIRS, PREDICTION, Catalogue, InParts, Subject
 from .record import Incident, Record, State
+from .surprise import MARGINAL_FACTOR
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
 _WORSENING = 3.0
@@ -137,6 +138,7 @@ class Signs:
             is_alarm &= np.abs(sizes) > _WORSENING * thresholds
         peaks = np.where(~is_alarm & (np.abs(peaks) >= np.abs(sizes)), peaks, sizes)
         is_new_defect = defect and (not before or before.defect in ("", *defect.lesser_kinds))
+        is_marginal = defect is None and bool((np.abs(peaks) <= MARGINAL_FACTOR * thresholds).all())
         kind, words = (defect.kind, defect.words) if defect else ("", "")
 
         if is_alarm.any() or is_new_defect:
@@ -154,12 +156,15 @@ class Signs:
                 origin_key=before.origin_key if before else record.key,
                 defect=kind,
                 words=words,
+                is_marginal=is_marginal,
             )
             return new, is_alarm
         if before and (defect or is_surprising.any() or self._lingers(before)):
             n_periods, words = before.n_periods + 1, words if record.is_whole else before.words
             before = replace(before, last_key=record.key, n_periods=n_periods, peaks=peaks)
-            return replace(before, is_reported=True, words=words), is_alarm
+            return replace(
+                before, is_reported=True, words=words, is_marginal=is_marginal and not before.defect
+            ), is_alarm
         return None, is_alarm
 
     def _lingers(self, incident: Incident) -> bool:

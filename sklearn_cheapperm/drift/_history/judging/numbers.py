@@ -21,7 +21,7 @@ _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.
 #: Every other cut lies just above its value, so that a column of few values is cut on both sides of them.
 IS_CUT_ABOVE = np.arange(len(_QUANTILES)) % 2 == 1
 _KINDS = {"below": len(_QUANTILES)}
-_KINDS |= dict.fromkeys(["whole", "negative", "zero", "commonest", "variety"], 1)
+_KINDS |= dict.fromkeys(["whole", "negative", "zero", "variety"], 1)
 _KINDS |= dict.fromkeys(["level", "spread", "highest", "lowest"], 1)
 
 #: A column's unit is its spread within so many periods, or that over the whole history if larger.
@@ -45,6 +45,10 @@ class NumberSummaries(Block):
     @cached_property
     def positions(self) -> Array:
         return np.flatnonzero([isinstance(codec, Numbers) for codec in self.columns.codecs])
+
+    @cached_property
+    def is_plain(self) -> Array:
+        return np.asarray(self.columns.is_plain[self.positions])
 
     def summaries(self) -> list[Summary]:
         return self.columns.summaries(self.positions, _KINDS, "values")
@@ -132,8 +136,8 @@ class NumberGauge(Gauge):
         edges = np.hstack([self.cuts, self.block.zeros])
         below = stack(periods, lambda sums: sums.count_numbers_below(edges), edges.shape)
         below, n_negative, n_up_to_zero = np.split(below, [-2, -1], axis=-1)
-        facts = stack(periods, _facts, (6, n_columns)).swapaxes(0, 1)[..., None]
-        sizes, n_whole, n_commonest, n_beyond_chance, levels, spreads = facts
+        facts = stack(periods, _facts, (5, n_columns)).swapaxes(0, 1)[..., None]
+        sizes, n_whole, n_commonest, levels, spreads = facts
         counts = [below, n_whole, n_negative, n_up_to_zero - n_negative]
         noise, units = 1 / np.where(sizes > 0, sizes, np.nan), self.units[:, None]
         # A column with one value in each period, as that of a single row, has no sampling error.
@@ -141,7 +145,7 @@ class NumberGauge(Gauge):
         spread_noise = noise / (median(spreads) / units + LEAST_SPREAD) ** 2
         return flattened(
             [
-                Measured.of_shares(np.concatenate([*counts, n_beyond_chance], axis=-1), sizes),
+                Measured.of_shares(np.concatenate(counts, axis=-1), sizes),
                 variety(n_commonest, sizes),
                 Measured(levels / units, level_noise + _LEAST_LEVEL_ERROR**2),
                 Measured(
@@ -158,8 +162,9 @@ class NumberGauge(Gauge):
         One factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
         """
         _, excesses, rarities, _ = self.records
-        evidence = np.maximum(rarities - np.log(_PVALUE_OF_RECORD * len(self.units) ** 2), 0)
-        return np.asarray(evidence * (excesses > _LEAST_EXCESS))
+        is_plain = self.block.is_plain
+        evidence = np.maximum(rarities - np.log(_PVALUE_OF_RECORD * max(is_plain.sum(), 1) ** 2), 0)
+        return np.asarray(evidence * (excesses > _LEAST_EXCESS) * is_plain)
 
 
 def _extremes(sums: ColumnSums) -> tuple[Array, Array]:
@@ -167,4 +172,4 @@ def _extremes(sums: ColumnSums) -> tuple[Array, Array]:
 
 
 def _facts(sums: ColumnSums) -> list[Array]:
-    return [sums.n_numbers, sums.n_whole[sums.numbers], *sums.n_commonest, *sums.moments]
+    return [sums.n_numbers, sums.n_whole[sums.numbers], sums.n_commonest[0], *sums.moments]

@@ -73,6 +73,7 @@ class Incident:
     is_reported: bool = True  # False if it began within the rows of `fit`, or is tolerated
     defect: str = ""  # its kind, or none for mere movement
     words: str = ""  # of a defect that has its own
+    is_marginal: bool = False  # whether it was never far from what chance gives
     repaired_key: float | None = None  # of the period that undid it, after it had settled
 
     @property

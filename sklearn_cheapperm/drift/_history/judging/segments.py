@@ -29,8 +29,7 @@ class SegmentSummaries(FixedBlock):
     def positions(self) -> Array:
         """The columns whose levels are watched."""
         is_number = [isinstance(codec, Numbers) for codec in self.columns.codecs]
-        is_plain = np.bincount(self.columns.sources)[self.columns.sources] == 1
-        return np.flatnonzero(is_number & is_plain)
+        return np.flatnonzero(is_number & self.columns.is_plain)
 
     def summaries(self) -> list[Summary]:
         parts, sources = range(len(self.segments)), self.columns.sources.tolist()

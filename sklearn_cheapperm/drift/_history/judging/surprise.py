@@ -20,11 +20,12 @@ _GROSS_FACTOR, _LEAST_GROSS = 4.0, 6.0
 _RULE_FACTOR = 3.0
 #: A past alarm within this factor of the highest ordinary score may have been chance, and keeps
 #: its score. Or else the threshold could only ever fall.
-_MARGINAL_FACTOR = 1.25
+MARGINAL_FACTOR = 1.25
 #: Sampling cannot end a constancy, such as "never missing", so a breach counts so many times over.
 _CONSTANT_FACTOR = 2.0
-#: A summary that fewer periods have, and not half of all, alarms only if it is gross.
-_LEAST_RANKED = 19
+#: A summary that fewer periods have, and not half of all, alarms only by the rule. Any summary may
+#: take a few periods to start.
+_LEAST_RANKED, _N_STARTING = 19, 4
 #: For independent values, the median of five has this share of the last value's mean squared error.
 #: A random walk adds the second number of steps to that.
 _MEDIAN_SHARE, _MEDIAN_STEPS = 0.65, 1.75
@@ -93,13 +94,16 @@ class Yardstick:
         is_past = np.array([record.is_whole for record in stack.records])
         is_past[place] = False
         had_alarm = np.array([len(record.alarms) > 0 for record in stack.records])[is_past]
+        is_evidence = catalogue.of_kinds("is_evidence")
+        had_record = np.array([is_evidence[record.alarms].any() for record in stack.records])
         scores = (table.sizes * counts).max(axis=1)[is_past]
         n_known = np.isfinite(table.units[is_past]).sum(axis=0)
         gross = gross_score(scores)
         highest = scores[~had_alarm & (scores <= gross)].max(initial=_middle(scores))
-        is_incident = scores > min(_MARGINAL_FACTOR * highest, gross)
+        is_incident = scores > min(MARGINAL_FACTOR * highest, gross)
+        is_incident |= had_record[is_past]
         is_incident |= ~np.isfinite(table.units[is_past]).any(axis=1)  # The first has no score.
-        is_ranked = n_known >= min(_LEAST_RANKED, len(scores) / 2)
+        is_ranked = n_known >= min(_LEAST_RANKED, len(scores) / 2 - _N_STARTING)
         return cls(np.where(is_incident, highest, scores), gross, is_ranked)
 
     @property

@@ -35,7 +35,7 @@ _N_BEFORE = 3
 #: So many summaries in alarm get a curve, over so many periods.
 _MOST_CURVES, _N_PLOTTED = 12, 40
 #: The words from the rows always tell of these kinds of summary when they are asked to.
-_TOLD_BY_ROWS = ("missing", "variety", "value", "new", "commonest", "zero", "negative")
+_TOLD_BY_ROWS = ("missing", "variety", "value", "new", "zero", "negative")
 
 
 class SentRows(NamedTuple):

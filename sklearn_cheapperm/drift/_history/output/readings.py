@@ -23,7 +23,6 @@ _SHARES = {
     "whole": "share of whole numbers",
     "negative": "share of negative values",
     "zero": "share of zeros",
-    "commonest": "share of the commonest value",
     "new": "share of new values",
     "segment rows": "share of all rows",
 }
@@ -111,7 +110,7 @@ class Reading:
                 "mean less that of the other segments", lambda x: unit * x, "{:+.3g}".format
             )
         if kind == "variety":
-            return Scale(_SHARES["commonest"], _commonest_share)
+            return Scale("share of the commonest value", _commonest_share)
         if isinstance(gauge, CategoryGauge) and kind != "new":
             return Scale(self._name_of_category(gauge))
         if isinstance(gauge, NumberGauge) and kind not in _SHARES:

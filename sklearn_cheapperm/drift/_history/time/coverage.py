@@ -39,7 +39,9 @@ class Usual(NamedTuple):
     @classmethod
     def of(cls, key: float, others: Sequence[Period], calendar: Calendar) -> Self:
         """For the period with this key. A shop may well close early on Sundays."""
-        if not (others := [other for other in others if other.n_rows]):
+        is_sure = (Extent.UNKNOWN, Extent.WHOLE)
+        others = [other for other in others if other.n_rows]
+        if not (others := [other for other in others if other.extent in is_sure] or others):
             return cls(0.0, 0.0)
         distances = np.abs(calendar.distances(key, np.array([other.key for other in others])))
         nearest = np.argsort(distances, kind="stable")
