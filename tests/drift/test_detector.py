@@ -148,8 +148,7 @@ def test_a_frame_from_another_library_or_with_other_dtypes_is_the_same_batch():
         == expected
     )
     assert fitted.test(polars.DataFrame(batch)) == expected
-    with pytest.raises(ValueError, match="dates in column 'joined'"):
-        fitted.test(frame.astype({"joined": str}))
+    assert fitted.test(frame.astype({"joined": str})) == expected
 
 
 @pytest.mark.slow
@@ -248,7 +247,7 @@ def test_waiting_times_are_no_clock():
 def test_advice_on_a_batch_fits_the_detector():
     reference = pd.DataFrame({"age": np.random.default_rng(0).integers(18, 80, 300)})
     with pytest.raises(ValueError, match="The reference had numbers there"):
-        detector().fit(reference).test(reference.astype(str))
+        detector().fit(reference).partial_fit(reference.astype(str))
     with pytest.raises(ValueError, match=r"extra 'prediction'.*'ignore' in column_types"):
         detector().fit(reference).test(reference.assign(prediction=1))
     fitted = detector(column_types={"prediction": "ignore"}).fit(reference)

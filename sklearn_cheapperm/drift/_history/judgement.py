@@ -15,14 +15,19 @@ from .judging.ledger import Ledger
 from .judging.movement import Stack, usual_movement
 from .judging.record import Incident, Record, State
 from .judging.summaries import Summaries
-from .judging.surprise import Surprises, Yardstick, gross_score, on_one_scale, surprises
+from .judging.surprise import (
+    PLAIN_FACTOR,
+    Surprises,
+    Yardstick,
+    gross_score,
+    on_one_scale,
+    surprises,
+)
 from .plan import Plan
 from .sums.period import Period
 from .time.coverage import Coverage
 
-#: Within the rows of `fit`, a change is taken for an incident from this many times a gross score.
-_PAST_INCIDENT_FACTOR = 1.5
-#: It is the new normal after so many periods.
+#: Within the rows of `fit`, a change is the new normal after so many periods.
 _PAST_PATIENCE = 3
 #: A jump is beyond the rule for short histories, and has at least this surprise.
 _LEAST_JUMP = 15.0
@@ -208,7 +213,7 @@ def judge_past(periods: Sequence[Period], plan: Plan) -> list[Record]:
     movement = usual_movement(stack, summaries, n_trimmed)
     table = surprises(stack, movement, catalogue)
     scores = (table.sizes * catalogue.is_tested).max(axis=1)
-    thresholds = np.full(len(catalogue), _PAST_INCIDENT_FACTOR * gross_score(scores))
+    thresholds = np.full(len(catalogue), PLAIN_FACTOR * gross_score(scores))
     yardstick = Yardstick.of(stack, table, 0, catalogue)
 
     def assess(comparison: Comparison, ledger: Ledger) -> Standing:

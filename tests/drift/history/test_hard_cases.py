@@ -105,7 +105,7 @@ CLOCKS = {
 def test_a_column_that_follows_the_clock_neither_alarms_nor_blinds(rng, clock):
     table = sales(rng, range(92)).assign(extra=CLOCKS[clock])
     detector = watcher().fit(before(table, 70))
-    assert flagged(detector.explain(dearer(on(table, 70), 1.25))) == ["price"]
+    assert flagged(detector.explain(dearer(on(table, 70), 1.2))) == ["price"]
     detector.set_params(min_surprise=6)
     assert set(letters(detector.test_batches(table[table.date >= day(70)]))) == {"."}
 

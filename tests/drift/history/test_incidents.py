@@ -26,6 +26,10 @@ def in_cents(table):
     return table.assign(price=100 * table.price, tax=100 * table.tax)
 
 
+def older(table):
+    return table.assign(age=table.age + 20)
+
+
 def both(table):
     return in_cents(without_items(table))
 
@@ -53,7 +57,16 @@ def test_the_end_of_a_fault_is_no_alarm(fault, patience, n_days, expected):
     assert run(detector, [clean, *[fault] * n_days, clean, clean, clean], rng) == expected
 
 
-@pytest.mark.parametrize("fault", [without_items, in_cents, without_price, shuffled, few])
+@pytest.mark.parametrize("fault", [without_items, in_cents, without_price, shuffled])
+def test_a_defect_stays_open_until_it_is_repaired(fault):
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, range(30)))
+    assert run(detector, [*[fault] * 7, clean, clean], rng) == "Nllllll.."
+    assert [each.should_page for each in detector.history_] == [True, *[False] * 8]
+    assert len({each.incidents[0].id for each in detector.history_[:7]}) <= 1 + (fault is in_cents)
+
+
+@pytest.mark.parametrize("fault", [older, few])
 def test_a_lasting_change_becomes_the_new_normal(fault):
     rng = np.random.default_rng(0)
     detector = gross_only().fit(orders(rng, range(30)))
@@ -115,8 +128,8 @@ def test_it_goes_on_as_it_would_have_after_storing_and_after_an_error():
     detector = watcher(patience=5).fit(orders(rng, range(30)))
     run(detector, [clean, in_cents], rng)
     stored, day = pickle.dumps(detector), orders(rng, [32])
-    with pytest.raises(ValueError, match="lacks 'age'"):
-        detector.update(day.drop(columns="age"))
+    with pytest.raises(ValueError, match="time names the column"):
+        detector.update(day.drop(columns="date"))
     assert detector.explain(day).result == detector.test(day)
     assert pickle.dumps(detector) == stored
     reopened = pickle.loads(stored)
@@ -141,6 +154,6 @@ def test_memory_is_bounded(monkeypatch, fault):
 def test_a_rerun_from_before_a_new_normal_is_compared_with_the_old_one():
     rng = np.random.default_rng(0)
     detector = gross_only().fit(orders(rng, range(14)))
-    assert run(detector, [in_cents] * 5, rng, 14) == "Nll.."
+    assert run(detector, [older] * 5, rng, 14) == "Nll.."
     assert not detector.test(orders(rng, [3])).is_drift
-    assert detector.test(in_cents(orders(rng, [3]))).is_drift
+    assert detector.test(older(orders(rng, [3]))).is_drift

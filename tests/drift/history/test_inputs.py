@@ -121,16 +121,16 @@ def grades(rng, n, after):
 @pytest.mark.parametrize(
     ("column", "name"),
     [
-        (lambda r, n, after: r.normal(0, 0.3 if after else 1, n), "standard deviation .*"),
+        (lambda r, n, after: r.normal(0, 0.3 if after else 1, n), "trimmed standard deviation"),
         (
             lambda r, n, after: (
                 r.choice(4, n, p=[0.35, 0.35, 0.15, 0.15][:: 1 if after else -1]) - 1
             ),
-            "share up to 0",
+            "trimmed mean",
         ),
         (grades, "share of '[a-f]'"),
     ],
-    ids=["a spread", "a common value", "grades"],
+    ids=["a spread", "a shift", "grades"],
 )
 def test_a_course_says_what_it_is_of(column, name):
     explanation = explain_change(lambda *arguments: {"x": column(*arguments)}, 1000)

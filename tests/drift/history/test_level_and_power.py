@@ -78,7 +78,7 @@ FAULTS = [
         r"new value 'web' \d\d%, usually 0%.*letter case\)",
     ),
     (lambda t: t[: len(t) // 3], "(rows)", r"\d+ rows, usually \d+"),
-    (lambda t: pd.concat([t, t]), "(rows)", r"1,\d+ rows, usually \d+"),
+    (lambda t: pd.concat([t, t]), "(rows)", r"50% of the rows repeat .*; 1,\d+ rows, usually \d+"),
     (
         lambda t: t.assign(tax=t.tax.to_numpy()[::-1]),
         "price \N{MULTIPLICATION SIGN} tax",

@@ -80,8 +80,8 @@ def test_the_rest_of_a_stream_that_failed_is_not_taken_for_all_of_it(monkeypatch
     history, later = tables
     detector = watcher().fit(history)
     monkeypatch.setattr("sklearn_cheapperm.drift._reading.chunks.CHUNK_ROWS", 250)
-    batch = arrow_reader(later.drop(columns="age"))
-    with pytest.raises(ValueError, match="lacks 'age'"):
+    batch = arrow_reader(later.assign(date=7))
+    with pytest.raises(ValueError, match="had dates"):
         detector.update(batch)
     assert batch.read_all().num_rows == 0
 
@@ -170,7 +170,7 @@ def test_without_rows_the_verdicts_are_the_same_and_the_words_come_from_sums(tab
     assert without.test_batches(later) == with_rows.test_batches(later)
     without.update(later[later.date == day(25)])
     explanation = without.explain(later[later.date == day(26)], update=True)
-    assert explanation.flagged[0][3].startswith("share of missing values 20%, usually 0%")
+    assert explanation.flagged[0][3].startswith("missing 20%, usually 0%")
     assert "cannot tell in which segment" in str(explanation)
     a_price = later.price[7].tobytes()
     assert a_price in pickle.dumps((with_rows.update(later), with_rows))

@@ -62,7 +62,7 @@ def test_the_sums_of_columns(route):
     assert sums.tally.sizes.tolist() == table.count().tolist()
     assert sums.lowest.tolist() == of_numbers.min().tolist()
     assert sums.highest.tolist() == of_numbers.max().tolist()
-    assert sums.n_whole.tolist() == [0, table.n.count()]
+    assert sums.n_whole.tolist() == [0, table.n.count(), 0]
     assert sums.tally.counts[-9:].tolist() == table.c.value_counts().sort_index().tolist()
     assert sums.n_commonest[1][0] == pytest.approx((table.x == 3.3).sum(), rel=0.03)
     means = [stats.trim_mean(column.dropna(), 0.01) for _, column in of_numbers.items()]

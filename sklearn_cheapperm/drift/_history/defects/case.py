@@ -168,7 +168,9 @@ class Case:
     @cached_property
     def is_number(self) -> Array:
         """Whether each column has numbers that are no dates."""
-        return np.array([isinstance(c, Numbers) and not c.is_datetime for c in self.plan.codecs])
+        return np.array(
+            [isinstance(c, Numbers) and not c.is_datetime for c in self.plan.codecs], bool
+        )
 
     def codec(self, column: int) -> Codec:
         return self.plan.codecs[column]

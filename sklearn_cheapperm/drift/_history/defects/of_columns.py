@@ -30,7 +30,9 @@ _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
 _LEAST_PRECISION_CHANGE = 0.2
 #: For each column of numbers in the table, a wild value lies this share of the range beyond it.
 _WILD_EXCESS = 0.25
-#: Or else it is so unlikely under the tail of the earlier extremes.
+#: From so many periods on their extremes tell a tail, under which it must have less than this chance.
+_LEAST_FOR_TAIL, _FAR_CHANCE = 30, 1 / 300
+#: Or else it lies that share beyond in any table, and has less than this chance in all columns.
 _WILD_CHANCE = 1e-3
 #: A level and a spread that both change by one of these factors, within a share, have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
@@ -156,7 +158,7 @@ def precisions(case: Case) -> Iterator[Finding]:
 
 def capitals(case: Case) -> Iterator[Finding]:
     share = case.share(whole_share)
-    is_label = np.array([isinstance(codec, Categories) for codec in case.plan.codecs])
+    is_label = np.array([isinstance(codec, Categories) for codec in case.plan.codecs], bool)
     has_changed = (share.has_risen | share.has_fallen) & (
         np.abs(share.now - share.norm.usual) > 0.5
     )
@@ -218,10 +220,11 @@ def wild_values(case: Case) -> Iterator[Finding]:
     n_columns = sum(gauge.block.is_plain.sum() for gauge, _ in _of_numbers(case))
     for gauge, subjects in _of_numbers(case):
         _, excesses, rarities, n_periods = gauge.records
-        is_unlikely = 2 * n_columns / (n_periods + 1) * np.exp(-rarities) < _WILD_CHANCE
-        is_wild = gauge.block.is_plain & (
-            excesses > _WILD_EXCESS * np.where(is_unlikely, 1, n_columns)
-        )
+        chances = np.exp(-rarities) / (n_periods + 1)
+        is_far = excesses > _WILD_EXCESS * n_columns
+        is_far &= (n_periods < _LEAST_FOR_TAIL) | (chances < _FAR_CHANCE)
+        is_unlikely = (excesses > _WILD_EXCESS) & (2 * n_columns * chances < _WILD_CHANCE)
+        is_wild = gauge.block.is_plain & (is_far | is_unlikely)
         sums = case.period.columns[gauge.block.columns.name]
         for end, row in np.argwhere(is_wild).tolist():
             show = gauge.block.columns.codecs[gauge.block.positions[row]].show

@@ -13,8 +13,8 @@ from ..judging.whole_table import PairSummaries
 from ..sums.counts import Counts
 from ..sums.period import Period
 from .case import Case, Finding, percent
-from .of_columns import commonest_share, is_bursty
 from .norms import Norm
+from .of_columns import commonest_share, is_bursty
 
 #: Rows are very few below this share of the fewest that are usual.
 _FEW_ROWS = 0.1

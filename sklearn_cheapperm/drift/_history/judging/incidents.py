@@ -9,7 +9,7 @@ import numpy as np
 from ...._typing import Array
 from .catalogue import JOINT, PAIRS, PREDICTION, Catalogue, InParts, Subject
 from .record import Incident, Record, State
-from .surprise import MARGINAL_FACTOR
+from .surprise import LEAST_GROSS, MARGINAL_FACTOR
 
 #: Within an incident, a summary raises a new alarm at this many times its surprise so far.
 _WORSENING = 3.0
@@ -137,8 +137,12 @@ class Signs:
         if before and before.defect:  # It would page again, so chance must not do it.
             is_alarm &= np.abs(sizes) > _WORSENING * thresholds
         peaks = np.where(~is_alarm & (np.abs(peaks) >= np.abs(sizes)), peaks, sizes)
-        is_new_defect = defect and (not before or before.defect in ("", *defect.lesser_kinds))
-        is_marginal = defect is None and bool((np.abs(peaks) <= MARGINAL_FACTOR * thresholds).all())
+        is_new_defect = defect is not None and before is None
+        if defect and before and not defect.may_settle:
+            is_new_defect = before.defect in ("", *defect.lesser_kinds)
+        is_marginal = defect is None and bool(
+            (np.abs(peaks) <= np.minimum(MARGINAL_FACTOR * thresholds, LEAST_GROSS)).all()
+        )
         kind, words = (defect.kind, defect.words) if defect else ("", "")
 
         if is_alarm.any() or is_new_defect:

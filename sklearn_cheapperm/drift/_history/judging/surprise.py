@@ -15,7 +15,9 @@ from .movement import Movement, Stack
 from .record import LAST, LINE, MEDIAN
 
 #: A score is gross from this many times the median score, and never below the second number.
-_GROSS_FACTOR, _LEAST_GROSS = 4.0, 6.0
+_GROSS_FACTOR, LEAST_GROSS = 4.0, 6.0
+#: At this many times a gross score, a change is plain however restless the history.
+PLAIN_FACTOR = 1.5
 #: Where no rank can tell, a period alarms at this many times the highest ordinary score.
 _RULE_FACTOR = 3.0
 #: A past alarm within this factor of the highest ordinary score may have been chance, and keeps
@@ -109,7 +111,8 @@ class Yardstick:
     @property
     def rule(self) -> float:
         """The threshold where no rank can tell."""
-        return max(_RULE_FACTOR * float(self.scores.max(initial=0)), _LEAST_GROSS)
+        by_highest = _RULE_FACTOR * float(self.scores.max(initial=0))
+        return float(np.clip(by_highest, LEAST_GROSS, PLAIN_FACTOR * self.gross))
 
     def can_reach(self, alpha: float) -> bool:
         return 1 / (len(self.scores) + 1) <= alpha
@@ -135,7 +138,7 @@ def on_one_scale(own: Surprises, threshold: float, level: float, catalogue: Cata
 
 
 def gross_score(scores: Array) -> float:
-    return max(_GROSS_FACTOR * _middle(scores), _LEAST_GROSS)
+    return max(_GROSS_FACTOR * _middle(scores), LEAST_GROSS)
 
 
 def _middle(scores: Array) -> float:

@@ -12,7 +12,7 @@ from ..._incident import BROKEN, UNUSUAL, incident_id
 from ..._incident import Incident as ToldIncident
 from ..defects.kinds import KINDS
 from ..judgement import Judgement
-from ..judging.catalogue import FAILURE, JOINT, PAIRS, PREDICTION, SCORE, Catalogue, Subject
+from ..judging.catalogue import FAILURE, JOINT, PAIRS, PREDICTION, ROWS, SCORE, Catalogue, Subject
 from ..judging.record import Incident
 from ..judging.summaries import Summaries
 from ..plan import Plan
@@ -48,7 +48,9 @@ class Telling:
                 change=self._words(incident),
             )
             first = told.setdefault(own.id, own)
-            told[own.id] = replace(first, is_new=first.is_new or own.is_new)
+            adds_count = subject == ROWS and first is not own
+            change = f"{first.change}; {own.change}" if adds_count else first.change
+            told[own.id] = replace(first, is_new=first.is_new or own.is_new, change=change)
         return tuple(told.values())
 
     @cached_property
