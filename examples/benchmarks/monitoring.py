@@ -4,7 +4,8 @@
     python examples/benchmarks/monitoring.py budget delay cost changes series
     python examples/benchmarks/monitoring.py weeks --elec elec.csv
 
-"alibi" needs alibi-detect with PyTorch, and may be run from an environment of its own. The CSV is
+"alibi" needs alibi-detect with PyTorch, and may be run from an environment of its own. On Linux,
+set MALLOC_MMAP_THRESHOLD_=1000000 for it, or its calibration can exhaust the memory. The CSV is
 the Electricity data (Harries, 1999), half-hourly and in time order.
 """
 
