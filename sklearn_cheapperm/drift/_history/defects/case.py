@@ -146,24 +146,30 @@ class Case:
     def cells(
         self, is_found: Array, topic: str, words: Callable[[int, int], str]
     ) -> Iterator[Finding]:
-        """Yield a finding for each of these cells. What half of the segments have, the table has."""
+        """Yield a finding for each of these cells, or for the table in place of its segments."""
         if topic != "gaps" and not self.comparison.record.is_whole:  # The morning is not the day.
             return
         is_found = is_found & (self.plan.is_first_entry if topic == "gaps" else self.plan.is_plain)
-        spans = self.plan.segments.spans if self.plan.segments else []
-        for span in spans:
-            parts = slice(span.start + 1, span.stop + 1)
-            n_found, n_segments = (
-                is_found[parts].sum(axis=0),
-                (self.counts.rows[parts] > 0).sum(axis=0),
-            )
-            is_common = (n_found >= 2) & (n_found > n_segments / 2)
-            is_found[0] = is_common | (is_found[0] & ((n_found == 0) | (n_found == n_segments)))
-        is_found[1:] &= ~is_found[0]
-        for part, column in np.argwhere(is_found).tolist():
-            yield Finding(
-                Subject(topic, int(self.plan.sources[column]), part - 1), words(part, column)
-            )
+        for column in np.flatnonzero(is_found.any(axis=0)).tolist():
+            for part in self._parts_to_blame(is_found[:, column]):
+                subject = Subject(topic, int(self.plan.sources[column]), part - 1)
+                yield Finding(subject, words(part, column))
+
+    def _parts_to_blame(self, is_found: Array) -> list[int]:
+        """Return the parts of the table that tell a fault as one cause.
+
+        An outage at one station is a few gaps in each shift. So of several columns that make
+        segments, the one with the smallest share of faulty segments is taken. What most segments
+        have even there, the table has.
+        """
+        has_rows, shares_and_parts = self.counts.rows[:, 0] > 0, []
+        for span in self.plan.segments.spans if self.plan.segments else ():
+            parts = 1 + np.arange(span.start, span.stop)
+            if found := parts[is_found[parts]].tolist():
+                shares_and_parts.append((len(found) / max(has_rows[parts].sum(), 1), found))
+        share, found = min(shares_and_parts, default=(1.0, []))
+        is_common = share > 0.5 and (len(found) > 1 or is_found[0])
+        return [0] if is_common else found
 
     @cached_property
     def is_number(self) -> Array:

@@ -1,6 +1,6 @@
 """Defects of single columns, in the whole table or in one segment."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,20 +23,19 @@ _LEAST_MISSING, _LEAST_STUCK = 3, 10
 #: A column that has now and then lost this factor of its other values may lose them all by chance.
 _VARIETY_FACTOR = 4
 #: A segment may well be stuck at a value that this share of the other rows has.
-_COMMON_VALUE = 0.05
+_COMMON_VALUE = 0.1
 #: A value is a spike if it has so many times the rows of each value within so many usual steps.
 _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
 #: Precision has changed if the share of whole numbers has moved so far, to all or none.
 _LEAST_PRECISION_CHANGE = 0.2
-#: For each column of numbers in the table, a wild value lies this share of the range beyond it.
-_WILD_EXCESS = 0.25
-#: From so many periods on their extremes tell a tail, under which it must have less than this chance.
-_LEAST_FOR_TAIL, _FAR_CHANCE = 30, 1 / 300
-#: Or else it lies that share beyond in any table, and has less than this chance in all columns.
-_WILD_CHANCE = 1e-3
+#: A wild value lies this share of the range beyond it, and has less than this chance under the
+#: tails of all columns.
+_WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
+#: So many periods tell a tail well. Then only a value that doubles the range is wild in spite of it.
+_LEAST_FOR_TAIL = 50
 #: A level and a spread that both change by one of these factors, within a share, have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
-_UNIT_TOLERANCE = 0.25
+_UNIT_TOLERANCE = 0.15
 
 
 def missing_share(counts: Counts) -> tuple[Array, Array]:
@@ -116,35 +115,58 @@ def stuck_values(case: Case) -> Iterator[Finding]:
     return case.cells(is_stuck, "values", words)
 
 
-def placeholders(case: Case) -> Iterator[Finding]:
-    """Find one number that many rows have all at once. A column may also glide below zero."""
-    if not case.period.has_sums:
-        return
-    for share_of, find in [
-        (negative_share, _lowest_value),
-        (zero_share, _zero_value),
-        (commonest_share, _commonest_value),
-    ]:
-        share = case.share(share_of)
-        is_found, values = share.has_risen & case.is_number & ~is_bursty(case), {}
-        if share_of is commonest_share:
-            is_found[1:] = False
-        for column in np.flatnonzero(is_found.any(axis=0)).tolist():
-            sums, place = case.plan.sums_of(case.period, column)
-            values[column] = find(sums, place)
-            is_found[:, column] &= _is_spike(sums, place, values[column])
-            if share_of is zero_share:  # At a floor that it often touches, only a jump is a defect.
-                is_found[0, column] &= not _is_bound(case, column, 0.0)
-            if share_of is negative_share:  # They must all be that one value.
-                is_found[:, column] &= np.count_nonzero(_buckets(sums, place)[0] < 0) == 1
+def negative_placeholders(case: Case) -> Iterator[Finding]:
+    """Find one negative number that many rows have all at once, as -1 stands for "unknown"."""
+    zeros = case.share(zero_share)
 
-        def words(
-            part: int, column: int, share: Share = share, values: dict[int, float] = values
-        ) -> str:
-            value = case.codec(column).show(values[column])
-            return f"share of the value {value}: {contrast(share, part, column)}"
+    def find(sums: ColumnSums, place: int, column: int) -> float | None:
+        values, _ = _buckets(sums, place)
+        lowest = float(sums.lowest[sums.numbers.searchsorted(place)])
+        # A column that glides below zero passes through it, and did not use to touch it.
+        may_glide = zeros.now[0, column] > 0 and not zeros.norm.low[0, column] > 0
+        is_alone = np.count_nonzero(values < 0) == 1
+        return lowest if is_alone and (not may_glide or _is_spike(sums, place, lowest)) else None
 
-        yield from case.cells(is_found, "values", words)
+    return _placeholders(case, case.share(negative_share), find)
+
+
+def zero_placeholders(case: Case) -> Iterator[Finding]:
+    """Find a spike at 0. At a floor that a column has touched before, only a jump is a defect."""
+
+    def find(sums: ColumnSums, place: int, column: int) -> float | None:
+        return 0.0 if _is_spike(sums, place, 0.0) and not _is_bound(case, column, 0.0) else None
+
+    return _placeholders(case, case.share(zero_share), find)
+
+
+def other_placeholders(case: Case) -> Iterator[Finding]:
+    """Find a spike at any value, such as 999 or an imputed mean."""
+
+    def find(sums: ColumnSums, place: int, column: int) -> float | None:
+        value = _commonest_value(sums, place)
+        is_floor = value == 0 and _is_bound(case, column, 0.0)
+        return value if _is_spike(sums, place, value) and not is_floor else None
+
+    share = case.share(commonest_share)
+    of_table = np.where(np.arange(len(share.now))[:, None] == 0, share.now, np.nan)
+    return _placeholders(case, share._replace(now=of_table), find)
+
+
+def _placeholders(
+    case: Case, share: Share, find: Callable[[ColumnSums, int, int], float | None]
+) -> Iterator[Finding]:
+    """Yield the cells in which a share has risen because of the one value that `find` returns."""
+    is_found, shown = share.has_risen & case.is_number & ~is_bursty(case), {}
+    for column in np.flatnonzero(is_found.any(axis=0)).tolist():
+        if (value := find(*case.plan.sums_of(case.period, column), column)) is None:
+            is_found[:, column] = False
+        else:
+            shown[column] = case.codec(column).show(value)
+
+    def words(part: int, column: int) -> str:
+        return f"share of the value {shown[column]}: {contrast(share, part, column)}"
+
+    return case.cells(is_found, "values", words)
 
 
 def precisions(case: Case) -> Iterator[Finding]:
@@ -221,8 +243,7 @@ def wild_values(case: Case) -> Iterator[Finding]:
     for gauge, subjects in _of_numbers(case):
         _, excesses, rarities, n_periods = gauge.records
         chances = np.exp(-rarities) / (n_periods + 1)
-        is_far = excesses > _WILD_EXCESS * n_columns
-        is_far &= (n_periods < _LEAST_FOR_TAIL) | (chances < _FAR_CHANCE)
+        is_far = excesses > np.maximum(_WILD_EXCESS * n_columns, n_periods >= _LEAST_FOR_TAIL)
         is_unlikely = (excesses > _WILD_EXCESS) & (2 * n_columns * chances < _WILD_CHANCE)
         is_wild = gauge.block.is_plain & (is_far | is_unlikely)
         sums = case.period.columns[gauge.block.columns.name]
@@ -260,14 +281,6 @@ def _buckets(sums: ColumnSums, column: int) -> tuple[Array, Array]:
 def _commonest_value(sums: ColumnSums, column: int) -> float:
     values, counts = _buckets(sums, column)
     return float(values[counts.argmax()])
-
-
-def _lowest_value(sums: ColumnSums, column: int) -> float:
-    return float(sums.lowest[sums.numbers.searchsorted(column)])
-
-
-def _zero_value(sums: ColumnSums, column: int) -> float:
-    return 0.0
 
 
 def _is_spike(sums: ColumnSums, column: int, value: float) -> bool:

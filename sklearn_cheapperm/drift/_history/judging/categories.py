@@ -19,8 +19,8 @@ from .columns import ColumnSet, flattened, variety
 N_SLOTS = 24
 #: A value is usual if most of so many periods before have it. A day's own promotion code is not.
 N_FOR_USUAL = 5
-#: It takes so many periods to say which values are known.
-_LEAST_FOR_KNOWN = 3
+#: It takes so many periods to say which values are known, as each weekday may have its own.
+_LEAST_FOR_KNOWN = 7
 _KINDS = {"value": N_SLOTS + 2, "variety": 1, "new": 1}
 #: The key of a slot that is not needed.
 NO_VALUE = -1

@@ -48,6 +48,14 @@ class SegmentSummaries(FixedBlock):
         levels, sizes = sums.levels[:, self.positions], sums.counts[0][:, self.positions]
         for span in self.segments.spans:
             levels[span] -= median(levels[span])
-        of_levels = Measured(levels.ravel(), 1 / np.maximum(sizes.ravel(), 1) + _LEAST_ERROR**2)
+        variances = self._spreads(period) ** 2 / np.maximum(sizes, 1) + _LEAST_ERROR**2
+        of_levels = Measured(levels.ravel(), variances.ravel())
         of_rows = Measured.of_shares(sums.n_rows, np.array(period.n_rows))
         return np.array(Measured.join([of_rows, of_levels]), np.float32)
+
+    def _spreads(self, period: Period) -> Array:
+        """Return how far the standard scores spread within a period, which may be far below 1."""
+        sums, codecs = period.columns[self.columns.name], self.columns.codecs
+        scales = [each.scale or np.nan for each in codecs if isinstance(each, Numbers)]
+        spreads = (sums.moments.spread / scales)[sums.numbers.searchsorted(self.positions)]
+        return np.where(spreads > 0, np.fmin(spreads, 1), 1)
