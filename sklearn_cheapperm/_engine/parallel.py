@@ -6,7 +6,7 @@ so `n_jobs` and the backend change no digit.
 
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -53,7 +53,8 @@ class Runner:
         if not self.verbose:
             return items
         tqdm = import_extra("tqdm.auto", extra="progress", purpose="verbose=True").tqdm
-        return iter(tqdm(items, total=total, unit=unit))
+        shown: Iterable[T] = tqdm(items, total=total, unit=unit)
+        return iter(shown)
 
     def _results(
         self, function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], prefer: str

@@ -59,7 +59,7 @@ class Columns:
 
 
 def plain_name(name: Any) -> str:
-    """Return a name without its case, a byte-order mark, and what surrounds or separates its words."""
+    """Return a name without its case, a byte-order mark, and what lies around its words."""
     text = str(name).strip(" \t\ufeff").removeprefix("ï»¿").casefold()
     return " ".join(text.replace("_", " ").split())
 

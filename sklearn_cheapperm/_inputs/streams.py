@@ -102,7 +102,8 @@ def _arrow() -> Any:
 def _collected(frame: Any, n_rows: int) -> Iterator[Any]:
     if not hasattr(frame, "collect_batches"):  # before polars 1.34
         return iter([frame.collect()])
-    return iter(frame.collect_batches(chunk_size=n_rows))
+    batches: Iterable[Any] = frame.collect_batches(chunk_size=n_rows)
+    return iter(batches)
 
 
 def _regrouped(batches: Iterable[Any], n_rows: int) -> Iterator[Any]:

@@ -346,9 +346,10 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         sets_aside = not is_fitted(self.preprocessor, schema.select(first, "X"))
         survey = survey.first(max(survey.n_rows // 5, 2)) if sets_aside else survey
         typed = source if isinstance(source, Table) else concatenate([first, survey.sample], "X")
-        kept = (schema.select(table, "X") for table in (typed, survey.sample))
-        training = TrainingRows(*kept, survey.sample, survey.rows, survey.n_rows)
-        y, rng = targets_of(source, y), stream(self._seed, "transformer")
+        typed, sample = (schema.select(table, "X") for table in (typed, survey.sample))
+        training = TrainingRows(typed, sample, survey.sample, survey.rows, survey.n_rows)
+        y = y if isinstance(source, Stream) else targets_of(source, y)
+        rng = stream(self._seed, "transformer")
         self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
         reader = Reader.learn(schema, training, self.preprocessor_)
         counts_rows = calendar.kind != "batches" and ROW_COUNT not in (self.column_types or {})
@@ -391,9 +392,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
                 "more, and set min_surprise for fewer alarms."
             )
         warn(
-            f"The history has {self.n_periods_} whole periods, and a rank among so few cannot reach "
-            f"alpha={self.alpha:g}. So the detector alarms by a rule of thumb, with no stated rate "
-            f"of false alarms. {way_out}"
+            f"The history has {self.n_periods_} whole periods, and a rank among so few cannot "
+            f"reach alpha={self.alpha:g}. So the detector alarms by a rule of thumb, with no "
+            f"stated rate of false alarms. {way_out}"
         )
 
     def _runner(self) -> Runner:
@@ -419,7 +420,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         super().__setstate__(stored)
-        if (old := vars(self).pop("_history_of_format_3", None)) is not None:
+        if (old := self.__dict__.pop("_history_of_format_3", None)) is not None:
             self._history = upgraded(**old, patience=self.patience)
 
     def __sklearn_tags__(self) -> Any:

@@ -63,7 +63,7 @@ def count_tables(levels: Array, pairs: Array) -> Array:
         routes.native.count_tables(usable(levels), usable(pairs, np.dtype(np.int64)), counts)
         return counts
     for out, (a, b) in zip(counts, pairs.tolist(), strict=True):
-        out.flat = np.bincount(levels[a] * TABLE_SIDE + levels[b], minlength=out.size)
+        out.flat[:] = np.bincount(levels[a] * TABLE_SIDE + levels[b], minlength=out.size)
     return counts
 
 

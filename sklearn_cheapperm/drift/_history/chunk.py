@@ -76,8 +76,10 @@ class Chunk:
         chunk = cls({}, encoded.names, encoded.types)
         for name, encoder in plan.encoders.items():
             values = encoded.values if name == TESTED else encoded.as_given
-            is_dense = isinstance(encoder, ColumnEncoder)
-            chunk.rows[name] = CodedRows.of_matrix(encoder.codecs, values) if is_dense else values
+            if isinstance(encoder, ColumnEncoder):
+                chunk.rows[name] = CodedRows.of_matrix(encoder.codecs, values)
+            else:
+                chunk.rows[name] = values
         return chunk
 
     def checksums(self) -> Array:
@@ -98,9 +100,8 @@ class Chunk:
         rows, n_blank = self.rows.get(UNTESTED, self.rows[TESTED]), 0
         if isinstance(rows, CodedRows) and len(rows.columns) > 1:
             columns = np.arange(len(rows.columns))
-            n_blank = int(
-                (checksums == value_checksums(np.full(len(columns), np.nan), columns).sum()).sum()
-            )
+            of_blank_row = value_checksums(np.full(len(columns), np.nan), columns).sum()
+            n_blank = int((checksums == of_blank_row).sum())
         return Shape(unreadable=unreadable, n_blank=n_blank)
 
     def encoded(self, rows: Array) -> Encoded:

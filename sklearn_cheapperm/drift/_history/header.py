@@ -23,9 +23,8 @@ _MOST_DISTANCE = 0.3
 class Header:
     """How to make a batch's columns those of the history."""
 
-    renamed: dict[Any, Any] = field(
-        default_factory=dict
-    )  # from a name in the batch to the history's
+    #: From a name in the batch to the history's.
+    renamed: dict[Any, Any] = field(default_factory=dict)
     lost: Sequence[Any] = ()
     added: Sequence[Any] = ()
 
@@ -43,14 +42,10 @@ class Header:
         strangers = [name for name in unknown if name not in plan.labels]
         alike = _alike(first, strangers, [name for name in absent if name in labels], plan, held)
 
-        renamed = {}
+        renamed: dict[Any, Any] = {}
         for new, old in [*earlier_names, *respelt, *alike]:
-            if (
-                new in unknown
-                and old in absent
-                and new not in renamed
-                and old not in renamed.values()
-            ):
+            is_taken = new in renamed or old in renamed.values()
+            if new in unknown and old in absent and not is_taken:
                 renamed[new] = old
         if set(labels).isdisjoint([*given, *renamed.values()]):
             return cls()
@@ -92,9 +87,8 @@ def _alike(
     for old in lost:
         for new, distance in _distances(first, new_names, old, plan, held):
             # A running total has moved on. It is known by taking the place of the only lost column.
-            is_in_its_place = len(new_names) == len(lost) == 1 and given.index(new) == names.index(
-                old
-            )
+            is_only_pair = len(new_names) == len(lost) == 1
+            is_in_its_place = is_only_pair and given.index(new) == names.index(old)
             if distance < _MOST_DISTANCE or (is_in_its_place and _is_like_its_name(new, old)):
                 found.append((distance, new, old))
     return [(new, old) for _, new, old in sorted(found, key=lambda each: each[0])]
@@ -107,7 +101,7 @@ def _is_like_its_name(new: Any, old: Any) -> bool:
 def _distances(
     first: Table, new_names: Sequence[Any], old: Any, plan: Plan, held: Sequence[Period]
 ) -> Iterator[tuple[Any, float]]:
-    """Yield the Kolmogorov distance of each new column of its type from a lost one's last values."""
+    """Yield Kolmogorov's distance of each new column of its type from a lost one's values."""
     encoder, source = plan.reader.original, plan.reader.schema.labels.index(old)
     if not isinstance(encoder, ColumnEncoder) or encoder.entries[source]:
         return
@@ -128,12 +122,10 @@ def _distances(
         except ValueError:
             continue
         if len(values := values[~np.isnan(values)]):
-            of_values = (
-                tally.coding.of_categories if kind == "categorical" else tally.coding.of_numbers
-            )
-            keys = np.sort(of_values(values, np.full(len(values), column)))
+            coding, is_number = tally.coding, isinstance(codec, Numbers)
+            as_keys = coding.of_numbers if is_number else coding.of_categories
+            keys = np.sort(as_keys(values, np.full(len(values), column)))
             edges = np.append(keys, keys + 1)
-            before = (tally.count_below(edges) - tally.n_before_columns[column]) / tally.sizes[
-                column
-            ]
-            yield name, float(np.abs(keys.searchsorted(edges) / len(keys) - before).max())
+            n_below = tally.count_below(edges) - tally.n_before_columns[column]
+            differences = keys.searchsorted(edges) / len(keys) - n_below / tally.sizes[column]
+            yield name, float(np.abs(differences).max())

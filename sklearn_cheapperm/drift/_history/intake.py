@@ -150,7 +150,7 @@ class Intake:
         return table if self.model is None else self.model.with_target(table)
 
     def _without_learning_rows(self, groups: Groups, table: Table, times: Array) -> Groups:
-        """Return the rows to sum. Those that a preprocessor has seen look different from new ones."""
+        """Return the rows to sum. Those that a preprocessor has seen look unlike new ones."""
         if self.aside_draw is None:
             return groups
         is_timeless = self.plan.calendar.kind == "batches"

@@ -76,29 +76,20 @@ class Judgement:
         summaries = Summaries.of(plan)
 
         def assess(comparison: Comparison, ledger: Ledger) -> Standing:
-            catalogue, place = summaries.catalogue, len(earlier)
+            catalogue, place, alpha = summaries.catalogue, len(earlier), settings.alpha
             ledger = ledger.including(
                 each for record in later for each in record.incidents if each.first_key > period.key
             )
             stack = Stack.of([*earlier, comparison.record, *later], ledger, summaries)
             movement = usual_movement(stack, summaries)
-            slack = (
-                None
-                if coverage.is_whole
-                else np.outer(np.arange(len(stack.records)) == place, comparison.slack)
-            )
+            is_own = np.arange(len(stack.records)) == place
+            slack = None if coverage.is_whole else np.outer(is_own, comparison.slack)
             table = surprises(stack, movement, catalogue, slack)
             yardstick = Yardstick.of(stack, table, place, catalogue)
-            thresholds = yardstick.thresholds(settings.alpha).clip(settings.min_surprise)
-            own = on_one_scale(
-                table.of_period(place),
-                yardstick.threshold(settings.alpha),
-                settings.alpha,
-                catalogue,
-            )
-            return Standing(
-                Observed(*own, thresholds), yardstick, table, max(yardstick.rule, _LEAST_JUMP)
-            )
+            thresholds = yardstick.thresholds(alpha).clip(settings.min_surprise)
+            threshold, least_jump = yardstick.threshold(alpha), max(yardstick.rule, _LEAST_JUMP)
+            own = on_one_scale(table.of_period(place), threshold, alpha, catalogue)
+            return Standing(Observed(*own, thresholds), yardstick, table, least_jump)
 
         precedents = Precedents(plan, [*earlier, *later], Ledger.of([*earlier, *later]))
         return cls.by(assess, period, coverage, earlier, precedents, settings.patience)

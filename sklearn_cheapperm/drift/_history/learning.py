@@ -92,11 +92,8 @@ class Survey(NamedTuple):
                 "Nearly every row has a time of its own, and with period=None each would be a "
                 "period. Say how long a period is, as with period='day'."
             )
-        draws, rows = (
-            learning_draws(schema.select(table, "X"), times),
-            start + np.arange(len(table)),
-        )
-        kept = schema.select(table, "X")
+        kept, rows = schema.select(table, "X"), start + np.arange(len(table))
+        draws = learning_draws(kept, times)
         value_counts = [_count_values(kept, schema.kept.index(column)) for column in segments]
         everything = cls(len(table), keys, value_counts, table, rows, draws, times, wall_clock)
         return everything._taking(lowest(draws, LEARNING_ROWS))
@@ -157,20 +154,14 @@ def learn_plan(
     plan = Plan(reader, calendar, counts_rows)
     if not isinstance(reader.encoder, ColumnEncoder):
         return plan
-    values, clock = (
-        np.array(reader.read(survey.sample).values),
-        Clock(survey.times, survey.wall_clock),
-    )
-    by_segment = reader.encoder.source_columns.searchsorted(
-        list(map(reader.schema.kept.index, segments))
-    ).tolist()
+    values = np.array(reader.read(survey.sample).values)
+    clock = Clock(survey.times, survey.wall_clock)
+    sources = [reader.schema.kept.index(position) for position in segments]
+    by_segment = reader.encoder.source_columns.searchsorted(sources).tolist()
     if segments:
-        plan = replace(
-            plan, segments=Segments.of(dict(zip(by_segment, survey.value_counts, strict=True)))
-        )
-        _warn_of_pooled_segments(
-            [reader.schema.labels[reader.schema.kept.index(j)] for j in segments], survey
-        )
+        counts = dict(zip(by_segment, survey.value_counts, strict=True))
+        plan = replace(plan, segments=Segments.of(counts))
+        _warn_of_pooled_segments([reader.schema.labels[source] for source in sources], survey)
     if calendar.kind == "dates" and reader.output is None:
         for j, codec in enumerate(reader.encoder.codecs):
             if j not in by_segment and (found := ClockColumn.find(codec, values[:, j], clock)):
@@ -198,9 +189,9 @@ def learning_draws(kept: Table, times: Array) -> Array:
 
 def find_segment_columns(first: Table, segments: Any, calendar: Calendar) -> list[int]:
     """Return the positions of the columns that the parameter `segments` names."""
-    labels = (
-        [] if segments is None else segments if isinstance(segments, list | tuple) else [segments]
-    )
+    if segments is None:
+        return []
+    labels = segments if isinstance(segments, list | tuple) else [segments]
     require(all(map(is_label, labels)), "segments", type(segments), "a column's name, or a list")
     positions = list(dict.fromkeys(find_column(first, label, "segments") for label in labels))
     is_time = calendar.is_column and find_column(first, calendar.time, "time") in positions

@@ -78,7 +78,7 @@ class Plan:
 
     @cached_property
     def watched(self) -> dict[str, ColumnEncoder]:
-        """The encoders of the user's columns that are judged one by one, by the name of their sums."""
+        """The encoders of the columns that are judged one by one, by the name of their sums."""
         encoder = self.reader_as_summed.original
         if self.reader.output is not None or not isinstance(encoder, ColumnEncoder):
             return {}

@@ -65,7 +65,7 @@ class Review:
             plan = plan if first is None else header.extended(plan, first)
             self._intake = Intake(
                 plan=plan,
-                model=plan.model and plan.model.model,
+                model=plan.model.model if plan.model else None,
                 header=header,
                 first_key=held[-1].key + 1,
                 until=np.inf if moment is None else moment.time,
@@ -120,24 +120,21 @@ class Review:
         self.history = replace(history, records=records)
 
     def chosen(self) -> Verdict:
-        """Return the one verdict that stands for the batch: its latest news, or its latest period."""
+        """Return the verdict that stands for the batch: its latest news, or its latest period."""
         return max(self.verdicts(), key=lambda verdict: (*verdict.precedence, verdict.period.key))
 
     def findings(self, verdict: Verdict) -> Findings:
         """Return the evidence behind a verdict, with the batch's own rows of its period."""
-        period = next(
-            (each for each in self._batch.periods if each.key == verdict.period.key), None
-        )
-        rows = SentRows(
-            None, np.zeros(0, np.intp), self._batch.n_rows, period and period.model_rows
-        )
-        if period and period.sample and len(period.sample.rows) == period.n_rows:
-            rows = rows._replace(rows=period.sample.rows, positions=period.sample.positions)
-        elif period and isinstance(self._source, Table):
-            encoded, positions = self._intake.rows_of(self._source, period.key)
-            rows = rows._replace(rows=encoded, positions=positions)
-        elif period and period.sample:
-            rows = rows._replace(rows=period.sample.rows, positions=period.sample.positions)
+        periods = {each.key: each for each in self._batch.periods}
+        rows = SentRows(None, np.zeros(0, np.intp), self._batch.n_rows, None)
+        if period := periods.get(verdict.period.key):
+            sample, rows = period.sample, rows._replace(model_rows=period.model_rows)
+            is_all = sample is not None and len(sample.rows) == period.n_rows
+            if isinstance(self._source, Table) and not is_all:
+                encoded, positions = self._intake.rows_of(self._source, period.key)
+                rows = rows._replace(rows=encoded, positions=positions)
+            elif sample:
+                rows = rows._replace(rows=sample.rows, positions=sample.positions)
         return findings_of(verdict, rows, self._notices if verdict.n_left_out else [])
 
     def _scored(self, period: Period) -> Period:

@@ -2,7 +2,7 @@
 
 That release kept a sample of the rows of the latest periods, which gives their sums. Of all other
 periods it kept only summaries. Where one has a counterpart today, its residuals carry over, and
-so does its usual movement. The others are learned anew, and until then alarm only if they are gross.
+so does its usual movement. The others are learned anew, and until then only gross faults alarm.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -145,9 +145,8 @@ def _period(record: Old, plan: Plan, *, is_last: bool) -> Period:
 def _with_sums(period: Period, rows: Encoded, draws: Array, plan: Plan) -> Period:
     chunk, n_rows = Chunk.of_encoded(plan, replace(rows, names=plan.names | rows.names)), len(rows)
     [(columns, counts, _)] = chunk.sums(plan, Groups.of(np.zeros(n_rows), np.ones(n_rows, bool)))
-    checksums = chunk.checksums() + value_checksums(
-        np.array([period.whole.first_time - period.key]), -1
-    )
+    time_of_day = np.array([period.whole.first_time - period.key])
+    checksums = chunk.checksums() + value_checksums(time_of_day, -1)
     if n_rows < period.n_rows:  # A sample tells neither the extremes, nor how many rows a cell has.
         counts.pop(CELLS, None)
         for name, sums in columns.items():
@@ -170,7 +169,10 @@ def _with_old_residuals(
     values, variances = new.values.astype(float), new.errors.astype(float) ** 2
     gaps, cycles = new.gaps.astype(int), [each.cycle for each in predictors(summaries.calendar)]
     rows = np.delete(np.arange(len(cycles)), LINE)[: len(old["values"])]
-    here, there = np.ix_(rows, list(places.values())), (slice(None), list(places))
+    here, there = (
+        np.ix_(rows, np.array(list(places.values()), np.intp)),
+        (slice(None), list(places)),
+    )
     values[here], variances[here] = old["values"][there], old["variances"][there]
     gaps[here] = (old["gaps"][there].astype(int) - 1) * np.array(cycles)[rows, None]
     failure = summaries.catalogue.members(subjects.FAILURE)
@@ -194,7 +196,7 @@ def _incidents(
         of_column = [Subject("gaps", number), Subject("values", number)]
         for subject in of_column if number >= 0 else [_SUBJECTS[number]]:
             members, leading = catalogue.members(subject), places.get(old["leading"])
-            is_same = leading in members.tolist()
+            is_same, before = leading in members.tolist(), were_open.get(subject)
             lasting[subject] = Incident(
                 subject,
                 old["since"],
@@ -204,9 +206,7 @@ def _incidents(
                 leading=leading if leading is not None and is_same else int(members[0]),
                 deviation=old["deviation"] if is_same else np.inf,
                 peaks=np.full(len(members), np.nan),
-                origin_key=were_open[subject].origin_key
-                if subject in were_open
-                else old["since_key"],
+                origin_key=before.origin_key if before else old["since_key"],
                 state=state.value,
                 is_reported=old["is_reported"],
             )

@@ -13,10 +13,10 @@ _LEAST_ROWS = 8192
 
 
 class Condensed(NamedTuple):
-    """The column is ``values[index]``."""
+    """The column is ``values[places]``."""
 
     values: Array
-    index: Array | slice
+    places: Array | slice
 
 
 def condensed_column(table: Table, position: int) -> Condensed:

@@ -179,7 +179,7 @@ class ColumnEncoder:
         is_narrow = len(self.codecs) <= 24
         values = np.empty((len(self.codecs), n_rows), order="F" if is_narrow else "C")
         for out, column in zip(values, columns, strict=True):
-            out[:] = column.values[column.index]
+            out[:] = column.values[column.places]
         return values.T if is_narrow else transposed(values)
 
     def _entries_of(self, column: int, values: Array, where: str) -> list[Array]:

@@ -144,7 +144,7 @@ def test_the_other_columns_are_judged_as_usual_when_the_shape_changes(fitted, to
     result = fitted.test(batch.assign(AGE=batch.AGE + 30))
     changes = {each.column: each.change for each in result.incidents}
     assert changes.keys() == {"price", "tax", "items", "channel", "age", "EXTRA"}
-    assert "age" == fitted.explain(batch.assign(AGE=batch.AGE + 30)).features[1].feature
+    assert fitted.explain(batch.assign(AGE=batch.AGE + 30)).features[1].feature == "age"
 
 
 def test_a_table_that_shares_no_column_is_refused(fitted, today):

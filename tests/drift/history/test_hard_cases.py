@@ -1,4 +1,4 @@
-"""Cases in which a monitor is easily fooled: odd calendars, clocks among the columns, and sequels."""
+"""Cases in which a monitor is easily fooled: odd calendars, clocks as columns, and sequels."""
 
 import numpy as np
 import pandas as pd

@@ -72,7 +72,7 @@ class Precedents:
         return is_counted
 
     def periods_for(self, subject: Subject) -> list[Period]:
-        return [self.records[i].period for i in np.flatnonzero(self.count_for(subject))]
+        return [self.records[i].period for i in np.flatnonzero(self.count_for(subject)).tolist()]
 
     def norm(self, share_of: ShareOf, topic: str) -> Norm:
         """Return how a share usually is in each cell, with incidents on this topic left out."""
@@ -81,17 +81,17 @@ class Precedents:
             shares[[not record.is_whole for record in self.records]] = np.nan
             for subject, span in self._excluded:
                 if subject.topic == topic:
-                    parts = (
-                        slice(None)
-                        if subject.segment < 0
-                        else slice(subject.segment + 1, subject.segment + 2)
-                    )
-                    columns = (
-                        self.plan.sources == subject.column if subject.column >= 0 else slice(None)
-                    )
+                    parts, columns = self._cells_of(subject)
                     shares[span, parts, columns] = np.nan
             self._norms[share_of] = Norm(shares)
         return self._norms[share_of]
+
+    def _cells_of(self, subject: Subject) -> tuple[slice, Array | slice]:
+        """Return the parts and the columns that a subject covers."""
+        everything, part = slice(None), subject.segment + 1
+        parts = everything if subject.segment < 0 else slice(part, part + 1)
+        columns = everything if subject.column < 0 else self.plan.sources == subject.column
+        return parts, columns
 
     @cached_property
     def _counts(self) -> Counts:
@@ -107,11 +107,10 @@ class Precedents:
             start = int(self.keys.searchsorted(incident.first_key))
             last_key = incident.last_key if incident.repaired_key is None else incident.repaired_key
             stop = int(self.keys.searchsorted(last_key, "right"))
+            is_lasting = incident.state == State.OPEN or stop - start >= _LEAST_LASTING
             if incident.is_new_normal and incident.defect:
                 excluded.append((incident.subject, slice(0, start)))
-            elif not incident.is_new_normal and (
-                incident.state == State.OPEN or stop - start >= _LEAST_LASTING
-            ):
+            elif not incident.is_new_normal and is_lasting:
                 excluded.append((incident.subject, slice(start, stop)))
         return excluded
 
@@ -155,6 +154,12 @@ class Case:
                 subject = Subject(topic, int(self.plan.sources[column]), part - 1)
                 yield Finding(subject, words(part, column))
 
+    def changed_shares(
+        self, is_found: Array, share: Share, topic: str, name: str
+    ) -> Iterator[Finding]:
+        """Yield the findings of `cells`, with the share of this name beside its usual value."""
+        return self.cells(is_found, topic, lambda *cell: f"{name} {contrast(share, *cell)}")
+
     def _parts_to_blame(self, is_found: Array) -> list[int]:
         """Return the parts of the table that tell a fault as one cause.
 
@@ -174,9 +179,8 @@ class Case:
     @cached_property
     def is_number(self) -> Array:
         """Whether each column has numbers that are no dates."""
-        return np.array(
-            [isinstance(c, Numbers) and not c.is_datetime for c in self.plan.codecs], bool
-        )
+        codecs = self.plan.codecs
+        return np.array([isinstance(c, Numbers) and not c.is_datetime for c in codecs], bool)
 
     def codec(self, column: int) -> Codec:
         return self.plan.codecs[column]

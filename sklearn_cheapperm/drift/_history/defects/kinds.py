@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from ..judging.catalogue import Subject
+from ..judging.catalogue import REPEATS, Subject
 from ..judging.incidents import Defect
 from . import of_columns, of_rows
 from .case import Case, Finding
@@ -52,9 +52,7 @@ def find_defects(case: Case) -> dict[Subject, Defect]:
         for subject, words in kind.find(case):
             found.setdefault(subject, Defect(name, words, kind.worse_than, kind.may_settle))
     # A column that is stuck or gone makes rows alike.
-    is_of_columns = any(
-        subject.column >= 0 and not each.may_settle for subject, each in found.items()
-    )
-    return {
-        s: each for s, each in found.items() if not (is_of_columns and each.kind == "repeated rows")
-    }
+    has_broken_column = any(s.column >= 0 and not each.may_settle for s, each in found.items())
+    if has_broken_column and REPEATS in found and found[REPEATS].kind == "repeated rows":
+        del found[REPEATS]
+    return found

@@ -21,7 +21,7 @@ _LEAST_PERIODS = 3
 
 @dataclass(frozen=True, eq=False)
 class Norm:
-    """How some numbers were in the periods before: (period, ...). NaN is one that does not count."""
+    """Some numbers in the periods before: (period, ...). NaN is one that does not count."""
 
     earlier: Array
 
@@ -51,22 +51,16 @@ class Norm:
 
     def _has_jumped(self, shares: Array, sizes: Array, highs: Array, usual: Array) -> Array:
         reaches = _REACHES * (1 + _SHORT_HISTORY / np.maximum(self.n_periods, 1))
-        margins = reaches * (as_angles(highs) - as_angles(usual)) + _ERRORS / np.sqrt(
-            np.fmax(sizes, 1)
-        )
-        is_large = (
-            shares - highs >= np.maximum(_LEAST_SHARE, _LEAST_ROWS / np.fmax(sizes, 1)) - 1e-6
-        )
+        sizes = np.fmax(sizes, 1)
+        margins = reaches * (as_angles(highs) - as_angles(usual)) + _ERRORS / np.sqrt(sizes)
+        is_large = shares - highs >= np.maximum(_LEAST_SHARE, _LEAST_ROWS / sizes) - 1e-6
         return np.asarray(is_large & (as_angles(shares) > as_angles(highs) + margins))
 
     @cached_property
     def _ordered(self) -> Array:
-        return np.sort(
-            np.concatenate(
-                [self.earlier, np.full((1, *self.earlier.shape[1:]), np.nan, self.earlier.dtype)]
-            ),
-            axis=0,
-        )
+        """The numbers in rising order. One more NaN gives even an empty history a first entry."""
+        gap = np.full((1, *self.earlier.shape[1:]), np.nan, self.earlier.dtype)
+        return np.sort(np.concatenate([self.earlier, gap]), axis=0)
 
     @cached_property
     def _n_exceptions(self) -> Array:

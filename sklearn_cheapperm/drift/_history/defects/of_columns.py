@@ -1,6 +1,7 @@
 """Defects of single columns, in the whole table or in one segment."""
 
 from collections.abc import Callable, Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..judging.categories import CategoryGauge
 from ..judging.numbers import NumberGauge
 from ..sums.columns import ColumnSums
 from ..sums.counts import Counts
+from ..sums.tally import Keys
 from .case import Case, Finding, Share, contrast, percent
 from .norms import ratio
 
@@ -26,12 +28,14 @@ _VARIETY_FACTOR = 4
 _COMMON_VALUE = 0.1
 #: A value is a spike if it has so many times the rows of each value within so many usual steps.
 _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
+#: Another spelling counts from so many rows, and from this share of them.
+_LEAST_RESPELT, _RESPELT_SHARE = 3, 0.01
 #: Precision has changed if the share of whole numbers has moved so far, to all or none.
 _LEAST_PRECISION_CHANGE = 0.2
 #: A wild value lies this share of the range beyond it, and has less than this chance under the
 #: tails of all columns.
 _WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
-#: So many periods tell a tail well. Then only a value that doubles the range is wild in spite of it.
+#: So many periods tell a tail well. From then on, only a doubled range overrules it.
 _LEAST_FOR_TAIL = 50
 #: A level and a spread that both change by one of these factors, within a share, have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
@@ -56,9 +60,8 @@ def negative_share(counts: Counts) -> tuple[Array, Array]:
 
 def whole_share(counts: Counts) -> tuple[Array, Array]:
     """Zero is whole at any precision."""
-    return ratio(
-        counts.whole - counts.zero, counts.present - counts.zero
-    ), counts.present - counts.zero
+    sizes = counts.present - counts.zero
+    return ratio(counts.whole - counts.zero, sizes), sizes
 
 
 def is_bursty(case: Case) -> Array:
@@ -75,15 +78,17 @@ def outages(case: Case) -> Iterator[Finding]:
     for cycle in case.plan.calendar.cycles if is_out.any() else ():  # It may be out every Sunday.
         in_phase = share.norm.earlier[(ages % cycle == 0) & (ages != 0)]
         is_out &= (in_phase == 1).sum(axis=0) <= np.isfinite(in_phase).sum(axis=0) / 2
-    return case.cells(is_out, "gaps", lambda *cell: f"missing {contrast(share, *cell)}")
+    return case.changed_shares(is_out, share, "gaps", "missing")
 
 
 def gaps(case: Case) -> Iterator[Finding]:
+    """Find columns with clearly more missing values than nearly all periods had."""
     share = case.share(missing_share, "gaps")
-    return case.cells(share.has_risen, "gaps", lambda *cell: f"missing {contrast(share, *cell)}")
+    return case.changed_shares(share.has_risen, share, "gaps", "missing")
 
 
 def stuck_values(case: Case) -> Iterator[Finding]:
+    """Find columns that have a single value, where they always had several."""
     share, period = case.share(commonest_share), case.period
     is_stuck = (share.now == 1) & (share.sizes >= _LEAST_STUCK) & (share.norm.high < 1)
     is_stuck[0] &= share.norm.high[0] ** share.sizes[0] < _OUTAGE_CHANCE
@@ -99,9 +104,8 @@ def stuck_values(case: Case) -> Iterator[Finding]:
         assert period.segments is not None
         codec = case.codec(column)
         assert isinstance(codec, Numbers)
-        values[part, column] = value = (
-            float(period.segments.lowest[part - 1, column]) + codec.centre
-        )
+        value = float(period.segments.lowest[part - 1, column]) + codec.centre
+        values[part, column] = value
         buckets, counts = _buckets(sums, place)
         n_others = counts[np.abs(buckets - value).argmin()] - share.sizes[part, column]
         is_common = n_others > _COMMON_VALUE * (counts.sum() - share.sizes[part, column])
@@ -170,24 +174,21 @@ def _placeholders(
 
 
 def precisions(case: Case) -> Iterator[Finding]:
+    """Find columns that have lost their decimals, or gained some."""
     share = case.share(whole_share)
     has_changed = ((share.now == 1) & share.has_risen) | ((share.now < 0.05) & share.has_fallen)
     has_changed &= (np.abs(share.now - share.norm.usual) > _LEAST_PRECISION_CHANGE) & case.is_number
-    return case.cells(
-        has_changed, "values", lambda *cell: f"whole numbers {contrast(share, *cell)}"
-    )
+    return case.changed_shares(has_changed, share, "values", "whole numbers")
 
 
 def capitals(case: Case) -> Iterator[Finding]:
+    """Find categories that have mostly turned to capitals, or from them."""
     share = case.share(whole_share)
     is_label = np.array([isinstance(codec, Categories) for codec in case.plan.codecs], bool)
-    has_changed = (share.has_risen | share.has_fallen) & (
-        np.abs(share.now - share.norm.usual) > 0.5
-    )
+    has_changed = (share.has_risen | share.has_fallen) & is_label
+    has_changed &= np.abs(share.now - share.norm.usual) > 0.5
     has_changed[1:] = False
-    return case.cells(
-        has_changed & is_label, "values", lambda *cell: f"in capitals {contrast(share, *cell)}"
-    )
+    return case.changed_shares(has_changed, share, "values", "in capitals")
 
 
 def respellings(case: Case) -> Iterator[Finding]:
@@ -196,26 +197,21 @@ def respellings(case: Case) -> Iterator[Finding]:
     for gauge in case.comparison.gauges:
         if not isinstance(gauge, CategoryGauge) or gauge.block.columns.name not in period.columns:
             continue
-        columns, sums = gauge.block.columns, period.columns[gauge.block.columns.name]
+        columns, tally = gauge.block.columns, period.columns[gauge.block.columns.name].tally
         keys = period.derived(gauge.block.commonest)
-        keys = keys[(keys >= 0) & (gauge.is_sound.sum(axis=0) > 0)[:, None]]
-        coding, counts = sums.tally.coding, sums.tally.count_at(keys, gauge.shifts)
-        is_frequent = counts >= np.maximum(_LEAST_MISSING, 0.01 * sums.n_rows)
-        keys, counts = keys[is_frequent], counts[is_frequent]
-        for place in np.flatnonzero(gauge.are_new(keys, sums.tally.shifts)).tolist():
-            column = int(coding.columns_of(keys[place]))
-            name = period.names.get(int(coding.categories(keys[place])), "")
-            codec, subject = columns.codecs[column], columns.subject(column)
-            assert isinstance(codec, Categories)
-            others = sorted(_other_spellings(name, codec) - {name}) if subject.column >= 0 else []
-            their_keys = coding.of_categories(
-                np.array(list(map(checksum, others))), np.full(len(others), column)
-            )
-            if len(known := np.flatnonzero(~gauge.are_new(their_keys, gauge.shifts))):
-                share = percent(counts[place] / sums.tally.sizes[column])
-                yield Finding(
-                    subject, f"new value {name!r} {share}, another spelling of {others[known[0]]!r}"
-                )
+        has_past = gauge.is_sound.any(axis=0)
+        keys = keys[(keys >= 0) & has_past[:, None]]
+        least = max(_LEAST_RESPELT, _RESPELT_SHARE * period.n_rows)
+        keys = keys[tally.count_at(keys, gauge.shifts) >= least]
+        keys = keys[gauge.are_new(keys, tally.shifts)]
+        for key, count in zip(keys, tally.count_at(keys, gauge.shifts), strict=True):
+            column = int(tally.coding.columns_of(key))
+            name = period.names.get(int(tally.coding.categories(key)), "")
+            known = _known_spelling(name, column, gauge)
+            if known is not None and columns.subject(column).column >= 0:
+                share = percent(count / tally.sizes[column])
+                words = f"new value {name!r} {share}, another spelling of {known!r}"
+                yield Finding(columns.subject(column), words)
 
 
 def other_units(case: Case) -> Iterator[Finding]:
@@ -232,9 +228,8 @@ def other_units(case: Case) -> Iterator[Finding]:
                 sign = "\N{MULTIPLICATION SIGN}" if factors[0, row] > 0 else "\N{DIVISION SIGN}"
                 show = gauge.block.columns.codecs[gauge.block.positions[row]].show
                 levels = f"mean {show(now.level[row])}, usually {show(gauge.usual.level[row])}"
-                yield Finding(
-                    subjects[row], f"{sign} {_UNITS[misfits[row].argmin()]:,.0f}: {levels}"
-                )
+                unit = _UNITS[misfits[row].argmin()]
+                yield Finding(subjects[row], f"{sign} {unit:,.0f}: {levels}")
 
 
 def wild_values(case: Case) -> Iterator[Finding]:
@@ -258,16 +253,22 @@ def wild_values(case: Case) -> Iterator[Finding]:
 def _of_numbers(case: Case) -> Iterator[tuple[NumberGauge, list[Subject]]]:
     """Yield the gauges of the watched columns of numbers, with the subject of each column."""
     for gauge in case.comparison.gauges:
-        if isinstance(gauge, NumberGauge) and gauge.block.columns.name in case.period.columns:
-            if gauge.block.subjects[0].column >= 0:
-                yield gauge, gauge.block.subjects
+        if not isinstance(gauge, NumberGauge) or gauge.block.subjects[0].column < 0:
+            continue
+        if gauge.block.columns.name in case.period.columns:
+            yield gauge, gauge.block.subjects
 
 
-def _other_spellings(name: str, codec: Categories) -> set[str]:
-    """Return how else a text may be spelt: by the usual means, or as a category of `fit` is."""
-    plain = " ".join(name.split())
+def _known_spelling(name: str, column: int, gauge: CategoryGauge) -> str | None:
+    """Return how earlier periods spelt a new category, if they had it in another spelling."""
+    codec, plain = gauge.block.columns.codecs[column], " ".join(name.split())
+    assert isinstance(codec, Categories)
     spellings = {plain, plain.lower(), plain.upper(), plain.title(), plain.capitalize()}
-    return spellings | {each for each in codec.named if plain_name(each) == plain_name(name)}
+    spellings |= {each for each in codec.named if plain_name(each) == plain_name(name)}
+    others = sorted(spellings - {name})
+    checksums, columns = np.array(list(map(checksum, others))), np.full(len(others), column)
+    keys = Keys(len(gauge.shifts)).of_categories(checksums, columns)
+    return next(compress(others, ~gauge.are_new(keys, gauge.shifts)), None)
 
 
 def _buckets(sums: ColumnSums, column: int) -> tuple[Array, Array]:

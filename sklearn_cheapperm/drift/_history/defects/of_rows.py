@@ -1,6 +1,7 @@
 """Defects of the table as a whole: of its rows, of its header, and of what a model makes of it."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ from ...._typing import Array
 from ..._labels import label_text
 from ..._reading.unreadable import describe_unreadable
 from ..judging.catalogue import FAILURE, PAIRS, REPEATS, ROWS, Subject
+from ..judging.record import Record
 from ..judging.whole_table import PairSummaries
 from ..sums.counts import Counts
 from ..sums.period import Period
@@ -67,21 +69,12 @@ def other_names(case: Case) -> Iterator[Finding]:
     if not period.has_sums:
         return
     records = [each for each in case.precedents.records if each.key < period.key]
-    suspects = {
-        column for each in [period, *(r.period for r in records)] for column in each.shape.names
-    }
-    for column in sorted(
-        suspects.union(range(len(plan.labels) - len(plan.added), len(plan.labels)))
-    ):
-        subject, incidents = Subject("name", column), case.precedents.ledger.incidents
-        sound = (
-            each.period
-            for each in reversed(records)
-            if each.period.has_sums
-            if subject not in each.in_alarm
-            or incidents[each.in_alarm[subject].identity].is_new_normal
-        )
-        before, now = (plan.name_in(each, column) for each in (next(sound, None), period))
+    suspects = set(range(len(plan.labels) - len(plan.added), len(plan.labels)))
+    suspects = suspects.union(period.shape.names, *(each.period.shape.names for each in records))
+    for column in sorted(suspects):
+        subject = Subject("name", column)
+        sound = (each.period for each in reversed(records) if _is_sound(case, each, subject))
+        before, now = plan.name_in(next(sound, None), column), plan.name_in(period, column)
         if before != now:
             words = f"renamed to {now!r}" if before is not None else "a new column"
             yield Finding(subject, "the column is gone" if now is None else words)
@@ -90,7 +83,7 @@ def other_names(case: Case) -> Iterator[Finding]:
 def unreadable_cells(case: Case) -> Iterator[Finding]:
     for column, (count, example) in sorted(case.period.shape.unreadable.items()):
         subject = Subject("cells", column)
-        if _is_rare(case, subject, lambda each, j=column: j in each.shape.unreadable):
+        if _is_rare(case, subject, partial(_has_unreadable_cells, column)):
             yield Finding(subject, describe_unreadable(count, example))
 
 
@@ -104,31 +97,25 @@ def stray_rows(case: Case) -> Iterator[Finding]:
 
 def earlier_rows(case: Case) -> Iterator[Finding]:
     """Find the rows of an earlier period under this one's date."""
-    period, records = case.period, case.precedents.records
-    earlier = [each.period for each in records if each.key < period.key and each.period.has_sums]
-    if (
-        period.fingerprints is None
-        or len(period.fingerprints.counts) * len(case.plan.sources) < _LEAST_VALUES
-    ):
+    period, fingerprints = case.period, case.period.fingerprints
+    if fingerprints is None or len(fingerprints.counts) * len(case.plan.sources) < _LEAST_VALUES:
         return
-    if not (commonest_share(case.counts)[0][0] < 1).any() and case.plan.watched:
+    if case.plan.watched and not (commonest_share(case.counts)[0][0] < 1).any():
         return  # Constants are the same every day.
-    for other in reversed(earlier[-_N_SEARCHED:]):
-        is_copy = other.whole.checksum == period.whole.checksum
-        if (share := _overlap(period, other)) >= _LEAST_REPLAYED:
-            usual = case.precedents.periods_for(REPEATS)[-4 * _N_SEARCHED :]
-            pairs = [(a, b) for b, a in pairwise(usual) if a.key != period.key]
-            overlaps = Norm(np.array([_overlap(a, b) for a, b in pairs]))
-            copies = Norm(np.array([float(a.whole.checksum == b.whole.checksum) for a, b in pairs]))
-            # The copy of a table that changes a little each day overlaps, but is never the same.
-            if overlaps.high < 0.5 or (
-                is_copy and copies.high == 0 and period.fingerprints.repeated_share < 0.5
-            ):
-                yield Finding(
-                    REPEATS,
-                    f"{percent(share)} of the rows are those of {label_text(other.label)} again",
-                )
-                return
+    earlier = [each.period for each in case.precedents.records if each.key < period.key]
+    for other in reversed([each for each in earlier if each.has_sums][-_N_SEARCHED:]):
+        if not (share := _overlap(period, other)) >= _LEAST_REPLAYED:
+            continue
+        usual = case.precedents.periods_for(REPEATS)[-4 * _N_SEARCHED :]
+        pairs = [(later, before) for before, later in pairwise(usual) if later.key != period.key]
+        overlaps = Norm(np.array([_overlap(*pair) for pair in pairs]))
+        copies = Norm(np.array([_is_copy(*pair) for pair in pairs], float))
+        # The copy of a table that changes a little each day overlaps, but is never the same.
+        is_frozen = _is_copy(period, other) and copies.high == 0
+        if overlaps.high < 0.5 or (is_frozen and fingerprints.repeated_share < 0.5):
+            words = f"{percent(share)} of the rows are those of {label_text(other.label)} again"
+            yield Finding(REPEATS, words)
+            return
 
 
 def repeated_rows(case: Case) -> Iterator[Finding]:
@@ -144,9 +131,8 @@ def repeated_rows(case: Case) -> Iterator[Finding]:
 def broken_joins(case: Case) -> Iterator[Finding]:
     """Find a pair of columns that was always related, and no longer is."""
     members, sizes = case.summaries.catalogue.members(PAIRS), case.observed.sizes
-    is_surprising = sizes[members] > np.maximum(
-        _JOIN_SURPRISE * case.least_jump, case.observed.thresholds[members]
-    )
+    least_surprises = np.maximum(_JOIN_SURPRISE * case.least_jump, case.observed.thresholds)
+    is_surprising = (sizes > least_surprises)[members]
     if is_surprising.any():
         [block] = [each for each in case.summaries.blocks if isinstance(each, PairSummaries)]
         now, *earlier = block.measure([case.period, *case.precedents.periods_for(PAIRS)]).values
@@ -182,6 +168,21 @@ def _is_rare(case: Case, subject: Subject, has_it: Callable[[Period], bool]) -> 
     if case.precedents.ledger.latest_new_normal(subject):
         return False
     return not (Norm(np.array(earlier, float)).high > 0)
+
+
+def _is_sound(case: Case, record: Record, subject: Subject) -> bool:
+    """Return whether a period has rows, and nothing wrong with a subject that is wrong still."""
+    incident = record.in_alarm.get(subject)
+    is_normal = not incident or case.precedents.ledger.incidents[incident.identity].is_new_normal
+    return record.period.has_sums and is_normal
+
+
+def _has_unreadable_cells(column: int, period: Period) -> bool:
+    return column in period.shape.unreadable
+
+
+def _is_copy(period: Period, other: Period) -> bool:
+    return period.whole.checksum == other.whole.checksum
 
 
 def _overlap(period: Period, other: Period) -> float:

@@ -156,13 +156,11 @@ class Catalogue:
         if subject not in self._spoilt:
             topics, columns, segments, pairs = self._group_fields
             is_alike = (topics == subject.topic) & (columns == subject.column)
-            is_spoilt = is_alike & (
-                (segments == subject.segment) | (segments < 0) | (subject.segment < 0)
-            )
+            shares_rows = (segments == subject.segment) | (segments < 0) | (subject.segment < 0)
+            is_spoilt = is_alike & shares_rows
             if subject.topic == ROWS.topic and subject.segment >= 0:
-                is_spoilt |= (topics == "values") & (
-                    columns == self.segment_sources[subject.segment]
-                )
+                source = self.segment_sources[subject.segment]
+                is_spoilt |= (topics == "values") & (columns == source)
             if subject.topic in ("gaps", "values"):
                 is_spoilt |= (pairs == subject.column).any(axis=1)
             if subject.topic in _OF_INPUTS:
@@ -212,7 +210,7 @@ class Catalogue:
     def _pools(self) -> sparse.csr_array:
         """Whether each summary is in each pool: (pool, summary). Some are in none."""
         pooled = np.flatnonzero(self.of_kinds("is_pooled"))
-        names = [self.summaries[position]._replace(cell=-1) for position in pooled]
+        names = [self.summaries[position]._replace(cell=-1) for position in pooled.tolist()]
         numbers = _numbered(names)
         places = [numbers[name] for name in names], pooled
         return sparse.csr_array((np.ones(len(names)), places), (len(numbers) + 1, len(self)))

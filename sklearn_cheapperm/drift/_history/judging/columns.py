@@ -28,7 +28,7 @@ class ColumnSet:
 
     @property
     def is_plain(self) -> Array:
-        """Whether each is one of the user's columns as it stands, and no entry of a list or a text."""
+        """Whether each is one of the user's columns as it stands, and no entry of a list."""
         _, places, counts = np.unique(self.sources, return_inverse=True, return_counts=True)
         return np.asarray(counts[places] == 1)
 
@@ -79,7 +79,7 @@ class Gaps(FixedBlock):
 
 
 def variety(n_commonest: Array, sizes: Array) -> Measured:
-    """Return the share of all but the commonest value, on a scale where a stuck column is far off."""
+    """Return the share of all but the commonest value, on a scale that sets stuck columns apart."""
     sizes = np.where(sizes >= _LEAST_FOR_VARIETY, sizes, np.nan)
     shares = np.maximum(1 - n_commonest / sizes, 0.005)
     # A share that has dropped to nothing is measured with the noise of the share that it was.
@@ -87,6 +87,6 @@ def variety(n_commonest: Array, sizes: Array) -> Measured:
 
 
 def flattened(parts: Sequence[Measured]) -> Measured:
-    """Return parts of the shape (period, column, summary) as (period, summary), column by column."""
+    """Return parts of the shape (period, column, summary) as one of (period, summary)."""
     joined = Measured.join(parts)
     return Measured(*(array.reshape(len(array), -1) for array in joined))

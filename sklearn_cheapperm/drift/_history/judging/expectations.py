@@ -73,14 +73,10 @@ class Comparison:
         values = measured.values[0]
         own, slack = _for_whole_period(Measured(values, measured.variances[0]), coverage, catalogue)
         baselines = Measured(measured.values[1:], measured.variances[1:])
-        found = [
-            _predict(
-                place, predictor, baselines, is_used[needed][:, catalogue.groups], ages[needed]
-            )
-            for place, (predictor, is_used) in enumerate(
-                zip(predictors(calendar), chosen, strict=True)
-            )
-        ]
+        found = []
+        for place, predictor in enumerate(predictors(calendar)):
+            is_used = chosen[place][needed][:, catalogue.groups]
+            found.append(_predict(place, predictor, baselines, is_used, ages[needed]))
         expected, variances, gaps = map(np.array, zip(*found, strict=True))
         is_novelty = catalogue.of_kinds("is_novelty")
         expected[:, is_novelty] = np.nan
@@ -126,17 +122,16 @@ def _predict(
     """Return what one predictor expects of each summary, from the baselines that it may use."""
     rows = np.flatnonzero(is_used.any(axis=1))
     if len(rows) < predictor.least:
-        return _Prediction(*np.full((2, is_used.shape[1]), np.nan), np.zeros(is_used.shape[1]))
+        unknown = np.full(is_used.shape[1], np.nan)
+        return _Prediction(unknown, unknown, gaps=np.zeros(len(unknown)))
     is_used, ages = is_used[rows], ages[rows]
     values = np.where(is_used, baselines.values[rows], np.nan)
     counts, first = np.isfinite(values).sum(axis=0), is_used.argmax(axis=0)
     noise = np.where(np.isfinite(values), baselines.variances[rows], 0).sum(axis=0)
     expected = median(values)
     if place == LINE:
-        last, before = (
-            values[first, np.arange(len(first))],
-            len(rows) - 1 - is_used[::-1].argmax(axis=0),
-        )
+        last = values[first, np.arange(len(first))]
+        before = len(rows) - 1 - is_used[::-1].argmax(axis=0)
         step = 2 * (last - expected) / np.maximum(ages[before] - ages[first], 1)
         expected, noise = last + step * ages[first], 10 * noise
     expected[counts < predictor.least] = np.nan

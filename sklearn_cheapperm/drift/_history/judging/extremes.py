@@ -43,9 +43,8 @@ class Records(NamedTuple):
         bounds = falling[0]
         # A column whose latest periods each set a record may go on rising, with a longer step too.
         latest = np.argsort(np.isnan(earlier), axis=0, kind="stable")[:_LEAST_PERIODS]
-        is_rising = (np.take_along_axis(earlier, latest, axis=0) == falling[:_LEAST_PERIODS]).all(
-            axis=0
-        )
+        latest_values = np.take_along_axis(earlier, latest, axis=0)
+        is_rising = (latest_values == falling[:_LEAST_PERIODS]).all(axis=0)
         reach = bounds + is_rising * (gaps + 2) * (bounds - falling[1])
         is_known = (counts >= _LEAST_PERIODS) & np.isfinite(new)
         new = np.where(is_known, np.maximum(new, reach), np.nan)

@@ -69,11 +69,8 @@ class Signs:
             if subject in _CONSEQUENCES or self._is_share_of_segments(subject):
                 sizes[is_explained[catalogue.groups[members]]] = 0
                 is_left = (np.abs(sizes) > self.observed.thresholds[members]).any()
-                defect = (
-                    defect
-                    if is_left or subject.column >= 0 and defect and not defect.may_settle
-                    else None
-                )
+                is_of_its_own = subject.column >= 0 and defect and not defect.may_settle
+                defect = defect if is_left or is_of_its_own else None
             incident, is_alarm = self._incident(subject, sizes, defect, earlier.get(subject))
             if incident is None:
                 continue
@@ -109,11 +106,9 @@ class Signs:
             return (strengths[whole] >= of_segments[whole]) == (subject == whole)
 
         def turn(subject: Subject) -> int:
-            return (
-                2 + _CONSEQUENCES.index(subject)
-                if subject in _CONSEQUENCES
-                else subject.segment < 0
-            )
+            if subject in _CONSEQUENCES:
+                return 2 + _CONSEQUENCES.index(subject)
+            return int(subject.segment < 0)
 
         return sorted(filter(stands_alone, suspects), key=turn)
 
@@ -140,9 +135,8 @@ class Signs:
         is_new_defect = defect is not None and before is None
         if defect and before and not defect.may_settle:
             is_new_defect = before.defect in ("", *defect.lesser_kinds)
-        is_marginal = defect is None and bool(
-            (np.abs(peaks) <= np.minimum(MARGINAL_FACTOR * thresholds, LEAST_GROSS)).all()
-        )
+        margins = np.minimum(MARGINAL_FACTOR * thresholds, LEAST_GROSS)
+        is_marginal = defect is None and bool((np.abs(peaks) <= margins).all())
         kind, words = (defect.kind, defect.words) if defect else ("", "")
 
         if is_alarm.any() or is_new_defect:
@@ -164,15 +158,20 @@ class Signs:
             )
             return new, is_alarm
         if before and (defect or is_surprising.any() or self._lingers(before)):
-            n_periods, words = before.n_periods + 1, words if record.is_whole else before.words
-            before = replace(before, last_key=record.key, n_periods=n_periods, peaks=peaks)
-            return replace(
-                before, is_reported=True, words=words, is_marginal=is_marginal and not before.defect
-            ), is_alarm
+            lasting = replace(
+                before,
+                last_key=record.key,
+                n_periods=before.n_periods + 1,
+                peaks=peaks,
+                is_reported=True,
+                words=words if record.is_whole else before.words,
+                is_marginal=is_marginal and not before.defect,
+            )
+            return lasting, is_alarm
         return None, is_alarm
 
     def _lingers(self, incident: Incident) -> bool:
-        """An incident is not over until its leading summary is seen to be half way back, or small."""
+        """Return whether an incident's leading summary is not yet half way back, or small."""
         observed, leading, is_whole = self.observed, incident.leading, self.record.is_whole
         if leading is None:
             return not is_whole

@@ -10,7 +10,7 @@ from ...._typing import Array
 from .catalogue import Catalogue, Subject
 from .record import Incident, Record, State
 
-#: For so many periods after a change has become the new normal, its movement is still to be learned.
+#: For so many periods after a change has become the new normal, its movement is still unknown.
 _N_SETTLING = 8
 
 
@@ -60,9 +60,8 @@ class Ledger:
             if incident.is_new_normal:
                 is_current[:start, groups] = is_ordinary[start:second, groups] = False
                 is_new_normal[second:stop, groups] = True
-                is_since_change[:start, groups & ~is_settling[start : start + 1].any(axis=0)] = (
-                    False
-                )
+                begins_a_run = ~is_settling[start : start + 1].any(axis=0)
+                is_since_change[:start, groups & begins_a_run] = False
                 is_settling[start : stop + _N_SETTLING, groups] = True
                 continue
             is_ordinary[start:stop, groups] = False

@@ -55,10 +55,8 @@ class Stack:
         gaps = np.array([record.residuals.gaps for record in records])
         is_ordinary = masks.is_ordinary[:, catalogue.groups]
         for row in np.flatnonzero(masks.is_new_normal.any(axis=1)).tolist():
-            own, other = (
-                masks.is_new_normal[row, catalogue.groups],
-                records[row].new_normal_residuals,
-            )
+            own = masks.is_new_normal[row, catalogue.groups]
+            other = records[row].new_normal_residuals
             if other is None:
                 is_ordinary[row, own] = False
             else:
@@ -138,9 +136,8 @@ def usual_movement(stack: Stack, summaries: Summaries, n_trimmed: int = 0) -> Mo
     if erratic is not None:
         erratic.widen(movement, values, weights)
     _follow_new_normal(movement, stack, values, summaries.catalogue.of_kinds("is_novelty"))
-    np.maximum(
-        movement.variances, summaries.catalogue.pooled(movement.variances), out=movement.variances
-    )
+    pooled = summaries.catalogue.pooled(movement.variances)
+    np.maximum(movement.variances, pooled, out=movement.variances)
     if effects is not None:
         np.add(movement.means, effects, out=movement.means)
         np.add(movement.variances, (_EFFECT_ERROR * effects) ** 2, out=movement.variances)
@@ -172,12 +169,10 @@ def _monthly_effects(
             if len(members) < 3:
                 continue
             offsets = flat[members] - means - (0 if effects is None else effects[members])
-            offsets *= is_whole[members, None] & np.isfinite(stack.values[members]).reshape(
-                offsets.shape
-            )
-            columns = np.flatnonzero(
-                (np.abs(offsets) > least).sum(axis=0) >= max(2, len(members) // 2)
-            )
+            is_known = np.isfinite(stack.values[members]).reshape(offsets.shape)
+            offsets *= is_whole[members, None] & is_known
+            n_far = (np.abs(offsets) > least).sum(axis=0)
+            columns = np.flatnonzero(n_far >= max(2, len(members) // 2))
             if len(columns) == 0:
                 continue
             effects = np.zeros_like(flat) if effects is None else effects
@@ -224,7 +219,7 @@ def _erratic_phases(
         out[:] = np.where(counts >= _LEAST_IN_PHASE, trimmed, np.nan)
     usual = np.fmax(median(mean_squares), median(stack.variances[-len(members) - 1 : -1]))
     is_erratic = mean_squares > _APART_FACTOR * usual
-    # The plain predictors look across phases, and so at other ones whenever a period is passed over.
+    # The plain predictors look across phases, and at other ones when a period is passed over.
     is_erratic[:, : LINE + 1] &= is_novelty
     return _ErraticPhases(members, is_erratic, is_erratic[phases]) if is_erratic.any() else None
 
@@ -236,9 +231,8 @@ def _follow_new_normal(movement: Movement, stack: Stack, values: Array, is_novel
         return
     is_since = stack.is_since_change[:, changed]
     is_counted = is_since & (stack.is_ordinary | stack.is_settling)[:, changed]
-    is_counted[1:] &= (
-        is_since[:-1] | is_novelty[changed]
-    )  # The first residual is the change itself.
+    # The first residual is the change itself.
+    is_counted[1:] &= is_since[:-1] | is_novelty[changed]
     weights = is_counted[:, None] * np.isfinite(stack.values[..., changed]) * 1.0
     others = _Sums.terms(values[..., changed], weights).of_others()
     means, variances = (each[..., changed] for each in movement)

@@ -18,7 +18,7 @@ from .extremes import Records
 
 #: A column is cut where the period before reached these shares, finer in the tails.
 _QUANTILES = np.array([0.004, 0.02, 0.06, 0.15, 0.28, 0.42, 0.58, 0.72, 0.85, 0.94, 0.98, 0.996])
-#: Every other cut lies just above its value, so that a column of few values is cut on both sides of them.
+#: Every other cut lies just above its value, so that a frequent value is cut on both sides.
 IS_CUT_ABOVE = np.arange(len(_QUANTILES)) % 2 == 1
 _KINDS = {"below": len(_QUANTILES)}
 _KINDS |= dict.fromkeys(["whole", "negative", "zero", "variety"], 1)

@@ -13,7 +13,7 @@ from ..._results import DriftResult
 from ..sums.period import Period
 from .catalogue import Subject
 
-#: The places of the predictors that every calendar has. Novelties stand with the median's residuals.
+#: The places of the predictors that every calendar has. Novelties are kept under the median.
 LAST, MEDIAN, LINE = range(3)
 
 

@@ -69,7 +69,7 @@ def surprises(
 
 
 def _across_gaps(movement: Movement, gaps: Array) -> Array:
-    """Return the variance that gaps add: a summary that wanders goes further, and a trend goes on."""
+    """Return the variance that gaps add, as a summary wanders further and a trend goes on."""
     variances, gaps = np.nan_to_num(movement.variances, posinf=0), gaps.astype(np.float64)
     step = (variances[:, MEDIAN] - _MEDIAN_SHARE * variances[:, LAST]) / _MEDIAN_STEPS
     step = step.clip(0, variances[:, LAST])
@@ -132,7 +132,7 @@ class Yardstick:
 
 
 def on_one_scale(own: Surprises, threshold: float, level: float, catalogue: Catalogue) -> Surprises:
-    """Return a period's surprises with each evidence scaled to reach the threshold at this level."""
+    """Return a period's surprises with evidence scaled to reach the threshold at this level."""
     factors = np.where(catalogue.of_kinds("is_evidence"), threshold / -math.log(level), 1)
     return Surprises(own.sizes * factors, own.deviations, own.units / factors)
 

@@ -95,7 +95,7 @@ class JointDistances(Block, Gauge):
         return 2 * (np.sqrt(new) - np.sqrt(old)).ravel(), 1 / period.n_rows + 1 / n_before
 
     def levels(self, period: Period) -> tuple[Array, float]:
-        """Return the change in the level of each column of numbers, in spreads, and its variance."""
+        """Return the change in each column's level, in units of its spread, and its variance."""
         if self.columns is None or not self.baselines or not period.has_sums:
             return np.zeros(0), np.nan
         name = self.columns.name

@@ -133,9 +133,8 @@ def _column_evidence(verdict: Verdict) -> ColumnEvidence:
         pvalues = np.maximum(pvalues, verdict.result.pvalue)
     told = strongest.copy()
     for incident in verdict.telling.worst_first[::-1] if reader.output is None else ():
-        if (
-            summary := verdict.telling.summary(incident)
-        ) is not None and incident.subject.column >= 0:
+        summary = verdict.telling.summary(incident)
+        if summary is not None and incident.subject.column >= 0:
             told[catalogue.columns[told, 0] == catalogue.columns[summary, 0]] = summary
     return ColumnEvidence(
         effect_sizes=verdict.column_effect_sizes(topics[0])[: len(told)],
@@ -150,16 +149,16 @@ def _column_evidence(verdict: Verdict) -> ColumnEvidence:
 
 def _told_by_rows(verdict: Verdict, n_sampled: int) -> set[Any]:
     """Return the columns whose rows tell of the same thing as the evidence does, and more fully."""
-    telling, told = verdict.telling, {}
+    telling = verdict.telling
+    told: dict[Any, bool] = {}
     for incident in telling.worst_first:
         summary, subject = telling.summary(incident), incident.subject
         kind = None if summary is None else verdict.catalogue.summaries[summary].kind
         is_in_sample = kind != "missing" or n_sampled == verdict.period.n_rows
         has_entries = np.count_nonzero(verdict.plan.sources == subject.column) > 1
-        is_told = (kind in _TOLD_BY_ROWS and is_in_sample and incident.defect != "capitals") or (
-            has_entries and kind
-        )
-        told.setdefault(telling.label(incident), bool(is_told) and subject.segment < 0)
+        is_told = kind in _TOLD_BY_ROWS and is_in_sample and incident.defect != "capitals"
+        is_told |= bool(has_entries and kind)
+        told.setdefault(telling.label(incident), is_told and subject.segment < 0)
     return {label for label, is_told in told.items() if is_told}
 
 
@@ -235,15 +234,13 @@ def _model_findings(verdict: Verdict, rows: ModelRows | None) -> ModelFindings |
 
 def _curves(verdict: Verdict) -> dict[Any, dict[str, Any]]:
     """Return the summaries that show the incidents over time, as `DriftExplanation.courses`."""
-    plan, telling, curves = verdict.plan, verdict.telling, {}
+    plan, telling = verdict.plan, verdict.telling
+    curves: dict[Any, dict[str, Any]] = {}
     for incident in telling.worst_first:
-        subject, summary, label = (
-            incident.subject,
-            telling.summary(incident),
-            telling.label(incident),
-        )
+        subject, summary = incident.subject, telling.summary(incident)
+        label = telling.label(incident)
         is_plain = np.count_nonzero(plan.sources == subject.column) == 1
-        has_curve = summary is not None and (is_plain or subject in (ROWS, SCORE))
+        has_curve = is_plain or subject in (ROWS, SCORE)
         if summary is not None and has_curve and label not in curves and len(curves) < _MOST_CURVES:
             curves[label] = Reading(plan, verdict.judgement, summary).curve(_N_PLOTTED)
     return curves

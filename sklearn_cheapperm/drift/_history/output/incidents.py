@@ -74,11 +74,9 @@ class Telling:
             return "(preprocessor)"
         if subject == PAIRS and (summary := self.summary(incident)) is not None:
             return tuple(self.labels[j] for j in self.catalogue.summaries[summary].sources)
-        return (
-            self.labels[subject.column]
-            if subject.column >= 0
-            else _LABELS.get(subject, results.ROW_COUNT)
-        )
+        if subject.column >= 0:
+            return self.labels[subject.column]
+        return _LABELS.get(subject, results.ROW_COUNT)
 
     def surprise(self, incident: Incident) -> float:
         members = self.catalogue.members(incident.subject)

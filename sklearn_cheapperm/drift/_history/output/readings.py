@@ -105,10 +105,9 @@ class Reading:
             return Scale(kind, lambda values: values.clip(0, 1), "{:.2f}".format)
         if kind == "segment level":
             codec = self._plan.codecs[self.summary.columns[0]]
-            unit = codec.scale if isinstance(codec, Numbers) and codec.scale else 1.0
-            return Scale(
-                "mean less that of the other segments", lambda x: unit * x, "{:+.3g}".format
-            )
+            scale = codec.scale if isinstance(codec, Numbers) and codec.scale else 1.0
+            name = "mean less that of the other segments"
+            return Scale(name, lambda scores: scale * scores, "{:+.3g}".format)
         if kind == "variety":
             return Scale("share of the commonest value", _commonest_share)
         if isinstance(gauge, CategoryGauge) and kind != "new":
@@ -131,15 +130,13 @@ class Reading:
 
     def _scale_of_numbers(self, gauge: NumberGauge) -> Scale:
         kind, cell, columns = self.summary.kind, self.summary.cell, gauge.block.columns
-        show, unit = (
-            columns.codecs[self.summary.columns[0] - columns.offset].show,
-            gauge.units[self._row(gauge)],
-        )
+        show = columns.codecs[self.summary.columns[0] - columns.offset].show
+        unit = gauge.units[self._row(gauge)]
         if kind == "level":
             return Scale("trimmed mean", lambda levels: unit * levels, show)
         if kind == "spread":
-            spread = lambda logs: unit * np.maximum(np.exp(logs.clip(max=300)) - LEAST_SPREAD, 0)  # noqa: E731
-            return Scale("trimmed standard deviation", spread, "{:.3g}".format)
+            name = "trimmed standard deviation"
+            return Scale(name, lambda logs: unit * _spreads(logs), "{:.3g}".format)
         if self._is_extreme:
             return Scale(f"{kind} value", show=show)
         cut = Keys(len(columns.codecs)).numbers(gauge.cuts[self._row(gauge)] - IS_CUT_ABOVE)[cell]
@@ -165,9 +162,12 @@ class Reading:
         return np.where(np.isfinite(values), values, np.nan)
 
     def _row(self, gauge: NumberGauge) -> int:
-        return int(
-            gauge.block.positions.searchsorted(self.summary.columns[0] - gauge.block.columns.offset)
-        )
+        column = self.summary.columns[0] - gauge.block.columns.offset
+        return int(gauge.block.positions.searchsorted(column))
+
+
+def _spreads(logs: Array) -> Array:
+    return np.asarray(np.maximum(np.exp(logs.clip(max=300)) - LEAST_SPREAD, 0))
 
 
 def _commonest_share(logs: Array) -> Array:

@@ -81,21 +81,16 @@ class Verdict:
 
     def effect_size(self, summary: int) -> float:
         """Return the size of the change in what a summary is about."""
-        subject, (column, _) = (
-            self.catalogue.summaries[summary].subject,
-            self.catalogue.columns[summary],
-        )
+        subject = self.catalogue.summaries[summary].subject
         if subject.topic in ("gaps", "values", "untested", "prediction") and subject.segment < 0:
+            column, _ = self.catalogue.columns[summary]
             return float(self.column_effect_sizes(subject.topic)[column])
         deviation = float(self.judgement.observed.deviations[summary])
-        return (
-            max(deviation, 0.0)
-            if self.catalogue.of_kinds("is_one_sided")[summary]
-            else abs(deviation)
-        )
+        is_one_sided = self.catalogue.of_kinds("is_one_sided")[summary]
+        return max(deviation, 0.0) if is_one_sided else abs(deviation)
 
     def column_effect_sizes(self, topic: str) -> Array:
-        """Return each column's largest change: Cohen's d for its level, or Cohen's h for a share."""
+        """Return each column's largest change: Cohen's d for a level, or his h for a share."""
         topics = _VIEWS["columns"] if topic in _VIEWS["columns"] else [topic]
         catalogue, deviations = self.catalogue, self.judgement.observed.deviations
         members = np.flatnonzero(
@@ -127,11 +122,8 @@ class Verdict:
         if self.is_sent:
             # More rows, or their labels, repeat no alarm. The same rows get the same answer.
             adds_to_former = set(former.period.deliveries) <= set(self.period.deliveries)
-            return (
-                untold
-                if adds_to_former and not former.period.is_same_as(self.period)
-                else judgement.news
-            )
+            has_more = adds_to_former and not former.period.is_same_as(self.period)
+            return untold if has_more else judgement.news
         # A backfill moves all later thresholds a little, which alone is no news.
         gross = judgement.standing.yardstick.gross
         is_plain = not former.is_whole or judgement.observed.sizes.max() > gross
@@ -157,10 +149,8 @@ class Verdict:
         effect_sizes = np.array(list(map(self.effect_size, strongest.values())))
         ranked = aggregated_result(ranking, list(strongest), scores, effect_sizes, setup)
 
-        telling = [each.leading for each in incidents if each.leading is not None] or [
-            int(sizes.argmax())
-        ]
-        effect_size = max(map(self.effect_size, telling))
+        leading = [each.leading for each in incidents if each.leading is not None]
+        effect_size = max(map(self.effect_size, leading or [int(sizes.argmax())]))
         margin = float(ndtri(1 - alpha / 2)) * math.sqrt(self._sampling_variance)
         is_new = bool(judgement.news) and not judgement.is_tolerated
         start = (max if is_new else min)(incidents, key=lambda each: each.first_key, default=None)

@@ -19,7 +19,7 @@ _N_BEFORE = 3
 
 
 def witness(verdict: Verdict, rows: Encoded) -> Array:
-    """Return each row's score in the summaries that lead the incidents, or in the most surprising."""
+    """Return each row's score in the incidents' leading summaries, or in the most surprising."""
     judgement, summaries = verdict.judgement, Summaries.of(verdict.plan)
     leading = [e.leading for e in judgement.record.in_alarm.values() if e.leading is not None]
     scores = np.zeros(len(rows))
@@ -36,17 +36,19 @@ def witness(verdict: Verdict, rows: Encoded) -> Array:
         elif isinstance(gauge, Gaps) and summary.subject.column >= 0:
             scores += direction * np.isnan(rows.values[:, column])
         elif isinstance(gauge, NumberGauge | CategoryGauge) and summary.subject.column >= 0:
-            if baselines := judgement.comparison.past.baseline_periods([summary.subject]):
-                sums = [period.columns[TESTED] for period in baselines if period.has_sums]
-                scores += _of_column(verdict, gauge, sums[:_N_BEFORE], column, rows)
+            baselines = judgement.comparison.past.baseline_periods([summary.subject])
+            sums = [period.columns[TESTED] for period in baselines if period.has_sums]
+            scores += _of_column(verdict, gauge, sums[:_N_BEFORE], column, rows)
     return scores + _in_segments(verdict, rows) * (np.ptp(scores) + 1)
 
 
 def _in_segments(verdict: Verdict, rows: Encoded) -> Array:
     """Return whether each row lies in a segment that has an incident."""
     is_in, segments = np.zeros(len(rows), bool), verdict.plan.segments
+    if segments is None:
+        return is_in
     troubled = [subject.segment for subject in verdict.judgement.record.in_alarm]
-    for span in segments.spans if segments else ():
+    for span in segments.spans:
         own = span.start + segments.of_values(span, rows.values[:, segments.columns[span.start]])
         is_in |= np.isin(own, troubled)
     return is_in
@@ -71,9 +73,8 @@ def _of_column(
             return sums.tally.count_at(coding.of_categories(values, columns), gauge.shifts)[None]
         row = gauge.block.positions.searchsorted(column)
         ends = coding.of_numbers(np.array([gauge.lowest[row], gauge.highest[row]]), columns[:1])
-        edges = np.sort(
-            [*coding.first_of(column + np.arange(2)), *gauge.cuts[row], *(ends + [0, 1])]
-        )
+        limits = coding.first_of(column + np.arange(2))
+        edges = np.sort([*limits, *gauge.cuts[row], ends[0], ends[1] + 1])
         ranges = edges.searchsorted(coding.of_numbers(values, columns), "right") - 1
         hashed = sums.hashed_counts[row]
         return np.array(
@@ -81,9 +82,8 @@ def _of_column(
         )
 
     if len(values) and before:
-        expected = (
-            np.sum(list(map(counts, before)), axis=0) * now.n_rows / sum(s.n_rows for s in before)
-        )
+        scale = now.n_rows / sum(sums.n_rows for sums in before)
+        expected = scale * np.sum(list(map(counts, before)), axis=0)
         scores[present] = np.log((counts(now) + 1) / (expected + 1)).sum(axis=0)
     return scores
 

@@ -25,8 +25,8 @@ class CodedColumn(NamedTuple):
 
     @classmethod
     def of(cls, column: Condensed) -> Self:
-        if not isinstance(column.index, slice):
-            return cls(column.values, column.index)
+        if not isinstance(column.places, slice):
+            return cls(column.values, column.places)
         codes, firsts = number_items(column.values)
         return cls(column.values[firsts], codes)
 

@@ -140,4 +140,4 @@ def narrow(counts: Array) -> Array:
 
 def total(parts: Sequence[Array]) -> Array:
     """Return the sum of arrays of counts, of which each may have a narrow type."""
-    return narrow(np.sum(parts, axis=0, dtype=np.int64))
+    return narrow(np.array(parts, np.int64).sum(axis=0))

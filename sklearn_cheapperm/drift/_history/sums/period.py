@@ -219,7 +219,7 @@ class Period:
 
     def named(self, names: Names) -> Self:
         """Return it with those of these names that its commonest categories have."""
-        found = {}
+        found: Names = {}
         for sums in self.columns.values() if names else ():
             tally, columns = sums.tally, sums.tally.columns
             is_common = (tally.ranks() < _N_NAMED) & ~np.isin(columns, sums.numbers)

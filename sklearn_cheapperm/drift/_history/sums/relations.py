@@ -150,7 +150,7 @@ class Orthants:
             present = codec.comparable(column[~np.isnan(column)])
             distinct, counts = np.unique(present, return_counts=True)
             if len(distinct) > 1 and isinstance(codec, Numbers):
-                below = min(counts.cumsum().searchsorted(len(present) / 2), len(distinct) - 2)
+                below = min(int(counts.cumsum().searchsorted(len(present) / 2)), len(distinct) - 2)
                 found.append((j, distinct[below] / 2 + distinct[below + 1] / 2, True))
             elif len(distinct) > 1:
                 found.append((j, distinct[counts.argmax()], False))

@@ -117,7 +117,7 @@ class SegmentSums:
 
 
 def _sums_of_column(codec: Any, values: Array, codes: Array, cells: Array, n_cells: int) -> Array:
-    """Return the fields of `SegmentSums` in each cell. Rows of the cell after the last are dropped."""
+    """Return the fields of `SegmentSums` in each cell. Rows in one further cell are dropped."""
     sums = np.zeros((7, n_cells + 1))
     sums[0] = np.bincount(cells, ~np.isnan(values)[codes], n_cells + 1)
     sums[5], sums[6] = np.inf, -np.inf

@@ -130,7 +130,7 @@ class Tally:
         return np.asarray(self.n_before[self.keys.searchsorted(keys)])
 
     def count_at(self, keys: Array, shifts: Array) -> Array:
-        """Return how many values share a bucket with each key, if it ignores at least these bits."""
+        """Return how many values share a bucket with each key, ignoring at least these bits."""
         shifts = np.maximum(shifts, self.shifts)[self.coding.columns_of(keys)]
         starts = rounded_down(keys, shifts)
         return np.asarray(self.count_below(starts + (1 << shifts)) - self.count_below(starts))

@@ -49,7 +49,7 @@ def _days_into(days: Array, unit: str) -> Array:
 
 def _iso_week(clock: Clock) -> Array:
     thursdays = clock.days + 3 - (clock.days.astype(np.int64) + 3) % 7
-    return _days_into(thursdays, "Y") // 7 + 1
+    return np.asarray(_days_into(thursdays, "Y") // 7 + 1)
 
 
 #: The fields of the calendar that a column may repeat.
@@ -105,18 +105,18 @@ class ClockColumn:
     def applied(self, column: Condensed, clock: Clock) -> Condensed:
         """Return the column without what follows the clock."""
         if not self.is_subtracted:
-            return Condensed(np.where(np.isnan(column.values), np.nan, 0.0), column.index)
+            return Condensed(np.where(np.isnan(column.values), np.nan, 0.0), column.places)
         own = clock.times if self.field == "time" else FIELDS[self.field](clock)
-        return Condensed(column.values[column.index] - own, slice(None))
+        return Condensed(column.values[column.places] - own, slice(None))
 
     @property
     def words(self) -> str:
         """What goes before the words on a change."""
         if not self.is_subtracted:
             return ""
-        return (
-            "less the row's time: " if self.field == "time" else f"less the time's {self.field}: "
-        )
+        if self.field == "time":
+            return "less the row's time: "
+        return f"less the time's {self.field}: "
 
 
 def moving_with_time(codecs: Sequence[Codec], values: Array, times: Array) -> list[int]:
