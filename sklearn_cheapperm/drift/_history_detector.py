@@ -60,19 +60,18 @@ _N_RUNS, _LEAST_RUN = 30, 20
 
 @estimator
 class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
-    """Ask whether a period is unusual among periods, in data that always moves.
+    """Ask whether a period's data is broken, or unusual among periods, in data that always moves.
 
     Live data differs from any fixed reference, so a test against one always alarms. This detector
-    learns how far each summary of each column usually moves from period to period: its share of
-    missing values, of each category, of values below each quantile, and so on. A period alarms if
-    some summary has moved further, for its kind, than in nearly all periods before.
+    learns what is usual from the sums of past periods, and tells two things apart.
 
-    A change that lasts raises one *new* alarm. It stays visible until it ends or becomes the new
-    normal, and meanwhile hides no other fault.
+    A *defect* is something that pipelines do and the world does not, such as a lost column, an
+    outage or a stuck value. It is found by rules, and sets the result's `should_page` once.
 
-    The p-value is the period's rank among the past ones. So it is approximate, and about `alpha`
-    of ordinary periods alarm. With too few periods for that, 19 at the default, a rule of thumb
-    catches gross faults.
+    *Movement* is a summary of a column, such as its level or the share of a category, that has
+    moved further than in nearly all periods before. The p-value is the period's rank among the past
+    ones. So it is approximate, and about `alpha` of ordinary periods are "unusual". With too few
+    periods for that, 19 at the default, a rule of thumb catches gross changes.
 
     Parameters
     ----------
@@ -134,12 +133,12 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     >>> date = pd.date_range("2031-01-01", periods=61).repeat(400)
     >>> sales = pd.DataFrame({"date": date, "price": rng.normal(50 + date.day_of_week, 5)})
     >>> history, today = sales[:-400], sales[-400:]
-    >>> detector = HistoryDriftDetector("date", "day", random_state=0).fit(history)
-    >>> detector.test(today).is_drift
-    False
-    >>> broken = today.assign(price=today.price.mask(today.index % 25 == 0))
-    >>> print(detector.explain(broken).features[0].change)
-    missing 4%, usually 0%; ... times the usual movement
+    >>> detector = HistoryDriftDetector("date", "day").fit(history)
+    >>> detector.test(today).status
+    'ok'
+    >>> result = detector.update(today.assign(price=today.price.mask(today.index % 25 == 0)))
+    >>> print(result.incidents[0])
+    price is broken since 2031-03-02: missing 4%, usually 0%
     """
 
     time: Any = None

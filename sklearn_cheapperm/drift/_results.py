@@ -55,7 +55,7 @@ class DriftResult(AggregatedResult):
         From :class:`HistoryDriftDetector`, the period in which the change began. From
         :class:`OnlineDriftDetector`, the number of the first batch that this verdict covers.
     is_new : bool
-        Whether this is an alarm that has not been raised before: the one to wake someone for.
+        Whether this is an alarm that has not been raised before.
         While a change lasts, `is_drift` stays True and this is False.
     surprise : float or None
         From :class:`HistoryDriftDetector`, how many times its usual movement the most surprising

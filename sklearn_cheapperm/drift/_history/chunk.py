@@ -90,7 +90,7 @@ class Chunk:
             sum(r.checksums() if isinstance(r, CodedRows) else row_checksums(r) for r in given)
         )
 
-    def shape(self, members: Array, checksums: Array) -> Shape:
+    def shape(self, plan: Plan, members: Array, checksums: Array) -> Shape:
         """Return what was amiss in the cells of some rows, whose `checksums` these are."""
         unreadable = {}
         for column, cells in self.unreadable.items():
@@ -98,7 +98,7 @@ class Chunk:
                 own = Unreadable(cells.rows[is_own], cells.cells[is_own])
                 unreadable[column] = len(own.rows), own.example
         rows, n_blank = self.rows.get(UNTESTED, self.rows[TESTED]), 0
-        if isinstance(rows, CodedRows) and len(rows.columns) > 1:
+        if isinstance(rows, CodedRows) and len(plan.reader.schema.labels) > 1:
             columns = np.arange(len(rows.columns))
             of_blank_row = value_checksums(np.full(len(columns), np.nan), columns).sum()
             n_blank = int((checksums == of_blank_row).sum())

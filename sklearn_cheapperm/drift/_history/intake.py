@@ -131,7 +131,8 @@ class Intake:
                 *sums,
                 fingerprints=Fingerprints.of_rows(own.view(np.int64)),
                 shape=replace(
-                    chunk.shape(members, of_values[members]), names=header.names(self.plan)
+                    chunk.shape(self.plan, members, of_values[members]),
+                    names=header.names(self.plan),
                 ),
                 sample=RowSample(chunk.encoded(some[kept]), draws[kept], start + some[kept]),
             )

@@ -169,10 +169,8 @@ def _with_old_residuals(
     values, variances = new.values.astype(float), new.errors.astype(float) ** 2
     gaps, cycles = new.gaps.astype(int), [each.cycle for each in predictors(summaries.calendar)]
     rows = np.delete(np.arange(len(cycles)), LINE)[: len(old["values"])]
-    here, there = (
-        np.ix_(rows, np.array(list(places.values()), np.intp)),
-        (slice(None), list(places)),
-    )
+    here = np.ix_(rows, np.array(list(places.values()), np.intp))
+    there = np.s_[:, list(places)]
     values[here], variances[here] = old["values"][there], old["variances"][there]
     gaps[here] = (old["gaps"][there].astype(int) - 1) * np.array(cycles)[rows, None]
     failure = summaries.catalogue.members(subjects.FAILURE)

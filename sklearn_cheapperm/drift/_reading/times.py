@@ -98,13 +98,8 @@ def begins_with_date(cells: Iterable[Any], spellings: Sequence[str]) -> bool:
     return spelt is not None or parse_iso(first) is not None
 
 
-def read_times(
-    column: Table, where: str, spellings: Sequence[str] = (), *, are_labels: bool = False
-) -> Times:
-    """Return the times in a column. Text may be ISO dates, labels, or dates in these spellings.
-
-    If earlier times `are_labels`, these are not suspected of being dates.
-    """
+def read_times(column: Table, where: str, spellings: Sequence[str] = ()) -> Times:
+    """Return the times in a column. Text may be ISO dates, labels, or dates in these spellings."""
     cells = column.column(0)
     distinct, inverse = distinct_values(cells)
     is_present = ~is_missing(distinct)
@@ -123,7 +118,7 @@ def read_times(
         return Times("numbers", by_row(as_floats(distinct, where)), column, where)
     if kind != "datetime":
         _refuse_strays(distinct, inverse, rows, where)
-        return Times("labels", by_row(_order_of_labels(distinct, where, are_labels)), column, where)
+        return Times("labels", by_row(_order_of_labels(distinct, where)), column, where)
 
     seconds = by_row(as_seconds(distinct, where, takes_text=True))
     zone, offsets = _zone_of(column, seconds, where)
@@ -193,7 +188,7 @@ def _is_date(cell: Any) -> bool:
     return parse_iso(cell) is not None if isinstance(cell, str) else kind_of(cell) == "dates"
 
 
-def _order_of_labels(labels: Array, where: str, are_known: bool) -> Array:
+def _order_of_labels(labels: Array, where: str) -> Array:
     """Return numbers that order labels such as '2031-W07' or 'run 12'.
 
     All must be alike but for their numbers, of which the largest unit must come first.
@@ -201,7 +196,7 @@ def _order_of_labels(labels: Array, where: str, are_known: bool) -> Array:
     texts = [str(label) for label in labels.tolist()]
     if not texts:
         return np.zeros(0)
-    is_in_doubt = not are_known and may_be_dates(texts)
+    is_in_doubt = may_be_dates(texts)
     doubt = (
         f"The order in time of the labels in {where} is not plain: {texts[0]!r} may be a date, "
         "but is not spelt like 2031-12-24. Parse them as dates in the format that they have, "

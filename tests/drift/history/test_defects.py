@@ -131,6 +131,15 @@ def test_yesterdays_file_under_todays_date():
     assert result.incidents[0].change == "100% of the rows are those of 2031-02-14 again"
 
 
+def test_an_open_outage_hides_no_repeated_rows():
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, range(25)))
+    first, second = (orders(rng, [number]).assign(age=np.nan) for number in (25, 26))
+    detector.update(first)
+    result = detector.update(pd.concat([second[:-60], second[:60]]))
+    assert [each.column for each in result.incidents if each.is_new] == ["(rows)"]
+
+
 def test_the_copy_of_a_table_may_overlap_but_not_freeze():
     prices = np.random.default_rng(0).lognormal(size=2000)
     copies = [pd.DataFrame({"date": day(i), "price": prices[: 1500 + 9 * i]}) for i in range(31)]

@@ -51,8 +51,7 @@ def find_defects(case: Case) -> dict[Subject, Defect]:
     for name, kind in KINDS.items():
         for subject, words in kind.find(case):
             found.setdefault(subject, Defect(name, words, kind.worse_than, kind.may_settle))
-    # A column that is stuck or gone makes rows alike.
-    has_broken_column = any(s.column >= 0 and not each.may_settle for s, each in found.items())
-    if has_broken_column and REPEATS in found and found[REPEATS].kind == "repeated rows":
+    are_repeated = REPEATS in found and found[REPEATS].kind == "repeated rows"
+    if are_repeated and of_rows.repeats_follow_from(case, [s for s in found if s.column >= 0]):
         del found[REPEATS]
     return found

@@ -37,9 +37,10 @@ _LEAST_PRECISION_CHANGE = 0.2
 _WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
 #: So many periods tell a tail well. From then on, only a doubled range overrules it.
 _LEAST_FOR_TAIL = 50
-#: A level and a spread that both change by one of these factors, within a share, have another unit.
+#: A level and a spread that both change by one of these factors have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
-_UNIT_TOLERANCE = 0.15
+#: They may miss it by this share of its logarithm, as the world makes a large factor less often.
+_UNIT_TOLERANCE = 0.06
 
 
 def missing_share(counts: Counts) -> tuple[Array, Array]:
@@ -121,17 +122,19 @@ def stuck_values(case: Case) -> Iterator[Finding]:
 
 def negative_placeholders(case: Case) -> Iterator[Finding]:
     """Find one negative number that many rows have all at once, as -1 stands for "unknown"."""
-    zeros = case.share(zero_share)
+    zeros, negatives = case.share(zero_share), case.share(negative_share)
+    # A column that glides below zero passes through it, and did not use to touch it.
+    may_glide = (zeros.now[0] > 0) & ~(zeros.norm.low[0] > 0)
+    is_sudden = (negatives.norm.high[0] == 0) & ~may_glide
 
     def find(sums: ColumnSums, place: int, column: int) -> float | None:
         values, _ = _buckets(sums, place)
         lowest = float(sums.lowest[sums.numbers.searchsorted(place)])
-        # A column that glides below zero passes through it, and did not use to touch it.
-        may_glide = zeros.now[0, column] > 0 and not zeros.norm.low[0, column] > 0
         is_alone = np.count_nonzero(values < 0) == 1
-        return lowest if is_alone and (not may_glide or _is_spike(sums, place, lowest)) else None
+        stands_out = is_sudden[column] or _is_spike(sums, place, lowest)
+        return lowest if is_alone and stands_out else None
 
-    return _placeholders(case, case.share(negative_share), find)
+    return _placeholders(case, negatives, find)
 
 
 def zero_placeholders(case: Case) -> Iterator[Finding]:
@@ -199,7 +202,7 @@ def respellings(case: Case) -> Iterator[Finding]:
             continue
         columns, tally = gauge.block.columns, period.columns[gauge.block.columns.name].tally
         keys = period.derived(gauge.block.commonest)
-        has_past = gauge.is_sound.any(axis=0)
+        has_past = np.asarray(gauge.is_sound.any(axis=0))
         keys = keys[(keys >= 0) & has_past[:, None]]
         least = max(_LEAST_RESPELT, _RESPELT_SHARE * period.n_rows)
         keys = keys[tally.count_at(keys, gauge.shifts) >= least]
@@ -220,7 +223,7 @@ def other_units(case: Case) -> Iterator[Finding]:
         now = case.period.columns[gauge.block.columns.name].moments
         with np.errstate(all="ignore"):
             factors = np.log(np.array(now) / np.array(gauge.usual))
-        misfits = np.abs(np.abs(factors)[..., None] - np.log(_UNITS)).max(axis=0)
+        misfits = np.abs(np.abs(factors)[..., None] / np.log(_UNITS) - 1).max(axis=0)
         fits = (misfits.min(axis=1) < _UNIT_TOLERANCE) & (factors[0] * factors[1] > 0)
         for row in np.flatnonzero(fits).tolist():
             members = case.summaries.catalogue.members(subjects[row])

@@ -1,6 +1,6 @@
 """Defects of the table as a whole: of its rows, of its header, and of what a model makes of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -126,6 +126,17 @@ def repeated_rows(case: Case) -> Iterator[Finding]:
     if norm.has_risen(np.array(now.repeated_share), np.array(len(now.counts))):
         shares = percent(now.repeated_share), percent(float(norm.usual))
         yield Finding(REPEATS, "{} of the rows repeat another, usually {}".format(*shares))
+
+
+def repeats_follow_from(case: Case, broken: Sequence[Subject]) -> bool:
+    """Return whether rows repeat only since some columns broke, as a stuck one makes them alike."""
+    before = next((each for each in case.comparison.past.records if each.period.has_sums), None)
+    if not broken or before is None or REPEATS in before.in_alarm:
+        return False
+    if any(subject not in before.in_alarm for subject in broken):
+        return True
+    now, then = (each.fingerprints for each in (case.period, before.period))
+    return bool(now and then and now.repeated_share < 2 * then.repeated_share + 0.05)
 
 
 def broken_joins(case: Case) -> Iterator[Finding]:

@@ -75,7 +75,8 @@ class Signs:
             if incident is None:
                 continue
             is_due = patience is not None and incident.n_periods >= patience
-            if is_due and self.record.is_whole and (defect is None or defect.may_settle):
+            may_settle = defect is None or (defect.may_settle and incident.may_settle)
+            if is_due and may_settle and self.record.is_whole:
                 incident = replace(incident, state=State.SETTLED.value)
             lasting.append(incident)
             alarms.append(members[is_alarm])
@@ -153,6 +154,7 @@ class Signs:
                 peaks=peaks,
                 origin_key=before.origin_key if before else record.key,
                 defect=kind,
+                may_settle=defect is None or defect.may_settle,
                 words=words,
                 is_marginal=is_marginal,
             )

@@ -72,6 +72,7 @@ class Incident:
     state: str = State.OPEN.value
     is_reported: bool = True  # False if it began within the rows of `fit`, or is tolerated
     defect: str = ""  # its kind, or none for mere movement
+    may_settle: bool = True  # whether its kind of defect may become normal by patience
     words: str = ""  # of a defect that has its own
     is_marginal: bool = False  # whether it was never far from what chance gives
     repaired_key: float | None = None  # of the period that undid it, after it had settled

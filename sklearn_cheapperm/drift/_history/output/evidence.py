@@ -75,16 +75,20 @@ def findings_of(verdict: Verdict, sent: SentRows, notices: Sequence[str]) -> Fin
         is_embedding=_is_embedding(reader, after),
         courses=_curves(verdict),
         told_by_rows=_told_by_rows(verdict, len(after)),
-        surprises={
-            verdict.telling.label(e): verdict.telling.surprise(e)
-            for e in verdict.telling.worst_first[::-1]
-        },
+        surprises=_largest_surprises(verdict),
         positions=sent.positions,
         n_in_batch=sent.n_in_batch,
         are_new=partial(_are_new, verdict),
         prefixes={j: column.words for j, column in verdict.plan.clock_columns.items()},
         model=_model_findings(verdict, verdict.period.model_rows or sent.model_rows),
     )
+
+
+def _largest_surprises(verdict: Verdict) -> dict[Any, float]:
+    """Return the largest surprise among the incidents of each column."""
+    telling = verdict.telling
+    rising = sorted(telling.worst_first, key=telling.surprise)
+    return {telling.label(incident): telling.surprise(incident) for incident in rising}
 
 
 def _is_embedding(reader: Reader, rows: Encoded) -> bool:

@@ -79,10 +79,7 @@ class Calendar:
 
     def read(self, table: Table, *, allows_gaps: bool = False) -> Times:
         """Return the times of a table, which must be of the history's kind."""
-        are_labels = self.kind == "labels"
-        times = _times_of(
-            table, self.time, floors=self.floors, allows_gaps=allows_gaps, are_labels=are_labels
-        )
+        times = _times_of(table, self.time, floors=self.floors, allows_gaps=allows_gaps)
         if np.isnan(times.values).all():
             return times
         if times.kind != self.kind:
@@ -253,14 +250,12 @@ def _as_seconds(dates: Array) -> Array:
     return np.asarray(dates.astype("M8[s]").astype(np.float64))
 
 
-def _times_of(
-    table: Table, time: Any, *, floors: bool, allows_gaps: bool = False, are_labels: bool = False
-) -> Times:
+def _times_of(table: Table, time: Any, *, floors: bool, allows_gaps: bool = False) -> Times:
     """Return the time of every row. Where each value is a period, 2031/12/24 is a label."""
     spellings = YEAR_FIRST if floors else ()
     if (found := find_times(table, time, spellings)) is None:
         raise ValueError(f"{table.name} has no index of dates. Name the column of times as time.")
-    times = read_times(*found, spellings, are_labels=are_labels)
+    times = read_times(*found, spellings)
     if (is_gap := np.isnan(times.values)).any() and not allows_gaps:
         raise ValueError(
             f"{is_gap.sum():,} row(s) have no time in {times.where}, the first being row "
