@@ -67,7 +67,7 @@ def whole_share(counts: Counts) -> tuple[Array, Array]:
 
 def is_bursty(case: Case) -> Array:
     """Return whether each column is mostly 0, as rain is. It may well be all 0, or pour."""
-    return np.asarray(case.share(zero_share).norm.usual[0] > 0.5)
+    return np.asarray((case.share(zero_share).norm.usual[0] > 0.5) & case.plan.is_plain)
 
 
 def outages(case: Case) -> Iterator[Finding]:
