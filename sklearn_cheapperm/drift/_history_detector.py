@@ -1,10 +1,12 @@
 """The detector for data that always moves."""
 
 import math
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -14,7 +16,7 @@ from .._engine.parallel import Runner
 from .._estimator import drafting, estimator
 from .._inputs.dask_collections import is_dask
 from .._inputs.pairs import refuse_flat_features
-from .._inputs.parameters import check_fraction, check_integer, is_real, require
+from .._inputs.parameters import require
 from .._inputs.seeds import draw_seed, stream
 from .._inputs.streams import Stream, is_stream
 from .._inputs.tables import Table, as_table, check_length, concatenate
@@ -24,9 +26,10 @@ from .._threads import one_blas_thread
 from .._typing import RandomStateLike
 from ._accounts.explanation import explain
 from ._findings import Findings
+from ._history.decisions import remembered
 from ._history.history import History, most_ranked
 from ._history.intake import Intake
-from ._history.judgement import Settings
+from ._history.judging.record import State
 from ._history.learning import (
     Survey,
     find_segment_columns,
@@ -34,17 +37,17 @@ from ._history.learning import (
     learn_plan,
     learn_schema,
 )
+from ._history.new_model import watched_model, with_model
 from ._history.output.labelled import latest_rows
-from ._history.plan import Plan, WatchedModel
+from ._history.parameters import OF_MODEL, as_fitted, check_against_fit, read_settings
 from ._history.review import Review
-from ._history.sums.period import Period
+from ._history.settings import Settings
 from ._history.time.arrivals import with_ends_marked
 from ._history.upgrade import upgraded
-from ._model.checks import check_model
+from ._incident import BROKEN, Incident
 from ._model.model import Model, without_target
 from ._model.parameters import TakesModel
 from ._model.rows import labels_in_y
-from ._model.scoring import prediction_codec
 from ._reading.batches import as_batch, frame_library, labelled, one_or_many
 from ._reading.chunks import no_rows, peeking
 from ._reading.column_warnings import review_columns
@@ -56,6 +59,7 @@ from ._results import ROW_COUNT, DriftExplanation, DriftResult
 _LEAST_PERIODS = 4
 #: A history without times is cut into so many periods, if each then has so many rows.
 _N_RUNS, _LEAST_RUN = 30, 20
+_LOCKS: WeakKeyDictionary[BaseEstimator, threading.Lock] = WeakKeyDictionary()
 
 
 @estimator
@@ -90,6 +94,11 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         `accept`, as all other defects do.
     min_surprise : float, default=0.0
         The fewest times its usual movement that a summary must move to alarm.
+    min_effect : float or dict, default=0.0
+        The smallest effect size at which movement or a jump alarms, for all columns or by name.
+        Other defects alarm at any size.
+    holidays : container of dates, default=None
+        In a period with such a day, only defects of columns are judged. It is no baseline.
     model : fitted estimator, default=None
         As in :class:`CheapDriftDetector`. Costs are measured on the latest labelled rows.
     target : column name, default=None
@@ -100,7 +109,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         As in :class:`CheapDriftDetector`.
     column_types : dict, default=None
         As in :class:`CheapDriftDetector`. ``{"(rows)": "ignore"}`` leaves the number of rows
-        unwatched.
+        unwatched. A fitted detector stops watching a column as soon as it is set to "ignore".
     preprocessor : transformer, model or callable, default=None
         As in :class:`CheapDriftDetector`.
     alpha : float, default=0.05
@@ -119,6 +128,8 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     ----------
     history_ : list of DriftResult
         The results of the latest updates, one for each period, oldest first.
+    incidents_ : list of Incident
+        All that it remembers, oldest first, with the closed ones and those that `fit` found.
     n_periods_ : int
         How many periods the next one is ranked among.
     preprocessor_ : object
@@ -147,6 +158,8 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     segments: Any = None
     patience: int | None = 3
     min_surprise: float = 0.0
+    min_effect: float | Mapping[Any, float] = 0.0
+    holidays: Any = None
     model: Any = None
     target: Any = None
     scoring: Any = None
@@ -160,7 +173,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     random_state: RandomStateLike = None
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn how periods usually move. Gross faults among them are found and passed over.
+        """Learn how periods usually move. Gross faults among them are passed over.
+
+        `incidents_` lists those, and a warning tells of any defect that lasts to the end.
 
         Parameters
         ----------
@@ -175,9 +190,10 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         -------
         self
         """
-        self._settings()
         self._check_model()
         with drafting(self) as draft, ExitStack() as stack:
+            draft._as_fitted = as_fitted(self.get_params(deep=False))
+            draft._settings()
             draft._seed = draw_seed(self.random_state)
             draft._library = frame_library(X)
             if is_stream(X):
@@ -208,9 +224,10 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
             For several periods, that of the latest with a new alarm, or else of the latest.
             `history_` has them all.
         """
-        review = self._review(batch, until)
-        result = review.chosen().result
-        self._keep(review.history)
+        with _lock_of(self):
+            review = self._review(batch, until)
+            result = review.chosen().result
+            self._keep(review.history)
         return result
 
     def test(self, batch: Any, *, until: Any = None) -> DriftResult:
@@ -234,10 +251,11 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         -------
         DriftExplanation
         """
-        review = self._review(batch, until)
-        explanation = explain(review.findings(review.chosen()))
-        if update:
-            self._keep(review.history)
+        with _lock_of(self) if update else nullcontext():
+            review = self._review(batch, until)
+            explanation = explain(review.findings(review.chosen()))
+            if update:
+                self._keep(review.history)
         return explanation
 
     def test_batches(self, batches: Any, *, until: Any = None) -> list[DriftResult]:
@@ -258,11 +276,79 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         verdicts = (each for review in self._reviews(batches, until) for each in review.verdicts())
         return [verdict.result for verdict in verdicts if verdict.is_sent]
 
-    def accept(self) -> Self:
-        """Take every change that is in alarm now as the new normal."""
+    def accept(self, id: str | Incident | None = None) -> Self:
+        """Take a change as the new normal, so that later periods are compared with it.
+
+        Parameters
+        ----------
+        id : str or Incident, default=None
+            An incident that the latest period has. None is all of those.
+
+        Returns
+        -------
+        self
+        """
         check_is_fitted(self)
-        self._history: History = self._history.accepted()
+        with _lock_of(self):
+            if id is None:
+                self._history: History = self._history.with_all_accepted()
+            else:
+                self._history = self._history.with_decision(id, State.ACCEPTED)
         return self
+
+    def dismiss(self, id: str | Incident) -> Self:
+        """Close an incident as harmless. The next period is compared with those before it.
+
+        Parameters
+        ----------
+        id : str or Incident
+            An incident that the latest period has. One that has ended stays as it is.
+
+        Returns
+        -------
+        self
+        """
+        check_is_fitted(self)
+        with _lock_of(self):
+            self._history = self._history.with_decision(id, State.DISMISSED)
+        return self
+
+    def set_model(self, model: Any, labelled_rows: Any, y: Any = None) -> Self:
+        """Watch another model from the next period on, or a first one, and keep the history.
+
+        It is scored as `target` and `scoring` say now. The incidents of the model before end. It
+        takes four periods to learn how the new one's predictions and score usually move, unless
+        you send the latest periods again. After an error the detector is as it was.
+
+        Parameters
+        ----------
+        model : fitted estimator
+            It may take columns that were added or renamed after `fit`.
+        labelled_rows : table
+            Recent rows that the model was not trained on, with the columns of a batch. It is
+            checked on these, and costs are measured on them until periods with labels have come.
+        y : array-like, default=None
+            Their labels, if there is no `target`.
+
+        Returns
+        -------
+        self
+        """
+        check_is_fitted(self)
+        with _lock_of(self), drafting(self, reset=False) as draft:
+            require(model is not None, "model", model, "a fitted estimator")
+            draft.model = model
+            draft._check_model()
+            draft._as_fitted = self._as_fitted | as_fitted(draft.get_params(deep=False), OF_MODEL)
+            draft._settings()
+            columns = self._history.plan.reader.schema.columns
+            table = as_batch(labelled_rows, "labelled_rows", columns, self._library)
+            draft._history = with_model(self._history, draft, table, y, self._seed)
+        return self
+
+    @property
+    def incidents_(self) -> list[Incident]:
+        return remembered(self._history.records)
 
     @property
     def history_(self) -> list[DriftResult]:
@@ -292,7 +378,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         else:
             source = as_batch(batch, "the batch", history.plan.reader.schema.columns, self._library)
         tolerates = self._tolerates_findings if self._min_cost() else None
-        return Review(source, until, history, settings, self._runner(), tolerates)
+        review = Review(source, until, history, settings, self._runner(), tolerates)
+        check_against_fit(self.get_params(deep=False), self._as_fitted, review.history)
+        return review
 
     def _tolerates_findings(self, findings: Findings) -> bool:
         return self._tolerates(explain(findings))
@@ -367,18 +455,22 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         )
         periods = with_ends_marked(intake.read(source, self._runner()).periods)
         if model is not None:
-            watched = self._watched(model, periods, plan, y)
+            rows, needs_labels = latest_rows(periods, model), self._needs_labels(y)
+            watched = watched_model(model, rows, plan, self._seed, needs_labels=needs_labels)
             plan = replace(plan, model=watched)
             periods = [period.scored(model, watched.codec) for period in periods]
         with one_blas_thread():
             self._keep(History.of(plan, periods, self._settings()))
+        check_against_fit(self.get_params(deep=False), self._as_fitted, self._history)
         self._warn_of_short_history()
+        self._warn_of_open_defects()
 
-    def _watched(self, model: Model, periods: list[Period], plan: Plan, y: Any) -> WatchedModel:
-        rows, rng = latest_rows(periods, model), stream(self._seed, "model")
-        check_model(model, rows, plan.reader, rng, needs_labels=self._needs_labels(y))
-        codec = prediction_codec(model, rows.predictions(model))
-        return WatchedModel(model, codec, rows.spread(model), self._seed)
+    def _warn_of_open_defects(self) -> None:
+        if found := [str(e) for e in self.incidents_ if (e.status, e.state) == (BROKEN, "open")]:
+            warn(
+                f"The history ends with {len(found):,} open defect(s). {'. '.join(found[:3])}. The "
+                "next period pages for any that it still has, unless you accept it: see incidents_."
+            )
 
     def _warn_of_short_history(self) -> None:
         n_needed, n_most = math.ceil(1 / self.alpha - 1 - 1e-9), self._history.n_ranked
@@ -400,33 +492,24 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         return Runner(self.n_jobs, self.verbose)
 
     def _settings(self) -> Settings:
-        least = self.min_surprise
-        require(is_real(least) and least >= 0, "min_surprise", least, "a number of at least 0")
-        patience = None if self.patience is None else check_integer(self.patience, "patience")
-        require(
-            isinstance(self.keep_rows, bool | np.bool_), "keep_rows", self.keep_rows, "a boolean"
-        )
-        if self.model is not None and not self.keep_rows:
-            raise ValueError(
-                "A model's costs are measured on labelled rows, and keep_rows=False stores none. "
-                "Keep rows, or do without the model: its predictions can be a column of the table."
-            )
-        expected = "None with a preprocessor, whose output has no segments"
-        require(
-            self.segments is None or self.preprocessor is None, "segments", self.segments, expected
-        )
-        return Settings(check_fraction(self.alpha, "alpha"), float(least), patience)
+        return read_settings(self.get_params(deep=False), self._as_fitted)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         super().__setstate__(stored)
         if (old := self.__dict__.pop("_history_of_format_3", None)) is not None:
             self._history = upgraded(**old, patience=self.patience)
+            self._as_fitted = as_fitted(self.get_params(deep=False))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
         inputs.sparse = inputs.allow_nan = inputs.string = True
         return tags
+
+
+def _lock_of(detector: HistoryDriftDetector) -> threading.Lock:
+    """Return what makes threads change a detector one by one. It cannot be stored in it."""
+    return _LOCKS.setdefault(detector, threading.Lock())
 
 
 def _refuse_y_beside_stream(y: Any) -> None:

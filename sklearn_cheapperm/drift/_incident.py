@@ -27,10 +27,15 @@ class Incident(Stored):
         "broken" is a defect: something that pipelines do, and the world does not.
     since : object
         The period in which it began, or the label of the batch.
+    last_seen : object
+        The latest period that has it.
     is_new : bool
         Whether it is reported here for the first time.
     change : str
         What is wrong, in a few words.
+    state : {"open", "ended", "normal", "accepted", "dismissed"}
+        In a detector's `incidents_`, what has become of it. "normal" is a change that has lasted
+        for `patience` periods.
     """
 
     id: str
@@ -38,13 +43,18 @@ class Incident(Stored):
     segment: tuple[Any, Any] | None
     status: str
     since: Any
+    last_seen: Any
     is_new: bool
     change: str
+    state: str = "open"
 
     def __str__(self) -> str:
         where = "" if self.segment is None else " where {} is {!r}".format(*self.segment)
         since = "" if self.since is None else f" since {label_text(self.since)}"
-        return f"{self.column}{where} is {self.status}{since}: {self.change}"
+        if self.state == "open":
+            return f"{self.column}{where} is {self.status}{since}: {self.change}"
+        span = f"from {label_text(self.since)} to {label_text(self.last_seen)}"
+        return f"{self.column}{where} was {self.status} {span} ({self.state}): {self.change}"
 
 
 def incident_id(since: Any, *what: Any) -> str:

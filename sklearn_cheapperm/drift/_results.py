@@ -23,6 +23,7 @@ CORRECTIONS = (None, "holm", "bonferroni", "fdr")
 ROW_COUNT = "(rows)"
 #: And a model's output and its score.
 PREDICTION, SCORE = "(prediction)", "(score)"
+_STATUS_CODES = {"unknown": -1, "ok": 0, UNUSUAL: 1, BROKEN: 2}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,6 +112,8 @@ class DriftResult(AggregatedResult):
     def to_metrics(self, prefix: str = "drift_") -> dict[str, float]:
         """Return the verdict as flat, finite numbers, as MLflow or Prometheus take them.
 
+        `status` is 0 for "ok", 1 for "unusual", 2 for "broken", and -1 for "unknown".
+
         Parameters
         ----------
         prefix : str, default="drift_"
@@ -118,6 +121,7 @@ class DriftResult(AggregatedResult):
         """
         names = ["is_drift", "is_new", "is_judged", "is_rule", "pvalue", "effect_size", "surprise"]
         metrics = {name: getattr(self, name) for name in [*names, "n_rows", "n_left_out"]}
+        metrics |= {"status": _STATUS_CODES[self.status], "should_page": self.should_page}
         known = {name: float(value) for name, value in metrics.items() if value is not None}
         return {prefix + name: value for name, value in known.items() if np.isfinite(value)}
 
@@ -160,6 +164,7 @@ def with_defects(result: DriftResult, words_by_column: Mapping[Any, str]) -> Dri
             segment=None,
             status=BROKEN,
             since=result.label,
+            last_seen=result.label,
             is_new=True,
             change=words,
         )

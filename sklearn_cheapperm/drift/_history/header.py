@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._inputs.columns import plain_name
 from ..._inputs.tables import Table
+from .._model.model import Model
 from .._reading.encoders import ColumnEncoder, infer_type
 from .._reading.numbers import Numbers
 from .plan import AddedColumn, Plan
@@ -49,7 +50,8 @@ class Header:
                 renamed[new] = old
         if set(labels).isdisjoint([*given, *renamed.values()]):
             return cls()
-        of_model = [] if plan.model is None else [names[j] for j in plan.model.model.inputs]
+        inputs = [] if plan.model is None else plan.model.model.inputs
+        of_model = [name for j, name in enumerate(names) if j in inputs]
         lost = [n for n in absent if n in [*labels, *of_model] and n not in renamed.values()]
         return cls(renamed, lost, [name for name in unknown if name not in renamed])
 
@@ -64,9 +66,31 @@ class Header:
         if not (self.renamed or self.lost or self.added):
             return table
         frame = table.data.drop(list(self.added)).rename(self.renamed)
-        gaps = np.full(len(table), np.nan)
-        columns = [nw.new_series(name, gaps, backend=frame.implementation) for name in self.lost]
-        return replace(table, data=frame.with_columns(columns))
+        return replace(table, data=_with_gaps(frame, self.lost))
+
+    def arranged(self, table: Table, plan: Plan) -> Table:
+        """Return a table with each column of `fit` in its place, under the name that it came by."""
+        names, given = plan.reader.schema.columns.names, table.column_names
+        if names is None or given is None or not table.is_frame:
+            return table
+        came_as = {old: new for new, old in self.renamed.items()}
+        own = [came_as.get(name, name) for name in names]
+        frame = _with_gaps(table.data, [name for name in own if name not in given])
+        return replace(table, data=frame[list(dict.fromkeys([*own, *given]))])
+
+    def for_model(self, table: Table, plan: Plan, model: Model) -> Table:
+        """Return a table with a model's columns, by the names that they had when it was put in."""
+        names, theirs = plan.reader.schema.columns.names, model.columns.names
+        if names is None or theirs is None or names == theirs or not table.is_frame:
+            return self.conformed(table)
+        came_as = {old: new for new, old in self.renamed.items()}
+        renamed = {came_as.get(old, old): new for old, new in zip(names, theirs, strict=False)}
+        given = table.data.columns
+        frame = table.data.rename(
+            {a: b for a, b in renamed.items() if a in given and b not in given}
+        )
+        lacking = [theirs[j] for j in model.inputs if theirs[j] not in frame.columns]
+        return replace(table, data=_with_gaps(frame, lacking))
 
     def extended(self, plan: Plan, first: Table) -> Plan:
         """Return the plan with the added columns that it does not have yet."""
@@ -76,6 +100,12 @@ class Header:
                 column = first.single((first.column_names or []).index(name))
                 added.append(AddedColumn(name, ColumnEncoder.learn(column, column, [None])))
         return replace(plan, added=added) if len(added) > len(plan.added) else plan
+
+
+def _with_gaps(frame: Any, names: Sequence[Any]) -> Any:
+    """Return a frame with more columns, of nothing but gaps."""
+    gaps, backend = np.full(len(frame), np.nan), frame.implementation
+    return frame.with_columns([nw.new_series(name, gaps, backend=backend) for name in names])
 
 
 def _alike(

@@ -1,17 +1,22 @@
 """A history detector's state: the periods' sums, and the user's decisions. It is never changed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..._storage import storable
-from .judgement import Judgement, Settings, judge_past
+from .decisions import Decision
+from .judgement import Judgement
+from .judging.catalogue import Subject
 from .judging.record import Record, State
 from .judging.summaries import Summaries
+from .output.incidents import Telling
 from .output.labelled import labelled_near
+from .past import judge_past, unreported
 from .plan import Plan
+from .settings import Settings
 from .sums.period import Period
 from .time.calendar import Calendar
 from .time.coverage import Coverage
@@ -39,8 +44,7 @@ class History:
     records: Sequence[Record]  # in the order of time
     #: The periods up to this one came in `fit`, and are judged among each other.
     last_fitted_key: float
-    #: The periods after which the user accepted all that was open.
-    accepted_keys: Sequence[float] = ()
+    decisions: Sequence[Decision] = ()
 
     @classmethod
     def of(cls, plan: Plan, periods: Sequence[Period], settings: Settings) -> Self:
@@ -48,12 +52,11 @@ class History:
         history = cls(plan, (), -np.inf)
         *fitted, last = periods[-history.n_ranked :]
         coverage = Coverage.of(last, fitted, plan.calendar, is_latest=True)
-        records = judge_past([*fitted, last] if coverage.is_whole else fitted, plan)
+        records = judge_past([*fitted, last] if coverage.is_whole else fitted, plan, settings)
         history = replace(history, last_fitted_key=records[-1].key)
         if not coverage.is_whole:
-            records.append(
-                history.judge(last, records, settings, is_latest=True).unreported().record
-            )
+            judgement = history.judge(last, records, settings, is_latest=True)
+            records.append(unreported(Telling(plan, judgement).record()))
         return replace(history, records=records)
 
     @property
@@ -82,28 +85,39 @@ class History:
         """Judge a period that follows these records."""
         window = _with_baselines(earlier, self.n_ranked, earlier[-1:])
         others = [record.period for record in [*window, *later]]
-        coverage = Coverage.of(period, others, self.plan.calendar, is_latest=is_latest)
+        coverage = settings.coverage(period, others, self.plan.calendar, is_latest=is_latest)
         return Judgement.of(period, coverage, window, self.plan, settings, later)
 
-    def with_plan(self, plan: Plan) -> Self:
-        """Return it with a plan that may have more columns."""
+    def with_plan(self, plan: Plan, forgotten: Collection[Subject] = ()) -> Self:
+        """Return it with a plan that has other summaries. Those of some subjects start anew."""
         if plan is self.plan:
             return self
-        catalogue = Summaries.of(plan).catalogue
-        records = [record.widened(len(catalogue), catalogue.n_groups) for record in self.records]
+        old, new = self.summaries.catalogue, Summaries.of(plan).catalogue
+        places = np.array([-1 if s.subject in forgotten else new.find(s) for s in old.summaries])
+        records = [record.moved(places, old, new) for record in self.records]
         return replace(self, plan=plan, records=records)
 
     def decided(self, record: Record) -> Record:
         """Return a record with the decisions that the user made after its period."""
-        return _accepted(record) if record.key in self.accepted_keys else record
+        for decision in self.decisions:
+            record = decision.applied(record) if decision.key == record.key else record
+        return record
 
-    def accepted(self) -> Self:
+    def with_all_accepted(self) -> Self:
         """Return it with all that is open as the new normal, from the latest whole period on."""
         start = max((i for i, record in enumerate(self.records) if record.is_whole), default=0)
-        records = [*self.records[:start], *map(_accepted, self.records[start:])]
-        return replace(
-            self, records=records, accepted_keys=[*self.accepted_keys, records[start].key]
-        )
+        whole, *parts = self.records[start:]
+        # The rest of a period may bring a fault that the user has not seen.
+        on_parts = [Decision.of(each, each.in_alarm.values(), State.ACCEPTED) for each in parts]
+        return self._with([Decision(whole.key, State.ACCEPTED.value), *on_parts])
+
+    def with_decision(self, incident_id: Any, state: State) -> Self:
+        decision = Decision.on(incident_id, state, self.records)
+        return self._with([decision] if decision else [])
+
+    def _with(self, decisions: Sequence[Decision]) -> Self:
+        records = list(map(replace(self, decisions=decisions).decided, self.records))
+        return replace(self, records=records, decisions=[*self.decisions, *decisions])
 
     def bounded(self, *, keeps_rows: bool) -> Self:
         """Return it without the periods, and the rows, that no verdict needs any more."""
@@ -118,8 +132,8 @@ class History:
             _with_rows(record, key in rows_keys, key in rows_keys | labelled_keys)
             for key, record in sorted(kept.items())
         ]
-        accepted_keys = [key for key in self.accepted_keys if key in kept]
-        return replace(self, records=records, accepted_keys=accepted_keys)
+        decisions = [each for each in self.decisions if each.key in kept]
+        return replace(self, records=records, decisions=decisions)
 
 
 def _with_baselines(
@@ -131,15 +145,6 @@ def _with_baselines(
     for stop in np.searchsorted([record.key for record in records], list(origins)).tolist():
         is_kept[max(stop - _N_BEFORE_INCIDENT, 0) : stop] = True
     return [records[place] for place in np.flatnonzero(is_kept).tolist()]
-
-
-def _accepted(record: Record) -> Record:
-    """A change that has just settled is accepted too, so that going back is no repair."""
-    incidents = [
-        each if each.state == State.ENDED else replace(each, state=State.ACCEPTED.value)
-        for each in record.incidents
-    ]
-    return replace(record, incidents=incidents)
 
 
 def _with_rows(record: Record, keeps_sample: bool, keeps_model_rows: bool) -> Record:

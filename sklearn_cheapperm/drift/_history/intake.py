@@ -100,6 +100,20 @@ class Intake:
         chunk = Chunk.read(self.plan, table.take(positions), header, stamps.clock.take(positions))
         return chunk.encoded(np.arange(len(positions))), positions
 
+    def model_rows(self, table: Table, labels: Array) -> ModelRows:
+        """Return a sample for the model of rows that belong to no period, and may have no times."""
+        assert self.model is not None
+        table, header = self._with_target(table), self.header or Header()
+        clock = Clock(np.zeros(len(table)), np.zeros(len(table)))
+        if self.plan.clock_columns:
+            clock = self._stamps(header.conformed(table), 0).clock
+        chunk = Chunk.read(self.plan, table, header, clock)
+        draws = draws_by_content(chunk.checksums(), labels)
+        lottery = Lottery(draws, draws, labels)
+        winners = lottery.winners()
+        won = header.for_model(table, self.plan, self.model).take(winners)
+        return ModelRows.of(self.model, won, chunk.encoded(winners), lottery.take(winners))
+
     def _of_chunk(self, given: Table, start: int) -> Batch:
         given, header = self._with_target(given), self.header or Header()
         table = header.conformed(given)
@@ -114,7 +128,10 @@ class Intake:
         of_values = chunk.checksums()
         # The date is no part of a row's checksum, so that yesterday's rows are known again today.
         checksums = of_values + value_checksums(times - stamps.keys, -1)
-        labels = None if self.model is None else self.model.labels_of(table, self.y_labels, start)
+        of_model, labels = table, None
+        if self.model is not None:
+            of_model = header.for_model(given, self.plan, self.model)
+            labels = self.model.labels_of(of_model, self.y_labels, start)
         new_names = {key: name for key, name in chunk.names.items() if key not in self.plan.names}
         summed = self._without_learning_rows(groups, table, times)
         all_sums = chunk.sums(self.plan, summed)
@@ -139,7 +156,7 @@ class Intake:
             if self.model is not None and own_labels is not None:
                 lottery = Lottery(draws, draws, own_labels)
                 winners = lottery.winners()
-                won, encoded = table.take(some[winners]), chunk.encoded(some[winners])
+                won, encoded = of_model.take(some[winners]), chunk.encoded(some[winners])
                 rows = ModelRows.of(self.model, won, encoded, lottery.take(winners))
                 period = replace(
                     period, model_rows=rows, label_checksum=_label_checksum(own, own_labels)

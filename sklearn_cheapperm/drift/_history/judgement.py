@@ -9,6 +9,7 @@ import numpy as np
 from .defects.case import Case, Precedents
 from .defects.kinds import find_defects
 from .judging.catalogue import Subject
+from .judging.effects import effect_sizes
 from .judging.expectations import Comparison
 from .judging.incidents import Observed, Signs
 from .judging.ledger import Ledger
@@ -16,27 +17,18 @@ from .judging.movement import Stack, usual_movement
 from .judging.record import Incident, Record, State
 from .judging.summaries import Summaries
 from .judging.surprise import (
-    PLAIN_FACTOR,
     Surprises,
     Yardstick,
-    gross_score,
     on_one_scale,
     surprises,
 )
 from .plan import Plan
+from .settings import Scope, Settings
 from .sums.period import Period
 from .time.coverage import Coverage
 
-#: Within the rows of `fit`, a change is the new normal after so many periods.
-_PAST_PATIENCE = 3
 #: A jump is beyond the rule for short histories, and has at least this surprise.
 _LEAST_JUMP = 15.0
-
-
-class Settings(NamedTuple):
-    alpha: float
-    min_surprise: float
-    patience: int | None
 
 
 class Standing(NamedTuple):
@@ -73,7 +65,7 @@ class Judgement:
         later: Sequence[Record] = (),
     ) -> Self:
         """Judge a period against those before it. `later` ones only show what is usual."""
-        summaries = Summaries.of(plan)
+        summaries, scope = Summaries.of(plan), Scope(settings, plan, period)
 
         def assess(comparison: Comparison, ledger: Ledger) -> Standing:
             catalogue, place, alpha = summaries.catalogue, len(earlier), settings.alpha
@@ -84,28 +76,32 @@ class Judgement:
             movement = usual_movement(stack, summaries)
             is_own = np.arange(len(stack.records)) == place
             slack = None if coverage.is_whole else np.outer(is_own, comparison.slack)
-            table = surprises(stack, movement, catalogue, slack)
+            table = surprises(stack, movement, catalogue, slack).only(scope.is_watched)
             yardstick = Yardstick.of(stack, table, place, catalogue)
             thresholds = yardstick.thresholds(alpha).clip(settings.min_surprise)
             threshold, least_jump = yardstick.threshold(alpha), max(yardstick.rule, _LEAST_JUMP)
             own = on_one_scale(table.of_period(place), threshold, alpha, catalogue)
+            if settings.min_effect:
+                is_small = (
+                    effect_sizes(own.deviations, period.n_rows, catalogue) < scope.least_effects
+                )
+                thresholds[is_small] = np.inf
             return Standing(Observed(*own, thresholds), yardstick, table, least_jump)
 
         precedents = Precedents(plan, [*earlier, *later], Ledger.of([*earlier, *later]))
-        return cls.by(assess, period, coverage, earlier, precedents, settings.patience)
+        return cls.by(assess, scope, coverage, earlier, precedents)
 
     @classmethod
     def by(
         cls,
         assess: Assessor,
-        period: Period,
+        scope: Scope,
         coverage: Coverage,
         earlier: Sequence[Record],
         precedents: Precedents,
-        patience: int | None,
     ) -> Self:
         """Judge a period against those before it, with any way to tell its surprises."""
-        summaries = Summaries.of(precedents.plan)
+        summaries, period = Summaries.of(scope.plan), scope.period
 
         def compare(ledger: Ledger) -> Comparison:
             return Comparison.of(period, coverage, earlier, ledger, summaries)
@@ -119,7 +115,7 @@ class Judgement:
         suspects = [
             each for each in standing.observed.suspects(catalogue) if each not in still_open
         ]
-        repairs = _possible_repairs(suspects, ledger, standing.observed, period.key)
+        repairs = [] if coverage.is_holiday else _possible_repairs(suspects, ledger, period.key)
         while repairs:
             trial = compare(ledger.including(repairs))
             tried = assess(trial, ledger.including(repairs))
@@ -137,8 +133,11 @@ class Judgement:
         if repairs:
             precedents = Precedents(precedents.plan, precedents.records, ledger)
         defects = find_defects(Case(comparison, standing.observed, standing.least_jump, precedents))
-        signs = Signs(comparison.record, standing.observed, defects, catalogue)
-        record = signs.with_incidents(still_open, patience)
+        if coverage.is_holiday:
+            standing = standing._replace(observed=standing.observed.only(defects, catalogue))
+        watching = scope.covers, coverage.is_holiday
+        signs = Signs(comparison.record, standing.observed, defects, catalogue, *watching)
+        record = signs.with_incidents(still_open, scope.settings.patience)
         record = replace(record, incidents=[*repairs, *record.incidents])
         if lasting := [each for each in record.in_alarm.values() if each.n_periods > 1]:
             as_normal = ledger.including(replace(e, state=State.SETTLED.value) for e in lasting)
@@ -159,19 +158,22 @@ class Judgement:
             if incident.first_key == self.record.key or not before[subject].is_reported
         ]
 
-    def unreported(self) -> Self:
-        """Return it with no alarm. Its news go on unreported, and so may raise one later."""
-        news = self.news
+    def tolerated(self) -> Self:
+        """Return it with no alarm. Its news stay open and unreported, so they may raise one later.
+
+        Were they to become normal, small steps could add up to any cost unseen.
+        """
+        news, in_alarm = self.news, self.record.in_alarm
         incidents = [
-            replace(each, is_reported=False) if each.subject in news else each
+            replace(each, is_reported=False, state=State.OPEN.value)
+            if each.subject in news and each is in_alarm[each.subject]
+            else each
             for each in self.record.incidents
         ]
         return replace(self, record=replace(self.record, incidents=incidents), is_tolerated=True)
 
 
-def _possible_repairs(
-    suspects: Sequence[Subject], ledger: Ledger, observed: Observed, key: float
-) -> list[Incident]:
+def _possible_repairs(suspects: Sequence[Subject], ledger: Ledger, key: float) -> list[Incident]:
     """Return the settled incidents of these subjects, as if this period had ended them."""
     latest = filter(None, map(ledger.latest_new_normal, suspects))
     return [
@@ -179,50 +181,3 @@ def _possible_repairs(
         for incident in latest
         if incident.state == State.SETTLED
     ]
-
-
-def judge_past(periods: Sequence[Period], plan: Plan) -> list[Record]:
-    """Return the records of the periods of `fit`, with the gross faults among them as incidents.
-
-    Those would hide their like. One may also hide another, so the usual movement here leaves out
-    the largest few residuals.
-    """
-    summaries = Summaries.of(plan)
-    catalogue, calendar, no_incidents = summaries.catalogue, summaries.calendar, Ledger({})
-    coverages = [
-        Coverage.of(period, [*periods[:i], *periods[i + 1 :]], calendar, is_latest=False)
-        for i, period in enumerate(periods)
-    ]
-    records: list[Record] = []
-    comparisons = []
-    for period, coverage in zip(periods, coverages, strict=True):
-        comparisons.append(Comparison.of(period, coverage, records, no_incidents, summaries))
-        records.append(comparisons[-1].record)
-
-    stack = Stack.of(records, no_incidents, summaries)
-    n_trimmed = min(max(2, len(records) // 40), len(records) // 8)
-    movement = usual_movement(stack, summaries, n_trimmed)
-    table = surprises(stack, movement, catalogue)
-    scores = (table.sizes * catalogue.is_tested).max(axis=1)
-    thresholds = np.full(len(catalogue), PLAIN_FACTOR * gross_score(scores))
-    yardstick = Yardstick.of(stack, table, 0, catalogue)
-
-    def assess(comparison: Comparison, ledger: Ledger) -> Standing:
-        own = Stack.of([comparison.record], no_incidents, summaries)
-        found = surprises(own, movement.of_period(place), catalogue, comparison.slack)
-        return Standing(Observed(*found.of_period(0), thresholds), yardstick, table, np.inf)
-
-    precedents = Precedents(plan, list(records), no_incidents)
-
-    def is_faulty(place: int) -> bool:
-        observed = Observed(*table.of_period(place), thresholds)
-        case = Case(comparisons[place], observed, np.inf, precedents)
-        return bool(scores[place] > thresholds[0] or find_defects(case))
-
-    # Up to the first fault, the periods have been compared with the right ones.
-    for place in range(next(filter(is_faulty, range(len(records))), len(records)), len(records)):
-        arguments = periods[place], coverages[place], records[:place], precedents, _PAST_PATIENCE
-        record = Judgement.by(assess, *arguments).record
-        incidents = [replace(each, is_reported=False) for each in record.incidents]
-        records[place] = replace(record, incidents=incidents)
-    return records

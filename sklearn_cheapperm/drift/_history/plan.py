@@ -10,6 +10,7 @@ import numpy as np
 from ..._storage import storable
 from ..._typing import Array
 from .._model.model import Model
+from .._model.rows import ModelRows
 from .._reading.categories import Categories, Names
 from .._reading.encoders import Codec, ColumnEncoder, Encoder
 from .._reading.reader import Reader
@@ -28,6 +29,8 @@ class WatchedModel:
     codec: Codec  # of its predictions
     spread: float  # of its score, were that of one row
     seed: int
+    #: Those that came with a model that was put in after `fit`.
+    labelled: ModelRows | None = None
 
 
 @storable("AddedColumn")
@@ -127,6 +130,14 @@ class Plan:
                 return period.columns[name], column
             column -= len(encoder.codecs)
         raise IndexError(column)
+
+    def find(self, name: Any, period: Period) -> int | None:
+        """Return the watched column with this position, or this name in `fit` or in a period."""
+        names = self.reader.schema.columns.names
+        if names and name not in names and isinstance(name, int) and abs(name) < len(names):
+            name = names[name]
+        found = [*enumerate(self.labels), *period.shape.names.items()]
+        return next((column for column, label in found if label == name), None)
 
     def name_in(self, period: Period | None, column: int) -> Any:
         """Return the name under which one of the user's columns came, or None if it did not come.

@@ -18,10 +18,11 @@ from .._reading.sources import Source
 from .header import Header
 from .history import History
 from .intake import Intake
-from .judgement import Settings, judge_past
 from .judging.record import Record
 from .output.evidence import SentRows, findings_of
 from .output.verdict import Verdict
+from .past import judge_past
+from .settings import Settings
 from .sums.period import Period
 from .time.arrivals import Arrivals
 
@@ -104,7 +105,9 @@ class Review:
             records = [each for each in history.records if each.key <= history.last_fitted_key]
             if first_changed <= history.last_fitted_key:
                 fitted = [each for key, each in periods.items() if key <= history.last_fitted_key]
-                records = list(map(history.decided, judge_past(fitted, history.plan)))
+                records = list(
+                    map(history.decided, judge_past(fitted, history.plan, self._settings))
+                )
             for place, record in enumerate(records):
                 if record.key in sent:
                     earlier, later = records[:place], records[place + 1 :]
@@ -159,7 +162,7 @@ class Review:
         verdict = Verdict(
             history.plan,
             judgement,
-            self._settings.alpha,
+            self._settings,
             held,
             former,
             period.key in self._sent,
@@ -171,7 +174,7 @@ class Review:
             is_tolerated = bool(former and former.result and former.result.is_tolerated)
         else:
             is_tolerated = self._tolerates(self.findings(verdict))
-        return replace(verdict, judgement=judgement.unreported()) if is_tolerated else verdict
+        return replace(verdict, judgement=judgement.tolerated()) if is_tolerated else verdict
 
 
 def _notice(text: str, periods: Sequence[Period]) -> str:

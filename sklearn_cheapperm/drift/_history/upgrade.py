@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from .._incident import UNUSUAL
+from .._incident import Incident as ToldIncident
 from .._model.scoring import prediction_codec
 from .._reading.checksums import value_checksums
 from .._reading.encoders import ColumnEncoder
@@ -28,6 +30,7 @@ from .judging.ledger import Ledger
 from .judging.record import LINE, Incident, Record, Residuals, State
 from .judging.summaries import Summaries
 from .judging.whole_table import PairSummaries
+from .output.incidents import identify, label_of
 from .plan import Plan, WatchedModel
 from .sums.coded import Groups
 from .sums.period import CELLS, Delivery, Fingerprints, ModelScore, Period, RowSample
@@ -67,6 +70,7 @@ def upgraded(
         alarms = [each.leading for each in incidents if each.first_key == period.key]
         alarms = [places[each] for each in old["alarms"].tolist() if each in places] or alarms
         record = replace(record, residuals=residuals, incidents=incidents)
+        record = replace(record, told=_told(record, plan))
         records.append(
             replace(record, alarms=np.array(alarms, np.intp), result=results.get(period.key))
         )
@@ -176,6 +180,24 @@ def _with_old_residuals(
     failure = summaries.catalogue.members(subjects.FAILURE)
     values[:, failure], variances[:, failure] = new.values[:, failure], 1
     return Residuals.of(values, variances, gaps)
+
+
+def _told(record: Record, plan: Plan) -> list[ToldIncident]:
+    """Return a period's incidents as users see them. Their words were not stored."""
+    by_id = {identify(each): each for each in record.in_alarm.values()}
+    return [
+        ToldIncident(
+            id=key,
+            column=label_of(each.subject, plan.labels),
+            segment=None,
+            status=UNUSUAL,
+            since=each.since,
+            last_seen=record.period.label,
+            is_new=False,
+            change="a change that release 0.3.0 found",
+        )
+        for key, each in by_id.items()
+    ]
 
 
 def _incidents(

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -87,25 +88,37 @@ operations = st.one_of(
     st.tuples(st.just("send again a day of fit"), st.integers(-3, -1), faults),
     st.tuples(st.just("send the next in parts"), st.sets(st.integers(1, 23), max_size=3), faults),
     st.tuples(st.sampled_from(["accept", "store"]), st.none(), st.none()),
+    st.tuples(st.sampled_from(["accept one", "dismiss one"]), st.integers(0, 3), st.none()),
 )
 
 
 @settings(max_examples=40)
 @given(st.lists(operations, min_size=2, max_size=9), st.sampled_from([None, 1, 3]))
 def test_replay(sequence, patience):
-    detector, versions, accepted_after = fitted(patience), {}, set()
+    detector, versions, decided_after = fitted(patience), {}, defaultdict(list)
+    sent_faults = {}
     for name, argument, fault in sequence:
         latest = max([N_FITTED - 1, *versions])
         if name == "store":
             detector = reopened(detector)
         elif name == "accept":
             detector.accept()
-            accepted_after.add(latest)
+            decided_after[latest].append(("accept", None))
+        elif name in ("accept one", "dismiss one"):
+            if still_open := [each for each in detector.incidents_ if each.state == "open"]:
+                verb, incident = name.split()[0], still_open[argument % len(still_open)]
+                getattr(detector, verb)(incident.id)
+                decided_after[latest].append((verb, incident.id))
         elif name == "send the next in parts":
-            versions[latest + 1] = rows_of(latest + 1, fault)
+            versions[latest + 1], sent_faults[latest + 1] = rows_of(latest + 1, fault), fault
             send_in_parts(detector, latest + 1, versions[latest + 1], sorted(argument))
         else:
             day = N_FITTED + argument
+            if any(id and day <= after for after, made in decided_after.items() for _, id in made):
+                fault = sent_faults.get(day, "none")  # An ID is of a fault that stays as it was.
+                if day not in versions and day >= N_FITTED:
+                    continue
+            sent_faults[day] = fault
             versions[day] = rows_of(day, fault)
             send(detector, day, versions[day])
 
@@ -113,8 +126,9 @@ def test_replay(sequence, patience):
     for day in range(N_FITTED - 3, last + 1):
         if day in versions or day >= N_FITTED:  # One that was passed over had no rows.
             send(in_order, day, versions.get(day, rows_of(day)[:0]))
-        if day in accepted_after:
-            in_order.accept()
+        for verb, id in decided_after[day]:
+            getattr(in_order, verb)(id)
+    assert detector.incidents_ == in_order.incidents_
     assert detector.history_ == in_order.history_
     assert detector.n_periods_ == in_order.n_periods_
     assert detector.test(rows_of(last + 1)) == in_order.test(rows_of(last + 1))
@@ -182,3 +196,21 @@ def test_one_cause_is_one_alarm(fault, n_days, patience, stored_after):
         detector = reopened(detector) if i in stored_after else detector
     found = letters(results)
     assert (found[0], found.count("N"), found[n_days:]) == ("N", 1, "...")
+
+
+@few_examples
+@given(true_faults, st.integers(1, 4), st.integers(0, 3), st.sampled_from(["none", "few rows"]))
+def test_an_accepted_fault_stays_so_through_a_backfill(fault, n_days, n_later, backfilled):
+    detector, first = fitted(patience=None), N_FITTED + 2
+    send(detector, N_FITTED, rows_of(N_FITTED, "gaps"))
+    send(detector, N_FITTED + 1, rows_of(N_FITTED + 1))
+    for day in range(first, first + n_days + n_later):
+        result = send(detector, day, rows_of(day, fault))
+        for incident in result.incidents if day == first + n_days - 1 else ():
+            detector.accept(incident.id)
+    accepted = [each.id for each in detector.incidents_ if each.state == "accepted"]
+
+    detector, today = reopened(detector), first + n_days + n_later
+    send(detector, N_FITTED, rows_of(N_FITTED, backfilled))
+    assert [each.id for each in detector.incidents_ if each.state == "accepted"] == accepted != []
+    assert send(detector, today, rows_of(today, fault)).status == "ok"

@@ -146,7 +146,7 @@ class Case:
         self, is_found: Array, topic: str, words: Callable[[int, int], str]
     ) -> Iterator[Finding]:
         """Yield a finding for each of these cells, or for the table in place of its segments."""
-        if topic != "gaps" and not self.comparison.record.is_whole:  # The morning is not the day.
+        if topic != "gaps" and not self.comparison.coverage.is_whole:  # The morning is no day.
             return
         is_found = is_found & (self.plan.is_first_entry if topic == "gaps" else self.plan.is_plain)
         for column in np.flatnonzero(is_found.any(axis=0)).tolist():

@@ -17,17 +17,18 @@ class Kind(NamedTuple):
     may_settle: bool = False
     #: After one of these it pages again. After any other it is taken for the same trouble.
     worse_than: tuple[str, ...] = ()
+    on_holidays: bool = True
 
 
 #: Where a subject has several, the first is told.
 KINDS = {
-    "few rows": Kind(of_rows.few_rows),
-    "empty segment": Kind(of_rows.empty_segments),
+    "few rows": Kind(of_rows.few_rows, on_holidays=False),
+    "empty segment": Kind(of_rows.empty_segments, on_holidays=False),
     "other name": Kind(of_rows.other_names),
     "unreadable cells": Kind(of_rows.unreadable_cells),
-    "stray rows": Kind(of_rows.stray_rows),
-    "earlier rows": Kind(of_rows.earlier_rows),
-    "repeated rows": Kind(of_rows.repeated_rows),
+    "stray rows": Kind(of_rows.stray_rows, on_holidays=False),
+    "earlier rows": Kind(of_rows.earlier_rows, on_holidays=False),
+    "repeated rows": Kind(of_rows.repeated_rows, on_holidays=False),
     "failing model": Kind(of_rows.failing_model),
     "outage": Kind(of_columns.outages, ("missing",), worse_than=("gaps", "jump")),
     "gaps": Kind(of_columns.gaps, ("missing",)),
@@ -39,8 +40,8 @@ KINDS = {
     "respelling": Kind(of_columns.respellings, ("new",)),
     "capitals": Kind(of_columns.capitals),
     "precision": Kind(of_columns.precisions, ("whole",)),
-    "broken join": Kind(of_rows.broken_joins),
-    "jump": Kind(of_rows.jumps, may_settle=True),
+    "broken join": Kind(of_rows.broken_joins, on_holidays=False),
+    "jump": Kind(of_rows.jumps, may_settle=True, on_holidays=False),
     "wild value": Kind(of_columns.wild_values, ("highest", "lowest"), may_settle=True),
 }
 
@@ -49,6 +50,8 @@ def find_defects(case: Case) -> dict[Subject, Defect]:
     """Return the foremost defect of each subject that has any."""
     found: dict[Subject, Defect] = {}
     for name, kind in KINDS.items():
+        if case.comparison.coverage.is_holiday and not kind.on_holidays:
+            continue
         for subject, words in kind.find(case):
             found.setdefault(subject, Defect(name, words, kind.worse_than, kind.may_settle))
     are_repeated = REPEATS in found and found[REPEATS].kind == "repeated rows"

@@ -11,12 +11,12 @@ from ..._reading.categories import Categories, checksum
 from ..._reading.numbers import Numbers
 from ..judging.catalogue import Subject
 from ..judging.categories import CategoryGauge
-from ..judging.numbers import NumberGauge
+from ..judging.numbers import NumberGauge, extremes
 from ..sums.columns import ColumnSums
 from ..sums.counts import Counts
 from ..sums.tally import Keys
 from .case import Case, Finding, Share, contrast, percent
-from .norms import ratio
+from .norms import Norm, ratio
 
 #: A column is out if it is wholly missing, though so unlikely to be so by chance.
 _OUTAGE_CHANCE = 1e-6
@@ -37,6 +37,8 @@ _LEAST_PRECISION_CHANGE = 0.2
 _WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
 #: So many periods tell a tail well. From then on, only a doubled range overrules it.
 _LEAST_FOR_TAIL = 50
+#: A holiday may well set a record, but not one of so many times the range.
+_HOLIDAY_EXCESS = 10
 #: A level and a spread that both change by one of these factors have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
 #: They may miss it by this share of its logarithm, as the world makes a large factor less often.
@@ -244,6 +246,10 @@ def wild_values(case: Case) -> Iterator[Finding]:
         is_far = excesses > np.maximum(_WILD_EXCESS * n_columns, n_periods >= _LEAST_FOR_TAIL)
         is_unlikely = (excesses > _WILD_EXCESS) & (2 * n_columns * chances < _WILD_CHANCE)
         is_wild = gauge.block.is_plain & (is_far | is_unlikely)
+        if case.comparison.coverage.is_holiday:
+            is_wild &= excesses > _HOLIDAY_EXCESS
+        if is_wild.any():
+            is_wild &= ~_is_reached_later(case, gauge)
         sums = case.period.columns[gauge.block.columns.name]
         for end, row in np.argwhere(is_wild).tolist():
             show = gauge.block.columns.codecs[gauge.block.positions[row]].show
@@ -251,6 +257,15 @@ def wild_values(case: Case) -> Iterator[Finding]:
             what, limit = [("highest", "most"), ("lowest", "least")][end]
             words = f"{what} value {show(value[row])}, usually at {limit} {show(bound[row])}"
             yield Finding(subjects[row], words)
+
+
+def _is_reached_later(case: Case, gauge: NumberGauge) -> Array:
+    """Return whether later periods, which those of `fit` have, come near a period's extremes."""
+    later = [each.period for each in case.precedents.records if each.key > case.period.key]
+    shape = gauge.records.bounds.shape
+    now, *others = gauge.block.columns.stack([case.period, *later], extremes, shape)
+    highs = Norm(np.reshape(others, (-1, *shape))).high
+    return np.asarray(now - highs < _WILD_EXCESS * highs.sum(axis=0))
 
 
 def _of_numbers(case: Case) -> Iterator[tuple[NumberGauge, list[Subject]]]:

@@ -120,6 +120,10 @@ class Catalogue:
     def places_of(self, summaries: Sequence[Summary]) -> Array:
         return np.array([self._places[summary] for summary in summaries], np.intp)
 
+    def find(self, summary: Summary) -> int:
+        """Return the position of a summary, or -1."""
+        return self._places.get(summary, -1)
+
     def members(self, subject: Subject) -> Array:
         """Return the positions of a subject's summaries."""
         return self._members.get(subject, np.zeros(0, np.intp))
@@ -131,6 +135,10 @@ class Catalogue:
     @cached_property
     def columns(self) -> Array:
         return np.array([summary.columns for summary in self.summaries])
+
+    @cached_property
+    def sources(self) -> Array:
+        return np.array([summary.sources for summary in self.summaries])
 
     @cached_property
     def topics(self) -> Array:

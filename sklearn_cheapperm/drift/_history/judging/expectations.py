@@ -86,7 +86,9 @@ class Comparison:
 
         has_values = np.bincount(catalogue.groups, np.isfinite(values)) > 0
         has_values[catalogue.groups_of([JOINT])] = period.has_sums  # It has nothing but novelties.
-        record = Record(period, coverage.is_whole, has_values, residuals)
+        record = Record(
+            period, coverage.is_whole and not coverage.is_holiday, has_values, residuals
+        )
         return cls(record, coverage, past, gauges, values, slack)
 
 

@@ -1,6 +1,6 @@
 """Which changes begin, last or end in a period. Each raises one new alarm, and no more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -36,6 +36,13 @@ class Observed(NamedTuple):
         surprising = np.flatnonzero(self.is_surprising & catalogue.is_tested).tolist()
         return list(dict.fromkeys(catalogue.summaries[each].subject for each in surprising))
 
+    def only(self, subjects: Iterable[Subject], catalogue: Catalogue) -> "Observed":
+        """Return it with no surprise in any other subject."""
+        sizes = np.zeros_like(self.sizes)
+        for members in map(catalogue.members, subjects):
+            sizes[members] = self.sizes[members]
+        return self._replace(sizes=sizes)
+
     def left_of(self, incident: Incident) -> float:
         """Return how much of its first deviation an incident's leading summary still has."""
         if incident.leading is None:
@@ -58,12 +65,14 @@ class Signs:
     observed: Observed
     defects: Mapping[Subject, Defect]
     catalogue: Catalogue
+    is_watched: Callable[[Subject], bool]
+    is_holiday: bool
 
     def with_incidents(self, earlier: Mapping[Subject, Incident], patience: int | None) -> Record:
         """Return the record with its incidents, given those that were open in the period before."""
         catalogue, lasting, alarms = self.catalogue, [], [self.record.alarms]
         is_explained = np.zeros(catalogue.n_groups, bool)
-        for subject in self._in_turn(earlier):
+        for subject in filter(self.is_watched, self._in_turn(earlier)):
             members, defect = catalogue.members(subject), self.defects.get(subject)
             sizes = self.observed.sizes[members] * np.sign(self.observed.deviations[members])
             if subject in _CONSEQUENCES or self._is_share_of_segments(subject):
@@ -175,6 +184,8 @@ class Signs:
     def _lingers(self, incident: Incident) -> bool:
         """Return whether an incident's leading summary is not yet half way back, or small."""
         observed, leading, is_whole = self.observed, incident.leading, self.record.is_whole
+        if self.is_holiday and (incident.may_settle or incident.subject.column < 0):
+            return True
         if leading is None:
             return not is_whole
         holds_in_parts = self.catalogue.of_kinds("in_parts")[leading] == InParts.THE_SAME

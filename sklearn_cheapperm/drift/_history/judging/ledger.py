@@ -52,7 +52,7 @@ class Ledger:
         is_current, is_since_change = np.ones((2, *is_sound.shape), bool)
         is_new_normal, is_settling, is_open = np.zeros((3, *is_sound.shape), bool)
         for incident in sorted(self.incidents.values(), key=lambda each: each.first_key):
-            if incident.is_marginal and incident.state == State.ENDED:
+            if incident.is_marginal and incident.state in (State.ENDED, State.DISMISSED):
                 continue  # Without such periods, the usual movement would seem smaller than it is.
             groups = catalogue.spoilt_by(incident.subject)
             start = keys.searchsorted(incident.first_key)

@@ -66,7 +66,7 @@ class NumberSummaries(Block):
         )
         units = np.fmax(spreads, self._least_units)
 
-        ends = columns.stack([period, *past.periods], _extremes, (2, *shape))
+        ends = columns.stack([period, *past.periods], extremes, (2, *shape))
         was_wild = past.novelties(self._of_records).reshape(-1, *shape, 2) > WILD_EVIDENCE
         is_known = past.sound(self.subjects)[:, None] | ~was_wild.swapaxes(1, 2)
         earlier = np.where(is_known & np.isfinite(ends[1:]), ends[1:], np.nan)
@@ -85,7 +85,7 @@ class NumberSummaries(Block):
             if sums := periods[source].columns.get(columns.name):
                 quantiles[sources == source] = sums.quantile_keys(_QUANTILES)[sources == source]
         # Only a period with values near the cuts needs them at the edges of its own buckets.
-        ends = columns.stack(periods, _extremes, (2, len(sources)))
+        ends = columns.stack(periods, extremes, (2, len(sources)))
         highest, minus_lowest = ends[sources, :, np.arange(len(sources))].T
         is_near = (ends[:, 0] >= -minus_lowest) & (-ends[:, 1] <= highest)
         shifts = columns.stack(periods, lambda s: s.tally.shifts[self.positions], sources.shape, 0)
@@ -167,7 +167,8 @@ class NumberGauge(Gauge):
         return np.asarray(evidence * (excesses > _LEAST_EXCESS) * is_plain)
 
 
-def _extremes(sums: ColumnSums) -> tuple[Array, Array]:
+def extremes(sums: ColumnSums) -> tuple[Array, Array]:
+    """Return the highest values, and the lowest with their signs turned."""
     return sums.highest, -sums.lowest
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...._storage import storable
 from ...._typing import Array
+from ..._incident import Incident as ToldIncident
 from ..._results import DriftResult
 from ..sums.period import Period
-from .catalogue import Subject
+from .catalogue import Catalogue, Subject
 
 #: The places of the predictors that every calendar has. Novelties are kept under the median.
 LAST, MEDIAN, LINE = range(3)
@@ -37,20 +38,24 @@ class Residuals:
         errors = np.sqrt(variances).clip(least, largest).astype("f2")
         return cls(values, errors, gaps.clip(0, 255).astype("u1"))
 
-    def widened(self, n_summaries: int) -> "Residuals":
-        widths = (0, 0), (0, n_summaries - self.values.shape[1])
-        values, errors = (
-            np.pad(a, widths, constant_values=np.nan) for a in (self.values, self.errors)
-        )
-        return Residuals(values, errors, np.pad(self.gaps, widths))
+    def moved(self, places: Array, n_summaries: int) -> "Residuals":
+        """Return them with each summary at a new place. At -1 it is dropped."""
+
+        def move(array: Array, fill: float) -> Array:
+            moved = np.full((len(array), n_summaries + 1), fill, array.dtype)
+            moved[:, places] = array
+            return moved[:, :-1].copy()
+
+        return Residuals(move(self.values, np.nan), move(self.errors, np.nan), move(self.gaps, 0))
 
 
 class State(StrEnum):
     OPEN = "open"
     ENDED = "ended"
     #: It lasted for `patience` periods, and is the new normal unless it is repaired after all.
-    SETTLED = "settled"
+    SETTLED = "normal"
     ACCEPTED = "accepted"  # by the user, as the new normal
+    DISMISSED = "dismissed"  # by the user, as harmless
 
 
 @storable("SubjectIncident")
@@ -90,7 +95,7 @@ class Incident:
 @dataclass(frozen=True, eq=False)
 class Record:
     period: Period
-    is_whole: bool
+    is_whole: bool  # and no holiday
     has_values: Array  # for each group of summaries
     residuals: Residuals
     #: Within a lasting incident, the residuals that it has if that becomes the new normal.
@@ -99,21 +104,31 @@ class Record:
     incidents: Sequence[Incident] = ()
     #: The summaries that raised a new alarm.
     alarms: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    #: Those in alarm, as users see them.
+    told: Sequence[ToldIncident] = ()
     result: DriftResult | None = None  # None for a period of `fit`
 
     @property
     def key(self) -> float:
         return self.period.key
 
-    def widened(self, n_summaries: int, n_groups: int) -> "Record":
-        """Return it with more summaries at the end, which its period does not have."""
-        own, other = (
-            each and each.widened(n_summaries)
-            for each in (self.residuals, self.new_normal_residuals)
-        )
-        has_values = np.pad(self.has_values, (0, n_groups - len(self.has_values)))
+    def moved(self, places: Array, old: Catalogue, new: Catalogue) -> "Record":
+        """Return it for another catalogue, in which the summaries have these places, or -1."""
+        is_kept, has_values = places >= 0, np.zeros(new.n_groups, bool)
+        has_values[new.groups[places[is_kept]]] = self.has_values[old.groups[is_kept]]
+        incidents = [
+            each if each.leading is None else replace(each, leading=int(places[each.leading]))
+            for each in self.incidents
+            if is_kept[old.members(each.subject)].all()
+        ]
+        other = self.new_normal_residuals
         return replace(
-            self, has_values=has_values, residuals=own or self.residuals, new_normal_residuals=other
+            self,
+            has_values=has_values,
+            residuals=self.residuals.moved(places, len(new)),
+            new_normal_residuals=other and other.moved(places, len(new)),
+            incidents=incidents,
+            alarms=places[self.alarms[is_kept[self.alarms]]],
         )
 
     @property

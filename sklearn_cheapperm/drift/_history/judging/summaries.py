@@ -62,7 +62,6 @@ class Summaries:
         if plan.segments is not None:
             blocks.append(SegmentSummaries(plan.segments, column_sets[TESTED]))
             segment_sources = plan.sources[plan.segments.columns].tolist()
-        # Added columns come last, so that every earlier summary keeps its place.
         names, widths = list(plan.watched), [len(each.codecs) for each in plan.watched.values()]
         for name, span in list(zip(names, side_by_side(widths), strict=True))[1:]:
             columns = ColumnSet(name, plan.codecs[span], plan.sources[span], span.start)

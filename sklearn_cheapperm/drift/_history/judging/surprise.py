@@ -43,6 +43,10 @@ class Surprises(NamedTuple):
     def of_period(self, place: int) -> "Surprises":
         return Surprises(*(each[place] for each in self))
 
+    def only(self, is_watched: Array) -> "Surprises":
+        """Return them with no change in any other summary."""
+        return Surprises(self.sizes * is_watched, self.deviations * is_watched, self.units)
+
 
 def surprises(
     stack: Stack, movement: Movement, catalogue: Catalogue, slack: Array | None = None

@@ -141,7 +141,7 @@ def _column_evidence(verdict: Verdict) -> ColumnEvidence:
         if summary is not None and incident.subject.column >= 0:
             told[catalogue.columns[told, 0] == catalogue.columns[summary, 0]] = summary
     return ColumnEvidence(
-        effect_sizes=verdict.column_effect_sizes(topics[0])[: len(told)],
+        effect_sizes=verdict.effect_sizes[strongest],
         pvalues=pvalues,
         strengths=sizes[strongest],
         surprises=sizes[strongest],
@@ -177,7 +177,7 @@ def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
     return [
         PairEvidence(
             catalogue.summaries[summary].columns,
-            verdict.effect_size(summary),
+            float(verdict.effect_sizes[summary]),
             _pvalue(verdict, summary),
             surprise=float(sizes[summary]),
             words=Reading(verdict.plan, judgement, summary).words,
@@ -194,7 +194,7 @@ def _row_count(verdict: Verdict) -> RowCountEvidence | None:
     return RowCountEvidence(
         n_rows,
         expected=float(max(n_rows, 0.5) / np.exp(judgement.observed.deviations[summary])),
-        effect_size=verdict.effect_size(summary),
+        effect_size=float(verdict.effect_sizes[summary]),
         pvalue=_pvalue(verdict, summary),
         surprise=float(judgement.observed.sizes[summary]),
         is_flagged=ROWS in judgement.record.in_alarm,
@@ -211,7 +211,7 @@ def _model_findings(verdict: Verdict, rows: ModelRows | None) -> ModelFindings |
         members = catalogue.members(subject)
         summary = int(members[observed.sizes[members].argmax()])
         return OutputEvidence(
-            verdict.effect_size(summary),
+            float(verdict.effect_sizes[summary]),
             _pvalue(verdict, summary),
             is_flagged=subject in incidents or bool(incidents and observed.is_surprising[summary]),
             surprise=float(observed.sizes[summary]),
@@ -231,7 +231,7 @@ def _model_findings(verdict: Verdict, rows: ModelRows | None) -> ModelFindings |
         predictions_before=predictions_before,
         score=evidence(SCORE) if has_score else None,
         score_before=-watched.spread * float(usual),
-        labelled=lambda: pooled(labelled_near(verdict.period.key, verdict.held)),
+        labelled=lambda: pooled(labelled_near(verdict.period.key, verdict.held), watched.labelled),
         seed=watched.seed,
     )
 

@@ -1,6 +1,6 @@
 """A period's incidents as users see them: by the names of columns, and in words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,12 +13,12 @@ from ..._incident import Incident as ToldIncident
 from ..defects.kinds import KINDS
 from ..judgement import Judgement
 from ..judging.catalogue import FAILURE, JOINT, PAIRS, PREDICTION, ROWS, SCORE, Catalogue, Subject
-from ..judging.record import Incident
+from ..judging.record import Incident, Record
 from ..judging.summaries import Summaries
 from ..plan import Plan
 from .readings import Reading
 
-_LABELS = {JOINT: "(table)", SCORE: results.SCORE}
+_LABELS = {JOINT: "(table)", PAIRS: "(pairs)", SCORE: results.SCORE}
 _LABELS |= dict.fromkeys([PREDICTION, FAILURE], results.PREDICTION)
 #: These say most plainly what happened, and are told of where they are nearly the most surprising.
 _PLAIN_KINDS = ("new", "level")
@@ -44,6 +44,7 @@ class Telling:
                 segment=self._segment(subject),
                 status=BROKEN if incident.defect else UNUSUAL,
                 since=incident.since,
+                last_seen=self.judgement.record.period.label,
                 is_new=subject in news,
                 change=self._words(incident),
             )
@@ -52,6 +53,10 @@ class Telling:
             change = f"{first.change}; {own.change}" if adds_count else first.change
             told[own.id] = replace(first, is_new=first.is_new or own.is_new, change=change)
         return tuple(told.values())
+
+    def record(self) -> Record:
+        """Return the period's record, with its incidents as they are told."""
+        return replace(self.judgement.record, told=self.incidents(self.judgement.news))
 
     @cached_property
     def worst_first(self) -> list[Incident]:
@@ -74,9 +79,7 @@ class Telling:
             return "(preprocessor)"
         if subject == PAIRS and (summary := self.summary(incident)) is not None:
             return tuple(self.labels[j] for j in self.catalogue.summaries[summary].sources)
-        if subject.column >= 0:
-            return self.labels[subject.column]
-        return _LABELS.get(subject, results.ROW_COUNT)
+        return label_of(subject, self.labels)
 
     def surprise(self, incident: Incident) -> float:
         members = self.catalogue.members(incident.subject)
@@ -116,8 +119,15 @@ class Telling:
         return ("in one of its entries, " if others else clock.words if clock else "") + words
 
 
+def label_of(subject: Subject, labels: Sequence[Any]) -> Any:
+    """Return the name of a subject's column, or one in brackets."""
+    return (
+        labels[subject.column] if subject.column >= 0 else _LABELS.get(subject, results.ROW_COUNT)
+    )
+
+
 def identify(incident: Incident) -> str:
     """Return an ID, which all that begins at once in one column and segment shares."""
     subject = incident.subject
-    about = subject.column if subject.column >= 0 else _LABELS.get(subject, subject == PAIRS)
+    about = subject.column if subject.column >= 0 else _LABELS.get(subject)
     return incident_id(incident.since, about, subject.segment, incident.first_key)

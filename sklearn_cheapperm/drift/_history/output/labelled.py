@@ -33,8 +33,11 @@ def labelled_near(key: float, records: Sequence[Record]) -> list[Record]:
     return found
 
 
-def pooled(records: Sequence[Record]) -> ModelRows | None:
+def pooled(records: Sequence[Record], spare: ModelRows | None) -> ModelRows | None:
+    """Return the labelled rows of these periods, with the spare ones if they are few."""
     parts = [rows for record in records if (rows := record.period.model_rows) is not None]
+    if spare and sum(len(rows.labelled) for rows in parts) < _ENOUGH_ROWS:
+        parts.append(spare)
     return ModelRows.merge([rows.take(rows.labelled) for rows in parts]) if parts else None
 
 

@@ -16,7 +16,10 @@ def notices_on(verdict: Verdict) -> list[str]:
 
 def _on_calendar(verdict: Verdict) -> list[str]:
     notices, period, former = [], verdict.period, verdict.former
-    if period.n_rows and not verdict.judgement.record.is_whole:
+    coverage = verdict.judgement.comparison.coverage
+    if coverage.is_holiday:
+        notices.append("This period is a holiday, so only defects of columns were looked for.")
+    elif period.n_rows and not coverage.is_whole:
         notices.append(
             "The rows cover only a part of this period, so only what the rest could not undo was "
             "looked for. Send the rest, or the whole period again, to have it judged in full."

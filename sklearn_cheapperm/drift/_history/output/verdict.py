@@ -1,22 +1,24 @@
 """From a judgement to a result."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...._engine.statistics.differences import MOST_EFFECT
 from ...._engine.verdict.ranking import Ranking, Setup, aggregated_result
 from ...._typing import Array
 from ..._results import DriftResult
 from ..judgement import Judgement
 from ..judging.catalogue import Catalogue, Subject
+from ..judging.effects import effect_sizes, sampling_variance
 from ..judging.record import Record
 from ..judging.summaries import Summaries
+from ..past import unreported
 from ..plan import Plan
+from ..settings import Settings
 from ..sums.period import Period
 from .incidents import Telling
 
@@ -32,7 +34,7 @@ _VIEWS |= {
 class Verdict:
     plan: Plan
     judgement: Judgement
-    alpha: float
+    settings: Settings
     held: Sequence[Record]  # all other periods that may have labelled rows
     former: Record | None  # what the history had of this period
     is_sent: bool  # or else it is judged anew, since an earlier period was
@@ -75,37 +77,14 @@ class Verdict:
         """Return what the history keeps. A period that only `fit` has sent has no result."""
         has_result = self.is_sent or (self.former is not None and self.former.result is not None)
         if not has_result:
-            return self.judgement.unreported().record
+            return unreported(self.telling.record())
         result = replace(self._own_result, null_distribution=np.zeros(0))
-        return replace(self.judgement.record, result=result)
+        return replace(self.judgement.record, told=result.incidents, result=result)
 
-    def effect_size(self, summary: int) -> float:
-        """Return the size of the change in what a summary is about."""
-        subject = self.catalogue.summaries[summary].subject
-        if subject.topic in ("gaps", "values", "untested", "prediction") and subject.segment < 0:
-            column, _ = self.catalogue.columns[summary]
-            return float(self.column_effect_sizes(subject.topic)[column])
-        deviation = float(self.judgement.observed.deviations[summary])
-        is_one_sided = self.catalogue.of_kinds("is_one_sided")[summary]
-        return max(deviation, 0.0) if is_one_sided else abs(deviation)
-
-    def column_effect_sizes(self, topic: str) -> Array:
-        """Return each column's largest change: Cohen's d for a level, or his h for a share."""
-        topics = _VIEWS["columns"] if topic in _VIEWS["columns"] else [topic]
-        catalogue, deviations = self.catalogue, self.judgement.observed.deviations
-        members = np.flatnonzero(
-            np.isin(catalogue.topics, topics) & catalogue.of_kinds("is_effect")
-        )
-        # Among a column's many summaries, the largest is about two standard errors by chance.
-        sizes = np.sqrt(np.maximum(deviations[members] ** 2 - 4 * self._sampling_variance, 0))
-        columns = catalogue.columns[members, 0]
-        largest = np.zeros(columns.max() + 1)
-        np.maximum.at(largest, columns, sizes)
-        return np.asarray(largest.clip(max=MOST_EFFECT))
-
-    @property
-    def _sampling_variance(self) -> float:
-        return 2 / max(self.period.n_rows, 1)
+    @cached_property
+    def effect_sizes(self) -> Array:
+        """The size of the change in what each summary is about."""
+        return effect_sizes(self.judgement.observed.deviations, self.period.n_rows, self.catalogue)
 
     @cached_property
     def _untold(self) -> list[Subject]:
@@ -132,7 +111,7 @@ class Verdict:
 
     @cached_property
     def _own_result(self) -> DriftResult:
-        judgement, catalogue, alpha = self.judgement, self.catalogue, self.alpha
+        judgement, catalogue, alpha = self.judgement, self.catalogue, self.settings.alpha
         yardstick, incidents = judgement.standing.yardstick, judgement.record.in_alarm.values()
         sizes = judgement.observed.sizes * catalogue.is_tested
         members = {name: np.flatnonzero(np.isin(catalogue.topics, t)) for name, t in _VIEWS.items()}
@@ -143,23 +122,25 @@ class Verdict:
             pvalues=yardstick.pvalues(scores),
             scores=np.vstack([scores, yardstick.scores[:, None].repeat(len(scores), axis=1)]),
         )
-        can_tell = judgement.record.is_whole and np.isfinite(judgement.observed.units).sum() > 1
+        is_whole = judgement.comparison.coverage.is_whole
+        can_tell = is_whole and np.isfinite(judgement.observed.units).sum() > 1
         can_tell = bool(can_tell or incidents)
         setup = Setup(alpha, yardstick.can_reach(alpha) and can_tell, len(yardstick.scores) + 1, 0)
-        effect_sizes = np.array(list(map(self.effect_size, strongest.values())))
-        ranked = aggregated_result(ranking, list(strongest), scores, effect_sizes, setup)
+        of_views = self.effect_sizes[list(strongest.values())]
+        ranked = aggregated_result(ranking, list(strongest), scores, of_views, setup)
 
         leading = [each.leading for each in incidents if each.leading is not None]
-        effect_size = max(map(self.effect_size, leading or [int(sizes.argmax())]))
-        margin = float(ndtri(1 - alpha / 2)) * math.sqrt(self._sampling_variance)
+        effect_size = float(self.effect_sizes[leading or [int(sizes.argmax())]].max())
+        margin = float(ndtri(1 - alpha / 2)) * math.sqrt(sampling_variance(self.period.n_rows))
         is_new = bool(judgement.news) and not judgement.is_tolerated
         start = (max if is_new else min)(incidents, key=lambda each: each.first_key, default=None)
+        least_effect = self.settings.min_effect
         return DriftResult(
             **vars(replace(ranked, effect_size=effect_size, threshold=yardstick.threshold(alpha))),
             is_drift=bool(incidents) and not judgement.is_tolerated,
             is_tolerated=judgement.is_tolerated,
             effect_interval=(max(effect_size - margin, 0.0), effect_size + margin),
-            min_effect=0.0,
+            min_effect=0.0 if isinstance(least_effect, Mapping) else least_effect,
             n_rows=self.period.n_rows,
             uncorrected_pvalue=ranked.pvalue,
             label=self.period.label,

@@ -139,6 +139,17 @@ class Calendar:
         """Return whether all times of a period lie before a moment."""
         return self.next_key(key) <= moment.key if self.floors else key < moment.key
 
+    def days_of(self, key: float) -> list[datetime.date] | None:
+        """Return the days that a period touches, or None if it has no dates or is over a week."""
+        if self.kind != "dates" or self.length > 1.1 * _WEEK:
+            return None
+        start = np.array([key])
+        if self._is_short or not self.floors:
+            start = start + utc_offsets(start, named_zone(self.zone))
+        first, last = _as_dates(start + np.array([0, self.length - 1 if self.floors else 0]), "D")
+        days: list[datetime.date] = np.arange(first, last + 1).tolist()
+        return days
+
     def positions(self, keys: Array) -> Array:
         """Rising keys as numbers of periods, by which gaps and weekdays are counted."""
         if self.kind == "labels":

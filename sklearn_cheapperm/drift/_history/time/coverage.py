@@ -65,6 +65,7 @@ class Coverage(NamedTuple):
     share: float = 1.0  # of its rows, as far as can be guessed
     is_excused: bool = False  # whether it is no fault that it has few rows, or none
     is_early: bool = False  # whether it looks like one of which the rest is still to come
+    is_holiday: bool = False
 
     @classmethod
     def of(
