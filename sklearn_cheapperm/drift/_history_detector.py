@@ -38,13 +38,14 @@ from ._history.learning import (
     learn_schema,
 )
 from ._history.new_model import watched_model, with_model
+from ._history.output.incidents import identify
 from ._history.output.labelled import latest_rows
 from ._history.parameters import OF_MODEL, as_fitted, check_against_fit, read_settings
 from ._history.review import Review
 from ._history.settings import Settings
 from ._history.time.arrivals import with_ends_marked
 from ._history.upgrade import upgraded
-from ._incident import BROKEN, Incident
+from ._incident import Incident
 from ._model.model import Model, without_target
 from ._model.parameters import TakesModel
 from ._model.rows import labels_in_y
@@ -371,6 +372,8 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         check_is_fitted(self)
         history, settings = history or self._history, self._settings()
         source: Source | Stream
+        if getattr(batch, "shape", None) == (0, 0):  # It is nothing, of whatever columns.
+            batch = []
         if is_stream(batch):
             source = Stream("the batch", batch)
         elif is_dask(batch) and getattr(batch, "ndim", 0) == 2:
@@ -466,7 +469,9 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         self._warn_of_open_defects()
 
     def _warn_of_open_defects(self) -> None:
-        if found := [str(e) for e in self.incidents_ if (e.status, e.state) == (BROKEN, "open")]:
+        still_open = self._history.records[-1].open_incidents.values()
+        ids = {identify(incident) for incident in still_open if not incident.may_settle}
+        if found := [str(incident) for incident in self.incidents_ if incident.id in ids]:
             warn(
                 f"The history ends with {len(found):,} open defect(s). {'. '.join(found[:3])}. The "
                 "next period pages for any that it still has, unless you accept it: see incidents_."

@@ -8,7 +8,6 @@ from typing import Any, Self
 import narwhals.stable.v1 as nw
 import numpy as np
 
-from ..._inputs.columns import plain_name
 from ..._inputs.tables import Table
 from .._model.model import Model
 from .._reading.encoders import ColumnEncoder, infer_type
@@ -30,7 +29,9 @@ class Header:
     added: Sequence[Any] = ()
 
     @classmethod
-    def of(cls, first: Table, plan: Plan, held: Sequence[Period]) -> Self:
+    def of(
+        cls, first: Table, plan: Plan, held: Sequence[Period], *, needs_time: bool = True
+    ) -> Self:
         """Match the columns of a batch's first rows. Without a match, reading them will refuse."""
         schema, given = plan.reader.schema, first.column_names
         names, labels = schema.columns.names, schema.labels
@@ -39,7 +40,7 @@ class Header:
         absent = [name for name in names if name not in given]
         unknown = [name for name in given if name not in {*names, *schema.extras}]
         earlier_names = [(name, labels[j]) for p in held for j, name in p.shape.names.items()]
-        respelt = [(a, b) for a in unknown for b in absent if plain_name(a) == plain_name(b)]
+        respelt = [(a, b) for a in unknown for b in absent if _letters(a) == _letters(b)]
         strangers = [name for name in unknown if name not in plan.labels]
         alike = _alike(first, strangers, [name for name in absent if name in labels], plan, held)
 
@@ -48,7 +49,9 @@ class Header:
             is_taken = new in renamed or old in renamed.values()
             if new in unknown and old in absent and not is_taken:
                 renamed[new] = old
-        if set(labels).isdisjoint([*given, *renamed.values()]):
+        present, calendar = {*given, *renamed.values()}, plan.calendar
+        lacks_time = calendar.is_column and calendar.time in absent and calendar.time not in present
+        if (needs_time and lacks_time) or present.isdisjoint(labels):
             return cls()
         inputs = [] if plan.model is None else plan.model.model.inputs
         of_model = [name for j, name in enumerate(names) if j in inputs]
@@ -119,13 +122,18 @@ def _alike(
             # A running total has moved on. It is known by taking the place of the only lost column.
             is_only_pair = len(new_names) == len(lost) == 1
             is_in_its_place = is_only_pair and given.index(new) == names.index(old)
-            if distance < _MOST_DISTANCE or (is_in_its_place and _is_like_its_name(new, old)):
-                found.append((distance, new, old))
+            if distance < _MOST_DISTANCE or (is_in_its_place and _likeness(new, old) > 0.5):
+                found.append((distance - _likeness(new, old), new, old))
     return [(new, old) for _, new, old in sorted(found, key=lambda each: each[0])]
 
 
-def _is_like_its_name(new: Any, old: Any) -> bool:
-    return SequenceMatcher(None, plain_name(new), plain_name(old)).ratio() > 0.5
+def _letters(name: Any) -> str:
+    return "".join(filter(str.isalnum, str(name).casefold())) or str(name)
+
+
+def _likeness(new: Any, old: Any) -> float:
+    """Return how alike two names are, from 0 to 1."""
+    return SequenceMatcher(None, _letters(new), _letters(old)).ratio()
 
 
 def _distances(
@@ -158,4 +166,9 @@ def _distances(
             edges = np.append(keys, keys + 1)
             n_below = tally.count_below(edges) - tally.n_before_columns[column]
             differences = keys.searchsorted(edges) / len(keys) - n_below / tally.sizes[column]
-            yield name, float(np.abs(differences).max())
+            distance = np.abs(differences).max()
+            if not is_number:  # Categories that differ are spread alike over their keys.
+                n_once = np.count_nonzero(tally.counts[tally.columns == column] == 1)
+                unseen_share = np.mean(tally.count_at(keys, tally.shifts) == 0)
+                distance = max(distance, unseen_share - n_once / tally.sizes[column])
+            yield name, float(distance)

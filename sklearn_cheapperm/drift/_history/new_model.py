@@ -30,7 +30,8 @@ def watched_model(
 def with_model(history: History, detector: TakesModel, table: Table, y: Any, seed: int) -> History:
     """Return the history with a detector's model, and with nothing of the one before."""
     plan = replace(history.plan, model=None)
-    header = Header.of(table, plan, [record.period for record in history.records])
+    held = [record.period for record in history.records]
+    header = Header.of(table, plan, held, needs_time=bool(plan.clock_columns))
     arranged = header.arranged(table, plan)
     model = Model.of(detector, arranged, plan.reader.schema)
     if (given := table.column_names) is not None:

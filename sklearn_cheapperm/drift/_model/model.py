@@ -50,7 +50,9 @@ class Model:
         if scoring is None:
             scoring = "accuracy" if n_implied or _classes_of(estimator) is not None else "r2"
         example = example_of(first.select(feed.positions)).original
-        return cls(estimator, scoring, schema.columns, feed.positions, target, example, n_implied)
+        return cls(
+            estimator, scoring, Columns.of(first), feed.positions, target, example, n_implied
+        )
 
     @cached_property
     def predictor(self) -> Any:

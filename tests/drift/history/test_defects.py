@@ -240,6 +240,39 @@ def test_a_column_that_is_out_every_sunday_is_no_defect_then():
     assert detector.update(table[table.date == day(35)].assign(age=np.nan)).should_page
 
 
+def test_a_long_outage_is_no_habit():
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, [*range(30), *range(60, 80)], 50))
+    assert detector.test(pd.DataFrame(), until=day(81)).should_page
+
+
+def test_a_loss_of_most_rows_stays_open():
+    rng = np.random.default_rng(0)
+    detector = gross_only().fit(orders(rng, range(30)))
+    assert {detector.update(orders(rng, [n], 40)).status for n in range(30, 38)} == {"broken"}
+
+
+def test_renamed_columns_that_are_alike_are_paired_by_their_names():
+    rng = np.random.default_rng(0)
+    table = one_column(rng.normal(size=3300)).assign(
+        **{name: rng.choice([*"NESW"], 3300) for name in ("GustDir", "Dir3pm", "Dir9am")}
+    )
+    names = {"GustDir": "gust dir", "Dir3pm": "wind_dir_3pm", "Dir9am": "wind_dir_9am"}
+    result = gross_only().fit(table[:-300]).test(table[-300:].rename(columns=names))
+    found = {each.column: each.change for each in result.incidents}
+    assert found == {old: f"renamed to {new!r}" for old, new in names.items()}
+
+
+def test_a_file_with_another_separator_is_refused_with_its_own_columns(fitted, today):
+    with pytest.raises(ValueError, match=r"but the batch has \['date;price;"):
+        fitted.test(pd.read_csv(io.StringIO(today.to_csv(index=False, sep=";"))))
+
+
+def test_the_usual_level_is_told_beside_an_absurd_one(fitted, today):
+    words = fitted.test(today.assign(age=today.age * 7e9)).incidents[0].change
+    assert float(words.rpartition(" ")[2]) == pytest.approx(40, abs=2)
+
+
 def test_names_that_hardly_repeat_turn_to_capitals():
     rng = np.random.default_rng(0)
     table = one_column(np.char.add("Elm", rng.integers(10**6, size=21 * 300).astype(str)))

@@ -105,6 +105,7 @@ def test_a_past_alarm_blinds_nothing():
     assert run(detector, faults, rng, 25) == "N.N.N"
 
 
+@pytest.mark.filterwarnings("ignore:The history ends with 1 open defect")
 @pytest.mark.parametrize("bad_days", [[0], [12], [24], [5, 15], [10, 11, 12, 13, 14]])
 def test_a_fault_within_the_history_blinds_nothing(bad_days):
     rng = np.random.default_rng(0)
@@ -117,6 +118,7 @@ def test_a_fault_within_the_history_blinds_nothing(bad_days):
     assert flagged(explanation) == ["items"]
 
 
+@pytest.mark.filterwarnings("ignore:The history ends with 1 open defect")
 def test_a_fault_that_began_within_the_history_is_still_reported_once():
     rng = np.random.default_rng(0)
     history = pd.concat([orders(rng, range(29)), without_price(orders(rng, [29]))])

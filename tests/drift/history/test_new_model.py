@@ -45,7 +45,7 @@ def test_the_swap_raises_no_alarm_and_costs_are_those_of_the_new_model(detector)
     assert detector.history_[0].surprise == before[0].surprise
     assert detector.model.coef_.tolist() == model.coef_.tolist()
     broken = plain(26).drop(columns="y").eval("b = b + 2")
-    assert detector.explain(broken).impact["b"].cost > 0.3
+    assert detector.explain(broken).impact["b"].as_fault < -0.5
     assert {detector.update(plain(day)).status for day in range(26, 34)} == {"ok"}
     assert flagged(detector.explain(plain(34).eval("y = -y"))) == ["(score)"]
 
@@ -73,7 +73,7 @@ def test_the_new_model_takes_an_added_and_a_renamed_column(detector):
     detector.accept().set_model(model, renamed(RECENT))
     assert {detector.update(renamed(rows_of(day))).status for day in range(26, 32)} == {"ok"}
     broken = renamed(rows_of(32)).drop(columns="y").eval("beta = beta + 2")
-    assert detector.explain(broken).impact["beta"].cost > 0.3
+    assert detector.explain(broken).impact["beta"].as_fault < -0.5
     assert detector.explain(renamed(plain(32))).model_failure
 
 

@@ -81,6 +81,19 @@ def test_an_outage_pages_however_often_it_has_happened_and_its_repair_does_not()
     assert found == "Plllll..P.P.P.."
 
 
+@pytest.mark.parametrize(("blank_share", "expected"), [(0, "P......."), (0.02, "....P...")])
+def test_with_one_row_for_each_station_a_blank_pages_only_if_it_is_unlikely(blank_share, expected):
+    rng, stations = np.random.default_rng(0), [f"station {number}" for number in range(40)]
+    table = readings(rng, range(68), stations)[::24]
+    table["heat"] = table.heat.mask(rng.random(len(table)) < blank_share)
+    is_past = table.date < START + pd.Timedelta(days=60)
+    detector = gross_only(segments="station").fit(table[is_past])
+    results = detector.test_batches(at(table[~is_past], ["station 3"], heat=np.nan))
+    found = "".join("P" if result.should_page else "." for result in results)
+    assert found.count("P") == 1
+    assert abs(found.index("P") - expected.index("P")) <= (blank_share > 0)
+
+
 def test_segments_do_not_depend_on_the_chunks(monkeypatch, fitted, today):
     broken = at(today, ["station C"], heat=today.heat + 3)
     expected = fitted.test(broken)

@@ -142,6 +142,14 @@ class Case:
     def share(self, share_of: ShareOf, topic: str = "values") -> Share:
         return Share(*share_of(self.counts), self.precedents.norm(share_of, topic))
 
+    def were_open(self, kind: str) -> Array:
+        """Return whether each cell had an open defect of this kind in the period before."""
+        is_open, before = np.zeros(self.counts.rows.shape, bool), self.comparison.past.records[:1]
+        for subject, incident in before[0].open_incidents.items() if before else ():
+            if incident.defect == kind:
+                is_open[subject.segment + 1, self.plan.sources == subject.column] = True
+        return is_open
+
     def cells(
         self, is_found: Array, topic: str, words: Callable[[int, int], str]
     ) -> Iterator[Finding]:

@@ -20,8 +20,10 @@ from .norms import Norm, ratio
 
 #: A column is out if it is wholly missing, though so unlikely to be so by chance.
 _OUTAGE_CHANCE = 1e-6
-#: Fewer values may be missing together, or equal, for one reason that is no fault.
-_LEAST_MISSING, _LEAST_STUCK = 3, 10
+#: So many periods are enough for that, even with one row each.
+_LONGEST_RUN = 20
+#: Fewer values may be equal for one reason that is no fault.
+_LEAST_STUCK = 10
 #: A column that has now and then lost this factor of its other values may lose them all by chance.
 _VARIETY_FACTOR = 4
 #: A segment may well be stuck at a value that this share of the other rows has.
@@ -75,13 +77,35 @@ def is_bursty(case: Case) -> Array:
 def outages(case: Case) -> Iterator[Finding]:
     """Find columns that are wholly missing where they usually are not, however often they were."""
     share = case.share(missing_share, "gaps")
-    is_unlikely = (share.sizes >= _LEAST_MISSING) & (share.norm.usual**share.sizes < _OUTAGE_CHANCE)
-    is_out = (share.now == 1) & (share.norm.usual < 0.5) & (is_unlikely | (share.norm.high == 0))
+    is_out = (share.now == 1) & (share.norm.usual < 0.5)
     ages = case.plan.calendar.distances(case.period.key, case.precedents.keys)
     for cycle in case.plan.calendar.cycles if is_out.any() else ():  # It may be out every Sunday.
         in_phase = share.norm.earlier[(ages % cycle == 0) & (ages != 0)]
         is_out &= (in_phase == 1).sum(axis=0) <= np.isfinite(in_phase).sum(axis=0) / 2
-    return case.changed_shares(is_out, share, "gaps", "missing")
+    if is_out.any():
+        # Where the table has a gap now and then, a small segment has nothing but gaps by chance.
+        chances = np.maximum(share.norm.usual, np.minimum(share.norm.high[0], 0.5))
+        runs = _missing_in_a_row(case)
+        is_unlikely = is_out & (chances**runs < _OUTAGE_CHANCE)
+        # The columns of a segment that have been out for as long have the same cause.
+        is_out &= runs >= np.where(is_unlikely, runs, np.inf).min(axis=1, keepdims=True)
+    is_out |= case.were_open("outage") & (case.counts.present == 0)
+
+    def words(part: int, column: int) -> str:
+        has_rows = share.now[part, column] == 1
+        return f"missing {contrast(share, part, column)}" if has_rows else "no values"
+
+    return case.cells(is_out, "gaps", words)
+
+
+def _missing_in_a_row(case: Case) -> Array:
+    """Return how many values each cell lacks, over the latest periods in which it has none."""
+    totals, is_running = np.zeros(case.counts.rows.shape), np.ones(case.counts.rows.shape, bool)
+    for period in [case.period, *case.comparison.past.periods[:_LONGEST_RUN]]:
+        counts = Counts(*period.derived(case.summaries.counts))
+        is_running &= ~(counts.present > 0)
+        totals += np.nan_to_num(counts.rows) * is_running
+    return totals
 
 
 def gaps(case: Case) -> Iterator[Finding]:

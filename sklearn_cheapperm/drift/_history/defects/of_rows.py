@@ -19,7 +19,7 @@ from .norms import Norm
 from .of_columns import commonest_share, is_bursty
 
 #: Rows are very few below this share of the fewest that are usual.
-_FEW_ROWS = 0.1
+_FEW_ROWS = 0.2
 #: By chance, a part of the table that usually has so many rows hardly ever has none.
 _LEAST_NEVER_EMPTY = 12
 #: Earlier rows are looked for in so many periods, and are back if they make up this share.

@@ -44,6 +44,7 @@ class Comparison:
     past: Past
     gauges: Sequence[Gauge]
     values: Array  # of the period's summaries
+    expected: Array  # by the median of the predictors
     #: For a part of a period, the residuals are the least that the whole can have, and this is how
     #: much more each can be.
     slack: Array
@@ -89,7 +90,7 @@ class Comparison:
         record = Record(
             period, coverage.is_whole and not coverage.is_holiday, has_values, residuals
         )
-        return cls(record, coverage, past, gauges, values, slack)
+        return cls(record, coverage, past, gauges, values, median(expected), slack)
 
 
 def _for_whole_period(

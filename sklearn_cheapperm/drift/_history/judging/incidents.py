@@ -84,7 +84,8 @@ class Signs:
             if incident is None:
                 continue
             is_due = patience is not None and incident.n_periods >= patience
-            may_settle = defect is None or (defect.may_settle and incident.may_settle)
+            has_shrunk = defect is None and not self._lingers(incident)
+            may_settle = has_shrunk or (incident.may_settle and (not defect or defect.may_settle))
             if is_due and may_settle and self.record.is_whole:
                 incident = replace(incident, state=State.SETTLED.value)
             lasting.append(incident)

@@ -26,6 +26,8 @@ _SHARES = {
     "new": "share of new values",
     "segment rows": "share of all rows",
 }
+#: A deviation has three digits, so from a larger one the usual value cannot be worked out.
+_MOST_PRECISE = 50
 
 
 class Scale(NamedTuple):
@@ -57,7 +59,9 @@ class Reading:
             side = "most" if self.summary.kind == "highest" else "least"
             return f"{scale.name} {scale.show(value)}, usually at {side} {scale.show(bound)}"
         value = judgement.comparison.values[self._position]
-        usual = value - judgement.observed.deviations[self._position]
+        deviation = judgement.observed.deviations[self._position]
+        is_precise = abs(deviation) < _MOST_PRECISE
+        usual = value - deviation if is_precise else judgement.comparison.expected[self._position]
         now, before = map(scale.show, scale.in_units(np.array([value, usual])).tolist())
         if self.summary.kind == "rows":
             return f"{self._judgement.record.period.n_rows:,} rows, usually {before}"

@@ -18,6 +18,8 @@ _LEAST_WHOLE_SHARE = 0.7
 _SCATTERED_SHARE = 0.1
 #: An empty period is usual if this share of the last few at its time of day or week had no rows.
 _USUAL_EMPTY_SHARE, _N_EMPTY_CHECKED = 1 / 3, 8
+#: A gap of over a cycle, and so many times the usual one, is an outage and makes no habit.
+_OUTAGE_FACTOR = 5
 
 
 class Extent(StrEnum):
@@ -92,8 +94,16 @@ class Coverage(NamedTuple):
 def _is_usually_empty(key: float, others: Sequence[Period], calendar: Calendar) -> bool:
     """Return whether periods like this one have often had no rows, as a shop's Sundays have."""
     ages = calendar.distances(key, np.array([other.key for other in others if other.n_rows]))
+    ages = np.unique([0, *ages[ages > 0]])
+    if len(ages) < 2:
+        return False
+    gaps = np.diff(ages)
+    longest = max(*calendar.cycles, _OUTAGE_FACTOR * np.median(gaps), 1)
     for cycle in calendar.cycles or [1]:
-        in_phase = np.arange(cycle, ages.max(initial=0) + 1, cycle)[:_N_EMPTY_CHECKED]
-        if len(in_phase) and np.mean(~np.isin(in_phase, ages)) >= _USUAL_EMPTY_SHARE:
+        in_phase = np.arange(cycle, ages[-1] + 1, cycle)
+        is_empty = ~np.isin(in_phase, ages)
+        is_outage = is_empty & (gaps[ages.searchsorted(in_phase) - 1] > longest)
+        checked = is_empty[~is_outage][:_N_EMPTY_CHECKED]
+        if len(checked) and checked.mean() >= _USUAL_EMPTY_SHARE:
             return True
     return False
