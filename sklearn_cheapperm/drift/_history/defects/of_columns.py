@@ -34,6 +34,8 @@ _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
 _LEAST_RESPELT, _RESPELT_SHARE = 3, 0.01
 #: Precision has changed if the share of whole numbers has moved so far, to all or none.
 _LEAST_PRECISION_CHANGE = 0.2
+#: Numbers are compared in single precision, in which much larger ones are all whole.
+_LARGEST_WITH_DECIMALS = 1e6
 #: A wild value lies this share of the range beyond it, and has less than this chance under the
 #: tails of all columns.
 _WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
@@ -43,8 +45,8 @@ _LEAST_FOR_TAIL = 50
 _HOLIDAY_EXCESS = 10
 #: A level and a spread that both change by one of these factors have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
-#: They may miss it by this share of its logarithm, as the world makes a large factor less often.
-_UNIT_TOLERANCE = 0.06
+#: They may miss it by this share; a factor of 10 by less, as the world makes such more often.
+_UNIT_TOLERANCES = np.where(_UNITS > 10, 0.25, 0.15)
 
 
 def missing_share(counts: Counts) -> tuple[Array, Array]:
@@ -207,6 +209,9 @@ def precisions(case: Case) -> Iterator[Finding]:
     share = case.share(whole_share)
     has_changed = ((share.now == 1) & share.has_risen) | ((share.now < 0.05) & share.has_fallen)
     has_changed &= (np.abs(share.now - share.norm.usual) > _LEAST_PRECISION_CHANGE) & case.is_number
+    for column in np.flatnonzero(has_changed.any(axis=0)).tolist():
+        values, _ = _buckets(*case.plan.sums_of(case.period, column))
+        has_changed[:, column] &= np.median(np.abs(values)) < _LARGEST_WITH_DECIMALS
     return case.changed_shares(has_changed, share, "values", "whole numbers")
 
 
@@ -249,8 +254,8 @@ def other_units(case: Case) -> Iterator[Finding]:
         now = case.period.columns[gauge.block.columns.name].moments
         with np.errstate(all="ignore"):
             factors = np.log(np.array(now) / np.array(gauge.usual))
-        misfits = np.abs(np.abs(factors)[..., None] / np.log(_UNITS) - 1).max(axis=0)
-        fits = (misfits.min(axis=1) < _UNIT_TOLERANCE) & (factors[0] * factors[1] > 0)
+        misfits = np.abs(np.abs(factors)[..., None] - np.log(_UNITS)).max(axis=0)
+        fits = (misfits < _UNIT_TOLERANCES).any(axis=1) & (factors[0] * factors[1] > 0)
         for row in np.flatnonzero(fits).tolist():
             members = case.summaries.catalogue.members(subjects[row])
             if case.observed.sizes[members].max() > case.least_jump:
