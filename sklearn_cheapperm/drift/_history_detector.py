@@ -1,6 +1,5 @@
 """The detector for data that always moves."""
 
-import math
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, nullcontext
@@ -8,63 +7,36 @@ from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
-import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.parallel import Runner
 from .._estimator import drafting, estimator
 from .._inputs.dask_collections import is_dask
-from .._inputs.pairs import refuse_flat_features
 from .._inputs.parameters import require
-from .._inputs.seeds import draw_seed, stream
+from .._inputs.seeds import draw_seed
 from .._inputs.streams import Stream, is_stream
-from .._inputs.tables import Table, as_table, check_length, concatenate
-from .._notices import warn
 from .._storage import Stored
-from .._threads import one_blas_thread
 from .._typing import RandomStateLike
 from ._accounts.explanation import explain
 from ._findings import Findings
 from ._history.decisions import remembered
-from ._history.history import History, most_ranked
-from ._history.intake import Intake
+from ._history.fitting import LearnsHistory
+from ._history.history import History
 from ._history.judging.record import State
-from ._history.learning import (
-    Survey,
-    find_segment_columns,
-    learn_calendar,
-    learn_plan,
-    learn_schema,
-)
-from ._history.new_model import watched_model, with_model
-from ._history.output.incidents import identify
-from ._history.output.labelled import latest_rows
-from ._history.parameters import OF_MODEL, as_fitted, check_against_fit, read_settings
+from ._history.new_model import with_model
+from ._history.parameters import OF_MODEL, as_fitted, check_against_fit
 from ._history.review import Review
-from ._history.settings import Settings
-from ._history.time.arrivals import with_ends_marked
 from ._history.upgrade import upgraded
 from ._incident import Incident
-from ._model.model import Model, without_target
-from ._model.parameters import TakesModel
-from ._model.rows import labels_in_y
 from ._reading.batches import as_batch, frame_library, labelled, one_or_many
-from ._reading.chunks import no_rows, peeking
-from ._reading.column_warnings import review_columns
-from ._reading.preprocessor import fit_preprocessor, is_fitted
-from ._reading.reader import Reader
-from ._reading.sources import Source, TrainingRows, as_source, first_rows, targets_of
-from ._results import ROW_COUNT, DriftExplanation, DriftResult
+from ._reading.sources import Source, as_source
+from ._results import DriftExplanation, DriftResult
 
-_LEAST_PERIODS = 4
-#: A history without times is cut into so many periods, if each then has so many rows.
-_N_RUNS, _LEAST_RUN = 30, 20
 _LOCKS: WeakKeyDictionary[BaseEstimator, threading.Lock] = WeakKeyDictionary()
 
 
 @estimator
-class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
+class HistoryDriftDetector(LearnsHistory, Stored):
     """Ask whether a period's data is broken, or unusual among periods, in data that always moves.
 
     Live data differs from any fixed reference, so a test against one always alarms. This detector
@@ -292,7 +264,7 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         check_is_fitted(self)
         with _lock_of(self):
             if id is None:
-                self._history: History = self._history.with_all_accepted()
+                self._history = self._history.with_all_accepted()
             else:
                 self._history = self._history.with_decision(id, State.ACCEPTED)
         return self
@@ -399,105 +371,6 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
             review = self._review(batch, until, history)
             yield review
             history = review.history.bounded(keeps_rows=self.keep_rows)
-
-    def _keep(self, history: History) -> None:
-        self._history = history.bounded(keeps_rows=self.keep_rows)
-
-    def _fit(self, source: Source | Stream, y: Any) -> None:
-        if isinstance(source, Stream):
-            with peeking(source) as (first, _):
-                if first is None:
-                    raise no_rows(source)
-        else:
-            check_length(source, _LEAST_PERIODS)
-            first = first_rows(source, 10_000)
-        if isinstance(source, Table) and source.is_1d and y is not None:
-            refuse_flat_features(source, as_table(y, "y"))
-        calendar = learn_calendar(
-            first if isinstance(source, Stream) else source, self.time, self.period
-        )
-        segments = find_segment_columns(first, self.segments, calendar)
-        schema = learn_schema(
-            first, without_target(first, self.column_types, self.target), calendar, segments
-        )
-        schema.columns.publish(self)
-
-        survey, source = Survey.of(source, schema, calendar, segments, self._runner())
-        n_runs = int(np.clip(survey.n_rows // _LEAST_RUN, _LEAST_PERIODS, _N_RUNS))
-        keys = np.arange(float(n_runs)) if calendar.kind == "batches" else survey.keys
-        if len(keys) < _LEAST_PERIODS:
-            raise ValueError(
-                f"The history has {len(keys)} period(s), and it takes {_LEAST_PERIODS} to tell how "
-                "periods usually move. Use a longer history, or shorter periods."
-            )
-        calendar = calendar.spaced_like(keys)
-
-        # Rows that a preprocessor was fitted on look different from new ones: set them aside.
-        sets_aside = not is_fitted(self.preprocessor, schema.select(first, "X"))
-        survey = survey.first(max(survey.n_rows // 5, 2)) if sets_aside else survey
-        typed = source if isinstance(source, Table) else concatenate([first, survey.sample], "X")
-        typed, sample = (schema.select(table, "X") for table in (typed, survey.sample))
-        training = TrainingRows(typed, sample, survey.sample, survey.rows, survey.n_rows)
-        y = y if isinstance(source, Stream) else targets_of(source, y)
-        rng = stream(self._seed, "transformer")
-        self.preprocessor_ = fit_preprocessor(self.preprocessor, training, y, rng)
-        reader = Reader.learn(schema, training, self.preprocessor_)
-        counts_rows = calendar.kind != "batches" and ROW_COUNT not in (self.column_types or {})
-        plan = learn_plan(reader, calendar, survey, segments, counts_rows=counts_rows)
-        if self.preprocessor is None:
-            review_columns(training.typed, reader.original, schema.declared, follows_time=True)
-
-        model = None if self.model is None else Model.of(self, first, schema)
-        intake = Intake(
-            plan=plan,
-            model=model,
-            rows_per_run=survey.n_rows / n_runs,
-            oldest_key=keys[-most_ranked(calendar) :][0],
-            aside_draw=float(survey.draws.max()) if sets_aside else None,
-            y_labels=None if model is None else labels_in_y(model, y, survey.n_rows),
-        )
-        periods = with_ends_marked(intake.read(source, self._runner()).periods)
-        if model is not None:
-            rows, needs_labels = latest_rows(periods, model), self._needs_labels(y)
-            watched = watched_model(model, rows, plan, self._seed, needs_labels=needs_labels)
-            plan = replace(plan, model=watched)
-            periods = [period.scored(model, watched.codec) for period in periods]
-        with one_blas_thread():
-            self._keep(History.of(plan, periods, self._settings()))
-        check_against_fit(self.get_params(deep=False), self._as_fitted, self._history)
-        self._warn_of_short_history()
-        self._warn_of_open_defects()
-
-    def _warn_of_open_defects(self) -> None:
-        still_open = self._history.records[-1].open_incidents.values()
-        ids = {identify(incident) for incident in still_open if not incident.may_settle}
-        if found := [str(incident) for incident in self.incidents_ if incident.id in ids]:
-            warn(
-                f"The history ends with {len(found):,} open defect(s). {'. '.join(found[:3])}. The "
-                "next period pages for any that it still has, unless you accept it: see incidents_."
-            )
-
-    def _warn_of_short_history(self) -> None:
-        n_needed, n_most = math.ceil(1 / self.alpha - 1 - 1e-9), self._history.n_ranked
-        if self.n_periods_ >= n_needed:
-            return
-        way_out = f"That ends once there are {n_needed:,}."
-        if n_needed > n_most:
-            way_out = (
-                f"It never ranks among more than {n_most}, so raise alpha to {1 / n_most:.2g} or "
-                "more, and set min_surprise for fewer alarms."
-            )
-        warn(
-            f"The history has {self.n_periods_} whole periods, and a rank among so few cannot "
-            f"reach alpha={self.alpha:g}. So the detector alarms by a rule of thumb, with no "
-            f"stated rate of false alarms. {way_out}"
-        )
-
-    def _runner(self) -> Runner:
-        return Runner(self.n_jobs, self.verbose)
-
-    def _settings(self) -> Settings:
-        return read_settings(self.get_params(deep=False), self._as_fitted)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         super().__setstate__(stored)

@@ -36,10 +36,8 @@ _NO_ROWS = (
 
 def explain(findings: Findings) -> DriftExplanation:
     evidence, result = findings.columns, findings.result
-    source_columns, table_labels = (
-        findings.reader.original.source_columns,
-        findings.reader.schema.labels,
-    )
+    source_columns = findings.reader.original.source_columns
+    table_labels = findings.reader.schema.labels
     labels = [table_labels[j] for j in source_columns]
     # A column of lists stands for its most telling entry.
     ranking = _first_of_each(evidence.strongest_first(), groups=source_columns).tolist()
@@ -74,22 +72,14 @@ def explain(findings: Findings) -> DriftExplanation:
     notices, witness = list(findings.notices), _witness(findings, list(accounts.values()))
     if len(accounts) < len(flagged) and len(findings.after):
         notices.append(_NO_ROWS)
-    if (
-        is_alarm
-        and findings.is_embedding
-        and len(findings.batch) > 3
-        and (old := findings.before([0]))
-    ):
+    has_moved_rows = is_alarm and findings.is_embedding and len(findings.batch) > 3
+    if has_moved_rows and (old := findings.before([0])):
         share, witness = moved_rows(old.as_given, findings.batch.as_given)
         notices.append(f"In this embedding, {describe_moved_rows(share)}.")
     elif has_surprise and has_nothing_else and ranking:
         first = ranking[0]
-        entry = _column_entry(
-            findings,
-            first,
-            labels[first],
-            _words(findings, first, account_for(findings, first), ()),
-        )
+        of_first = _words(findings, first, account_for(findings, first), ())
+        entry = _column_entry(findings, first, labels[first], of_first)
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
     explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
@@ -206,9 +196,8 @@ def _with_other_incidents(
     by_label = {entry.feature: entry for entry in entries}
     for label, own in incidents.items():
         surprise, is_of_rows = findings.surprises[label], label == ROW_COUNT
-        if is_of_rows or not (
-            label in by_label or isinstance(label, tuple) or str(label).startswith("(")
-        ):
+        is_of_no_column = isinstance(label, tuple) or str(label).startswith("(")
+        if is_of_rows or not (label in by_label or is_of_no_column):
             entry = by_label.get(label, Entry(label, 0.0, findings.result.pvalue, ""))
             words = with_surprise(_of_incidents(own), surprise)
             by_label[label] = entry._replace(change=words, surprise=surprise)

@@ -1,5 +1,6 @@
 """Some rows as they are read for summing, and the sums of each period among them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -115,9 +116,9 @@ class Chunk:
     def sums(self, plan: Plan, groups: Groups) -> list[Sums]:
         """Return the sums of each group of rows."""
         tested = self.rows[TESTED]
-        by_segment = (
-            plan.segments.sums(tested, groups) if plan.segments else [None] * len(groups.members)
-        )
+        by_segment: Sequence[SegmentSums | None] = [None] * len(groups.members)
+        if plan.segments:
+            by_segment = plan.segments.sums(tested, groups)
         found = [Sums({}, {}, segments) for segments in by_segment]
         in_capitals = np.array([key for key, name in self.names.items() if name.isupper()])
         for name, rows in self.rows.items():

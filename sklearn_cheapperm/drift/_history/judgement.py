@@ -82,10 +82,8 @@ class Judgement:
             threshold, least_jump = yardstick.threshold(alpha), max(yardstick.rule, _LEAST_JUMP)
             own = on_one_scale(table.of_period(place), threshold, alpha, catalogue)
             if settings.min_effect:
-                is_small = (
-                    effect_sizes(own.deviations, period.n_rows, catalogue) < scope.least_effects
-                )
-                thresholds[is_small] = np.inf
+                effects = effect_sizes(own.deviations, period.n_rows, catalogue)
+                thresholds[effects < scope.least_effects] = np.inf
             return Standing(Observed(*own, thresholds), yardstick, table, least_jump)
 
         precedents = Precedents(plan, [*earlier, *later], Ledger.of([*earlier, *later]))

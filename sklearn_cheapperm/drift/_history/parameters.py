@@ -67,10 +67,8 @@ def check_against_fit(given: Parameters, fitted: Parameters, history: History) -
             )
 
     def is_unknown(name: Any) -> bool:
-        is_in_table = name in (plan.reader.schema.columns.names or ())
-        return (
-            not (name in (ROW_COUNT, PREDICTION) or is_in_table) and plan.find(name, latest) is None
-        )
+        known = [ROW_COUNT, PREDICTION, *(plan.reader.schema.columns.names or ())]
+        return name not in known and plan.find(name, latest) is None
 
     by_name = given["min_effect"] if isinstance(given["min_effect"], Mapping) else ()
     for parameter, named in [("column_types", at_once), ("min_effect", by_name)]:

@@ -86,9 +86,8 @@ class Review:
             raise ValueError(f"There is nothing to judge. {reasons}" if reasons else _NO_ROWS)
         for notice in self._notices:
             warn(notice)
-        self._n_left_out = (
-            batch.n_after_until + batch.n_timeless + sum(p.n_rows for _, ps in left_out for p in ps)
-        )
+        n_out_of_place = sum(period.n_rows for _, periods in left_out for period in periods)
+        self._n_left_out = batch.n_after_until + batch.n_timeless + n_out_of_place
         self._sent = {period.key: self._scored(period) for period in arrivals.periods}
 
     def verdicts(self) -> Iterator[Verdict]:

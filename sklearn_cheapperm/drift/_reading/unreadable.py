@@ -38,9 +38,8 @@ def read_leniently(codec: Numbers, cells: Array, where: str) -> tuple[Array, Arr
     values = np.array([read(cell, codec) for cell in distinct.tolist()], dtype=np.float64)
     is_blank = np.array([isinstance(cell, str) and not cell.strip() for cell in distinct.tolist()])
     is_unreadable = np.isnan(values) & ~is_missing(distinct) & ~is_blank
-    return (values if codec.is_datetime else codec.read(values, where))[inverse], is_unreadable[
-        inverse
-    ]
+    numbers = values if codec.is_datetime else codec.read(values, where)
+    return numbers[inverse], is_unreadable[inverse]
 
 
 def _number_or_nan(cell: Any, codec: Numbers) -> float:

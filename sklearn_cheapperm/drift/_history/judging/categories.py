@@ -132,9 +132,8 @@ class CategoryGauge(Gauge):
             if len(left) == 0:  # Most values are found in the first few.
                 break
             if sums := period.columns.get(self.block.columns.name):
-                left = left[
-                    (sums.tally.count_at(keys[left], shifts) == 0) | ~is_sound[places[left]]
-                ]
+                is_absent = sums.tally.count_at(keys[left], shifts) == 0
+                left = left[is_absent | ~is_sound[places[left]]]
         is_new[left] = True
         return is_new
 

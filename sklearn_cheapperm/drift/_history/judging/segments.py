@@ -33,11 +33,13 @@ class SegmentSummaries(FixedBlock):
 
     def summaries(self) -> list[Summary]:
         parts, sources = range(len(self.segments)), self.columns.sources.tolist()
-        return [Summary("segment rows", Subject("rows", -1, part)) for part in parts] + [
+        of_rows = [Summary("segment rows", Subject("rows", -1, part)) for part in parts]
+        of_levels = [
             Summary("segment level", Subject("values", sources[j], part), (j, j), (sources[j],) * 2)
             for part in parts
             for j in self.positions.tolist()
         ]
+        return of_rows + of_levels
 
     def measure(self, periods: Sequence[Period]) -> Measured:
         return Measured(*np.stack([period.derived(self._measured) for period in periods], axis=1))

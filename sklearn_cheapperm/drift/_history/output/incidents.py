@@ -121,9 +121,9 @@ class Telling:
 
 def label_of(subject: Subject, labels: Sequence[Any]) -> Any:
     """Return the name of a subject's column, or one in brackets."""
-    return (
-        labels[subject.column] if subject.column >= 0 else _LABELS.get(subject, results.ROW_COUNT)
-    )
+    if subject.column >= 0:
+        return labels[subject.column]
+    return _LABELS.get(subject, results.ROW_COUNT)
 
 
 def identify(incident: Incident) -> str:

@@ -98,9 +98,8 @@ class Fingerprints:
     def share_among(self, other: "Fingerprints") -> float:
         """Return the share of these distinct rows that the other has too."""
         is_cut = len(other.checksums) == _N_FINGERPRINTS
-        comparable = (
-            self.checksums[self.checksums <= other.checksums[-1]] if is_cut else self.checksums
-        )
+        limit = other.checksums[-1] if is_cut else self.checksums[-1]
+        comparable = self.checksums[self.checksums <= limit]
         return float(np.isin(comparable, other.checksums).sum() / max(len(comparable), 1))
 
 

@@ -86,9 +86,8 @@ def _with_any_news(known: Period, period: Period) -> Period:
     """Return the known period, unless its copy has labels, another shape, or is a model's retry."""
     has_new_labels = period.label_checksum not in (0, known.label_checksum)
     has_failed = known.model_score is not None and known.model_score.has_failed
-    if period.whole != known.whole or not (
-        has_new_labels or has_failed or period.shape != known.shape
-    ):
+    has_news = has_new_labels or has_failed or period.shape != known.shape
+    if period.whole != known.whole or not has_news:
         return known
     return replace(period, extent=known.extent)
 
