@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ._impact import Impact
-from ._results import PREDICTION, SCORE, DriftExplanation
+from ._incident import BROKEN
+from ._results import PREDICTION, SCORE, DriftExplanation, name_of
 
 JOINT_NAME = "(all columns together)"
 #: In many rows, changes of no size are detected too.
@@ -20,13 +21,13 @@ class SizedChange(NamedTuple):
     #: The surprise where there is one, or else the effect size.
     size: float
     impact: Impact | None = None
-    is_failure: bool = False  # of a model
+    is_defect: bool = False
 
     @property
     def weight(self) -> tuple[float, float]:
-        """What puts changes in order: any clear cost to a model, and then the size."""
+        """What puts changes in order: a defect, any clear cost to a model, and then the size."""
         loss = self.impact._clear_loss if self.impact else 0.0
-        return math.inf if self.is_failure else loss, self.size
+        return math.inf if self.is_defect else loss, self.size
 
 
 class Episode(NamedTuple):
@@ -39,7 +40,7 @@ class Episode(NamedTuple):
 
 
 def changes_in(explanation: DriftExplanation) -> list[SizedChange]:
-    """The costliest or largest first. Those of no size are left out, unless there is no other."""
+    """Defects first, then the costliest or largest. Those of no size are left out beside others."""
     result, impacts = explanation.result, explanation._impacts
     changes = [
         SizedChange(
@@ -47,8 +48,9 @@ def changes_in(explanation: DriftExplanation) -> list[SizedChange]:
         )
         for name, effect, pvalue, words, *surprise in explanation._flagged_rows()
     ]
-    if explanation.model_failure:
-        changes = [change._replace(is_failure=change.name == PREDICTION) for change in changes]
+    broken = [name_of(each.column) for each in result.incidents if each.status == BROKEN]
+    broken += [PREDICTION] * bool(explanation.model_failure)
+    changes = [change._replace(is_defect=change.name in broken) for change in changes]
     if explanation.is_joint and not changes:
         words = "no column or pair stands out"
         size = result.surprise or result.effect_size

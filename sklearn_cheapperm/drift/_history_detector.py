@@ -38,6 +38,7 @@ from ._history.output.labelled import latest_rows
 from ._history.plan import Plan, WatchedModel
 from ._history.review import Review
 from ._history.sums.period import Period
+from ._history.sums.segments import OTHERS
 from ._history.time.arrivals import with_ends_marked
 from ._history.upgrade import upgraded
 from ._model.checks import check_model
@@ -271,6 +272,20 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
     @property
     def n_periods_(self) -> int:
         return sum(record.is_whole for record in self._history.latest)
+
+    @property
+    def _period_labels(self) -> list[Any]:
+        """Those of all periods that it holds, in order."""
+        return [record.period.label for record in self._history.records]
+
+    @property
+    def _segments(self) -> list[tuple[Any, Any]]:
+        """All that are watched, as an incident names them, but for the pools of other values."""
+        plan = self._history.plan
+        if plan.segments is None:
+            return []
+        pairs = zip(plan.sources[plan.segments.columns].tolist(), plan.segments.values, strict=True)
+        return [(plan.labels[column], value) for column, value in pairs if value != OTHERS]
 
     def _explain_batches(self, batches: Any) -> list[DriftExplanation]:
         """Return what `test_batches` does, with explanations."""

@@ -253,7 +253,7 @@ class DriftExplanation(Stored):
         The rows of the batch in which every tested column is missing.
     overlays : dict
         For up to 12 flagged columns, the `labels` of a few cells and the `reference`'s and the
-        `batch`'s share of each.
+        `batch`'s share of each, within the `segment` unless that is None.
     notices : tuple of str
         What weakens the verdict, such as rows that were left out.
     segments : dict
@@ -262,8 +262,8 @@ class DriftExplanation(Stored):
         the unusual rows are then those of the segment. It is an account, not a further test.
     courses : dict
         From :class:`HistoryDriftDetector`, for up to 12 flagged columns, the summary that raised
-        the alarm: its `name`, and for the latest periods their `labels`, its `values`, and the
-        `low` and `high` ends of its usual band.
+        the alarm: its `name` and `segment`, and for the latest periods their `labels`, its
+        `values`, and the `low` and `high` ends of its usual band.
     impact : dict
         With a model, the :class:`Impact` of each flagged column and pair, up to 32. Under
         "(prediction)" is that of all of them together.
@@ -334,7 +334,7 @@ class DriftExplanation(Stored):
             "unusual_rows": self.unusual_rows,
             "notices": list(self.notices),
             "segments": {str(name): to_json(segment) for name, segment in self.segments.items()},
-            "impact": {str(_as_text(name)): asdict(each) for name, each in self.impact.items()},
+            "impact": {str(name_of(name)): asdict(each) for name, each in self.impact.items()},
             "cost": self.cost,
             "model_failure": self.model_failure,
         }
@@ -357,11 +357,10 @@ class DriftExplanation(Stored):
             notes.append("The rows differ as a whole, though no column or pair stands out.")
         if n := self.n_empty_rows:
             notes.append(f"Wholly empty rows: {n:,} of {self.result.n_rows:,}.")
-        if (
-            (self.result.reject or self.result.is_drift)
-            and len(self.witness)
-            and np.ptp(self.witness) > 0
-        ):
+        has_moved = self.result.reject or self.result.is_drift
+        if self.result.surprise is not None:  # A defect, as of the header, may move no row.
+            has_moved &= self.result.surprise > self.result.threshold
+        if has_moved and len(self.witness) and np.ptp(self.witness) > 0:
             rows = ", ".join(map(str, self.unusual_rows))
             notes.append(f"The most unusual rows are at positions {rows}.")
         return notes
@@ -393,7 +392,7 @@ class DriftExplanation(Stored):
     @property
     def _impacts(self) -> dict[Any, Impact]:
         """Those of single changes, under the names that `flagged` has."""
-        return {_as_text(k): each for k, each in self.impact.items() if k != PREDICTION}
+        return {name_of(k): each for k, each in self.impact.items() if k != PREDICTION}
 
     def _count_flagged(self) -> int:
         """Of the columns, in which they come first."""
@@ -407,7 +406,7 @@ class DriftExplanation(Stored):
 
     def _table(self) -> list[Any]:
         columns = self.features.tolist()
-        pairs: list[Any] = [(_as_text(pair), *rest) for pair, *rest in self.pairs.tolist()]
+        pairs: list[Any] = [(name_of(pair), *rest) for pair, *rest in self.pairs.tolist()]
         n_flagged = self._count_flagged()
         return [*columns[:n_flagged], *pairs, *columns[n_flagged:]]
 
@@ -422,7 +421,7 @@ class DriftExplanation(Stored):
         return [("feature", "effect_size", "pvalue", "change"), *rows]
 
 
-def _as_text(name: Any) -> Any:
+def name_of(name: Any) -> Any:
     """A pair's two names as one text. A column's name stays as it is."""
     is_pair = isinstance(name, tuple) and len(name) == 2
     return f"{name[0]} \N{MULTIPLICATION SIGN} {name[1]}" if is_pair else name

@@ -91,6 +91,9 @@ def explain(findings: Findings) -> DriftExplanation:
             _words(findings, first, account_for(findings, first), ()),
         )
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
+    segments = {
+        k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
+    }
     explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
         findings.among_all_rows(witness),
@@ -99,14 +102,12 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change)
+            labels[j]: overlay(accounts[j].change) | {"segment": segments.get(labels[j])}
             for j in in_full
             if j in accounts and not findings.has_entries(j)
         },
         notices=tuple(notices),
-        segments={
-            k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
-        }
+        segments=segments
         | {label: found[0].segment for label, found in incidents.items() if found[0].segment},
         courses=findings.courses,
     )

@@ -246,7 +246,8 @@ def _curves(verdict: Verdict) -> dict[Any, dict[str, Any]]:
         is_plain = np.count_nonzero(plan.sources == subject.column) == 1
         has_curve = is_plain or subject in (ROWS, SCORE)
         if summary is not None and has_curve and label not in curves and len(curves) < _MOST_CURVES:
-            curves[label] = Reading(plan, verdict.judgement, summary).curve(_N_PLOTTED)
+            curve = Reading(plan, verdict.judgement, summary).curve(_N_PLOTTED)
+            curves[label] = curve | {"segment": telling.segment(subject)}
     return curves
 
 

@@ -41,7 +41,7 @@ class Telling:
             own = ToldIncident(
                 id=identify(incident),
                 column=self.label(incident),
-                segment=self._segment(subject),
+                segment=self.segment(subject),
                 status=BROKEN if incident.defect else UNUSUAL,
                 since=incident.since,
                 is_new=subject in news,
@@ -95,7 +95,7 @@ class Telling:
                 return int(members[np.where(is_chosen, sizes, -1).argmax()])
         return incident.leading
 
-    def _segment(self, subject: Subject) -> tuple[Any, Any] | None:
+    def segment(self, subject: Subject) -> tuple[Any, Any] | None:
         if subject.segment < 0 or (segments := self.plan.segments) is None:
             return None
         column = self.plan.sources[segments.columns[subject.segment]]
