@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..drift import DriftExplanation
-from ._base import ALARM, QUIET, Display, short
+from ..drift._incident import BROKEN
+from ._base import ALARM, QUIET, Display, short, where
 
 
 class FeatureDriftDisplay(Display):
@@ -39,9 +40,10 @@ class FeatureDriftDisplay(Display):
         bars = ax.barh(places, np.minimum(effects, 1.1 * longest), color=colors)
         for bar, is_hatched in zip(bars, is_flagged, strict=True):
             bar.set_hatch("//" if is_hatched else "")
-        ax.bar_label(
-            bars, [f"p = {p:.3g}" for p in features["pvalue"]], padding=3, fontsize="small"
-        )
+        # A defect is found by a rule, whatever its p-value.
+        broken = [e.column for e in self.explanation.result.incidents if e.status == BROKEN]
+        notes = [BROKEN if e.feature in broken else f"p = {e.pvalue:.3g}" for e in features]
+        ax.bar_label(bars, notes, padding=3, fontsize="small")
         ax.set_yticks(places, [short(name) for name in features["feature"]], parse_math=False)
         ax.invert_yaxis()
         ax.set(xlabel="effect size", xlim=(0, 1.3 * longest))
@@ -86,11 +88,8 @@ class ColumnDriftDisplay(Display):
         ax.invert_yaxis()
         ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         ax.locator_params(axis="x", nbins=5)
-        segment = self.explanation.segments.get(column)
-        where = (
-            f" where {short(segment[0], 16)} is {short(repr(segment[1]), 16)}" if segment else ""
-        )
-        ax.set_xlabel(f"share of the rows{where}", parse_math=False)
+        segment = overlays[column].get("segment", self.explanation.segments.get(column))
+        ax.set_xlabel(f"share of the rows{where(segment)}", parse_math=False)
         ax.set_title(short(column), parse_math=False, pad=22)
         ax.legend(
             loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, borderaxespad=0

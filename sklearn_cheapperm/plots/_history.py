@@ -8,14 +8,27 @@ from typing import Any, Self
 import numpy as np
 
 from ..drift import DriftResult
+from ..drift._incident import BROKEN
 from ..drift._labels import as_labels, is_zoned
-from ._base import ALARM, QUIET, UNSURE, Display, label_batches, labels_of
+from ._base import ALARM, QUIET, UNSURE, UNUSUAL, Display, label_batches, labels_of, legend_above
+
+_MOST_DOTS = 100
+_NEW = {"marker": "D", "color": ALARM}
+_LASTING = _NEW | {"markerfacecolor": "white"}
+_MARKS = {
+    "drift": _NEW,
+    "still lasting": _LASTING,
+    "broken": {"marker": "^", "color": ALARM, "zorder": 3},
+    "still broken": _LASTING | {"marker": "^"},
+    "unusual": _NEW | {"color": UNUSUAL},
+}
 
 
 class DriftHistoryDisplay(Display):
     """The effect size of each batch with its interval, and the alarms.
 
-    For a :class:`HistoryDriftDetector` it is each period's surprise, beside the threshold.
+    For a :class:`HistoryDriftDetector` it is each period's surprise, beside the threshold, and its
+    `status`. A defect may come with no surprise.
 
     Parameters
     ----------
@@ -53,7 +66,6 @@ class DriftHistoryDisplay(Display):
         effects = np.array([r.surprise if has_surprise else r.effect_size for r in results], float)
         is_unsure = np.array([not result.is_judged for result in results])
         effects[is_unsure] = np.nan
-        alarms = np.array([result.is_drift for result in results])
         if has_surprise:
             thresholds = [result.threshold for result in results]
             ax.fill_between(places, 0, thresholds, color=QUIET, alpha=0.2, lw=0, label="ordinary")
@@ -64,13 +76,12 @@ class DriftHistoryDisplay(Display):
             low, high = np.array([result.effect_interval for result in results]).T
             coverage = f"{100 * (1 - results[0].alpha):.4g}% interval"
             ax.fill_between(places, low, high, color=QUIET, alpha=0.2, linewidth=0, label=coverage)
-        ax.plot(places, effects, "o-", color=QUIET, markersize=4, label=measure)
-        is_lasting = alarms & [not result.is_new for result in results]
-        is_new = alarms & ~is_lasting
-        ax.plot(places[is_new], effects[is_new], "D", color=ALARM, label="drift")
-        if is_lasting.any():
-            lasting = places[is_lasting], effects[is_lasting]
-            ax.plot(*lasting, "D", color=ALARM, markerfacecolor="white", label="still lasting")
+        line = "o-" if len(results) <= _MOST_DOTS else "-"
+        ax.plot(places, effects, line, color=QUIET, markersize=3, linewidth=1, label=measure)
+        alarms = np.array([_alarm_of(result) for result in results])
+        for alarm, style in _MARKS.items():
+            if (is_marked := alarms == alarm).any():
+                ax.plot(places[is_marked], effects[is_marked], ls="", ms=5, label=alarm, **style)
         if is_unsure.any():
             ax.plot(
                 places[is_unsure],
@@ -96,9 +107,19 @@ class DriftHistoryDisplay(Display):
             ax.tick_params(axis="x", labelrotation=30)
             for text in ax.get_xticklabels():
                 text.set_parse_math(False)
-        ax.set_xlabel("batch" if zone is None else f"batch ({zone})")
-        ax.set(ylabel=measure, title="Drift over batches")
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
+        unit = "period" if has_surprise else "batch"
+        ax.set(xlabel=unit if zone is None else f"{unit} ({zone})", ylabel=measure)
+        legend_above(ax)
+
+
+def _alarm_of(result: DriftResult) -> str:
+    if result.status == BROKEN:
+        return "broken" if result.should_page else "still broken"
+    if not result.is_drift:
+        return ""
+    return (
+        "unusual" if result.surprise is not None else "drift" if result.is_new else "still lasting"
+    )
 
 
 def _are_places(labels: Sequence[Any]) -> bool:

@@ -9,14 +9,14 @@ import numpy as np
 from .._notices import import_extra
 from ..drift import DriftExplanation
 from ..drift._episodes import changes_in
-from ._base import ALARM, QUIET, UNSURE, Display, label_batches, labels_of, short
+from ._base import ALARM, QUIET, UNSURE, Display, label_batches, labels_of, legend_above, short
 
 
 class DriftMapDisplay(Display):
     """Which columns and pairs changed in which batch, shaded by the size of the change.
 
     The size is the effect size, or for a :class:`HistoryDriftDetector` the surprise. Changes with
-    an effect size under 0.05 are left out, where a batch has larger ones.
+    an effect size under 0.05 are left out, where a batch has larger ones; a defect never is.
 
     Parameters
     ----------
@@ -62,15 +62,7 @@ class DriftMapDisplay(Display):
         ax.set_yticks(np.arange(len(names)), list(map(short, names)), parse_math=False)
         ax.set(xlim=(-0.5, len(results) - 0.5), ylim=(len(names) - 0.5, -0.5))
         label_batches(ax, labels_of(results))
-        ax.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=3,
-            frameon=False,
-            fontsize="small",
-            columnspacing=1,
-            handletextpad=0.2,
-        )
+        legend_above(ax)
 
 
 def _shade(ax: Any, sizes: np.ndarray[Any, Any], *, has_surprise: bool) -> None:
