@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from importlib import resources
-from itertools import takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._notices import import_extra
 from .._storage import Stored
 from .._version import __version__
-from ..drift import DriftExplanation, DriftResult
+from ..drift import DriftExplanation, DriftResult, HistoryDriftDetector
 from ._content import page_content
-from ._sentences import caveat, headline
+from ._incidents import Context
+from ._sentences import STATES, caveat, headline
 
 
 class DriftReport(Stored):
     """One HTML file that says whether batches drifted, and how. It shows itself in a notebook.
+
+    For a history detector it lists the incidents, the open defects first, and shows the periods
+    before as well.
 
     The file loads nothing from the network and has no script. It holds column names, category
     names and summaries of values, so share it as you would share those.
@@ -52,6 +55,8 @@ class DriftReport(Stored):
     reference_moves = False
     #: A history detector's verdicts before these, with which the timeline begins.
     earlier_results: Sequence[DriftResult] = ()
+    #: None with a fixed reference, and in the reports of releases that had no incidents.
+    _context: Context | None = None
 
     def __init__(self, detector: Any, batches: Any) -> None:
         while hasattr(detector, "detector_"):
@@ -66,8 +71,10 @@ class DriftReport(Stored):
             raise ValueError("There is no batch to report on. Pass one or more.")
         self.n_reference = getattr(detector, "n_reference_", None)
         self.reference_moves = getattr(detector, "_reference_moves", False)
-        first, earlier = self.explanations[0].result, getattr(detector, "history_", [])
-        self.earlier_results = list(takewhile(lambda each: each.label != first.label, earlier))
+        if isinstance(detector, HistoryDriftDetector):
+            self._context = Context.of(detector, [each.result for each in self.explanations])
+            earlier = self._context.periods[: -len(self.explanations)]
+            self.earlier_results = [each for each in detector.history_ if each.label in earlier]
 
     def to_html(self) -> str:
         """Return the whole page."""
@@ -78,7 +85,7 @@ class DriftReport(Stored):
         Path(path).write_bytes(self.to_html().encode(errors="backslashreplace"))
 
     def __repr__(self) -> str:
-        return f"DriftReport: {headline(self.explanations)[1]}"
+        return f"DriftReport: {self._headline()[1]}"
 
     def _repr_html_(self) -> str:
         return self._render(is_page=False)
@@ -88,8 +95,13 @@ class DriftReport(Stored):
         source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
         options = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
         template = jinja2.Environment(autoescape=True, **options).from_string(source)
-        content = page_content(self.explanations, self.earlier_results, self._caveat())
+        content = page_content(self.explanations, self.earlier_results, self._context)
+        state, sentence = self._headline()
+        content |= {"state": STATES[state], "sentence": sentence, "caveat": self._caveat()}
         return str(template.render(is_page=is_page, version=__version__, **content))
+
+    def _headline(self) -> tuple[str, str]:
+        return headline(self.explanations, by_status=self._context is not None)
 
     def _caveat(self) -> str:
         results = [explanation.result for explanation in self.explanations]

@@ -1,13 +1,15 @@
 """The verdict in plain words."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
 from ..drift._episodes import JOINT_NAME, changes_in
+from ..drift._incident import BROKEN, UNUSUAL
 from ..drift._labels import label_text
-from ..drift._results import PREDICTION, SCORE
-from ..plots._base import short
+from ..drift._results import PREDICTION, ROW_COUNT, SCORE, name_of
+from ..plots._base import short, where
 
 
 class State(NamedTuple):
@@ -19,6 +21,9 @@ class State(NamedTuple):
 
 
 STATES = {
+    "broken": State("drift", "▲", "Broken"),
+    "unusual": State("unusual", "◆", "Unusual"),
+    "ok": State("calm", "✓", "OK"),
     "drift": State("drift", "▲", "Drift"),
     "small": State("calm", "△", "Changed, below your min_effect"),
     "cheap": State("calm", "△", "Changed, below your min_cost"),
@@ -37,15 +42,49 @@ def state_of(result: DriftResult) -> str:
     return "cheap" if result.is_tolerated else "small" if result.reject else "calm"
 
 
+def status_of(result: DriftResult) -> str:
+    """Return the state of a period, which tells a defect from movement."""
+    return "cheap" if result.is_tolerated else result.status if result.is_judged else "unsure"
+
+
 def batch_name(place: int, result: DriftResult) -> str:
     return f"batch {place}" if result.label is None else label_text(result.label)
 
 
-def headline(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
+def headline(explanations: Sequence[DriftExplanation], *, by_status: bool) -> tuple[str, str]:
     """The state of the whole, and a sentence or a few."""
-    state, sentence = _verdict(explanations)
+    state, sentence = (_verdict_on_periods if by_status else _verdict)(explanations)
     which = "this batch" if len(explanations) == 1 else "the latest"
     return state, sentence + f" The model fails on {which}." * bool(explanations[-1].model_failure)
+
+
+def _verdict_on_periods(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
+    """Return the status of the latest period, and a tally of them all if there are several."""
+    last, results = explanations[-1], [explanation.result for explanation in explanations]
+    state, period = status_of(last.result), short(label_text(last.result.label), 40)
+    defects = [each for each in last.result.incidents if each.status == BROKEN]
+    if len(defects) == 1:
+        [defect] = defects
+        subject = _in([name_of(defect.column)], "in") + where(defect.segment)
+        what = f"{subject}: {short(defect.change, 100)}"
+    else:
+        what = f"with {len(defects):,} open defects{_in([name_of(e.column) for e in defects])}"
+    news = "" if last.result.should_page else "still "
+    sentence = {
+        "broken": f"{period} is {news}broken, {what}.",
+        "unusual": f"{period} is unusual{_where(last)}, but has no defect.",
+        "ok": f"{period} has no defect, and has not moved more than usual.",
+        "cheap": f"{period} has changed{_where(last)}, but it costs less than your min_cost.",
+        "unsure": f"{period} shows no defect so far, but has too little data to be judged.",
+    }[state]
+    if results[1:]:
+        statuses = Counter(result.status for result in results)
+        sentence += (
+            f" Of {len(results):,} periods, {statuses[BROKEN]:,} had a defect, "
+            f"{sum(result.should_page for result in results):,} paged, "
+            f"and {statuses[UNUSUAL]:,} had only unusual movement."
+        )
+    return state, sentence
 
 
 def _verdict(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
@@ -71,11 +110,7 @@ def _verdict(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
     name = short(batch_name(place, explanations[place].result), 40)
     when = "The latest" if place == n - 1 else f"The last to do so, {name},"
     latest = f"{when} changed{_where(explanations[place], ' in')}."
-    count = f"{n_drifted} of {n} batches"
-    if last.result.surprise is not None:
-        n_new = sum(explanation.result.is_new for explanation in explanations)
-        count += f", with {n_new} new alarm{'s' * (n_new != 1)}"
-    return "drift", f"The data has changed in {count}. {latest}{unsure}"
+    return "drift", f"The data has changed in {n_drifted} of {n} batches. {latest}{unsure}"
 
 
 def caveat(results: Sequence[DriftResult], n_reference: int | None, reference_moves: bool) -> str:
@@ -103,7 +138,7 @@ def _false_alarms(results: Sequence[DriftResult], reference_moves: bool) -> str:
             "from a rule that catches only gross faults, with no stated rate of false alarms."
         )
     if results[0].surprise is not None:
-        return f"About {100 * alpha:g} ordinary periods in 100 raise a new alarm."
+        return f"About {100 * alpha:g} ordinary periods in 100 are called unusual."
     text = f"Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
     on_average = f": up to {alpha * n_judged:.2g} false alarms here, on average"
     return f"{text}{on_average * (n_judged > 1)}."
@@ -115,6 +150,11 @@ def _yardstick(explanation: DriftExplanation) -> str:
 
 def _where(explanation: DriftExplanation, lead: str = ", in") -> str:
     changed = [each.name for each in changes_in(explanation) if each.name is not JOINT_NAME]
+    return _in(changed, lead)
+
+
+def _in(columns: Sequence[Any], lead: str = ", in") -> str:
+    changed = list(dict.fromkeys(columns))
     names = [_name(name) for name in changed if name not in _OF_MODEL]
     names = names or [_OF_MODEL[name] for name in changed]
     if not names:
@@ -126,4 +166,6 @@ def _where(explanation: DriftExplanation, lead: str = ", in") -> str:
 
 
 def _name(label: Any) -> str:
+    if label == ROW_COUNT:
+        return "the rows"
     return short(label, 40) if isinstance(label, str) else f"column {label}"
