@@ -20,6 +20,7 @@ from .model_account import account_for_model, most_at_stake
 from .overlay import overlay
 from .pair_words import describe_pair
 from .scoring import with_surprise
+from .segments import named_segment
 
 #: So many of the flagged columns get a search for a segment, and an overlay.
 _MOST_IN_FULL = 12
@@ -91,9 +92,6 @@ def explain(findings: Findings) -> DriftExplanation:
             _words(findings, first, account_for(findings, first), ()),
         )
         notices.append(f"The most surprising column is {entry.feature!r}: {entry.change}.")
-    segments = {
-        k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
-    }
     explanation = DriftExplanation(
         records(columns, has_surprise=has_surprise),
         findings.among_all_rows(witness),
@@ -102,12 +100,14 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change) | {"segment": segments.get(labels[j])}
+            labels[j]: _overlay(findings, j, accounts[j], incidents.get(labels[j], ()))
             for j in in_full
             if j in accounts and not findings.has_entries(j)
         },
         notices=tuple(notices),
-        segments=segments
+        segments={
+            k: (a.segment.column, a.segment.value) for k, a in by_label.items() if a and a.segment
+        }
         | {label: found[0].segment for label, found in incidents.items() if found[0].segment},
         courses=findings.courses,
     )
@@ -152,6 +152,19 @@ def _with_model(
         model_failure=findings.model.failure,
         cost=None if is_only_joint else most_at_stake(findings.model, flagged, impacts),
     )
+
+
+def _overlay(
+    findings: Findings, column: int, account: ColumnAccount, incidents: Sequence[Incident]
+) -> dict[str, Any]:
+    """Return that of the first incident's segment, if it has one with rows before and after."""
+    change, segment = account.change, account.segment
+    if incidents and incidents[0].segment and (before := findings.before([column])):
+        whole = Change.of(findings, column, before)
+        own = named_segment(findings, whole, column, incidents[0].segment)
+        if own is not None and own.contains(before).any():
+            change, segment = whole.within(own.contains(before), own.contains(findings.after)), own
+    return overlay(change) | {"segment": segment and (segment.column, segment.value)}
 
 
 def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:

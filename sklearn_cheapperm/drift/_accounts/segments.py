@@ -97,6 +97,17 @@ def find_segment(
     return _segment(_best(candidates), change) if candidates else None
 
 
+def named_segment(findings: Findings, change: Change, column: int, name: Any) -> Segment | None:
+    """Return the segment that is named ``(column, value)``, if the batch has rows of it."""
+    for grouping in _groupings(findings, column):
+        codes = grouping.values_of(findings.after) if grouping.label == name[0] else np.zeros(0)
+        for code in np.unique(codes[codes == codes]):
+            segment = _segment(_Candidate(grouping, code, 0.0, 0.0), change)
+            if segment is not None and str(segment.value) == str(name[1]):
+                return segment
+    return None
+
+
 def _best(candidates: list[_Candidate]) -> _Candidate:
     """Of those that leave about the least of the change outside, the sharpest."""
     least_left = max(min(candidate.left for candidate in candidates), _NOTHING_LEFT)
