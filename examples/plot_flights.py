@@ -4,8 +4,8 @@ Tutorial: watching a model's data, day by day
 
 A model predicts which flights from New York will arrive late. Its data changes every day, with the
 weather, the weekday and the timetable. We want to sleep through all that, and be woken when a feed
-breaks. So we will train the model, try a detector on the past, break something, read the alarm, and
-set up a job for every night.
+breaks. So we will train the model, try a detector on the past, and follow one fault from its page
+to its repair.
 
 The data is every departure of 2013, from the US Bureau of Transportation Statistics, by way of
 Hadley Wickham's nycflights13. To follow along::
@@ -76,45 +76,48 @@ detector = HistoryDriftDetector(
 # day against the days before it, and leaves the detector as it was. The labels come late in real
 # life, so we drop them.
 
-from sklearn_cheapperm import DriftHistoryDisplay
-
 autumn = flights[flights.date.between("2013-09-01", "2013-10-14")].drop(columns="late")
-results = detector.test_batches(autumn)
-timeline = DriftHistoryDisplay.from_results(results)
-for result in results:
-    if result.is_new:
-        print(result.label.date(), f"{result.surprise:.0f} times the usual movement")
+for result in detector.test_batches(autumn):
+    if result.status != "ok":
+        print(result.label.date(), result.status, f"should_page={result.should_page}")
 
 # %%
-# ``is_new`` marks the first day of a change, and is what should wake someone. Expect it on about
-# one ordinary day in twenty, since ``alpha`` is 0.05. A holiday is unusual too, as Labor Day is
-# here. The *surprise* is how many times its usual movement the most restless column has moved. For
-# fewer alarms, set ``min_surprise`` above that of the days you would rather have slept through.
+# A day's ``status`` is "broken" if it has a *defect*: something that pipelines do and the world
+# does not, such as an outage or a stuck value. ``should_page`` is True on a defect's first day, and
+# is what should wake someone. A day that has only moved more than days usually do is "unusual", as
+# Labor Day is here. Expect that on one day in twenty, and read it in the morning.
 #
-# ``update`` judges days in the same way, and adds them to the history.
+# ``update`` judges days in the same way, and adds them to the history. ``until`` says that all rows
+# before that moment have been sent.
 
-result = detector.update(autumn)
-
-# %%
-# Break something
-# ---------------
-# On 15 October, the feed from one airport reports every departure as on time.
-
-today = flights[flights.date == "2013-10-15"].drop(columns="late")
-today.loc[today.origin == "EWR", "dep_delay"] = 0
-
-explanation = detector.explain(today)
-print(explanation)
+result = detector.update(autumn, until="2013-10-15")
 
 # %%
-# Read the alarm
-# --------------
-# The explanation names the column, and says in words what happened to it. If the change lies in
-# only some of the rows, it names that *segment*.
+# The page
+# --------
+# On 15 October, the feed from one airport begins to report every departure as on time. What is
+# wrong is an *incident*: one change in one column, from when it begins until it ends.
 
-from sklearn_cheapperm import ColumnDriftDisplay
 
-print(explanation.segments)
+def day(date, is_broken=False):
+    rows = flights[flights.date == date].drop(columns="late")
+    return rows.assign(dep_delay=rows.dep_delay.mask(is_broken & (rows.origin == "EWR"), 0))
+
+
+explanation = detector.explain(day("2013-10-15", is_broken=True), until="2013-10-16", update=True)
+result, incident = explanation.result, explanation.result.incidents[0]
+print(result.status, f"should_page={result.should_page}", incident.id, incident, sep="\n")
+
+# %%
+# Read the incident
+# -----------------
+# ``explain`` gave the verdict with its evidence, and ``update=True`` added the day to the history.
+# If a change lies in only some of the rows, the explanation names that *segment*.
+# ``DriftReport(detector, explanation).save("drift.html")`` puts it all on one page.
+
+from sklearn_cheapperm import ColumnDriftDisplay, DriftHistoryDisplay
+
+print(explanation.features[0].change)
 before_and_after = ColumnDriftDisplay.from_explanation(explanation, "dep_delay")
 
 # %%
@@ -126,44 +129,40 @@ from sklearn.metrics import roc_auc_score
 
 print(explanation.impact["dep_delay"])
 
-intact = flights[flights.date == "2013-10-15"]
-for name, rows in [("intact", intact), ("broken", today)]:
-    auc = roc_auc_score(intact.late, model.predict_proba(rows[inputs])[:, 1])
-    print(f"true AUC, {name}: {auc:.2f}")
+late = flights.late[flights.date == "2013-10-15"]
+for name, is_broken in [("intact", False), ("broken", True)]:
+    scores = model.predict_proba(day("2013-10-15", is_broken)[inputs])[:, 1]
+    print(f"true AUC, {name}: {roc_auc_score(late, scores):.2f}")
 
 # %%
-# Run it every night
-# ------------------
-# The job loads the detector, judges the day, and stores the detector again. ``update`` comes after
-# the report, since a report changes nothing.
+# The second night
+# ----------------
+# The feed is still broken, but the incident is the same, so nobody is woken again. Were the change
+# meant, ``detector.accept(incident.id)`` would make it normal; ``dismiss`` closes a harmless one.
 
-import tempfile
-from pathlib import Path
-
-import joblib
-
-from sklearn_cheapperm import DriftReport
-
-
-def nightly_job(state, rows):
-    detector = joblib.load(state / "detector.joblib")
-    DriftReport(detector, rows).save(state / "report.html")
-    result = detector.update(rows)
-    joblib.dump(detector, state / "detector.joblib")
-    return "wake someone" if result.is_new else "known" if result.is_drift else "quiet"
-
-
-with tempfile.TemporaryDirectory() as name:
-    joblib.dump(detector, Path(name, "detector.joblib"))
-    for day, is_broken in [("2013-10-15", True), ("2013-10-16", True), ("2013-10-17", False)]:
-        rows = flights[flights.date == day].drop(columns="late")
-        if is_broken:
-            rows.loc[rows.origin == "EWR", "dep_delay"] = 0
-        print(day, nightly_job(Path(name), rows))
+result = detector.update(day("2013-10-16", is_broken=True), until="2013-10-17")
+print(result.status, f"should_page={result.should_page}", result.incidents[0].id)
 
 # %%
-# One fault wakes someone once, and its end wakes nobody. When a day's labels arrive, send that day
-# to ``update`` again with them: the score is then watched too, and costs stay up to date.
-#
-# :ref:`A job for a scheduler <nightly-job>` adds exit codes, JSON, and files that survive a crash.
-# :doc:`/history` covers late rows, time zones and gaps, and :doc:`/impact` the costs.
+# The repair
+# ----------
+# The feed is mended, which is no alarm. ``incidents_`` remembers the fault, and ``history_`` each
+# day's verdict. The *surprise* is how many times its usual movement a day's data has moved.
+
+result = detector.update(day("2013-10-17"), until="2013-10-18")
+print(result.status, f"should_page={result.should_page}")
+incident = next(each for each in detector.incidents_ if each.id == incident.id)
+print(incident.state, "after", incident.last_seen.date())
+timeline = DriftHistoryDisplay.from_results(detector.history_)
+
+# %%
+# If the true rows of the broken days turn up, send them: a day that is sent again replaces its
+# earlier copy. Do the same when a day's labels arrive. The model's score is then watched too, and
+# costs stay up to date.
+
+result = detector.update(flights[flights.date.between("2013-10-15", "2013-10-16")])
+print([each.status for each in detector.history_[-3:]])
+
+# %%
+# :ref:`A job for a scheduler <nightly-job>` does this every night. :doc:`/history` covers segments,
+# holidays, late rows and time zones, and :doc:`/impact` the costs.

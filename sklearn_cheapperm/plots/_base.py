@@ -55,7 +55,7 @@ def labels_of(results: Sequence[DriftResult]) -> list[Any]:
 
 def legend_above(ax: Any) -> None:
     """Draw a legend that takes none of the plot's width, in as many lines as that needs."""
-    n_columns = max(round(ax.bbox.width / ax.figure.dpi), 2)
+    n_columns = math.ceil(1.2 * ax.bbox.width / ax.figure.dpi)  # per inch
     spacing = {"columnspacing": 1, "handletextpad": 0.3, "handlelength": 1.4, "fontsize": "small"}
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=n_columns, frameon=False, **spacing)
 

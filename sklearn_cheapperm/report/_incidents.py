@@ -11,8 +11,8 @@ from ..drift._incident import BROKEN
 from ..drift._labels import label_text
 from ..drift._results import name_of
 
-#: So many periods before the reported ones are shown.
-_MOST_EARLIER = 60
+#: Earlier periods are shown before the reported ones, until there are so many.
+_LEAST_SHOWN = 60
 #: What the user decided. That holds for a period that was judged before, too.
 _DECISIONS = ("accepted", "dismissed")
 _OUTCOMES = {"ended": "", "normal": "the new normal"}
@@ -64,13 +64,15 @@ class Context:
             state = decisions.get(incident.id, "ended" if has_ended else incident.state)
             return replace(incident, state=state)
 
-        periods = [*earlier[-_MOST_EARLIER:], *(result.label for result in results)]
+        n_shown = max(len(results), _LEAST_SHOWN)
+        periods = [*earlier, *(result.label for result in results)][-n_shown:]
         return cls(periods, detector._segments, list(map(with_state, incidents.values())))
 
     def lists(self, explanations: Sequence[DriftExplanation]) -> dict[str, list[Line]]:
-        """Return the lines under each heading: what is open, and then the latest."""
+        """Return the lines under each heading: what is new, what is open, and then the latest."""
         last = explanations[-1]
-        lasting = {each.id: place for place, each in enumerate(last.result.incidents)}
+        new_first = sorted(last.result.incidents, key=lambda each: not each.is_new)
+        lasting = {each.id: place for place, each in enumerate(new_first)}
         shown_by = {e.id: each for each in explanations[::-1] for e in each.result.incidents}
         shown_by |= dict.fromkeys(lasting, last)
         lists: dict[str, list[Line]] = {"Open defects": [], "Closed defects": [], "Movement": []}

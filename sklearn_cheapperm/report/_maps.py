@@ -11,6 +11,7 @@ from ..drift._results import name_of
 from ._incidents import Context
 
 _MOST_ROWS = 20
+_ALL_ROWS = "(all rows)"
 
 
 class Bar(NamedTuple):
@@ -33,7 +34,7 @@ def maps_of(context: Context) -> list[Map]:
 
     def segment_name(segment: tuple[Any, Any] | None) -> str:
         if segment is None:
-            return "(all rows)"
+            return _ALL_ROWS
         return f"{segment[0]}: " * has_several + label_text(segment[1])
 
     maps = [_map("Columns by time", context, lambda each: str(name_of(each.column)))]
@@ -53,9 +54,9 @@ def _map(
             bar = Bar(each.status == BROKEN, places.get(each.since, 0), places[each.last_seen])
             bars[row_of(each)].add(bar)
 
-    def urgency(name: str) -> tuple[bool, int]:
-        """Rows with a defect come first, and the latest first."""
-        return max((bar.is_defect, bar.last) for bar in bars[name])
+    def urgency(name: str) -> tuple[bool, bool, int]:
+        """After the whole table come the rows with a defect, the latest first."""
+        return max((name == _ALL_ROWS, bar.is_defect, bar.last) for bar in bars[name])
 
     names = list(dict.fromkeys([*sorted(bars, key=urgency, reverse=True), *sorted(others)]))
     rows = {name: sorted(bars.get(name, ())) for name in names[:_MOST_ROWS]}

@@ -68,7 +68,10 @@ def _verdict_on_periods(explanations: Sequence[DriftExplanation]) -> tuple[str, 
         subject = _in([name_of(defect.column)], "in") + where(defect.segment)
         what = f"{subject}: {short(defect.change, 100)}"
     else:
-        what = f"with {len(defects):,} open defects{_in([name_of(e.column) for e in defects])}"
+        n_new, columns = sum(each.is_new for each in defects), [name_of(e.column) for e in defects]
+        what = (
+            f"with {len(defects):,} open defects{f' ({n_new:,} new)' * bool(n_new)}{_in(columns)}"
+        )
     news = "" if last.result.should_page else "still "
     sentence = {
         "broken": f"{period} is {news}broken, {what}.",
@@ -138,7 +141,7 @@ def _false_alarms(results: Sequence[DriftResult], reference_moves: bool) -> str:
             "from a rule that catches only gross faults, with no stated rate of false alarms."
         )
     if results[0].surprise is not None:
-        return f"About {100 * alpha:g} ordinary periods in 100 are called unusual."
+        return f"About {100 * alpha:g} ordinary periods in 100 raise a new alarm."
     text = f"Without any change, a batch is still flagged at most {100 * alpha:g} times in 100"
     on_average = f": up to {alpha * n_judged:.2g} false alarms here, on average"
     return f"{text}{on_average * (n_judged > 1)}."
