@@ -50,11 +50,6 @@ def reports():
     )
     yield "calm", DriftReport(detector, customers(rng, 400))
 
-    days = pd.date_range("2031-01-06", periods=45)
-    table = pd.concat(customers(rng, 400, i in (36, 37)).assign(day=d) for i, d in enumerate(days))
-    watcher = HistoryDriftDetector("day", "day", random_state=0).fit(table[table.day < days[30]])
-    yield "history", DriftReport(watcher, table[table.day >= days[30]])
-
     def awkward(n, is_broken=False):
         table = customers(rng, n, is_broken)
         table += pd.Series(
@@ -64,6 +59,18 @@ def reports():
 
     detector = CheapDriftDetector(alpha=0.002, random_state=0).fit(awkward(4000))
     yield "awkward", DriftReport(detector, {"<i>$1$</i>": awkward(300), "二月": awkward(300, True)})
+
+    days = pd.date_range("2031-01-06", periods=45)
+    for name, make, plan in [
+        ("history", lambda *args: customers(rng, *args), "plan"),
+        ("awkward-history", awkward, AWKWARD["plan"]),
+    ]:
+        table = pd.concat(make(400, i in (36, 37, 44)).assign(day=d) for i, d in enumerate(days))
+        watcher = HistoryDriftDetector("day", "day", segments=plan).fit(table[table.day < days[30]])
+        yield name, DriftReport(watcher, table[table.day >= days[30]])
+    watcher.update(table[table.day >= days[30]])
+    yield "empty-day", DriftReport(watcher, watcher.explain(table[:0], until="2031-02-21"))
+
     with warnings.catch_warnings(action="ignore"):
         detector = CheapDriftDetector(clusters="day", random_state=0)
         detector.fit(customers(rng, 1200).assign(day=np.arange(1200) // 100))

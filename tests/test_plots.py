@@ -1,10 +1,12 @@
 """The displays draw what the results hold."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sklearn_cheapperm as cp
 
+from .drift.history.shop import START, gross_only, orders
 from .estimators import TESTS, make, run
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
@@ -52,6 +54,32 @@ def test_one_gross_fault_does_not_flatten_a_history(ax):
     rows = np.random.default_rng(0).normal(size=(3000, 2))
     results = cp.HistoryDriftDetector(random_state=0).fit(rows).test_batches([Z, Z + 100])
     assert cp.DriftHistoryDisplay.from_results(results, ax=ax).ax_.get_yscale() == "symlog"
+
+
+@pytest.fixture(scope="module")
+def shop():
+    rng = np.random.default_rng(0)
+    return gross_only(segments="channel").fit(orders(rng, range(40))), orders(rng, [40])
+
+
+@pytest.mark.parametrize("broken", [lambda t: t[:0], lambda t: t.assign(rating=3)])
+def test_a_defect_is_marked_whatever_its_size(shop, broken, ax):
+    detector, today = shop
+    explanation = detector.explain(broken(today), until=START + pd.Timedelta(days=41))
+    cp.DriftHistoryDisplay.from_results([explanation.result], ax=ax)
+    assert ax.lines[-1].get_label() == "broken"
+    assert ax.lines[-1].get_ydata().tolist() == [explanation.result.surprise]
+    ax.clear()
+    cp.FeatureDriftDisplay.from_explanation(explanation, ax=ax)
+    assert ax.texts[0].get_text() == "broken"
+
+
+def test_a_column_is_overlaid_within_the_segment_of_its_first_incident(shop, ax):
+    detector, today = shop
+    items = today["items"].mask(today.channel == "Shop").mask(today.channel == "Phone", -1)
+    cp.ColumnDriftDisplay.from_explanation(detector.explain(today.assign(items=items)), ax=ax)
+    assert ax.get_xlabel() == "share of the rows where channel is 'Shop'"
+    assert (ax.get_yticklabels()[-1].get_text(), ax.patches[-1].get_width()) == ("missing", 1)
 
 
 def test_history_and_map_mark_what_cannot_be_told(ax):

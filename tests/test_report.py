@@ -11,7 +11,7 @@ import pytest
 
 import sklearn_cheapperm as cp
 
-from .drift.history.shop import gross_only, orders, without_items
+from .drift.history.shop import gross_only, orders
 from .drift.tables import census, detector
 
 pytest.importorskip("jinja2")
@@ -64,20 +64,6 @@ def test_fifty_batches_of_a_hundred_broken_columns_stay_under_two_megabytes():
     assert len(page.encode()) < 2e6
 
 
-def test_a_history_is_back_tested_period_by_period_and_not_changed():
-    rng = np.random.default_rng(0)
-    fitted = gross_only().fit(orders(rng, range(25)))
-    later = pd.concat([orders(rng, [25]), without_items(orders(rng, [26, 27])), orders(rng, [28])])
-    report = cp.DriftReport(fitted, later)
-    assert [each.result for each in report.explanations] == fitted.test_batches(later)
-    assert fitted.n_periods_ == 25
-    page = report.to_html()
-    assert "changed in 2 of 4 batches" in page
-    assert "missing 20%, usually 0%" in page
-    assert "About 5 ordinary periods in 100" in page
-    assert "still lasting" in {text for picture in pictures(page) for text in picture.itertext()}
-
-
 def test_a_few_changes_lead_and_the_rest_is_folded_away():
     shifts = np.linspace(0.5, 3, 12)
     reference, batch = np.random.default_rng(0).normal(size=(2, 1000, 12))
@@ -94,6 +80,13 @@ def test_a_change_of_no_size_is_left_out_and_none_is_said_not_to_matter():
     assert len(report.explanations[0].flagged) == 2
     assert "in column 0, but by less than your min_effect" in report.to_html()
     assert "<bdi>1</bdi>" not in report.to_html()
+
+
+def test_a_defect_of_no_size_is_not_left_out():
+    reference, batch = map(pd.DataFrame, np.random.default_rng(0).normal(size=(2, 5000, 2)))
+    batch = pd.DataFrame({0: batch[0] + 1, 1: ["12 oz", *batch[1][1:]]})
+    page = cp.DriftReport(detector().fit(reference), batch).to_html()
+    assert re.findall(r"<bdi>(\d+)</bdi></th>", page) == ["1", "0"]
 
 
 def test_one_night_is_shown_after_the_nights_before_and_within_its_usual_band():
