@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, nullcontext
+from copy import copy
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 from weakref import WeakKeyDictionary
@@ -373,14 +374,14 @@ class HistoryDriftDetector(TakesModel, Stored, BaseEstimator):
         pairs = zip(plan.sources[plan.segments.columns].tolist(), plan.segments.values, strict=True)
         return [(plan.labels[column], value) for column, value in pairs if value != OTHERS]
 
-    def _explain_batches(self, batches: Any) -> list[DriftExplanation]:
-        """Return what `test_batches` does, with explanations."""
-        return [
-            explain(review.findings(verdict))
-            for review in self._reviews(batches, None)
-            for verdict in review.verdicts()
-            if verdict.is_sent
-        ]
+    def _back_test(self, batches: Any) -> tuple[list[DriftExplanation], Self]:
+        """Return the explanations of `test_batches`, and a copy that has had the batches."""
+        explanations, updated = [], copy(self)
+        for review in self._reviews(batches, None):
+            sent = (verdict for verdict in review.verdicts() if verdict.is_sent)
+            explanations += [explain(review.findings(verdict)) for verdict in sent]
+            updated._keep(review.history)
+        return explanations, updated
 
     def _review(self, batch: Any, until: Any, history: History | None = None) -> Review:
         check_is_fitted(self)
