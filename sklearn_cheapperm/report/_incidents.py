@@ -13,9 +13,8 @@ from ..drift._results import name_of
 
 #: Earlier periods are shown before the reported ones, until there are so many.
 _LEAST_SHOWN = 60
-#: What the user decided. That holds for a period that was judged before, too.
-_DECISIONS = ("accepted", "dismissed")
-_OUTCOMES = {"ended": "", "normal": "the new normal"}
+#: What has become of an incident, where its periods do not tell.
+_OUTCOMES = {"normal": "the new normal", "accepted": "accepted", "dismissed": "dismissed"}
 
 
 class Line(NamedTuple):
@@ -42,31 +41,22 @@ class Context:
 
     @classmethod
     def of(cls, detector: HistoryDriftDetector, results: Sequence[DriftResult]) -> Self:
-        """The detector may have had these periods already, and later ones too."""
+        """Return that of some results. The detector may have had their periods, and later ones."""
         held, first = detector._period_labels, results[0].label
         earlier = list(takewhile(lambda label: _is_before(label, first), held))
         later, remembered = set(held[len(earlier) :]), detector.incidents_
-        decisions = {each.id: each.state for each in remembered if each.state in _DECISIONS}
         incidents = {
             each.id: replace(each, last_seen=earlier[-1]) if each.last_seen in later else each
             for each in remembered
             if earlier and each.since not in later
         }
-        incidents |= {
-            each.id: replace(each, last_seen=result.label)
-            for result in results
-            for each in result.incidents
-        }
-        lasting = {each.id for each in results[-1].incidents}
-
-        def with_state(incident: Incident) -> Incident:
-            has_ended = incident.state == "open" and incident.id not in lasting
-            state = decisions.get(incident.id, "ended" if has_ended else incident.state)
-            return replace(incident, state=state)
-
-        n_shown = max(len(results), _LEAST_SHOWN)
-        periods = [*earlier, *(result.label for result in results)][-n_shown:]
-        return cls(periods, detector._segments, list(map(with_state, incidents.values())))
+        incidents |= {each.id: each for result in results for each in result.incidents}
+        states = {each.id: each.state for each in remembered}
+        with_states = [
+            replace(each, state=states.get(key, "open")) for key, each in incidents.items()
+        ]
+        periods = [*earlier, *(result.label for result in results)]
+        return cls(periods[-max(len(results), _LEAST_SHOWN) :], detector._segments, with_states)
 
     def lists(self, explanations: Sequence[DriftExplanation]) -> dict[str, list[Line]]:
         """Return the lines under each heading: what is new, what is open, and then the latest."""
@@ -103,7 +93,5 @@ def _line(incident: Incident, explanation: DriftExplanation | None, *, is_lastin
             cost = impact.words
     first, last = label_text(incident.since), label_text(incident.last_seen)
     when = f"since {first}" if is_lasting else first if first == last else f"{first} to {last}"
-    outcome = _OUTCOMES.get(incident.state, incident.state)
-    if incident.state == "open":
-        outcome = "new" if incident.is_new else ""
+    outcome = _OUTCOMES.get(incident.state, "new" if is_lasting and incident.is_new else "")
     return Line(incident, name, words, cost, when, outcome, explanation)

@@ -63,10 +63,13 @@ class DriftReport(Stored):
             detector = detector.detector_
         check_is_fitted(detector)
         given = batches if isinstance(batches, list) else [batches]
-        are_explained = all(isinstance(each, DriftExplanation) for each in given)
-        self.explanations: list[DriftExplanation] = (
-            given if are_explained else detector._explain_batches(batches)
-        )
+        self.explanations: list[DriftExplanation]
+        if all(isinstance(each, DriftExplanation) for each in given):
+            self.explanations = given
+        elif isinstance(detector, HistoryDriftDetector):
+            self.explanations, detector = detector._back_test(batches)
+        else:
+            self.explanations = detector._explain_batches(batches)
         if not self.explanations:
             raise ValueError("There is no batch to report on. Pass one or more.")
         self.n_reference = getattr(detector, "n_reference_", None)
