@@ -180,7 +180,9 @@ def _flagged_pairs(verdict: Verdict) -> list[PairEvidence]:
             float(verdict.effect_sizes[summary]),
             _pvalue(verdict, summary),
             surprise=float(sizes[summary]),
-            words=Reading(verdict.plan, judgement, summary).words,
+            words=Reading(verdict.plan, judgement, summary).words
+            if verdict.period.n_rows
+            else "no rows to tell by",
         )
         for summary in sorted(flagged, key=lambda each: (-sizes[each], each))
     ]

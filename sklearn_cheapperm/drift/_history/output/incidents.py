@@ -106,6 +106,11 @@ class Telling:
 
     def _words(self, incident: Incident) -> str:
         column, summary = incident.subject.column, self.summary(incident)
+        is_unseen = summary is not None and not np.isfinite(self.judgement.observed.units[summary])
+        if is_unseen and not incident.words:  # As in a period without rows.
+            before = (told for record in self.judgement.earlier[-1:] for told in record.told)
+            if told := [each for each in before if each.id == identify(incident)]:
+                return told[0].change
         if incident.words or summary is None:
             words = incident.words or f"{incident.defect}, as before"
         elif incident.subject == JOINT:
