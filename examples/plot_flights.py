@@ -80,12 +80,13 @@ autumn = flights[flights.date.between("2013-09-01", "2013-10-14")].drop(columns=
 for result in detector.test_batches(autumn):
     if result.status != "ok":
         print(result.label.date(), result.status, f"should_page={result.should_page}")
+        print("  ", result.incidents[0])
 
 # %%
 # A day's ``status`` is "broken" if it has a *defect*: something that pipelines do and the world
 # does not, such as an outage or a stuck value. ``should_page`` is True on a defect's first day, and
-# is what should wake someone. A day that has only moved more than days usually do is "unusual", as
-# Labor Day is here. Expect that on one day in twenty, and read it in the morning.
+# is what should wake someone: here, a real gap in the weather's records. A day that has only moved
+# more than days usually do is "unusual". Expect that on one day in twenty, and read it at leisure.
 #
 # ``update`` judges days in the same way, and adds them to the history. ``until`` says that all rows
 # before that moment have been sent.

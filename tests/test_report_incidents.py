@@ -102,6 +102,14 @@ def test_a_defect_of_the_rows_or_the_header_is_the_verdict(fitted, rng, broken, 
     assert explanation.result.incidents[0].id in sections(report)["Open defects"]
 
 
+def test_what_is_open_keeps_its_words_through_an_empty_period(fitted, rng):
+    today = without_items(orders(rng, [40]))
+    fitted.update(today.assign(age=today.age + 9, tax=today.tax.to_numpy()[::-1]))
+    report = cp.DriftReport(fitted, fitted.explain(today[:0], until=day(42)))
+    assert "missing 20%, usually 0%" in sections(report)["Open defects"]
+    assert not re.search(r"\bnan\b", text(report.to_html()))
+
+
 @pytest.mark.parametrize("is_updated", [False, True])
 def test_one_day_comes_with_earlier_incidents_and_the_decisions_on_them(rng, is_updated):
     history = orders(rng, range(40))

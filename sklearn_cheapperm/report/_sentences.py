@@ -63,6 +63,7 @@ def _verdict_on_periods(explanations: Sequence[DriftExplanation]) -> tuple[str, 
     last, results = explanations[-1], [explanation.result for explanation in explanations]
     state, period = status_of(last.result), short(label_text(last.result.label), 40)
     defects = [each for each in last.result.incidents if each.status == BROKEN]
+    defects.sort(key=lambda each: not each.is_new)
     if len(defects) == 1:
         [defect] = defects
         subject = _in([name_of(defect.column)], "in") + where(defect.segment)
