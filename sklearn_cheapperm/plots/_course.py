@@ -17,7 +17,7 @@ class CourseDisplay(Display):
         values, low, high = (np.array(course[line]) for line in ("values", "low", "high"))
         places = np.arange(len(values))
         # A period of very few rows has a band so wide that it would flatten the rest.
-        high = np.minimum(high, np.nanmax([*values, *high[:-1]]))
+        high = np.minimum(high, np.fmax.reduce([*values, *high[:-1]]))
         ax.fill_between(places, low, high, step="mid", color=QUIET, alpha=0.2, linewidth=0)
         ax.plot(places, values, "o-", color=QUIET, markersize=3, linewidth=1)
         is_outside = (values < low) | (values > high)

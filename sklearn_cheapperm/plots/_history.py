@@ -15,7 +15,7 @@ from ._base import ALARM, QUIET, UNSURE, UNUSUAL, Display, label_batches, labels
 _MOST_DOTS = 100
 _NEW = {"marker": "D", "color": ALARM}
 _LASTING = _NEW | {"markerfacecolor": "white"}
-_MARKS = {
+_MARKS: dict[str, dict[str, Any]] = {
     "drift": _NEW,
     "still lasting": _LASTING,
     "broken": {"marker": "^", "color": ALARM, "zorder": 3},

@@ -77,7 +77,7 @@ def _verdict_on_periods(explanations: Sequence[DriftExplanation]) -> tuple[str, 
     sentence = {
         "broken": f"{period} is {news}broken, {what}.",
         "unusual": f"{period} is unusual{_where(last)}, but has no defect.",
-        "ok": f"{period} has no defect, and has not moved more than usual.",
+        "ok": f"{period} has no defect, and no movement that raises an alarm.",
         "cheap": f"{period} has changed{_where(last)}, but it costs less than your min_cost.",
         "unsure": f"{period} shows no defect so far, but has too little data to be judged.",
     }[state]
