@@ -20,8 +20,10 @@ from .norms import Norm, ratio
 
 #: A column is out if it is wholly missing, though so unlikely to be so by chance.
 _OUTAGE_CHANCE = 1e-6
-#: Fewer values may be missing together, or equal, for one reason that is no fault.
-_LEAST_MISSING, _LEAST_STUCK = 3, 10
+#: So many periods are enough for that, even with one row each.
+_LONGEST_RUN = 20
+#: Fewer values may be equal for one reason that is no fault.
+_LEAST_STUCK = 10
 #: A column that has now and then lost this factor of its other values may lose them all by chance.
 _VARIETY_FACTOR = 4
 #: A segment may well be stuck at a value that this share of the other rows has.
@@ -32,6 +34,8 @@ _SPIKE_FACTOR, _N_NEIGHBOURS = 4, 3
 _LEAST_RESPELT, _RESPELT_SHARE = 3, 0.01
 #: Precision has changed if the share of whole numbers has moved so far, to all or none.
 _LEAST_PRECISION_CHANGE = 0.2
+#: Numbers are compared in single precision, in which much larger ones are all whole.
+_LARGEST_WITH_DECIMALS = 1e6
 #: A wild value lies this share of the range beyond it, and has less than this chance under the
 #: tails of all columns.
 _WILD_EXCESS, _WILD_CHANCE = 0.25, 1e-3
@@ -41,8 +45,8 @@ _LEAST_FOR_TAIL = 50
 _HOLIDAY_EXCESS = 10
 #: A level and a spread that both change by one of these factors have another unit.
 _UNITS = np.array([10, 60, 100, 1000, 3600, 10_000, 1e6, 1e9])
-#: They may miss it by this share of its logarithm, as the world makes a large factor less often.
-_UNIT_TOLERANCE = 0.06
+#: They may miss it by this share; a factor of 10 by less, as the world makes such more often.
+_UNIT_TOLERANCES = np.where(_UNITS > 10, 0.25, 0.15)
 
 
 def missing_share(counts: Counts) -> tuple[Array, Array]:
@@ -75,13 +79,35 @@ def is_bursty(case: Case) -> Array:
 def outages(case: Case) -> Iterator[Finding]:
     """Find columns that are wholly missing where they usually are not, however often they were."""
     share = case.share(missing_share, "gaps")
-    is_unlikely = (share.sizes >= _LEAST_MISSING) & (share.norm.usual**share.sizes < _OUTAGE_CHANCE)
-    is_out = (share.now == 1) & (share.norm.usual < 0.5) & (is_unlikely | (share.norm.high == 0))
+    is_out = (share.now == 1) & (share.norm.usual < 0.5)
     ages = case.plan.calendar.distances(case.period.key, case.precedents.keys)
     for cycle in case.plan.calendar.cycles if is_out.any() else ():  # It may be out every Sunday.
         in_phase = share.norm.earlier[(ages % cycle == 0) & (ages != 0)]
         is_out &= (in_phase == 1).sum(axis=0) <= np.isfinite(in_phase).sum(axis=0) / 2
-    return case.changed_shares(is_out, share, "gaps", "missing")
+    if is_out.any():
+        # Where the table has a gap now and then, a small segment has nothing but gaps by chance.
+        chances = np.maximum(share.norm.usual, np.minimum(share.norm.high[0], 0.5))
+        runs = _missing_in_a_row(case)
+        is_unlikely = is_out & (chances**runs < _OUTAGE_CHANCE)
+        # The columns of a segment that have been out for as long have the same cause.
+        is_out &= runs >= np.where(is_unlikely, runs, np.inf).min(axis=1, keepdims=True)
+    is_out |= case.were_open("outage") & (case.counts.present == 0)
+
+    def words(part: int, column: int) -> str:
+        has_rows = share.now[part, column] == 1
+        return f"missing {contrast(share, part, column)}" if has_rows else "no values"
+
+    return case.cells(is_out, "gaps", words)
+
+
+def _missing_in_a_row(case: Case) -> Array:
+    """Return how many values each cell lacks, over the latest periods in which it has none."""
+    totals, is_running = np.zeros(case.counts.rows.shape), np.ones(case.counts.rows.shape, bool)
+    for period in [case.period, *case.comparison.past.periods[:_LONGEST_RUN]]:
+        counts = Counts(*period.derived(case.summaries.counts))
+        is_running &= ~(counts.present > 0)
+        totals += np.nan_to_num(counts.rows) * is_running
+    return totals
 
 
 def gaps(case: Case) -> Iterator[Finding]:
@@ -183,6 +209,9 @@ def precisions(case: Case) -> Iterator[Finding]:
     share = case.share(whole_share)
     has_changed = ((share.now == 1) & share.has_risen) | ((share.now < 0.05) & share.has_fallen)
     has_changed &= (np.abs(share.now - share.norm.usual) > _LEAST_PRECISION_CHANGE) & case.is_number
+    for column in np.flatnonzero(has_changed.any(axis=0)).tolist():
+        values, _ = _buckets(*case.plan.sums_of(case.period, column))
+        has_changed[:, column] &= np.median(np.abs(values)) < _LARGEST_WITH_DECIMALS
     return case.changed_shares(has_changed, share, "values", "whole numbers")
 
 
@@ -225,8 +254,8 @@ def other_units(case: Case) -> Iterator[Finding]:
         now = case.period.columns[gauge.block.columns.name].moments
         with np.errstate(all="ignore"):
             factors = np.log(np.array(now) / np.array(gauge.usual))
-        misfits = np.abs(np.abs(factors)[..., None] / np.log(_UNITS) - 1).max(axis=0)
-        fits = (misfits.min(axis=1) < _UNIT_TOLERANCE) & (factors[0] * factors[1] > 0)
+        misfits = np.abs(np.abs(factors)[..., None] - np.log(_UNITS)).max(axis=0)
+        fits = (misfits < _UNIT_TOLERANCES).any(axis=1) & (factors[0] * factors[1] > 0)
         for row in np.flatnonzero(fits).tolist():
             members = case.summaries.catalogue.members(subjects[row])
             if case.observed.sizes[members].max() > case.least_jump:
