@@ -56,6 +56,7 @@ def test_imports(path):
 #: Likewise within drift. The estimators, which are not listed, come last.
 DRIFT_LAYERS = [
     {"_labels", "_impact"},
+    {"_incident"},
     {"_reading", "_results"},
     {"_views", "_model"},
     {"_findings"},

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, nullcontext
+from copy import copy
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 from weakref import WeakKeyDictionary
@@ -26,6 +27,7 @@ from ._history.judging.record import State
 from ._history.new_model import with_model
 from ._history.parameters import OF_MODEL, as_fitted, check_against_fit
 from ._history.review import Review
+from ._history.sums.segments import OTHERS
 from ._history.upgrade import upgraded
 from ._incident import Incident
 from ._reading.batches import as_batch, frame_library, labelled, one_or_many
@@ -331,14 +333,28 @@ class HistoryDriftDetector(LearnsHistory, Stored):
     def n_periods_(self) -> int:
         return sum(record.is_whole for record in self._history.latest)
 
-    def _explain_batches(self, batches: Any) -> list[DriftExplanation]:
-        """Return what `test_batches` does, with explanations."""
-        return [
-            explain(review.findings(verdict))
-            for review in self._reviews(batches, None)
-            for verdict in review.verdicts()
-            if verdict.is_sent
-        ]
+    @property
+    def _period_labels(self) -> list[Any]:
+        """Those of all periods that it holds, in order."""
+        return [record.period.label for record in self._history.records]
+
+    @property
+    def _segments(self) -> list[tuple[Any, Any]]:
+        """All that are watched, as an incident names them, but for the pools of other values."""
+        plan = self._history.plan
+        if plan.segments is None:
+            return []
+        pairs = zip(plan.sources[plan.segments.columns].tolist(), plan.segments.values, strict=True)
+        return [(plan.labels[column], value) for column, value in pairs if value != OTHERS]
+
+    def _back_test(self, batches: Any) -> tuple[list[DriftExplanation], Self]:
+        """Return the explanations of `test_batches`, and a copy that has had the batches."""
+        explanations, updated = [], copy(self)
+        for review in self._reviews(batches, None):
+            sent = (verdict for verdict in review.verdicts() if verdict.is_sent)
+            explanations += [explain(review.findings(verdict)) for verdict in sent]
+            updated._keep(review.history)
+        return explanations, updated
 
     def _review(self, batch: Any, until: Any, history: History | None = None) -> Review:
         check_is_fitted(self)

@@ -20,6 +20,7 @@ from .model_account import account_for_model, most_at_stake
 from .overlay import overlay
 from .pair_words import describe_pair
 from .scoring import with_surprise
+from .segments import named_segment
 
 #: So many of the flagged columns get a search for a segment, and an overlay.
 _MOST_IN_FULL = 12
@@ -89,7 +90,7 @@ def explain(findings: Findings) -> DriftExplanation:
         is_joint=findings.is_joint or has_nothing_else,
         n_empty_rows=_count_empty_rows(findings),
         overlays={
-            labels[j]: overlay(accounts[j].change)
+            labels[j]: _overlay(findings, j, accounts[j], incidents.get(labels[j], ()))
             for j in in_full
             if j in accounts and not findings.has_entries(j)
         },
@@ -141,6 +142,19 @@ def _with_model(
         model_failure=findings.model.failure,
         cost=None if is_only_joint else most_at_stake(findings.model, flagged, impacts),
     )
+
+
+def _overlay(
+    findings: Findings, column: int, account: ColumnAccount, incidents: Sequence[Incident]
+) -> dict[str, Any]:
+    """Return that of the first incident's segment, if it has one with rows before and after."""
+    change, segment = account.change, account.segment
+    if incidents and incidents[0].segment and (before := findings.before([column])):
+        whole = Change.of(findings, column, before)
+        own = named_segment(findings, whole, column, incidents[0].segment)
+        if own is not None and own.contains(before).any():
+            change, segment = whole.within(own.contains(before), own.contains(findings.after)), own
+    return overlay(change) | {"segment": segment and (segment.column, segment.value)}
 
 
 def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:

@@ -66,6 +66,21 @@ def test_an_outage_at_most_stations_is_one_incident(fitted, today, n_stations):
     assert (incident.column, incident.segment, incident.status) == ("dust", None, "broken")
 
 
+def test_a_respelt_station_is_one_incident(fitted, today):
+    [incident] = fitted.test(today.replace("station C", "STATION C")).incidents
+    assert (incident.column, incident.segment) == ("station", None)
+
+
+@pytest.mark.parametrize("value", [0, 20])
+def test_one_of_few_stations_that_is_stuck_is_named(value):
+    rng, stations = np.random.default_rng(0), STATIONS[:3]
+    detector = gross_only(segments="station").fit(readings(rng, range(30), stations))
+    [incident] = detector.test(
+        at(readings(rng, [30], stations), stations[:1], dust=value)
+    ).incidents
+    assert (incident.column, incident.segment) == ("dust", ("station", stations[0]))
+
+
 def test_a_station_at_the_floor_of_its_sensor_is_not_stuck(fitted, today):
     incidents = fitted.test(at(today, ["station C"], dust=5)).incidents
     assert not any("always" in each.change for each in incidents)

@@ -183,8 +183,9 @@ def other_placeholders(case: Case) -> Iterator[Finding]:
         return value if _is_spike(sums, place, value) and not is_floor else None
 
     share = case.share(commonest_share)
-    of_table = np.where(np.arange(len(share.now))[:, None] == 0, share.now, np.nan)
-    return _placeholders(case, share._replace(now=of_table), find)
+    # A segment shows only whether it is stuck, which counts here if the table shows it too.
+    now = np.where(share.has_risen[0], share.now, np.nan)
+    return _placeholders(case, share._replace(now=now), find)
 
 
 def _placeholders(

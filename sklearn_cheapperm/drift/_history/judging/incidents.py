@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._typing import Array
-from .catalogue import JOINT, PAIRS, PREDICTION, Catalogue, InParts, Subject
+from .catalogue import JOINT, PAIRS, PREDICTION, ROWS, Catalogue, InParts, Subject
 from .record import Incident, Record, State
 from .surprise import LEAST_GROSS, MARGINAL_FACTOR
 
@@ -112,6 +112,8 @@ class Signs:
 
         def stands_alone(subject: Subject) -> bool:
             whole = replace(subject, segment=-1)
+            if subject not in earlier and self._follows_from_its_column(subject):
+                return False
             if subject in earlier or whole not in strengths or whole not in of_segments:
                 return True
             return (strengths[whole] >= of_segments[whole]) == (subject == whole)
@@ -126,6 +128,13 @@ class Signs:
     def _strength(self, subject: Subject) -> tuple[bool, float]:
         is_plain = subject in self.defects and not self.defects[subject].may_settle
         return is_plain, float(self.observed.sizes[self.catalogue.members(subject)].max(initial=0))
+
+    def _follows_from_its_column(self, subject: Subject) -> bool:
+        """Return whether this is a segment's number of rows, and what makes segments is broken."""
+        if subject.topic != ROWS.topic or subject.segment < 0:
+            return False
+        column = self.catalogue.segment_sources[subject.segment]
+        return any(s.column == column and not each.may_settle for s, each in self.defects.items())
 
     def _is_share_of_segments(self, subject: Subject) -> bool:
         return subject.topic == "values" and subject.column in self.catalogue.segment_sources

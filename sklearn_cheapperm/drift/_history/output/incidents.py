@@ -41,7 +41,7 @@ class Telling:
             own = ToldIncident(
                 id=identify(incident),
                 column=self.label(incident),
-                segment=self._segment(subject),
+                segment=self.segment(subject),
                 status=BROKEN if incident.defect else UNUSUAL,
                 since=incident.since,
                 last_seen=self.judgement.record.period.label,
@@ -98,7 +98,7 @@ class Telling:
                 return int(members[np.where(is_chosen, sizes, -1).argmax()])
         return incident.leading
 
-    def _segment(self, subject: Subject) -> tuple[Any, Any] | None:
+    def segment(self, subject: Subject) -> tuple[Any, Any] | None:
         if subject.segment < 0 or (segments := self.plan.segments) is None:
             return None
         column = self.plan.sources[segments.columns[subject.segment]]
@@ -106,6 +106,11 @@ class Telling:
 
     def _words(self, incident: Incident) -> str:
         column, summary = incident.subject.column, self.summary(incident)
+        is_unseen = summary is not None and not np.isfinite(self.judgement.observed.units[summary])
+        if is_unseen and not incident.words:  # As in a period without rows.
+            before = (told for record in self.judgement.earlier[-1:] for told in record.told)
+            if told := [each for each in before if each.id == identify(incident)]:
+                return told[0].change
         if incident.words or summary is None:
             words = incident.words or f"{incident.defect}, as before"
         elif incident.subject == JOINT:

@@ -54,6 +54,8 @@ class Reading:
     def words(self) -> str:
         """The summary's value beside the usual one."""
         scale, judgement = self.scale, self._judgement
+        if np.isnan(judgement.comparison.values[self._position]):
+            return "no values to tell by"
         if self._is_extreme:
             [value], (_, bound) = self._extremes([self._judgement.record.period]), self._known_range
             side = "most" if self.summary.kind == "highest" else "least"
@@ -65,7 +67,8 @@ class Reading:
         now, before = map(scale.show, scale.in_units(np.array([value, usual])).tolist())
         if self.summary.kind == "rows":
             return f"{self._judgement.record.period.n_rows:,} rows, usually {before}"
-        return f"{scale.name} {now}, usually {before}"
+        colon = ":" * (self.summary.kind == "below")  # Its name ends in a number.
+        return f"{scale.name}{colon} {now}, usually {before}"
 
     def curve(self, n_periods: int) -> dict[str, Any]:
         """Return the summary in the latest periods, with its usual band."""
@@ -109,9 +112,9 @@ class Reading:
             return Scale(kind, lambda values: values.clip(0, 1), "{:.2f}".format)
         if kind == "segment level":
             codec = self._plan.codecs[self.summary.columns[0]]
-            scale = codec.scale if isinstance(codec, Numbers) and codec.scale else 1.0
-            name = "mean less that of the other segments"
-            return Scale(name, lambda scores: scale * scores, "{:+.3g}".format)
+            assert isinstance(codec, Numbers)
+            scale, name = codec.scale or 1.0, "mean against the other segments"
+            return Scale(name, lambda scores: scale * scores, _with_sign)
         if kind == "variety":
             return Scale("share of the commonest value", _commonest_share)
         if isinstance(gauge, CategoryGauge) and kind != "new":
@@ -168,6 +171,10 @@ class Reading:
     def _row(self, gauge: NumberGauge) -> int:
         column = self.summary.columns[0] - gauge.block.columns.offset
         return int(gauge.block.positions.searchsorted(column))
+
+
+def _with_sign(value: float) -> str:
+    return f"{value:+,.0f}" if abs(value) >= 100 else f"{value:+.3g}"
 
 
 def _spreads(logs: Array) -> Array:
