@@ -360,7 +360,7 @@ class HistoryDriftDetector(LearnsHistory, Stored):
         check_is_fitted(self)
         history, settings = history or self._history, self._settings()
         source: Source | Stream
-        if getattr(batch, "shape", None) == (0, 0):  # It is nothing, of whatever columns.
+        if not is_dask(batch) and getattr(batch, "shape", None) == (0, 0):  # an empty frame
             batch = []
         if is_stream(batch):
             source = Stream("the batch", batch)

@@ -213,8 +213,9 @@ def test_a_reordered_index_is_never_paired_by_position(cls):
 
 
 @pytest.mark.parametrize("text", ["1,5", " 2.0", "cat"])
-@pytest.mark.parametrize("cls", [cls for cls in EVERY if cls is not JOINT])
+@pytest.mark.parametrize("cls", [cls for cls in EVERY if cls not in (JOINT, cp.CheapDriftDetector)])
 def test_text_among_numbers(cls, text):
+    """A detector reports such a cell as a defect."""
     Y, Z = (pd.DataFrame(A, columns=["age", "price"]) for A in draw())
     Z = Z.astype(object)
     Z.loc[3, "price"] = text

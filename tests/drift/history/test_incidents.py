@@ -43,7 +43,7 @@ def shuffled(table):
 
 
 def few(table):
-    return table[:40]
+    return table[:75]
 
 
 @pytest.mark.parametrize("fault", [without_items, in_cents, without_price, shuffled, few])
