@@ -5,7 +5,7 @@
 The folder holds flights.parquet, hotels.parquet, elec.csv and employment.parquet. The first periods
 of a table are its history. Each later one is judged untouched, and then joins it. Twenty of them,
 evenly spaced, are also judged with each of ten faults put in. A fault is caught if it raises a new
-alarm.
+alarm. Our pages are counted too, and each one on an untouched period is printed.
 
 Outcomes are kept, so each peer can be run from an environment of its own: "nannyml" and "refitted"
 need nannyml and statsmodels, "evidently" needs pandas 2, and "gate" needs gate-drift. Every run
@@ -44,6 +44,8 @@ def outcomes(method, problem):
         faults = problem.faults(rows, np.random.default_rng(place)) if place in with_faults else []
         for fault, batch, culprits in [*faults, (None, rows, [])]:
             verdicts = judge(batch, keep=fault is None)
+            if fault is None and verdicts[-1].words:
+                print("   ", verdicts[-1].words, flush=True)
             is_named = [not set(verdict.first).isdisjoint(culprits) for verdict in verdicts]
             yield (
                 fault,
@@ -83,8 +85,9 @@ def write_tables(kept, folder):
     found = {table: json.loads(path.read_text()) for table, path in paths.items() if path.exists()}
     faults = [["", *found]]
     for fault in dict.fromkeys(fault for fault, _ in next(iter(found.values()), [])):
-        caught = ([rules[0][0] for f, rules in each if f == fault] for each in found.values())
-        faults.append([fault or "untouched", *(cell([np.mean(each)]) for each in caught)])
+        chosen = ([rules for f, rules in each if f == fault] for each in found.values())
+        caught_and_paged = (np.mean(each, axis=0)[:, 0] for each in chosen)
+        faults.append([fault or "untouched", *map(cell, caught_and_paged)])
     for name, table in {"peers": peers, "faults": faults}.items():
         write_table(folder / f"history-{name}.csv", table)
         print(*(f"{a:<50}" + "".join(f"{c:>22}" for c in rest) for a, *rest in table), sep="\n")
@@ -110,6 +113,7 @@ if __name__ == "__main__":
                         runs[name], columns(runs[name])
                     )
             for run, problem in runs.items():
+                print(f"{run}: {table}", flush=True)
                 found = list(outcomes(METHODS[name][0], problem))
                 (options.kept / f"{run} {table}.json").write_text(json.dumps(found))
     write_tables(options.kept, options.output)

@@ -19,13 +19,24 @@ class Verdict(NamedTuple):
     is_new: bool
     is_alarm: bool
     first: list  # the column that is named first; both of a pair
+    words: str = ""  # what a page says
 
 
 def features(rows):
     return rows.drop(columns="period")
 
 
+def new_defects(result):
+    """Return the incidents that a result of ours pages for."""
+    return [each for each in result.incidents if each.is_new and each.status == "broken"]
+
+
+def as_columns(feature):
+    return list(feature) if isinstance(feature, tuple) else [feature]
+
+
 def ours(history):
+    """Alarm for any change; or page, for a defect."""
     from sklearn_cheapperm import HistoryDriftDetector
 
     detector = HistoryDriftDetector("period", random_state=0).fit(history)
@@ -36,8 +47,13 @@ def ours(history):
             detector.update(rows)
         entries = [*explanation.features[:1], *explanation.pairs[:1]]
         first = max(entries, key=lambda entry: (entry.change != "", entry.surprise)).feature
-        result = explanation.result
-        return [Verdict(result.is_new, result.is_drift, first if type(first) is tuple else [first])]
+        result, defects = explanation.result, new_defects(explanation.result)
+        paged = as_columns(defects[0].column) if defects else []
+        words = "; ".join(map(str, defects))
+        return [
+            Verdict(result.is_new, result.is_drift, as_columns(first)),
+            Verdict(result.should_page, result.status == "broken", paged, words),
+        ]
 
     return judge
 
@@ -195,7 +211,7 @@ def gate(history):
 
 #: name: the function, and the names of its rules
 METHODS = {
-    "ours": (ours, ["HistoryDriftDetector"]),
+    "ours": (ours, ["HistoryDriftDetector", "HistoryDriftDetector, pages"]),
     "fixed": (fixed_reference, ["CheapDriftDetector"]),
     "nannyml": (nannyml, [f"NannyML, {checks}" for checks in NANNYML_CHECKS]),
     "refitted": (nannyml_refitted, [f"NannyML refitted, {each}" for each in NANNYML_CHECKS[:2]]),
