@@ -56,6 +56,8 @@ def nab(folder):
     table = pd.read_parquet(folder / "nab.parquet").rename(columns={"timestamp": "time"})
     for _, series in table.groupby("series"):
         days = series.time.dt.floor("D")
+        if days.nunique() <= MIN_HISTORY_DAYS:
+            continue
         n_probationary = min(int(0.15 * len(series)), 750)  # These rows NAB itself does not score.
         start = max(days.iloc[n_probationary], days.unique()[MIN_HISTORY_DAYS])
         windows = days[(days >= start) & (series.window > 0)].groupby(series.window)

@@ -6,8 +6,9 @@ The folder holds beijing.parquet, jhu_us.parquet, retail.parquet and nab.parquet
 real series of the Numenta Anomaly Benchmark, one below the other: "series", "timestamp", "value",
 "window", which numbers a series' labelled anomalies from 1, and the alarms that NAB publishes.
 
-A run replaces only its own lines of the table, so "nannyml" and "popmon" can each be run from an
-environment of its own. Our pages on other days are printed, for a reader to judge.
+A run replaces only its own lines of the table, so a peer can be run from an environment of its
+own: "nannyml" and "segmented" need NannyML, and "popmon" pandas 2. Our pages on other days are
+printed, for a reader to judge.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import logging
 import re
 import warnings
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +35,7 @@ class Alert(NamedTuple):
     """A peer's counterpart of an incident."""
 
     column: str
-    segment: None = None
+    segment: tuple | None = None
 
 
 # Each method takes a feed, and gives for each of its rules what it reports on each day.
@@ -59,8 +61,8 @@ def alerts_by_day(is_alert):
     return {day: list(map(Alert, row.index[row])) for day, row in is_alert.iterrows() if row.any()}
 
 
-def nannyml(feed):
-    """Three of its checks, each by itself, with a chunk for each day and default thresholds."""
+def nannyml(feed, checks=("drift", "missing values", "ranges")):
+    """Each check by itself, with a chunk for each day and default thresholds."""
     import nannyml
 
     nannyml.disable_usage_logging()
@@ -76,13 +78,26 @@ def nannyml(feed):
         "ranges": nannyml.NumericalRangeCalculator(numbers, **chunks),
     }
     is_past, rules = table.index < feed.start, {}
-    for check, calculator in calculators.items():
-        calculator.fit(table[is_past].reset_index())
+    for check in checks:
+        calculator = calculators[check].fit(table[is_past].reset_index())
         result = calculator.calculate(table[~is_past].reset_index()).filter(period="analysis")
         alerts = result.to_df().xs("alert", axis=1, level=-1).eq(True)
-        alerts.index, alerts.columns = table.index[~is_past].unique(), calculator.column_names
+        alerts.index = table.index[~is_past].unique()
+        alerts.columns = alerts.columns.get_level_values(0)
         rules[f"NannyML, {check}"] = alerts_by_day(alerts)
     return rules
+
+
+def nannyml_by_segment(feed):
+    """Its check of missing values, fitted on each segment's own rows."""
+    if feed.segments is None:
+        return {}
+    reports = defaultdict(list)
+    for value, rows in feed.table.groupby(feed.segments):
+        [own] = nannyml(replace(feed, table=rows), ["missing values"]).values()
+        for day, alerts in own.items():
+            reports[day] += [Alert(each.column, (feed.segments, value)) for each in alerts]
+    return {"NannyML, missing values at each station": reports}
 
 
 def popmon(feed):
@@ -101,14 +116,20 @@ def popmon(feed):
     return rules
 
 
-METHODS = {"ours": ours, "nannyml": nannyml, "popmon": popmon, "published": published}
+METHODS = {
+    "ours": ours,
+    "nannyml": nannyml,
+    "segmented": nannyml_by_segment,
+    "popmon": popmon,
+    "published": published,
+}
 
 
 def is_caught(event, reports):
-    """A peer need only name the column, and we the segment too."""
+    """A peer that knows no segments need only name the column."""
 
     def names(report, column, segment):
-        return report.column == column and (isinstance(report, Alert) or report.segment == segment)
+        return report == Alert(column) or (report.column, report.segment) == (column, segment)
 
     return any(
         all(any(names(each, *culprit) for each in reports[day]) for culprit in event.culprits)
