@@ -101,19 +101,17 @@ def nannyml_by_segment(feed):
 
 
 def popmon(feed):
-    """A red light is an alarm. Its reference is the last ten days, or all earlier ones."""
+    """A red light is an alarm. The reference is its default rolling one, of the last ten days."""
     import popmon
 
     logging.disable()
-    table, rules = feed.for_peers(), {}
+    table = feed.for_peers()
     features = [f"time:{name}" for name in table.columns.drop("time")]
-    for reference in ("rolling", "expanding"):
-        settings = popmon.Settings(time_axis="time", features=features, reference_type=reference)
-        metrics = popmon.df_stability_metrics(table, settings, "1d", time_offset="2000-01-01")
-        is_red = pd.DataFrame({name: each.n_red > 0 for name, each in metrics["alerts"].items()})
-        is_red = is_red.drop(columns="_AGGREGATE_", errors="ignore").eq(True)
-        rules[f"popmon, {reference}"] = alerts_by_day(is_red.set_axis(is_red.index.floor("D")))
-    return rules
+    settings = popmon.Settings(time_axis="time", features=features, reference_type="rolling")
+    metrics = popmon.df_stability_metrics(table, settings, "1d", time_offset="2000-01-01")
+    is_red = pd.DataFrame({name: each.n_red > 0 for name, each in metrics["alerts"].items()})
+    is_red = is_red.drop(columns="_AGGREGATE_", errors="ignore").eq(True)
+    return {"popmon": alerts_by_day(is_red.set_axis(is_red.index.floor("D")))}
 
 
 METHODS = {
