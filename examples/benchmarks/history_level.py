@@ -9,6 +9,7 @@ Every page is printed.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,13 @@ from joblib import Parallel, delayed
 from sklearn_cheapperm import HistoryDriftDetector
 
 START = pd.Timestamp("2031-01-06")  # a Monday
+
+
+def fit_quietly(detector, history):
+    """Fit without the warnings, as of a short history, that every trial would repeat."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return detector.fit(history)
 
 
 def days(rng, n_days, effects):
@@ -53,7 +61,7 @@ EFFECTS = {
 def new_alarms(effects, n_history, n_later, seed):
     table = days(np.random.default_rng([seed, n_history]), n_history + n_later, EFFECTS[effects])
     is_past = table.day < n_history
-    detector = HistoryDriftDetector("day", random_state=seed).fit(table[is_past])
+    detector = fit_quietly(HistoryDriftDetector("day"), table[is_past])
     return np.mean([result.is_new for result in detector.test_batches(table[~is_past])])
 
 
@@ -99,7 +107,7 @@ def pages(n_columns, n_history, seed):
     rng = np.random.default_rng([seed, n_columns, n_history])
     table = moving_days(rng, n_history + 30, n_columns)
     is_past = table.date < START + pd.Timedelta(days=n_history)
-    detector = HistoryDriftDetector("date", "day").fit(table[is_past])
+    detector = fit_quietly(HistoryDriftDetector("date", "day"), table[is_past])
     return [new_defects(result) for result in detector.test_batches(table[~is_past])]
 
 

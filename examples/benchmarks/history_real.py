@@ -27,6 +27,7 @@ from history_feeds import FEEDS
 from history_rivals import new_defects, text_columns, with_object_text
 
 PAGES = "HistoryDriftDetector, pages"
+RED_LIGHT = 2  # in popmon
 #: The words of a page for gaps, for another precision, or for a stuck sensor.
 SENSOR_TROUBLE = re.compile("missing|whole numbers|now always")
 
@@ -101,7 +102,10 @@ def nannyml_by_segment(feed):
 
 
 def popmon(feed):
-    """A red light is an alarm. The reference is its default rolling one, of the last ten days."""
+    """A red light is an alarm. The reference is its rolling one, of the last ten days.
+
+    Its lights are for tests, and for "pulls": how far a statistic is from its recent values.
+    """
     import popmon
 
     logging.disable()
@@ -109,9 +113,10 @@ def popmon(feed):
     features = [f"time:{name}" for name in table.columns.drop("time")]
     settings = popmon.Settings(time_axis="time", features=features, reference_type="rolling")
     metrics = popmon.df_stability_metrics(table, settings, "1d", time_offset="2000-01-01")
-    is_red = pd.DataFrame({name: each.n_red > 0 for name, each in metrics["alerts"].items()})
-    is_red = is_red.drop(columns="_AGGREGATE_", errors="ignore").eq(True)
-    return {"popmon": alerts_by_day(is_red.set_axis(is_red.index.floor("D")))}
+    is_red = pd.concat(metrics["traffic_lights"], axis=1).eq(RED_LIGHT)
+    is_red.index = is_red.index.floor("D")
+    rules = {"popmon": is_red, "popmon, pulls alone": is_red.filter(like="_pull")}
+    return {rule: alerts_by_day(each.T.groupby(level=0).any().T) for rule, each in rules.items()}
 
 
 METHODS = {
