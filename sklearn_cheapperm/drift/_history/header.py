@@ -8,8 +8,8 @@ from typing import Any, Self
 import narwhals.stable.v1 as nw
 import numpy as np
 
-from ..._inputs.columns import plain_name
 from ..._inputs.tables import Table
+from .._model.model import Model
 from .._reading.encoders import ColumnEncoder, infer_type
 from .._reading.numbers import Numbers
 from .plan import AddedColumn, Plan
@@ -29,7 +29,9 @@ class Header:
     added: Sequence[Any] = ()
 
     @classmethod
-    def of(cls, first: Table, plan: Plan, held: Sequence[Period]) -> Self:
+    def of(
+        cls, first: Table, plan: Plan, held: Sequence[Period], *, needs_time: bool = True
+    ) -> Self:
         """Match the columns of a batch's first rows. Without a match, reading them will refuse."""
         schema, given = plan.reader.schema, first.column_names
         names, labels = schema.columns.names, schema.labels
@@ -38,7 +40,7 @@ class Header:
         absent = [name for name in names if name not in given]
         unknown = [name for name in given if name not in {*names, *schema.extras}]
         earlier_names = [(name, labels[j]) for p in held for j, name in p.shape.names.items()]
-        respelt = [(a, b) for a in unknown for b in absent if plain_name(a) == plain_name(b)]
+        respelt = [(a, b) for a in unknown for b in absent if _letters(a) == _letters(b)]
         strangers = [name for name in unknown if name not in plan.labels]
         alike = _alike(first, strangers, [name for name in absent if name in labels], plan, held)
 
@@ -47,9 +49,12 @@ class Header:
             is_taken = new in renamed or old in renamed.values()
             if new in unknown and old in absent and not is_taken:
                 renamed[new] = old
-        if set(labels).isdisjoint([*given, *renamed.values()]):
+        present, calendar = {*given, *renamed.values()}, plan.calendar
+        lacks_time = calendar.is_column and calendar.time in absent and calendar.time not in present
+        if (needs_time and lacks_time) or present.isdisjoint(labels):
             return cls()
-        of_model = [] if plan.model is None else [names[j] for j in plan.model.model.inputs]
+        inputs = [] if plan.model is None else plan.model.model.inputs
+        of_model = [name for j, name in enumerate(names) if j in inputs]
         lost = [n for n in absent if n in [*labels, *of_model] and n not in renamed.values()]
         return cls(renamed, lost, [name for name in unknown if name not in renamed])
 
@@ -64,9 +69,31 @@ class Header:
         if not (self.renamed or self.lost or self.added):
             return table
         frame = table.data.drop(list(self.added)).rename(self.renamed)
-        gaps = np.full(len(table), np.nan)
-        columns = [nw.new_series(name, gaps, backend=frame.implementation) for name in self.lost]
-        return replace(table, data=frame.with_columns(columns))
+        return replace(table, data=_with_gaps(frame, self.lost))
+
+    def arranged(self, table: Table, plan: Plan) -> Table:
+        """Return a table with each column of `fit` in its place, under the name that it came by."""
+        names, given = plan.reader.schema.columns.names, table.column_names
+        if names is None or given is None or not table.is_frame:
+            return table
+        came_as = {old: new for new, old in self.renamed.items()}
+        own = [came_as.get(name, name) for name in names]
+        frame = _with_gaps(table.data, [name for name in own if name not in given])
+        return replace(table, data=frame[list(dict.fromkeys([*own, *given]))])
+
+    def for_model(self, table: Table, plan: Plan, model: Model) -> Table:
+        """Return a table with a model's columns, by the names that they had when it was put in."""
+        names, theirs = plan.reader.schema.columns.names, model.columns.names
+        if names is None or theirs is None or names == theirs or not table.is_frame:
+            return self.conformed(table)
+        came_as = {old: new for new, old in self.renamed.items()}
+        renamed = {came_as.get(old, old): new for old, new in zip(names, theirs, strict=False)}
+        given = table.data.columns
+        frame = table.data.rename(
+            {a: b for a, b in renamed.items() if a in given and b not in given}
+        )
+        lacking = [theirs[j] for j in model.inputs if theirs[j] not in frame.columns]
+        return replace(table, data=_with_gaps(frame, lacking))
 
     def extended(self, plan: Plan, first: Table) -> Plan:
         """Return the plan with the added columns that it does not have yet."""
@@ -76,6 +103,12 @@ class Header:
                 column = first.single((first.column_names or []).index(name))
                 added.append(AddedColumn(name, ColumnEncoder.learn(column, column, [None])))
         return replace(plan, added=added) if len(added) > len(plan.added) else plan
+
+
+def _with_gaps(frame: Any, names: Sequence[Any]) -> Any:
+    """Return a frame with more columns, of nothing but gaps."""
+    gaps, backend = np.full(len(frame), np.nan), frame.implementation
+    return frame.with_columns([nw.new_series(name, gaps, backend=backend) for name in names])
 
 
 def _alike(
@@ -89,13 +122,18 @@ def _alike(
             # A running total has moved on. It is known by taking the place of the only lost column.
             is_only_pair = len(new_names) == len(lost) == 1
             is_in_its_place = is_only_pair and given.index(new) == names.index(old)
-            if distance < _MOST_DISTANCE or (is_in_its_place and _is_like_its_name(new, old)):
-                found.append((distance, new, old))
+            if distance < _MOST_DISTANCE or (is_in_its_place and _likeness(new, old) > 0.5):
+                found.append((distance - _likeness(new, old), new, old))
     return [(new, old) for _, new, old in sorted(found, key=lambda each: each[0])]
 
 
-def _is_like_its_name(new: Any, old: Any) -> bool:
-    return SequenceMatcher(None, plain_name(new), plain_name(old)).ratio() > 0.5
+def _letters(name: Any) -> str:
+    return "".join(filter(str.isalnum, str(name).casefold())) or str(name)
+
+
+def _likeness(new: Any, old: Any) -> float:
+    """Return how alike two names are, from 0 to 1."""
+    return SequenceMatcher(None, _letters(new), _letters(old)).ratio()
 
 
 def _distances(
@@ -128,4 +166,9 @@ def _distances(
             edges = np.append(keys, keys + 1)
             n_below = tally.count_below(edges) - tally.n_before_columns[column]
             differences = keys.searchsorted(edges) / len(keys) - n_below / tally.sizes[column]
-            yield name, float(np.abs(differences).max())
+            distance = np.abs(differences).max()
+            if not is_number:  # Categories that differ are spread alike over their keys.
+                n_once = np.count_nonzero(tally.counts[tally.columns == column] == 1)
+                unseen_share = np.mean(tally.count_at(keys, tally.shifts) == 0)
+                distance = max(distance, unseen_share - n_once / tally.sizes[column])
+            yield name, float(distance)

@@ -66,6 +66,21 @@ def test_an_outage_at_most_stations_is_one_incident(fitted, today, n_stations):
     assert (incident.column, incident.segment, incident.status) == ("dust", None, "broken")
 
 
+def test_a_respelt_station_is_one_incident(fitted, today):
+    [incident] = fitted.test(today.replace("station C", "STATION C")).incidents
+    assert (incident.column, incident.segment) == ("station", None)
+
+
+@pytest.mark.parametrize("value", [0, 20])
+def test_one_of_few_stations_that_is_stuck_is_named(value):
+    rng, stations = np.random.default_rng(0), STATIONS[:3]
+    detector = gross_only(segments="station").fit(readings(rng, range(30), stations))
+    [incident] = detector.test(
+        at(readings(rng, [30], stations), stations[:1], dust=value)
+    ).incidents
+    assert (incident.column, incident.segment) == ("dust", ("station", stations[0]))
+
+
 def test_a_station_at_the_floor_of_its_sensor_is_not_stuck(fitted, today):
     incidents = fitted.test(at(today, ["station C"], dust=5)).incidents
     assert not any("always" in each.change for each in incidents)
@@ -79,6 +94,19 @@ def test_an_outage_pages_however_often_it_has_happened_and_its_repair_does_not()
         result = detector.update(at(rows, ["station C"] * (is_out == "x"), dust=np.nan))
         found += "P" if result.should_page else "l" if result.is_drift else "."
     assert found == "Plllll..P.P.P.."
+
+
+@pytest.mark.parametrize(("blank_share", "expected"), [(0, "P......."), (0.02, "....P...")])
+def test_with_one_row_for_each_station_a_blank_pages_only_if_it_is_unlikely(blank_share, expected):
+    rng, stations = np.random.default_rng(0), [f"station {number}" for number in range(40)]
+    table = readings(rng, range(68), stations)[::24]
+    table["heat"] = table.heat.mask(rng.random(len(table)) < blank_share)
+    is_past = table.date < START + pd.Timedelta(days=60)
+    detector = gross_only(segments="station").fit(table[is_past])
+    results = detector.test_batches(at(table[~is_past], ["station 3"], heat=np.nan))
+    found = "".join("P" if result.should_page else "." for result in results)
+    assert found.count("P") == 1
+    assert abs(found.index("P") - expected.index("P")) <= (blank_share > 0)
 
 
 def test_segments_do_not_depend_on_the_chunks(monkeypatch, fitted, today):

@@ -142,11 +142,19 @@ class Case:
     def share(self, share_of: ShareOf, topic: str = "values") -> Share:
         return Share(*share_of(self.counts), self.precedents.norm(share_of, topic))
 
+    def were_open(self, kind: str) -> Array:
+        """Return whether each cell had an open defect of this kind in the period before."""
+        is_open, before = np.zeros(self.counts.rows.shape, bool), self.comparison.past.records[:1]
+        for subject, incident in before[0].open_incidents.items() if before else ():
+            if incident.defect == kind:
+                is_open[subject.segment + 1, self.plan.sources == subject.column] = True
+        return is_open
+
     def cells(
         self, is_found: Array, topic: str, words: Callable[[int, int], str]
     ) -> Iterator[Finding]:
         """Yield a finding for each of these cells, or for the table in place of its segments."""
-        if topic != "gaps" and not self.comparison.record.is_whole:  # The morning is not the day.
+        if topic != "gaps" and not self.comparison.coverage.is_whole:  # The morning is no day.
             return
         is_found = is_found & (self.plan.is_first_entry if topic == "gaps" else self.plan.is_plain)
         for column in np.flatnonzero(is_found.any(axis=0)).tolist():

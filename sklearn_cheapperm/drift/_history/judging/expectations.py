@@ -44,6 +44,7 @@ class Comparison:
     past: Past
     gauges: Sequence[Gauge]
     values: Array  # of the period's summaries
+    expected: Array  # by the median of the predictors
     #: For a part of a period, the residuals are the least that the whole can have, and this is how
     #: much more each can be.
     slack: Array
@@ -86,8 +87,10 @@ class Comparison:
 
         has_values = np.bincount(catalogue.groups, np.isfinite(values)) > 0
         has_values[catalogue.groups_of([JOINT])] = period.has_sums  # It has nothing but novelties.
-        record = Record(period, coverage.is_whole, has_values, residuals)
-        return cls(record, coverage, past, gauges, values, slack)
+        record = Record(
+            period, coverage.is_whole and not coverage.is_holiday, has_values, residuals
+        )
+        return cls(record, coverage, past, gauges, values, median(expected), slack)
 
 
 def _for_whole_period(

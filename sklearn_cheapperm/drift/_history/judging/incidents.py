@@ -1,13 +1,13 @@
 """Which changes begin, last or end in a period. Each raises one new alarm, and no more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...._typing import Array
-from .catalogue import JOINT, PAIRS, PREDICTION, Catalogue, InParts, Subject
+from .catalogue import JOINT, PAIRS, PREDICTION, ROWS, Catalogue, InParts, Subject
 from .record import Incident, Record, State
 from .surprise import LEAST_GROSS, MARGINAL_FACTOR
 
@@ -36,6 +36,13 @@ class Observed(NamedTuple):
         surprising = np.flatnonzero(self.is_surprising & catalogue.is_tested).tolist()
         return list(dict.fromkeys(catalogue.summaries[each].subject for each in surprising))
 
+    def only(self, subjects: Iterable[Subject], catalogue: Catalogue) -> "Observed":
+        """Return it with no surprise in any other subject."""
+        sizes = np.zeros_like(self.sizes)
+        for members in map(catalogue.members, subjects):
+            sizes[members] = self.sizes[members]
+        return self._replace(sizes=sizes)
+
     def left_of(self, incident: Incident) -> float:
         """Return how much of its first deviation an incident's leading summary still has."""
         if incident.leading is None:
@@ -58,12 +65,14 @@ class Signs:
     observed: Observed
     defects: Mapping[Subject, Defect]
     catalogue: Catalogue
+    is_watched: Callable[[Subject], bool]
+    is_holiday: bool
 
     def with_incidents(self, earlier: Mapping[Subject, Incident], patience: int | None) -> Record:
         """Return the record with its incidents, given those that were open in the period before."""
         catalogue, lasting, alarms = self.catalogue, [], [self.record.alarms]
         is_explained = np.zeros(catalogue.n_groups, bool)
-        for subject in self._in_turn(earlier):
+        for subject in filter(self.is_watched, self._in_turn(earlier)):
             members, defect = catalogue.members(subject), self.defects.get(subject)
             sizes = self.observed.sizes[members] * np.sign(self.observed.deviations[members])
             if subject in _CONSEQUENCES or self._is_share_of_segments(subject):
@@ -75,7 +84,8 @@ class Signs:
             if incident is None:
                 continue
             is_due = patience is not None and incident.n_periods >= patience
-            may_settle = defect is None or (defect.may_settle and incident.may_settle)
+            has_shrunk = defect is None and not self._lingers(incident)
+            may_settle = has_shrunk or (incident.may_settle and (not defect or defect.may_settle))
             if is_due and may_settle and self.record.is_whole:
                 incident = replace(incident, state=State.SETTLED.value)
             lasting.append(incident)
@@ -102,6 +112,8 @@ class Signs:
 
         def stands_alone(subject: Subject) -> bool:
             whole = replace(subject, segment=-1)
+            if subject not in earlier and self._follows_from_its_column(subject):
+                return False
             if subject in earlier or whole not in strengths or whole not in of_segments:
                 return True
             return (strengths[whole] >= of_segments[whole]) == (subject == whole)
@@ -116,6 +128,13 @@ class Signs:
     def _strength(self, subject: Subject) -> tuple[bool, float]:
         is_plain = subject in self.defects and not self.defects[subject].may_settle
         return is_plain, float(self.observed.sizes[self.catalogue.members(subject)].max(initial=0))
+
+    def _follows_from_its_column(self, subject: Subject) -> bool:
+        """Return whether this is a segment's number of rows, and what makes segments is broken."""
+        if subject.topic != ROWS.topic or subject.segment < 0:
+            return False
+        column = self.catalogue.segment_sources[subject.segment]
+        return any(s.column == column and not each.may_settle for s, each in self.defects.items())
 
     def _is_share_of_segments(self, subject: Subject) -> bool:
         return subject.topic == "values" and subject.column in self.catalogue.segment_sources
@@ -175,6 +194,8 @@ class Signs:
     def _lingers(self, incident: Incident) -> bool:
         """Return whether an incident's leading summary is not yet half way back, or small."""
         observed, leading, is_whole = self.observed, incident.leading, self.record.is_whole
+        if self.is_holiday and (incident.may_settle or incident.subject.column < 0):
+            return True
         if leading is None:
             return not is_whole
         holds_in_parts = self.catalogue.of_kinds("in_parts")[leading] == InParts.THE_SAME
