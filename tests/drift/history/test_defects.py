@@ -226,6 +226,14 @@ def test_a_wild_value_pages_and_its_size_counts():
     assert large.surprise > 2 * small.surprise
 
 
+def test_a_count_that_sets_a_record_by_one_is_not_wild():
+    table = one_column(np.random.default_rng(0).binomial(3, 0.3, size=31 * 300))
+    detector, last = watcher().fit(table[:-300]), table[-300:]
+    by_one, by_far = (detector.test(last.assign(x=[x, *last.x[1:]])) for x in (4, 40))
+    assert not by_one.should_page
+    assert by_far.should_page
+
+
 def test_a_column_that_glides_below_zero_is_no_defect():
     rng = np.random.default_rng(0)
     table = one_column((np.repeat(np.linspace(25, -6, 70), 300) + rng.normal(0, 2, 21_000)).round())

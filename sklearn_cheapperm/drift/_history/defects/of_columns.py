@@ -271,8 +271,9 @@ def wild_values(case: Case) -> Iterator[Finding]:
     """Find a value far beyond all earlier ones. The more columns, the further it must lie."""
     n_columns = sum(gauge.block.is_plain.sum() for gauge, _ in _of_numbers(case))
     for gauge, subjects in _of_numbers(case):
-        _, excesses, rarities, n_periods = gauge.records
-        chances = np.exp(-rarities) / (n_periods + 1)
+        records = gauge.records
+        excesses, n_periods = records.excesses - records.noises, records.n_periods
+        chances = np.exp(-records.rarities) / (n_periods + 1)
         is_far = excesses > np.maximum(_WILD_EXCESS * n_columns, n_periods >= _LEAST_FOR_TAIL)
         is_unlikely = (excesses > _WILD_EXCESS) & (2 * n_columns * chances < _WILD_CHANCE)
         is_wild = gauge.block.is_plain & (is_far | is_unlikely)

@@ -28,6 +28,8 @@ class Records(NamedTuple):
     #: Minus the logarithm of the chance that a record goes so far.
     rarities: Array
     n_periods: Array
+    #: In widths of the range too: the root of that width for whole numbers, as counts vary so.
+    noises: Array
 
     @classmethod
     def of(
@@ -58,4 +60,5 @@ class Records(NamedTuple):
         # The tail is itself estimated, which makes Lomax's distribution of the exponential one.
         beyond = (log_distances(new) - log_distances(reach)) / tails
         rarities = n_spacings * np.log1p(beyond / n_spacings)
-        return cls(bounds, (new - reach) / np.maximum(bounds.sum(axis=0), units), rarities, counts)
+        widths = np.maximum(bounds.sum(axis=0), units)
+        return cls(bounds, (new - reach) / widths, rarities, counts, steps / np.sqrt(widths))

@@ -161,7 +161,7 @@ class NumberGauge(Gauge):
 
         One factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
         """
-        _, excesses, rarities, _ = self.records
+        excesses, rarities = self.records.excesses, self.records.rarities
         is_plain = self.block.is_plain
         evidence = np.maximum(rarities - np.log(_PVALUE_OF_RECORD * max(is_plain.sum(), 1) ** 2), 0)
         return np.asarray(evidence * (excesses > _LEAST_EXCESS) * is_plain)
