@@ -8,7 +8,7 @@ from . import _storage, baselines, feature_selection
 from ._inputs.leaks import LeakWarning
 from ._inputs.limits import LimitError
 from ._inputs.samples import stack_samples
-from ._results import AggregatedResult, PermutationResult, Result
+from ._results import AggregatedResult, MultipleTestResult, PermutationResult, Result
 from ._show_versions import show_versions
 from ._version import __version__ as __version__
 from .drift import (
@@ -46,6 +46,7 @@ from .independence import (
     CheapSpectralHSICTest,
 )
 from .kernels import BlockKernel
+from .multiple import CheapFeatureScreen, PairwiseTests
 from .plots import (
     ChangePointDisplay,
     ColumnDriftDisplay,
@@ -67,6 +68,7 @@ __all__ = [
     "CheapDistanceCovarianceTest",
     "CheapDriftDetector",
     "CheapEnergyTest",
+    "CheapFeatureScreen",
     "CheapHSICAggTest",
     "CheapHSICTest",
     "CheapJointIndependenceTest",
@@ -96,8 +98,10 @@ __all__ = [
     "Incident",
     "LeakWarning",
     "LimitError",
+    "MultipleTestResult",
     "NullDistributionDisplay",
     "OnlineDriftDetector",
+    "PairwiseTests",
     "PermutationResult",
     "PowerEstimate",
     "Result",

@@ -89,13 +89,16 @@ class Estimator(Stored, BaseEstimator):
                 n_bins is None or is_word(n_bins, "auto") or (is_integer(n_bins) and n_bins >= 2)
             )
             require(is_valid, "n_bins", n_bins, "'auto', None or an integer of at least 2")
-            check_integer(self.n_permutations, "n_permutations")
+            self._check_permutations()
         self._level(None)
-        check_flag(self.shuffle, "shuffle")
+        check_flag(getattr(self, "shuffle", True), "shuffle")
         is_valid = self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)
         require(is_valid, "n_jobs", self.n_jobs, "None or an integer other than 0")
         self._seed = draw_seed(self.random_state)
         self._draws_by_checksum = True
+
+    def _check_permutations(self) -> None:
+        check_integer(self.n_permutations, "n_permutations")
 
     def _level(self, alpha: float | None) -> float:
         return check_fraction(self.alpha if alpha is None else alpha, "alpha")

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ._inputs.parameters import check_choice
+from ._notices import import_extra
 from ._storage import Stored
 from ._typing import Array
 
@@ -22,8 +24,40 @@ def to_json(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
+def as_frame(columns: dict[str, Any], library: str) -> Any:
+    """Return a pandas or polars data frame of some columns, the first of which names the rows."""
+    check_choice(library, "library", ("pandas", "polars"))
+    first, names = next(iter(columns.items()))
+    if library == "polars" and len(set(map(type, names))) > 1:
+        columns = {**columns, first: list(map(str, names))}
+    return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Stored):
+class _Fields(Stored):
+    """A result's fields cannot be changed, and two results are equal if their fields are."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            to_json(value) == to_json(getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields for a log, as values that `json.dumps` accepts.
+
+        The null distribution is left out, and a value that is not finite becomes None.
+        """
+        names = [field.name for field in fields(self) if field.name != "null_distribution"]
+        return {name: to_json(getattr(self, name)) for name in names}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(_Fields):
     """The outcome of a test. It unpacks as ``statistic, pvalue = result``.
 
     Attributes
@@ -48,18 +82,8 @@ class Result(Stored):
 
     _shown: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "reject", "alpha")
 
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))
-
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and all(
-            to_json(value) == to_json(getattr(other, name)) for name, value in vars(self).items()
-        )
 
     def __hash__(self) -> int:
         return hash((self.pvalue, self.alpha))
@@ -68,14 +92,6 @@ class Result(Stored):
         values = ((name, getattr(self, name)) for name in self._shown)
         parts = [f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v}" for n, v in values]
         return f"{type(self).__name__}({', '.join(parts)})"
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields for a log, as values that `json.dumps` accepts.
-
-        The null distribution is left out, and a value that is not finite becomes None.
-        """
-        names = [field.name for field in fields(self) if field.name != "null_distribution"]
-        return {name: to_json(getattr(self, name)) for name in names}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -153,3 +169,78 @@ class AggregatedResult(PermutationResult):
     pvalues: Array
     adjusted_pvalues: Array
     effect_sizes: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MultipleTestResult(_Fields):
+    """The outcome of many tests. Each array has an entry for each test, in the order of `names`.
+
+    Attributes
+    ----------
+    names : tuple
+        The columns, the samples that were compared with a control, or the pairs of samples.
+    statistics : ndarray
+        Each test's observed statistic.
+    pvalues : ndarray
+        Each test's own p-value. A test gets no more permutations once the correction rejects it,
+        so the smallest p-values are upper bounds. Rank those by `statistics` or `effect_sizes`.
+    adjusted_pvalues : ndarray
+        The p-values after the correction.
+    reject : ndarray of bool
+        Whether ``adjusted_pvalues <= alpha``.
+    effect_sizes : ndarray
+        Sizes that do not grow with the number of rows. Each estimator says what they are.
+    directions : tuple of str or None
+        For a screen, how each column differs, in words.
+    can_reject : ndarray of bool
+        False means "cannot tell": a column is constant, or a sample too small ever to reach
+        `alpha`. Such a test has a p-value of 1, and does not count in the correction.
+    n_permutations : ndarray
+        How many permutations each test's last round asked for.
+    alpha : float
+        The rate that the correction holds.
+    correction : {"fdr", "fwer", None}
+        Whether that is the rate of false discoveries, of any false find, or of each test alone.
+    """
+
+    names: tuple[Any, ...]
+    statistics: Array
+    pvalues: Array
+    adjusted_pvalues: Array
+    reject: Array
+    effect_sizes: Array
+    directions: tuple[str, ...] | None
+    can_reject: Array
+    n_permutations: Array
+    alpha: float
+    correction: str | None
+
+    def __hash__(self) -> int:
+        return hash((self.names, self.alpha))
+
+    def __repr__(self) -> str:
+        counts = f"{self.reject.sum():,} of {len(self.names):,} rejected"
+        if n_unable := np.count_nonzero(~self.can_reject):
+            counts += f", cannot tell for {n_unable:,}"
+        settings = f"alpha={self.alpha:g}, correction={self.correction!r}"
+        return f"{type(self).__name__}({counts}, {settings})"
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """Return a data frame with a row for each test.
+
+        Parameters
+        ----------
+        library : {"pandas", "polars"}, default="pandas"
+            Whose data frame to make.
+        """
+        columns = {
+            "name": list(self.names),
+            "statistic": self.statistics,
+            "pvalue": self.pvalues,
+            "adjusted_pvalue": self.adjusted_pvalues,
+            "reject": self.reject,
+            "effect_size": self.effect_sizes,
+            "direction": self.directions and list(self.directions),
+            "can_reject": self.can_reject,
+        }
+        return as_frame({k: v for k, v in columns.items() if v is not None}, library)

@@ -1,6 +1,7 @@
 """Score functions for `SelectKBest`, `SelectFpr`, `SelectFdr` and `SelectFwe`.
 
-To set their options, wrap them: ``SelectFdr(partial(hsic_scores, n_permutations=9999))``.
+To set their options, wrap them: ``SelectFdr(partial(hsic_scores, random_state=0))``. For thousands
+of columns, :class:`~sklearn_cheapperm.CheapFeatureScreen` is far quicker.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 from ._base import CheapTest
 from ._engine.parallel import Runner
 from ._engine.verdict.ranking import judge, standard_score
+from ._engine.verdict.rounds import Rounds
 from ._inputs.arguments import gather_arguments
 from ._inputs.parameters import check_fraction, check_integer
 from ._inputs.samples import is_pooled_form, read_target
@@ -22,6 +24,9 @@ from .homogeneity import CheapMMDTest
 from .independence import CheapHSICTest
 
 __all__ = ["hsic_scores", "mmd_scores"]
+
+#: A selector does not tell its alpha, which may be smaller than the test's.
+_ROOM = 10
 
 
 def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
@@ -36,7 +41,8 @@ def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
         labels that are integers, use :func:`mmd_scores` or ``kernel=("rbf", "delta")``.
     **parameters
         Those of :class:`~sklearn_cheapperm.CheapHSICTest`. `n_jobs` spreads the features.
-        A warning is given if `n_permutations` cannot reach ``alpha / n_features``.
+        By default, a promising feature gets more permutations, until its p-value can reach a
+        tenth of ``alpha / n_features``. With `n_permutations`, every feature gets that many.
 
     Returns
     -------
@@ -56,7 +62,7 @@ def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
     array([3])
     """
     X, y, _ = gather_arguments(X, y, {})
-    return _score_each_column(CheapHSICTest(**parameters), as_table(X, "X"), y)
+    return _score_each_column(CheapHSICTest, parameters, as_table(X, "X"), y)
 
 
 def mmd_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
@@ -88,24 +94,36 @@ def mmd_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
     features = as_table(X, "X")
     if not is_pooled_form(features, read_target(y, "y")):
         raise ValueError("mmd_scores takes 2-D features and 1-D labels; see stack_samples.")
-    return _score_each_column(CheapMMDTest(**parameters), features, y)
+    return _score_each_column(CheapMMDTest, parameters, features, y)
 
 
-def _score_each_column(test: CheapTest, features: Table, y: Any) -> tuple[Array, Array]:
+def _score_each_column(
+    kind: type[CheapTest], parameters: dict[str, Any], features: Table, y: Any
+) -> tuple[Array, Array]:
+    test = kind(**parameters)
     level = check_fraction(test.alpha, "alpha") / features.n_columns
-    if 1 / (check_integer(test.n_permutations, "n_permutations") + 1) > level:
-        warn(
-            f"With {test.n_permutations} permutations no p-value can reach {level:.3g}, which is "
-            f"alpha={test.alpha:g} corrected for {features.n_columns} features. The scores still "
-            "rank them, but SelectFdr and SelectFwe may miss real ones. Use functools.partial "
-            f"to set n_permutations to {math.ceil(1 / level)} or more."
-        )
+    n_permutations = check_integer(test.n_permutations, "n_permutations")
+    if "n_permutations" in parameters:
+        rounds = Rounds([n_permutations])
+        _warn_if_too_few(n_permutations, test.alpha, features.n_columns)
+    else:
+        rounds = Rounds.to_reach(level, first=n_permutations, least=math.ceil(_ROOM / level) - 1)
     runner = Runner(test.n_jobs, test.verbose)
     test.set_params(random_state=draw_seed(test.random_state), n_jobs=1, verbose=False)
     columns = range(features.n_columns)
-    results = runner.map(_score_column, _Job(test, features, y), columns, unit="feature")
+    results = runner.map(_score_column, _Job(test, features, y, rounds), columns, unit="feature")
     scores, pvalues = np.array(list(results)).T
     return scores, pvalues
+
+
+def _warn_if_too_few(n_permutations: int, alpha: float, n_features: int) -> None:
+    if 1 / (n_permutations + 1) > (level := alpha / n_features):
+        warn(
+            f"With {n_permutations} permutations no p-value can reach {level:.3g}, which is "
+            f"alpha={alpha:g} corrected for {n_features} features. The scores still "
+            "rank them, but SelectFdr and SelectFwe may miss real ones. Leave out n_permutations, "
+            f"or set n_permutations to {math.ceil(1 / level)} or more."
+        )
 
 
 class _Job(NamedTuple):
@@ -114,10 +132,16 @@ class _Job(NamedTuple):
     template: CheapTest
     features: Table
     y: Any
+    rounds: Rounds
 
 
 def _score_column(job: _Job, position: int) -> tuple[float, float]:
     test = type(job.template)(**job.template.get_params(deep=False))
     statistic = test.fit(job.features.single(position), job.y)._summary
-    values = test._permute(statistic)
-    return standard_score(statistic, values), judge(statistic, values, test.alpha).pvalue
+
+    def attempt(n_permutations: int) -> tuple[float, Array]:
+        values = test._permute(statistic, n_permutations)
+        return judge(statistic, values, test.alpha).pvalue, values
+
+    pvalue, values = job.rounds.run_one(attempt)
+    return standard_score(statistic, values), pvalue

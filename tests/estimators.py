@@ -25,6 +25,8 @@ def make(cls, **parameters):
     """A seeded instance that takes continuous numbers."""
     if cls is cp.TunedTest:
         return cls(make(cp.CheapMMDTest, **parameters), random_state=0)
+    if cls is cp.PairwiseTests:
+        return cls(make(cp.CheapMMDTest, **parameters))
     if cls in (cp.DriftMonitor, cp.OnlineDriftDetector):
         return cls(make(cp.CheapDriftDetector, **parameters))
     if "smoothness" in cls().get_params():

@@ -15,7 +15,8 @@ MODULES = sorted(path for path in ROOT.rglob("*.py") if path != ROOT / "__init__
 LAYERS = [
     {"_typing", "_notices", "_estimator", "_version", "_threads"},
     {"_storage", "kernels"},
-    {"_inputs", "_results"},
+    {"_inputs"},
+    {"_results"},
     {"_engine.pieces"},
     {"_engine.parallel", "_engine.kernels"},
     {"_engine.features", "_engine.schemes", "_engine.partitions"},
@@ -24,6 +25,7 @@ LAYERS = [
     {"_engine.verdict"},
     {"_base"},
     {"homogeneity", "independence", "drift"},
+    {"multiple"},
     {"baselines", "tuning", "feature_selection", "power", "plots", "_show_versions"},
     {"report"},
 ]

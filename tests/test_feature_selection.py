@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.feature_selection import SelectFdr, SelectFpr, SelectKBest, f_regression
+from sklearn.feature_selection import SelectFdr, SelectFpr, SelectFwe, SelectKBest, f_regression
 
 import sklearn_cheapperm as cp
 from sklearn_cheapperm.feature_selection import hsic_scores, mmd_scores
@@ -40,3 +40,12 @@ def test_scores_of_noise_warn_of_their_resolution_and_hold_their_level(scores):
     with pytest.warns(UserWarning, match="corrected for 850 features.*n_permutations to 17000"):
         _, pvalues = scores(features, LABELS, n_permutations=39, random_state=0, n_jobs=2)
     assert_rate(pvalues <= 0.05, 0.05, 0.05)
+
+
+@pytest.mark.parametrize("scores", [hsic_scores, mmd_scores])
+def test_by_default_a_correction_finds_a_lone_feature(scores):
+    features = np.random.default_rng(0).normal(size=(120, 100))
+    features[:, 7] += 3 * LABELS
+    for selector in (SelectFdr(scores), SelectFwe(scores, alpha=0.01)):
+        assert selector.fit(features, LABELS).get_support()[7]
+    assert selector.pvalues_[7] == 1 / 20_000

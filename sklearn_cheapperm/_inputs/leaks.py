@@ -67,14 +67,16 @@ def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any
             leak = f"{name} chose this test for these rows, so {_USE_TUNED_TEST}"
         elif _share_rows(searched, current):
             doubt = f"{name} seems to have chosen this test for some of these rows."
-    for step in filter(_may_use_targets, around.steps):
-        inner = step.estimator if isinstance(step, FrozenEstimator) else step
-        doubt = doubt or f"{type(inner).__name__} may have learned from these rows' targets."
-    return {
-        "_leak": leak,
-        "_doubt": doubt and f"{doubt} If so, {_USE_TUNED_TEST}",
-        "_chosen": chosen,
-    }
+    doubt = f"{doubt} If so, {_USE_TUNED_TEST}" if doubt else doubt_about(around.steps)
+    return {"_leak": leak, "_doubt": doubt, "_chosen": chosen}
+
+
+def doubt_about(steps: list[Any]) -> str | None:
+    """Return a warning if one of the steps before a test may have learned from the targets."""
+    for step in filter(_may_use_targets, steps):
+        name = type(step.estimator if isinstance(step, FrozenEstimator) else step).__name__
+        return f"{name} may have learned from these rows' targets. If so, {_USE_TUNED_TEST}"
+    return None
 
 
 def _check_scores(search: Any) -> None:
@@ -126,8 +128,10 @@ def _uses_targets(step: Any) -> bool:
         return any(map(_uses_targets, step))
     if isinstance(step, FrozenEstimator):
         return _uses_targets(step.estimator)
-    if not hasattr(step, "fit") or type(step).__module__.partition(".")[0] == "sklearn_cheapperm":
+    if not hasattr(step, "fit"):
         return False
+    if type(step).__module__.partition(".")[0] == "sklearn_cheapperm":
+        return hasattr(step, "get_support")  # Of ours, only the screen learns from them.
     if hasattr(step, "__sklearn_tags__") and get_tags(step).target_tags.required:
         return True
     if hasattr(step, "score_func"):  # SelectKBest and its kin do not declare what they need.

@@ -154,20 +154,32 @@ def _sorts_by_value(labels: Array) -> bool:
     return len(types) == 1 and kinds.isdisjoint(CONTAINERS)
 
 
-def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
-    check_length(rows, 4 if known is None else 1)
+def number_labels(labels: Table) -> tuple[Array, Array]:
+    """Return the distinct labels, in their declared or else sorted order, and each row's place."""
+    classes, codes = np.unique(read_labels(labels), return_inverse=True)
+    if order := labels.order(0):
+        ranked = np.argsort(ranks_in(order, classes), kind="stable")
+        return classes[ranked], ranked.argsort()[codes]
+    return classes, codes
+
+
+def check_one_label_each(rows: Table, labels: Table) -> None:
+    """Refuse labels that cannot be those of these rows."""
     if len(labels) != len(rows):
         raise ValueError(f"X has {len(rows)} rows but there are {len(labels)} labels. {BOTH_FORMS}")
     refuse_reordered_index(rows, labels)
-    classes, codes, sizes = np.unique(read_labels(labels), return_inverse=True, return_counts=True)
+
+
+def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
+    check_length(rows, 4 if known is None else 1)
+    check_one_label_each(rows, labels)
+    classes, codes = number_labels(labels)
     if known is not None:
         place_in_known = ranks_in(list(known), classes)
         if np.isnan(place_in_known).any():
             raise ValueError(f"Got the labels {classes}, but the first rows had only {known}.")
         return Samples([rows], place_in_known[codes].astype(np.int16), known)
-    if order := labels.order(0):  # It says which sample is the first.
-        ranked = np.argsort(ranks_in(order, classes), kind="stable")
-        classes, codes, sizes = classes[ranked], ranked.argsort()[codes], sizes[ranked]
+    sizes = np.bincount(codes)
     if len(classes) == 1:
         raise MissingSampleError(
             f"All rows have the label {classes.tolist()[0]!r}: one class, where a test needs two "
@@ -179,7 +191,10 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
             f"needs at least 2. {BOTH_FORMS} In cross-validation, pass cv=StratifiedKFold(), with "
             "fewer folds if need be."
         )
-    remedy = "For a numeric target, use an independence test such as CheapHSICTest"
+    remedy = (
+        "For a numeric target, use an independence test such as CheapHSICTest. To compare many "
+        "samples with a control or with each other, use PairwiseTests"
+    )
     check_count(len(classes), MAX_SAMPLES, "The number of distinct labels", remedy)
     return Samples([rows], codes.astype(np.int16), classes)
 

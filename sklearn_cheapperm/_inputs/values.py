@@ -155,11 +155,15 @@ def ranks_in(order: Sequence[Any], values: Array) -> Array:
     return found
 
 
+def ranked_column(table: Table, position: int) -> Array:
+    """Return a column's values. Ordered categories count 0, 1, ..."""
+    values, order = table.column(position), ranked_order(table, position)
+    return values if order is None else ranks_in(order, values)
+
+
 def _finite_column(table: Table, position: int) -> Array:
-    """One column; or several, for one of lists. Ordered categories count 0, 1, ..."""
-    values, where = table.column(position), table.describe(position)
-    if (order := ranked_order(table, position)) is not None:
-        values = ranks_in(order, values)
+    """Return one column as finite floats; or several, for one of lists."""
+    values, where = ranked_column(table, position), table.describe(position)
     nested = unnested(values, where)
     raw_columns = [values] if nested is None else nested.T
     columns = [as_floats(column, where) for column in raw_columns]

@@ -11,8 +11,8 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.parallel import Runner
-from .._engine.verdict.permutation import is_within_reach, permutation_counts
 from .._engine.verdict.ranking import least_pvalue
+from .._engine.verdict.rounds import Rounds
 from .._estimator import drafting, estimator
 from .._inputs.limits import MAX_FALSE_ALARM_EVERY, check_count
 from .._inputs.parameters import check_integer, is_real, require
@@ -153,7 +153,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         if self._watch.alarm is None:
             raise ValueError("There has been no alarm to explain since fit or reset.")
         rows, result = self._watch.alarm
-        comparison = self._compare(rows, permutation_counts(result.alpha)[-1])
+        comparison = self._compare(rows, Rounds.to_reach(result.alpha).counts[-1])
         return explain(findings_of(comparison, result))
 
     def reset(self) -> Self:
@@ -203,13 +203,14 @@ class OnlineDriftDetector(Stored, BaseEstimator):
 
     def _test(self, rows: Encoded, level: float) -> Comparison:
         """Draw more permutations for as long as they may lead to an alarm."""
-        first, *later = permutation_counts(level)
-        comparison = self._compare(rows, first)
-        for count in later:
-            if not is_within_reach(comparison.ranking.pvalue, comparison.n_permutations, level):
-                break
-            comparison = replace(comparison, n_permutations=count)
-        return comparison
+        rounds = Rounds.to_reach(level)
+        summed = self._compare(rows, rounds.counts[0])
+
+        def attempt(n_permutations: int) -> tuple[float, Comparison]:
+            comparison = replace(summed, n_permutations=n_permutations)
+            return comparison.ranking.pvalue, comparison
+
+        return rounds.run_one(attempt)[1]
 
     def _compare(self, rows: Encoded, n_permutations: int) -> Comparison:
         return Comparison.of(self._baseline, rows, n_permutations, Runner(self.detector_.n_jobs))

@@ -7,11 +7,9 @@ from datetime import date
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
-from .._inputs.parameters import check_choice
-from .._notices import import_extra
-from .._results import AggregatedResult, to_json
+from .._engine.verdict.corrections import benjamini_yekutieli, bonferroni, holm
+from .._results import AggregatedResult, as_frame, to_json
 from .._storage import Stored
 from .._typing import Array
 from ._impact import Impact
@@ -178,14 +176,8 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
 
     An alarm that no test raised, as for a model that fails, stays.
     """
-    pvalues, count = np.array([result.pvalue for result in results]), len(results)
-    if correction == "fdr":
-        pvalues = false_discovery_control(pvalues, method="by")
-    elif correction == "bonferroni":
-        pvalues = pvalues * count
-    else:
-        order = pvalues.argsort()
-        pvalues[order] = np.maximum.accumulate(pvalues[order] * np.arange(count, 0, -1))
+    method = {"fdr": benjamini_yekutieli, "bonferroni": bonferroni, "holm": holm}[correction]
+    pvalues = method(np.array([result.pvalue for result in results]))
     return [
         replace(
             result,
@@ -195,7 +187,7 @@ def correct_across(results: list[DriftResult], correction: str) -> list[DriftRes
             can_reject=result.can_reject
             and (
                 pvalue <= result.alpha
-                or count / (len(result.null_distribution) + 1) <= result.alpha
+                or len(results) / (len(result.null_distribution) + 1) <= result.alpha
             ),
             is_drift=result.is_drift
             and (pvalue <= result.alpha or not result.reject or bool(result.incidents)),
@@ -313,16 +305,13 @@ class DriftExplanation(Stored):
         library : {"pandas", "polars"}, default="pandas"
             Whose data frame to make.
         """
-        check_choice(library, "library", ("pandas", "polars"))
         table = self._table()
         columns = {name: [row[j] for row in table] for j, name in enumerate(self._names)}
         if self.impact:
             impacts = [self._impacts.get(name) for name in columns["feature"]]
             for reading in ("as_fault", "as_real"):
                 columns[reading] = [getattr(impact, reading, None) for impact in impacts]
-        if library == "polars" and len(set(map(type, columns["feature"]))) > 1:
-            columns["feature"] = list(map(str, columns["feature"]))
-        return import_extra(library, extra=library, purpose="to_frame").DataFrame(columns)
+        return as_frame(columns, library)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the witness and what is for plots, as values that `json.dumps` accepts."""

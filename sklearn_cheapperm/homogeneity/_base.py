@@ -1,31 +1,21 @@
 """The steps that all cheap tests of homogeneity share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from .._base import CheapTest
 from .._engine.kernels.base import Kernel
-from .._engine.schemes.bins import Bins, plan_bins
-from .._engine.schemes.groups import grouped_bins, paired_bins
-from .._engine.schemes.lone_strata import lone_strata_notice
+from .._engine.schemes.bins import Bins, plan_bins, plan_round_bins
+from .._engine.schemes.groups import paired_bins
+from .._engine.schemes.layout import Layout, lay_out_groups
 from .._engine.schemes.runs import run_length, warn_of_few_runs
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.combined import within_strata
 from .._engine.statistics.discrepancy import Discrepancy
-from .._engine.sums.pairs import sum_pairs
-from .._inputs.ids import (
-    NO_COMMON_STRATUM,
-    Groups,
-    Ids,
-    check_groups,
-    check_pairs,
-    named_columns,
-    split_off_ids,
-)
+from .._engine.sums.summer import SharingSummer, Summer
+from .._inputs.ids import Groups, Ids, check_pairs, named_columns, split_off_ids
 from .._inputs.parameters import check_alternative, check_flag, is_word, require
 from .._inputs.samples import Samples, order_rows, read_target
 from .._inputs.tables import as_table
@@ -38,6 +28,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
     """Read, learn without the labels, cut bins, and sum. A subclass says what to sum."""
 
     _honours: ClassVar[tuple[str, ...]] = ("clusters", "strata")
+    #: Set while this test serves many pairs of samples.
+    _shared_summer: SharingSummer | None = None
 
     def _learn(self, rows: Rows) -> None:
         """Settle the kernel. The labels are withheld, which keeps the test exact."""
@@ -55,46 +47,45 @@ class HomogeneityTest(CheapTest, SamplesInput):
         rows = self._encode(samples, learn=learn)
         if learn:
             self._learn(rows)
-        bins, order = self._lay_out(rows, samples, ids)
+        bins, order, notices = self._lay_out(samples, ids, by_sample(rows, samples))
+        for notice in notices:
+            warn(notice)
         return within_strata(self._statistic(rows, order, bins))
 
-    def _lay_out(self, rows: Rows, samples: Samples, ids: dict[str, Ids]) -> tuple[Bins, Array]:
-        """The bins, and the rows that fill them in order."""
+    def _learn_for_many(self, rows: Rows) -> None:
+        """Settle all that tests of many pairs of samples among these rows can share."""
+        self._learn(rows)
+
+    def _statistic_among_many(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        """Return the statistic of one such pair, which is `rows[order]`."""
+        return self._statistic(rows, order, bins)
+
+    def _summer(self) -> Summer:
+        return self._shared_summer or Summer(self._runner())
+
+    def _lay_out(self, samples: Samples, ids: dict[str, Ids], series: Iterable[Rows]) -> Layout:
+        """Cut the samples into bins. Their rows, the `series`, are read only if not shuffled."""
+        rng = self._rng("shuffle")
         if self._is_paired():
             require(not ids, "paired", True, f"False with {' and '.join(ids)}")
             require(self.shuffle, "shuffle", self.shuffle, "True with paired=True")
             check_pairs(samples)
-            return paired_bins(samples.labels, self._most_bins(), self._rng("shuffle"))
-        if not ids:
-            sizes = samples.sizes.tolist()
-            bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length_of(rows, samples)))
-            return bins, order_rows(samples.labels, self._shuffler())
-
-        check_groups(samples, ids)
-        clusters, strata = (
-            ids[name].codes if name in ids else None for name in ("clusters", "strata")
-        )
-        names: Any = ids["strata"].values if "strata" in ids else ()
-        plan = partial(self._plan_bins, least_length=1)
-        bins, order, notice = grouped_bins(
-            samples.labels, clusters, strata, names, self.n_bins, plan, self._rng("shuffle")
-        )
-        _refuse_samples_left_out(samples, bins)
-        if notice:
-            warn(notice)
-        if strata is not None:
-            _warn_of_lone_strata(samples, ids["strata"], clusters)
-        return bins, order
+            return Layout(*paired_bins(samples.labels, self._most_bins(), rng))
+        if ids:
+            plan = partial(self._plan_bins, least_length=1)
+            return lay_out_groups(samples, ids, self.n_bins, plan, rng)
+        sizes = samples.sizes.tolist()
+        bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
+        return Layout(bins, order_rows(samples.labels, rng if self.shuffle else None))
 
     def _most_bins(self) -> int | str | None:
         return self.n_bins  # type: ignore[no-any-return]
 
     def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
-        return plan_bins(sizes, self.n_bins, least_length)
-
-    def _least_length_of(self, rows: Rows, samples: Samples) -> int:
-        series = (rows[samples.labels == i] for i in range(len(samples.classes)))
-        return self._least_length(series, samples.sizes.tolist())
+        length, counts = plan_bins(sizes, self.n_bins, least_length)
+        if self._shared_summer and self.shuffle and is_word(self.n_bins, "auto"):
+            return plan_round_bins(sizes, length)
+        return length, counts
 
     def _least_length(self, series: Iterable[Rows], sizes: Sequence[int]) -> int:
         if self.shuffle or not is_word(self.n_bins, "auto"):
@@ -107,9 +98,11 @@ class HomogeneityTest(CheapTest, SamplesInput):
         self, kernel: Kernel, rows: Rows, order: Array, bins: Bins, unbiased: Any = True
     ) -> Discrepancy:
         """MMD squared under one kernel."""
-        unbiased, gram = check_flag(unbiased, "unbiased"), kernel.bind(rows, order)
-        sums = sum_pairs(gram, bins.edges, self._runner())
-        return Discrepancy(scheme=bins, sums=sums, unbiased=unbiased, unit=gram.unit)
+        unbiased, summer = check_flag(unbiased, "unbiased"), self._summer()
+        sums, unit = summer.pairs(kernel, rows, order, bins)
+        return Discrepancy(
+            scheme=bins, sums=sums, unbiased=unbiased, unit=unit, rounding=summer.rounding
+        )
 
     def _by_column(
         self, statistic: BinnedStatistic, n_columns: int, alternative: Any
@@ -123,24 +116,6 @@ class HomogeneityTest(CheapTest, SamplesInput):
         return statistic
 
 
-def _refuse_samples_left_out(samples: Samples, bins: Bins) -> None:
-    left_out = np.setdiff1d(np.arange(len(samples.classes)), bins.samples)
-    if len(left_out) == 0:
-        return
-    if len(samples.classes) == 2:
-        raise ValueError(NO_COMMON_STRATUM)
-    label = samples.classes.tolist()[left_out[0]]
-    raise ValueError(
-        f"The sample {label!r} shares no stratum with another, so there is nothing to compare it "
-        "with. Check that the IDs in strata are spelt alike in all samples."
-    )
-
-
-def _warn_of_lone_strata(samples: Samples, strata: Ids, clusters: Array | None) -> None:
-    names: Any = strata.values
-    sample_names = [f"sample {label!r}" for label in samples.classes.tolist()]
-    notice = lone_strata_notice(
-        samples.labels, strata.codes, names, clusters, sample_names=sample_names
-    )
-    if notice:
-        warn(notice)
+def by_sample(rows: Rows, samples: Samples) -> Iterator[Rows]:
+    """Yield the rows of each sample in turn."""
+    return (rows[samples.labels == i] for i in range(len(samples.classes)))

@@ -19,7 +19,7 @@ from .._engine.partitions import Partitioned, read_partitioned_samples
 from .._engine.schemes.bins import Bins
 from .._engine.schemes.runs import MOST_ROWS
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.sums.features import FeatureSums, sum_mapped
+from .._engine.sums.features import FeatureSums
 from .._engine.sums.partitioned import sum_partitioned
 from .._inputs.dask_collections import is_dask
 from .._inputs.ids import Groups
@@ -54,8 +54,19 @@ class LinearTest(HomogeneityTest):
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         self._draw_landmarks(rows)
-        sums = sum_mapped(self._feature_map(rows), rows, order, bins.edges, self._runner())
+        sums = self._summer().features(self._feature_map(rows), rows, order, bins)
         return self._of_fitted_sums(bins, sums)
+
+    def _learn_for_many(self, rows: Rows) -> None:
+        self._learn(rows)
+        if self._is_linear():
+            self._draw_landmarks(rows)
+
+    def _statistic_among_many(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        if not self._is_linear():
+            return self._statistic(rows, order, bins)
+        sums = self._summer().features(self._feature_map(rows), rows, order, bins)
+        return self._of_sums(bins, sums)
 
     def _reads_partitions(self, X: Any, y: Any) -> bool:
         return self._is_linear() and (is_dask(X) or is_dask(y))

@@ -8,7 +8,8 @@ import numpy as np
 from .._engine.features.landmarks import Landmarks
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.base import COARSE_ROUNDING
 from .._engine.sums.features import FeatureSums
 from .._estimator import estimator
 from .._inputs.parameters import check_flag

@@ -10,9 +10,10 @@ from .._engine.features.base import Joined, side_by_side
 from .._engine.kernels.ladder import HALVINGS, check_scales
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
+from .._engine.statistics.discrepancy import Discrepancy
+from .._engine.sums.base import COARSE_ROUNDING
 from .._engine.sums.features import FeatureSums
-from .._engine.sums.pairs import PairSums, check_table, sum_pairs
+from .._engine.sums.pairs import PairSums, check_table
 from .._estimator import estimator
 from .._inputs.parameters import check_weights
 from .._typing import Array, RandomStateLike, Rows
@@ -94,10 +95,16 @@ class CheapMMDAggTest(LinearTest):
         if self._is_linear():
             return super()._statistic(rows, order, bins)
         check_table(2 * len(self._names), len(bins.lengths))
-        grams = [kernel.bind(rows, order) for kernel in self._kernels]
-        sums = PairSums.stack([sum_pairs(gram, bins.edges, self._runner()) for gram in grams])
-        units = np.array([gram.unit for gram in grams for _ in range(gram.n_levels)])
-        return Discrepancy(scheme=bins, sums=sums, unit=units, names=self._names, weights=weights)
+        summer = self._summer()
+        parts = [summer.pairs(kernel, rows, order, bins) for kernel in self._kernels]
+        return Discrepancy(
+            scheme=bins,
+            sums=PairSums.stack([sums for sums, _ in parts]),
+            unit=np.concatenate([np.full(len(sums.diagonal), unit) for sums, unit in parts]),
+            names=self._names,
+            weights=weights,
+            rounding=summer.rounding,
+        )
 
     def _draw_landmarks(self, rows: Rows) -> None:
         self._landmarks, _ = self._landmarks_of(self._kernels, rows)

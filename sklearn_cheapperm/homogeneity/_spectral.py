@@ -8,6 +8,8 @@ from .._engine.features.base import Joined
 from .._engine.features.landmarks import AUTO_LANDMARKS, count_landmarks
 from .._engine.kernels.ladder import QUARTER, check_scales
 from .._engine.schemes.bins import Bins
+from .._engine.schemes.subsets import BinSubsets
+from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.combined import Combined
 from .._engine.statistics.spectral import RIDGES, Spectra
 from .._engine.sums.features import FeatureSums
@@ -121,6 +123,9 @@ class CheapSpectralMMDTest(StreamingTest):
 
     def _feature_map(self, rows: Rows) -> Joined:
         return self._spectra.features
+
+    def _statistic_among_many(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
+        return super()._statistic_among_many(rows, order, BinSubsets.if_quicker(bins))
 
     def _of_sums(self, bins: Bins, sums: FeatureSums) -> Combined:
         return self._spectra.statistic(bins, sums.features)

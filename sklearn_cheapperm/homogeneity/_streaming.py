@@ -14,6 +14,7 @@ from .._inputs.arguments import also_named_y_and_z
 from .._inputs.parameters import require
 from .._inputs.samples import Samples, order_rows
 from .._typing import Array
+from ._base import by_sample
 from ._linear import LinearTest
 
 
@@ -90,7 +91,7 @@ class StreamingTest(LinearTest):
         if is_first:
             base = 0 if isinstance(n_bins, str) else n_bins
             self._stream = FeatureStream.empty(len(self.classes_), feature_map.n_features, base)
-            self._run_length = self._least_length_of(rows, samples)
+            self._run_length = self._least_length(by_sample(rows, samples), samples.sizes.tolist())
         stream = cast(FeatureStream, self._stream)  # Grouped rows have been refused.
         n_seen = sum(sample.n_movable for sample in stream.samples)
         order = order_rows(samples.labels, self._shuffler(n_seen))

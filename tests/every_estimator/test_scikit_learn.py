@@ -59,7 +59,9 @@ def test_every_parameter_is_documented_and_cloned(cls):
 def test_a_class_declares_all_its_parameters_and_shares_their_defaults(cls):
     parameters = inspect.signature(cls).parameters
     assert set(parameters) <= set(inspect.get_annotations(cls))
-    for name in {"n_bins", "n_permutations", "alpha", "shuffle", "n_jobs"} & set(parameters):
+    shared = {"n_bins", "n_permutations", "alpha", "shuffle", "n_jobs"}
+    own = {cp.CheapFeatureScreen: {"n_permutations"}, cp.PairwiseTests: {"n_permutations", "alpha"}}
+    for name in shared & set(parameters) - own.get(cls, set()):
         assert parameters[name] == inspect.signature(cp.CheapMMDTest).parameters[name]
 
 

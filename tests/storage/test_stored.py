@@ -101,6 +101,9 @@ def answers(estimator, X, labels):
             *explanation.witness,
             *costs(explanation),
         ]
+    if isinstance(estimator, cp.CheapFeatureScreen | cp.PairwiseTests):
+        results = estimator.test(), estimator.test(n_permutations=199)
+        return [n for r in results for n in [*r.statistics, *r.adjusted_pvalues, *r.effect_sizes]]
     numbers = [*estimator.test(), estimator.score(X[::-1], labels)]
     if isinstance(estimator, cp.CheapSpectralMMDTest):
         numbers += estimator.witness(X[:5]).tolist()
@@ -151,6 +154,7 @@ def test_change_points_that_were_stored_without_explanations_ask_for_a_new_fit()
         stored[cp.CheapChangePointTest].explain()
 
 
+@pytest.mark.skipif("dev" in cp.__version__, reason="only a release has a stored file")
 def test_every_public_estimator_is_stored():
     stored = load(FOLDER / f"{cp.__version__}.pickle.gz")
     assert {type(case[0]) for case, _ in stored} == set(ESTIMATORS)

@@ -46,6 +46,12 @@ def plan_bins(
     return length, share_bins([size // length for size in sizes], n_bins)
 
 
+def plan_round_bins(sizes: Sequence[int], length: int) -> tuple[int, list[int]]:
+    """Plan bins of the power of two nearest to a length, which many pairs of samples then share."""
+    length = 2 ** round(math.log2(length))
+    return length, [min(size // length, MOST_AUTO_BINS) for size in sizes]
+
+
 def share_bins(counts: list[int], n_bins: int) -> list[int]:
     """Trim the largest counts until they add up to at most `n_bins`."""
     shares = list(counts)

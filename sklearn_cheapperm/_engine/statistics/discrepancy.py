@@ -13,9 +13,6 @@ from ..sums.base import Sums
 from ..sums.pairs import PairSums
 from .base import BinnedStatistic
 
-#: The `rounding` of sums that come from separate passes, or have been whitened.
-COARSE_ROUNDING = 1e-11
-
 
 @storable("Discrepancy")
 @dataclass(kw_only=True, eq=False)

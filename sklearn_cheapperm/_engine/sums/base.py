@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING
 
 from ..._typing import Array
 
+#: The relative error of sums that come from separate passes, or have been whitened.
+COARSE_ROUNDING = 1e-11
+
 
 class Sums(ABC):
     """A kernel summed over every pair of bins, with each row's pair with itself kept apart."""

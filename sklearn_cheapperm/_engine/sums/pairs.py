@@ -1,6 +1,6 @@
 """Sums of a kernel over every pair of bins: where a test of homogeneity spends its time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -43,13 +43,21 @@ class PairSums(Sums):
         return cls(pairs, diagonal, max(part.precision for part in parts))
 
 
-def sum_pairs(gram: Gram, edges: Array, runner: Runner) -> Sums:
-    """The sums of a kernel over the bins, in the quickest way that it offers."""
+def sum_pairs(
+    gram: Gram,
+    edges: Array,
+    runner: Runner,
+    visit_pairs: Callable[[Gram, Array, Runner], Array] | None = None,
+) -> Sums:
+    """Return the sums of a kernel over the bins, in the quickest way that it offers.
+
+    The last resort is to visit all pairs, with `within_sums` unless another function is given.
+    """
     if (features := gram.features()) is not None:
         return sum_features(features, edges)
     check_table(gram.n_levels, len(edges) - 1)
     if (pairs := gram.sweep(edges)) is None:
-        pairs = within_sums(gram, edges, runner)
+        pairs = (visit_pairs or within_sums)(gram, edges, runner)
     return PairSums(pairs, diagonal_sums(gram, edges), gram.precision)
 
 

@@ -1,7 +1,5 @@
 """The one permutation loop."""
 
-import math
-
 import numpy as np
 
 from ..._inputs.limits import check_memory
@@ -42,16 +40,3 @@ def permuted_values(
             "that you gave is undefined on them. Rescale the data, or mend the function."
         )
     return values
-
-
-def permutation_counts(level: float, least: int = 0) -> list[int]:
-    """Rising numbers of permutations, the last of which can reach a small level with some room."""
-    counts, most = [99], max(math.ceil(3 / level) - 1, least, 99)
-    while 16 * counts[-1] < most:
-        counts.append(8 * counts[-1] + 7)
-    return sorted({*counts, most})
-
-
-def is_within_reach(pvalue: float, n_permutations: int, level: float) -> bool:
-    """Whether more permutations may yet reject. To stop otherwise only ever removes rejections."""
-    return pvalue <= max(3 * level, 5 / (n_permutations + 1))

@@ -155,8 +155,12 @@ def aggregate(strength: Array, tolerance: Array, weights: Array | None) -> Ranki
         places = some.argsort(axis=1) + _row_starts(some)
         ordered = some.take(places)
         scores[span].put(places, rank_scores(ordered, tolerance[span], ordered))
-    pvalues = (strength >= strength[0] - tolerance).mean(axis=0)
-    return Ranking(pvalues, scores.T + log_weights(weights, len(pvalues)))
+    return Ranking(own_pvalues(strength, tolerance), scores.T + log_weights(weights, len(scores)))
+
+
+def own_pvalues(strength: Array, tolerance: Array) -> Array:
+    """Return each column's share of values that reach the observed one, in row 0."""
+    return np.asarray((strength >= strength[0] - tolerance).mean(axis=0))
 
 
 def rank_scores(ordered: Array, tolerance: Array, values: Array) -> Array:

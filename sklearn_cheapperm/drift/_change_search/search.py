@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._engine.schemes.runs import MOST_ROWS, clear_autocorrelation
 from ..._engine.statistics.scan import Scan
-from ..._engine.verdict.permutation import is_within_reach, permutation_counts
 from ..._engine.verdict.ranking import judge
+from ..._engine.verdict.rounds import Rounds
 from ..._inputs.parameters import is_integer
 from ..._notices import warn
 from ..._typing import Array
@@ -82,11 +82,12 @@ class Search:
         if units.stop - units.start < _LEAST_UNITS or level < _LEAST_LEVEL:
             return
         part = self.scan(units, math.ceil(_AUTO_BINS * max(share, 0.5)))
-        for count in permutation_counts(level, self.n_permutations):
-            values = self.permute(part.scan, count)
-            uncorrected = judge(part.scan, values, level, None).pvalue
-            if not is_within_reach(uncorrected, count, level):
-                break
+
+        def attempt(n_permutations: int) -> tuple[float, Array]:
+            values = self.permute(part.scan, n_permutations)
+            return judge(part.scan, values, level, None).pvalue, values
+
+        uncorrected, values = Rounds.to_reach(level, least=self.n_permutations).run_one(attempt)
         yield from self._split(part, units, values, max(least_pvalue, uncorrected / share))
 
     def _confirm(self, found: list[Cut], units: slice) -> list[Cut]:

@@ -9,7 +9,8 @@ from ..._engine.kernels.base import Gram, Kernel
 from ..._engine.kernels.radial import ExponentialKernel
 from ..._engine.schemes.bins import Bins
 from ..._engine.statistics.differences import LargestDifference
-from ..._engine.statistics.discrepancy import COARSE_ROUNDING, Discrepancy
+from ..._engine.statistics.discrepancy import Discrepancy
+from ..._engine.sums.base import COARSE_ROUNDING
 from ..._engine.sums.pairs import cross_sums
 from ..._engine.verdict.ranking import most_telling
 from ..._inputs.values import stack_rows

@@ -1,6 +1,7 @@
 // Loops that count. They gain nothing from wide vectors, and so are compiled only once.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "types.h"
@@ -55,5 +56,33 @@ inline void table_counts(Rows<std::int16_t> levels, Rows<std::int64_t> pairs, st
         for (; i < levels.d; ++i) ++copies[0][a[i] * TABLE_SIDE + b[i]];
         for (const auto& copy : copies)
             for (Index cell = 0; cell < N_CELLS; ++cell) out[cell] += copy[cell];
+    }
+}
+
+// One column's values, in rising order, each with its row's bin in the bits of `bin_mask`. A value
+// at or above `gap` is missing, and the rows that are not listed hold zeros. out[bin] gets the first
+// four powers of each value's centred midrank, less those of zero's, and then the count of gaps.
+inline void add_rank_powers(const double* keys, Index n, Index n_rows, std::uint64_t bin_mask,
+                            double gap, double* out) {
+    const auto bits = [&](Index i) {
+        std::uint64_t key;
+        __builtin_memcpy(&key, keys + i, sizeof key);
+        return key;
+    };
+    const Index n_zeros = n_rows - n, n_present = std::lower_bound(keys, keys + n, gap) - keys;
+    const Index n_negative = std::lower_bound(keys, keys + n, 0.0) - keys;
+    for (Index i = n_present; i < n; ++i) out[(bits(i) & bin_mask) * N_RANK_SUMS + 4] += 1;
+
+    const double step = 1.0 / std::max<Index>(n_present + n_zeros, 1);
+    const double zero = (n_negative + 0.5 * n_zeros) * step - 0.5, zero2 = zero * zero;
+    for (Index first = 0, last; first < n_present; first = last) {
+        for (last = first + 1; last < n_present && (bits(last) ^ bits(first)) <= bin_mask;) ++last;
+        const double u = (0.5 * (first + last) + (first >= n_negative) * n_zeros) * step - 0.5;
+        const double u2 = u * u;
+        const double powers[] = {u - zero, u2 - zero2, u2 * u - zero2 * zero, u2 * u2 - zero2 * zero2};
+        for (Index i = first; i < last; ++i) {
+            double* sums = out + (bits(i) & bin_mask) * N_RANK_SUMS;
+            for (int k = 0; k < 4; ++k) sums[k] += powers[k];
+        }
     }
 }

@@ -312,6 +312,33 @@ void number_items(Arguments& read, PyObject* args) {
     *count = number_distinct(items, n, codes, firsts);
 }
 
+void rank_sums(Arguments& read, PyObject* args) {
+    PyObject *keys_in, *starts_in, *out_in;
+    Index n_rows, n_bins, bin_mask;
+    double gap;
+    unpack(args, "OOnnndO", &keys_in, &starts_in, &n_rows, &n_bins, &bin_mask, &gap, &out_in);
+    Index n = read.ANY, n_starts = read.ANY;
+    const double* keys = read.input<double>(keys_in, "keys", n);
+    const std::int64_t* starts = read.input<std::int64_t>(starts_in, "starts", n_starts);
+    require(n_bins > 0 && bin_mask >= 0, "there must be bins");
+    double* out = read.output<double>(out_in, "out", {n_starts - 1, n_bins, N_RANK_SUMS});
+    require(starts[0] == 0 && starts[n_starts - 1] == n, "starts must span the keys");
+    for (Index j = 1; j < n_starts; ++j) require(starts[j - 1] <= starts[j], "starts must not fall");
+    bool are_bins = true;
+    {
+        const WithoutGil released;
+        for (Index i = 0; i < n; ++i) {
+            std::int64_t key;
+            std::memcpy(&key, keys + i, sizeof key);
+            are_bins &= (key & bin_mask) < n_bins;
+        }
+        for (Index j = 0; are_bins && j + 1 < n_starts; ++j)
+            add_rank_powers(keys + starts[j], starts[j + 1] - starts[j], n_rows, bin_mask, gap,
+                            out + j * n_bins * N_RANK_SUMS);
+    }
+    require(are_bins, "a bin is out of range");
+}
+
 template <void (*function)(Arguments&, PyObject*)>
 PyObject* exported(PyObject*, PyObject* args) {
     try {
@@ -347,6 +374,7 @@ PyMethodDef methods[] = {
     {"table_sums", exported<table_sums>, METH_VARARGS, nullptr},
     {"count_tables", exported<count_tables>, METH_VARARGS, nullptr},
     {"number_items", exported<number_items>, METH_VARARGS, nullptr},
+    {"rank_sums", exported<rank_sums>, METH_VARARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},
 };
 

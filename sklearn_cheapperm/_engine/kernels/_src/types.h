@@ -62,6 +62,9 @@ struct StepFunctions {
 // The most levels of a column in a table of two. It mirrors kernels/passes.py.
 constexpr Index TABLE_SIDE = 18;
 
+// What a bin sums for one ranked column. It mirrors kernels/ranks.py.
+constexpr Index N_RANK_SUMS = 5;
+
 // One variable of an independence test, and where its sums go.
 template <class T>
 struct Variable {
