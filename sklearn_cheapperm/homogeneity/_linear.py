@@ -119,7 +119,8 @@ class LinearTest(HomogeneityTest):
         count = self._count_landmarks(rows.shape[0])
         rng = self._row_drawer([rows], "landmarks", are_codes=self._reads_categories())
         drawn = draw_rows(rows.shape[0], count, rng)
-        return [Landmarks.of(kernel, rows, drawn, count) for kernel in kernels], drawn
+        by_kernel = (Landmarks.of(kernel, rows, drawn, count) for kernel in kernels)
+        return [landmarks.narrowed_if_long(rows, drawn) for landmarks in by_kernel], drawn
 
     def _require_coordinates(self, purpose: str) -> None:
         """Codes of categories, and positions in a matrix, mean nothing beside other rows."""

@@ -78,7 +78,7 @@ class IndependenceTest(CheapTest, VariablesInput):
         landmarks = Landmarks.of(self._kernels[v], rows, drawn, count)
         has_moments = self._takes_moments and self.bandwidth_[v] is not None
         moments = Moments.of(take(rows, drawn)) if has_moments else None
-        return Variable(rows, landmarks.leading(*self._n_axes), moments)
+        return Variable(rows, landmarks.leading(*self._n_axes).narrowed_if_long(rows, drawn), moments)
 
     def _plan_strata(self, strata: Ids, n_variables: int) -> tuple[Swaps, Array]:
         """Tuples within strata, of the width that keeps the most information."""

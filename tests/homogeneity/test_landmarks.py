@@ -225,6 +225,18 @@ def test_float32_agrees_with_float64(route):
     np.testing.assert_allclose(dense.all_values(single), dense.all_values(double), rtol=1e-3)
 
 
+@pytest.mark.parametrize("cls", [cp.CheapSpectralMMDTest, cp.CheapSpectralHSICTest])
+def test_very_many_rows_are_computed_in_float32_with_the_same_values(cls, monkeypatch):
+    A, B = np.random.default_rng(0).normal(size=(2, 2**16, 10))
+    narrow = dense.all_values(make(cls).fit(A, B + 0.01 * A))
+    far = dense.all_values(make(cls).fit(A + 1e7, B + 1e7))
+    monkeypatch.setattr("sklearn_cheapperm._engine.features.landmarks._LONG_ROWS", 2**17 + 1)
+    wide = dense.all_values(make(cls).fit(A, B + 0.01 * A))
+    assert not np.array_equal(narrow, wide)
+    np.testing.assert_allclose(narrow, wide, rtol=1e-3)
+    np.testing.assert_array_equal(far, dense.all_values(make(cls).fit(A + 1e7, B + 1e7)))
+
+
 def test_rows_that_repeat_are_computed_in_float64_so_that_ties_stay_ties():
     A, B = (rows[:4].repeat(256, axis=0) for rows in wide_rows(np.random.default_rng(0)))
     assert not computes_in_float32(spectral().fit(A, B))

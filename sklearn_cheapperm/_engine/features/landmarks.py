@@ -19,7 +19,9 @@ from ..._inputs.values import take
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ..kernels.base import Gram, Kernel
+from ..kernels.passes import usable
 from ..kernels.radial import ExponentialKernel, GaussianAt, float32_suffices
+from ..kernels.scaling import largest
 from ..pieces import Piece, spans, within
 from .base import FeatureMap, side_by_side
 
@@ -30,6 +32,8 @@ ROWS_PER_LANDMARK = 8
 _LEAST_PIVOT = 1e-9
 #: Of the drawn rows. Below this, float32 would save little.
 LEAST_FLOAT32_ROWS, _LEAST_FLOAT32_COLUMNS = 2048, 32
+#: From so many rows on, the kernel takes most of a test's time, and its rounding is far below noise.
+_LONG_ROWS = 2**16
 
 
 def count_landmarks(n_landmarks: Any, auto: int = AUTO_LANDMARKS) -> int:
@@ -126,7 +130,20 @@ class Landmarks(FeatureMap):
         values = gram.in_units(gram.tile(*piece))
         levels = [Axes.of(level, getattr(kernel, "name", "kernel")) for level in values]
         landmarks = cls(kernel, points, levels, is_float32=True)
-        return landmarks if landmarks._suits_float32(some) else replace(landmarks, is_float32=False)
+        is_large = len(drawn) >= LEAST_FLOAT32_ROWS and some.shape[1] >= _LEAST_FLOAT32_COLUMNS
+        is_suited = is_large and landmarks._suits_float32(some)
+        return landmarks if is_suited else replace(landmarks, is_float32=False)
+
+    def narrowed_if_long(self, rows: Rows, drawn: Array) -> Self:
+        """Return these landmarks in float32 if the rows are very many, and lose little by it."""
+        kernel, points = self.kernel, self.points
+        if rows.shape[0] < _LONG_ROWS or not isinstance(kernel, ExponentialKernel):
+            return self
+        # Rows are rounded before they are centred, so they must lie near the origin.
+        if not isinstance(points, np.ndarray) or largest(points) > 100 * min(kernel.bandwidths):
+            return self
+        narrow, some = replace(self, is_float32=True), take(rows, drawn)
+        return narrow if narrow._suits_float32(usable(some, np.dtype(np.float32))) else self
 
     @property
     def n_features(self) -> int:
@@ -162,11 +179,14 @@ class Landmarks(FeatureMap):
 
     def transform(self, rows: Rows) -> list[Array]:
         """Each level's features of each row."""
-        features = [np.empty((rows.shape[0], len(axes.spectrum))) for axes in self.levels]
+        dtype = np.float32 if self.is_float32 else np.float64
+        features = [np.empty((rows.shape[0], len(axes.spectrum)), dtype) for axes in self.levels]
+        bases = [axes.basis.astype(dtype, copy=False) for axes in self.levels]
         for span, values in self._blocks(rows):
-            for out, raw, axes in zip(features, values, self.levels, strict=True):
-                np.matmul(raw, axes.basis, out=out[span])
-                out[span] -= axes.centre @ axes.basis
+            for out, raw, basis in zip(features, values, bases, strict=True):
+                np.matmul(raw, basis, out=out[span])
+        for out, axes in zip(features, self.levels, strict=True):
+            out -= (axes.centre @ axes.basis).astype(dtype)
         return features
 
     def project(self, rows: Rows, direction: Array) -> Array:
@@ -178,9 +198,7 @@ class Landmarks(FeatureMap):
         return np.asarray(np.concatenate(scores) - offset)
 
     def _suits_float32(self, some: Rows) -> bool:
-        """For many wide rows that hardly repeat, and so never tie, if whitening spares digits."""
-        if some.shape[0] < LEAST_FLOAT32_ROWS or some.shape[1] < _LEAST_FLOAT32_COLUMNS:
-            return False
+        """Return whether the rows hardly repeat, and so never tie, and whitening spares digits."""
         magnification = max(np.abs(axes.basis).max() for axes in self.levels)
         if not isinstance(self.kernel, ExponentialKernel) or magnification > 300:
             return False

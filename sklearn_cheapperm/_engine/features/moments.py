@@ -57,10 +57,12 @@ class Moments(FeatureMap):
         sums = moment_sums(_narrow(rows), centre, factors, _CLIP, edges)
         return sums, np.diff(edges) * self.variances.sum()
 
-    def transform(self, rows: Rows) -> list[Array]:
-        """The features of each row, as one level."""
-        scores = _scores(_narrow(rows), self.centre, self.reach)
-        return [np.hstack([scores, np.abs(scores)]) - self.means]
+    def transform(self, rows: Rows, dtype: np.dtype[np.floating]) -> Array:
+        """Return the centred features of each row."""
+        scores = _scores(_narrow(rows), self.centre, self.reach).astype(dtype, copy=False)
+        features = np.hstack([scores, np.abs(scores)])
+        features -= self.means.astype(dtype)
+        return features
 
     def mean_weights(self) -> Array:
         """The weights on the first half under which a squared distance is the plain one."""

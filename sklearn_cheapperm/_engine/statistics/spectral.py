@@ -69,8 +69,9 @@ class Spectra:
     ) -> Self:
         """Only a kernel with a bandwidth says that the columns are coordinates, with moments."""
         has_columns = any(bandwidths_of(feature_map.kernel)[0] for feature_map in landmarks)
-        moments = [Moments.of(take(rows, drawn))] if has_columns else []
-        if all(each.is_float32 for each in landmarks):
+        some = take(rows, drawn)
+        moments = [Moments.of(some)] if has_columns else []
+        if some.dtype == np.float32 and all(each.is_float32 for each in landmarks):
             moments = [replace(each, is_float32=each.reach.min() > 1e-30) for each in moments]
         return cls(Joined([*landmarks, *moments]), ridges, level_names)
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from ..._inputs.limits import check_memory
-from ..._inputs.values import take
+from ..._inputs.values import take, widened
 from ..._typing import Array, Rows
 from ..features.landmarks import Landmarks
 from ..features.moments import Moments
@@ -34,9 +34,10 @@ class Variable:
 
     def features(self, indices: Array) -> list[Array]:
         rows = take(self.rows, indices)
-        return self.landmarks.transform(rows) + (
-            self.moments.transform(rows) if self.moments else []
-        )
+        features = self.landmarks.transform(rows)
+        if self.moments:
+            features.append(self.moments.transform(rows, features[0].dtype))
+        return features
 
     def variances(self, index: int) -> Array:
         """Of each feature in one set."""
@@ -57,7 +58,7 @@ def sum_cross_products(
     k, n_moving = swaps.swap_size, swaps.n_tuples * swaps.width
     # Row 0 gives the shapes even if no row is anchored.
     anchored = np.append(0, order[n_moving:])
-    y, z = ([features[1:] for features in variable.features(anchored)] for variable in variables)
+    y, z = ([widened(each[1:]) for each in variable.features(anchored)] for variable in variables)
     last_slots = [y[i].T @ z[j] for i, j in pairing]
     size = 3 * swaps.n_bins * sum(last.size for last in last_slots)
     check_memory(size, f"The features of {swaps.n_bins:,} bins", "Use n_bins='auto'")
@@ -101,7 +102,7 @@ class _Part:
 def _piece_sums(job: _Job, span: slice) -> _Part:
     k = job.swaps.swap_size
     groups, edges = cut(job.swaps.edges * k, span)
-    signs = hadamard(k, dtype=np.float64)
+    signs = hadamard(k, dtype=np.float32)  # which widens to the features' dtype
     by_position = job.order[span].reshape(-1, k).T.ravel()  # so that one product transforms all
 
     def transformed(features: Array) -> Array:
@@ -113,4 +114,5 @@ def _piece_sums(job: _Job, span: slice) -> _Part:
         np.array([y[i][:, a:b].swapaxes(1, 2) @ z[j][:, a:b] for a, b in pairwise(edges // k)])
         for i, j in job.pairing
     ]
-    return _Part(groups, products, totals=[spectrum[0].sum(axis=0) for spectrum in (*y, *z)])
+    totals = [spectrum[0].sum(axis=0, dtype=np.float64) for spectrum in (*y, *z)]
+    return _Part(groups, products, totals)
