@@ -8,7 +8,13 @@ from . import _storage, baselines, feature_selection
 from ._inputs.leaks import LeakWarning
 from ._inputs.limits import LimitError
 from ._inputs.samples import stack_samples
-from ._results import AggregatedResult, MultipleTestResult, PermutationResult, Result
+from ._results import (
+    AggregatedResult,
+    ConfidenceInterval,
+    MultipleTestResult,
+    PermutationResult,
+    Result,
+)
 from ._show_versions import show_versions
 from ._version import __version__ as __version__
 from .drift import (
@@ -84,6 +90,7 @@ __all__ = [
     "CheapSpectralMMDTest",
     "CheapWelchTest",
     "ColumnDriftDisplay",
+    "ConfidenceInterval",
     "DriftError",
     "DriftExplanation",
     "DriftHistoryDisplay",

@@ -41,13 +41,14 @@ from ._storage import Stored
 from ._typing import Array, Rows
 
 #: IDs reach a test unasked when metadata routing is on, as dropping them would void it.
-ROUTED = {"clusters": True, "strata": True}
+ROUTED = {"clusters": True, "strata": True, "covariate": True}
 #: Without the last, Pipeline.score fails when routing is on.
 ROUTED_TO_SCORE = {**ROUTED, "sample_weight": None}
 
 _WAYS_OUT = {
     "clusters": "The cheap two-sample tests do; or keep one row of each cluster.",
     "strata": "The cheap tests with a built-in statistic do; or test each stratum alone.",
+    "covariate": "The cheap tests with a built-in statistic do.",
 }
 
 
@@ -149,7 +150,7 @@ class BaseTest(Estimator, ABC):
 
     __metadata_request__fit: ClassVar = ROUTED
     __metadata_request__score: ClassVar = ROUTED_TO_SCORE
-    #: Which of "clusters" and "strata" this test can honour.
+    #: Which of "clusters", "strata" and "covariate" this test can honour.
     _honours: ClassVar[tuple[str, ...]] = ()
     _compares_samples: ClassVar[bool] = False
     #: Why these rows cannot be tested, and why they perhaps should not be.
@@ -157,7 +158,9 @@ class BaseTest(Estimator, ABC):
     _doubt: str | None = None
 
     @also_named_y_and_z
-    def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None, covariate: Any = None
+    ) -> Self:
         """Compute the sums that the test needs. The rows are not kept.
 
         The data may also be passed as ``fit(Y=..., Z=...)`` or ``fit(X, labels=...)``.
@@ -177,6 +180,9 @@ class BaseTest(Estimator, ABC):
             Each row's stratum, such as its region. Rows are compared only within their own.
             A test of independence is then one of independence given the stratum. Of several
             columns, each combination of values is one stratum, or one cluster.
+        covariate : array-like, pair of array-likes or column name, default=None
+            One number for each row, such as an age or a baseline. Rows are compared only with
+            their nearest neighbours in it. The test is then approximate.
 
         Returns
         -------
@@ -185,17 +191,21 @@ class BaseTest(Estimator, ABC):
         with drafting(self) as draft:
             draft._start()
             draft.__dict__.update(guard(self, X, y, compares_samples=self._compares_samples))
-            X, y, groups = self._arguments(X, y, clusters, strata)
+            X, y, groups = self._arguments(
+                X, y, clusters=clusters, strata=strata, covariate=covariate
+            )
             draft._summary = draft._summarize(X, y, groups, learn=True)
         return self
 
     @also_named_y_and_z
-    def score(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None, covariate: Any = None
+    ) -> float:
         """Measure the evidence in other rows, under the fitted kernel. Searches maximize this.
 
         Parameters
         ----------
-        X, y, clusters, strata
+        X, y, clusters, strata, covariate
             As in `fit`.
 
         Returns
@@ -205,8 +215,9 @@ class BaseTest(Estimator, ABC):
             there. Of several statistics, the largest such score. Rows of a single label hold no
             evidence, and get 0 with a warning.
         """
+        given = {"clusters": clusters, "strata": strata, "covariate": covariate}
         try:
-            return self._on(X, y, clusters, strata, to_score=True)._standard_score()
+            return self._on(X, y, to_score=True, **given)._standard_score()
         except MissingSampleError as error:
             warn_once_a_search(self, f"A fold has nothing to compare, and scores 0. {error}")
             return 0.0
@@ -219,9 +230,9 @@ class BaseTest(Estimator, ABC):
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> Any:
         """Reduce the rows; first learn the columns and the kernel from them, if `learn`."""
 
-    def _arguments(self, X: Any, y: Any, clusters: Any, strata: Any) -> tuple[Any, Any, Groups]:
+    def _arguments(self, X: Any, y: Any, **given: Any) -> tuple[Any, Any, Groups]:
         """What `_summarize` takes: all in memory, unless this test reads them in partitions."""
-        groups = self._groups(clusters, strata)
+        groups = self._groups(**given)
         if self._reads_partitions(X, y):
             return X, y, groups
         return self._gather(X, y, groups)
@@ -266,26 +277,22 @@ class BaseTest(Estimator, ABC):
         fitted.fit(rows.take(order).native, None)
         return fitted
 
-    def _groups(self, clusters: Any, strata: Any) -> Groups:
-        """Those that were given, none of which may be ignored."""
-        groups = {
-            k: v for k, v in {"clusters": clusters, "strata": strata}.items() if v is not None
-        }
+    def _groups(self, **given: Any) -> Groups:
+        """Return the clusters, strata and covariate that were given. None may be ignored."""
+        groups = {name: ids for name, ids in given.items() if ids is not None}
         for name in groups:
             if name not in self._honours:
                 raise ValueError(f"{type(self).__name__} cannot honour {name}. {_WAYS_OUT[name]}")
             require(self.shuffle, "shuffle", self.shuffle, f"True with {name}")
         return groups
 
-    def _on(
-        self, X: Any, y: Any, clusters: Any = None, strata: Any = None, *, to_score: bool = False
-    ) -> Self:
+    def _on(self, X: Any, y: Any, *, to_score: bool = False, **given: Any) -> Self:
         """A copy that summarizes other rows, under what this one has learned."""
         check_is_fitted(self)
         if self._compares_samples:
             refuse_half_transformed(surroundings(self), X, y)
         other = copy.copy(self)
-        X, y, groups = self._arguments(X, y, clusters, strata)
+        X, y, groups = self._arguments(X, y, **given)
         other._summary = other._summarize(X, y, groups, learn=False)
         if to_score and not self._compares_samples and get_tags(self).target_tags.required:
             refuse_constant_target(as_table(y, "Z"))
@@ -342,7 +349,13 @@ class CheapTest(BaseTest):
             An `AggregatedResult` if the test combines several statistics.
         """
         statistic, level = self._valid_summary(), self._level(alpha)
-        return judge(statistic, self._permute(statistic, n_permutations), level, self._remedy())
+        values = self._permute(statistic, n_permutations)
+        return self._judge(statistic, values, level, self._remedy())
+
+    def _judge(
+        self, statistic: BinnedStatistic, values: Array, alpha: float, remedy: str | None
+    ) -> PermutationResult:
+        return judge(statistic, values, alpha, remedy)
 
     def _standard_score(self) -> float:
         return standard_score(self._summary, self._permute(self._summary))

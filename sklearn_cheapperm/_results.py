@@ -172,6 +172,43 @@ class AggregatedResult(PermutationResult):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ConfidenceInterval(_Fields):
+    """How large a difference or a dependence is. It unpacks as ``low, high = interval``.
+
+    For a test of several columns, each of the first three is an array, with an entry for each
+    column alone.
+
+    Attributes
+    ----------
+    estimate : float
+        The best guess, in the unit that the test's `confidence_interval` names.
+    low, high : float
+        The bounds. Intervals made in this way hold the true value in about `confidence_level` of
+        all studies.
+    confidence_level : float
+        That share.
+    """
+
+    estimate: Any
+    low: Any
+    high: Any
+    confidence_level: float
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.high))
+
+    def __hash__(self) -> int:
+        return hash(self.confidence_level)
+
+    def __repr__(self) -> str:
+        parts = [
+            f"{name}={np.array2string(np.asarray(value), formatter={'float': '{:.4g}'.format})}"
+            for name, value in vars(self).items()
+        ]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MultipleTestResult(_Fields):
     """The outcome of many tests. Each array has an entry for each test, in the order of `names`.
 

@@ -18,7 +18,7 @@ from ._inputs.arguments import also_named_y_and_z
 from ._inputs.callers import is_search, surroundings, unwrap
 from ._inputs.columns import Columns
 from ._inputs.dataset import Dataset
-from ._inputs.ids import split_off_ids
+from ._inputs.ids import Groups, split_off_ids
 from ._inputs.leaks import guard, refuse_half_transformed
 from ._inputs.objects import as_pooled_if_labelled
 from ._inputs.parameters import check_fraction, is_integer
@@ -85,12 +85,20 @@ class TunedTest(Stored, BaseEstimator):
     __metadata_request__score: ClassVar = ROUTED_TO_SCORE
 
     @also_named_y_and_z
-    def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        covariate: Any = None,
+    ) -> Self:
         """Split the rows, fit the search on one part, and sum the other.
 
         Parameters
         ----------
-        X, y, clusters, strata
+        X, y, clusters, strata, covariate
             Whatever the test at the end of `search` takes.
 
         Returns
@@ -99,7 +107,7 @@ class TunedTest(Stored, BaseEstimator):
         """
         with drafting(self) as draft:
             found = guard(self, X, y, compares_samples=self._compares_samples())
-            draft._fit(X, y, clusters, strata)
+            draft._fit(X, y, {"clusters": clusters, "strata": strata, "covariate": covariate})
             draft._chosen = found.pop("_chosen")
             vars(draft.test_).update(found, _chosen=None)
         return self
@@ -122,19 +130,28 @@ class TunedTest(Stored, BaseEstimator):
         return result
 
     @also_named_y_and_z
-    def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        covariate: Any = None,
+    ) -> float:
         """Return the chosen test's score on other rows, after the frozen steps."""
         check_is_fitted(self)
         if self._compares_samples():
             refuse_half_transformed(surroundings(self), X, y)
-        data = self._read(X, y, clusters, strata, learn=False)
+        given = {"clusters": clusters, "strata": strata, "covariate": covariate}
+        data = self._read(X, y, given, learn=False)
         rows = data.rows.take(np.arange(len(data.rows)))  # A copy, as a step may work in place.
         return float(self.test_.score(self._transform(rows), data.y, **data.ids))
 
     def _compares_samples(self) -> bool:
         return isinstance(unwrap(self.search)[1], SamplesInput)
 
-    def _fit(self, X: Any, y: Any, clusters: Any, strata: Any) -> None:
+    def _fit(self, X: Any, y: Any, given: Groups) -> None:
         final = unwrap(self.search)[1]
         if not isinstance(final, BaseTest):
             raise TypeError(
@@ -147,7 +164,7 @@ class TunedTest(Stored, BaseEstimator):
             )
         if is_search(last := _last_step(self.search)) and last.refit is False:
             raise ValueError("TunedTest needs the search's best estimator: leave refit=True.")
-        seed, data = draw_seed(self.random_state), self._read(X, y, clusters, strata, learn=True)
+        seed, data = draw_seed(self.random_state), self._read(X, y, given, learn=True)
         share = check_fraction(self.test_size, "test_size")
         rng = stream(seed, "split") if final.shuffle else None
         is_series = rng is None and not self._compares_samples()
@@ -167,9 +184,9 @@ class TunedTest(Stored, BaseEstimator):
         frozen = self._transform(held_out.rows)
         self.test_ = unwrap(search)[1]._on(frozen, held_out.y, **held_out.ids)
 
-    def _read(self, X: Any, y: Any, clusters: Any, strata: Any, *, learn: bool) -> Dataset:
+    def _read(self, X: Any, y: Any, given: Groups, *, learn: bool) -> Dataset:
         steps, final = unwrap(self.search)
-        X, y, groups = final._gather(X, y, final._groups(clusters, strata))
+        X, y, groups = final._gather(X, y, final._groups(**given))
         if steps and y is not None and self._compares_samples():
             X = as_pooled_if_labelled(X, y)
         features = as_table(X, "X")

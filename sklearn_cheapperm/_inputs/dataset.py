@@ -117,7 +117,7 @@ class Dataset:
 
 
 def _values(ids: dict[str, Ids]) -> dict[str, Array]:
-    return {name: column.values[column.codes] for name, column in ids.items()}
+    return {name: column.by_row for name, column in ids.items()}
 
 
 def _units(ids: dict[str, Ids]) -> Array | None:

@@ -1,4 +1,4 @@
-"""The IDs that say which cluster or stratum each row is in."""
+"""The IDs that say which cluster or stratum each row is in, and the covariate that it has."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,16 +14,15 @@ from .kinds import as_objects, kinds_in
 from .parameters import is_sequence
 from .samples import Samples, is_pooled_form, refuse_reordered_index
 from .tables import Table, as_table
-from .values import is_missing
+from .values import as_floats, is_missing, ranked_column
 
-#: "clusters" and "strata" as the user gave them, where they are not None.
+#: "clusters", "strata" and "covariate" as the user gave them, where they are not None.
 Groups = dict[str, Any]
 
 #: The way out where strata are too small. Merging them is none.
 NEIGHBOURS_AS_STRATA = (
     "If the strata stand for a continuous z, do not cut that into a few ranges: it still varies "
-    "within them, which gives false alarms. Make pairs of nearest neighbours the strata: "
-    "strata=np.argsort(np.argsort(z)) // 2."
+    "within them, which gives false alarms. Pass covariate=z, which matches nearest neighbours."
 )
 NO_COMMON_STRATUM = (
     "No stratum has rows of both samples, so there is nothing to compare. Check that the IDs in "
@@ -51,6 +50,11 @@ class Ids:
         codes = combine(map(factorize, columns))
         cells = [as_objects(one_of_each(values, codes)) for values in columns]
         return cls(codes, as_objects(list(zip(*cells, strict=True))))
+
+    @property
+    def by_row(self) -> Array:
+        """Each row's ID, or its value of a covariate."""
+        return np.asarray(self.values[self.codes])
 
     def name(self, code: int) -> str:
         value = self.values[code]
@@ -107,7 +111,25 @@ def read_ids(given: Any, name: str, tables: Sequence[Table]) -> Ids:
         ]
     if len(set(map(len, by_table))) > 1:
         raise ValueError(f"{name} must have as many columns for one sample as for the other.")
-    return Ids.of_columns([_pool(columns, name) for columns in zip(*by_table, strict=True)])
+    pooled = [_pool(columns, name) for columns in zip(*by_table, strict=True)]
+    return _covariate(pooled) if name == "covariate" else Ids.of_columns(pooled)
+
+
+def _covariate(columns: Sequence[Array]) -> Ids:
+    """Return a covariate as IDs, in which each row has a value of its own."""
+    if len(columns) > 1:
+        raise ValueError(
+            f"covariate has {len(columns)} columns, but rows can be matched closely on only one. "
+            "Combine them into one score, such as a prediction of the outcome or a propensity, "
+            "from a model that did not see these rows. Pass categories as strata."
+        )
+    [values] = columns
+    if values.dtype.kind in "mM":
+        values = (values - values.min()).astype(np.float64)
+    values = as_floats(values, "covariate", "Pass categories as strata.")
+    if not np.isfinite(values).all():
+        raise ValueError("covariate has infinite values. Drop those rows, or pass its ranks.")
+    return Ids(np.arange(len(values)), values)
 
 
 def _pool(columns: Sequence[Array], name: str) -> Array:
@@ -129,6 +151,12 @@ def check_groups(samples: Samples, ids: dict[str, Ids]) -> None:
         )
     if clusters and strata:
         refuse_clusters_across_strata(clusters, strata.codes)
+    covariate = ids.get("covariate")
+    if clusters and covariate and (split := clusters.first_split_by(covariate.by_row)):
+        raise ValueError(
+            f"The covariate varies within the cluster {split}, but clusters are matched whole. "
+            "Give all its rows one value, such as their mean."
+        )
 
 
 def check_pairs(samples: Samples) -> None:
@@ -144,11 +172,13 @@ def check_pairs(samples: Samples) -> None:
 
 def id_column(table: Table, position: int, name: str) -> Array:
     """One column of IDs, none of which may be missing."""
-    values = table.column(position)
+    is_covariate = name == "covariate"
+    values = ranked_column(table, position) if is_covariate else table.column(position)
     if (missing := is_missing(values)).any():
+        what = "value" if is_covariate else "ID"
         raise ValueError(
-            f"{name} lacks {missing.sum():,} ID(s) in {table.describe(position)}, the first in "
-            f"row {missing.argmax()}. Drop those rows, or give them IDs."
+            f"{name} lacks {missing.sum():,} {what}(s) in {table.describe(position)}, the first "
+            f"in row {missing.argmax()}. Drop those rows, or give them {what}s."
         )
     return values
 
@@ -196,7 +226,7 @@ def _ids_from_array(given: Any, name: str, table: Table) -> list[Array]:
     ids = as_table(given, f"the {name} of {table.name}")
     if len(ids) != len(table):
         raise ValueError(
-            f"{name} must hold one ID for each of the {len(table):,} rows of {table.name}, but "
+            f"{name} must hold one entry for each of the {len(table):,} rows of {table.name}, but "
             f"has shape {ids.data.shape[: 2 - ids.is_1d]}."
         )
     refuse_reordered_index(table, ids)

@@ -1,7 +1,7 @@
 """The steps that all cheap tests of homogeneity share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -23,11 +23,14 @@ from .._notices import warn
 from .._typing import Array, Rows
 from ._input import SamplesInput
 
+#: From so many permutations on, a test of location has a bin for every four, up to the second.
+_MANY_PERMUTATIONS, _MOST_LOCATION_BINS = 1999, 4096
+
 
 class HomogeneityTest(CheapTest, SamplesInput):
     """Read, learn without the labels, cut bins, and sum. A subclass says what to sum."""
 
-    _honours: ClassVar[tuple[str, ...]] = ("clusters", "strata")
+    _honours: ClassVar[tuple[str, ...]] = ("clusters", "strata", "covariate")
     #: Set while this test serves many pairs of samples.
     _shared_summer: SharingSummer | None = None
 
@@ -47,7 +50,7 @@ class HomogeneityTest(CheapTest, SamplesInput):
         rows = self._encode(samples, learn=learn)
         if learn:
             self._learn(rows)
-        bins, order, notices = self._lay_out(samples, ids, by_sample(rows, samples))
+        bins, order, notices = self._lay_out(samples, ids, lambda: rows)
         for notice in notices:
             warn(notice)
         return within_strata(self._statistic(rows, order, bins))
@@ -63,8 +66,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
     def _summer(self) -> Summer:
         return self._shared_summer or Summer(self._runner())
 
-    def _lay_out(self, samples: Samples, ids: dict[str, Ids], series: Iterable[Rows]) -> Layout:
-        """Cut the samples into bins. Their rows, the `series`, are read only if not shuffled."""
+    def _lay_out(self, samples: Samples, ids: dict[str, Ids], rows: Callable[[], Rows]) -> Layout:
+        """Cut the samples into bins. Only a covariate or a series makes it ask for their rows."""
         rng = self._rng("shuffle")
         if self._is_paired():
             require(not ids, "paired", True, f"False with {' and '.join(ids)}")
@@ -73,8 +76,11 @@ class HomogeneityTest(CheapTest, SamplesInput):
             return Layout(*paired_bins(samples.labels, self._most_bins(), rng))
         if ids:
             plan = partial(self._plan_bins, least_length=1)
-            return lay_out_groups(samples, ids, self.n_bins, plan, rng)
+            is_telling = "covariate" in ids and not self._is_pairwise()
+            outcome = rows() if is_telling else None
+            return lay_out_groups(samples, ids, self._most_bins(), plan, rng, outcome)
         sizes = samples.sizes.tolist()
+        series = [] if self.shuffle else by_sample(rows(), samples)
         bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
         return Layout(bins, order_rows(samples.labels, rng if self.shuffle else None))
 
@@ -82,8 +88,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
         return self.n_bins  # type: ignore[no-any-return]
 
     def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
-        length, counts = plan_bins(sizes, self.n_bins, least_length)
-        if self._shared_summer and self.shuffle and is_word(self.n_bins, "auto"):
+        length, counts = plan_bins(sizes, self._most_bins(), least_length)
+        if self._shared_summer and self.shuffle and is_word(self._most_bins(), "auto"):
             return plan_round_bins(sizes, length)
         return length, counts
 
@@ -103,6 +109,20 @@ class HomogeneityTest(CheapTest, SamplesInput):
         return Discrepancy(
             scheme=bins, sums=sums, unbiased=unbiased, unit=unit, rounding=summer.rounding
         )
+
+
+class LocationTest(HomogeneityTest):
+    """A test of each column's location, whose bins hold only a number or two for each."""
+
+    _takes_many_samples: ClassVar[bool] = False
+    _takes_sparse: ClassVar[bool] = False
+
+    def _most_bins(self) -> int | str | None:
+        """Let "auto" grow, so that the bins add about as much noise to a p-value as the draws."""
+        is_auto = is_word(self.n_bins, "auto") and self.shuffle
+        if is_auto and self.n_permutations >= _MANY_PERMUTATIONS:
+            return min((int(self.n_permutations) + 1) // 4, _MOST_LOCATION_BINS)
+        return super()._most_bins()
 
     def _by_column(
         self, statistic: BinnedStatistic, n_columns: int, alternative: Any

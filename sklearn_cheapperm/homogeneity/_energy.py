@@ -7,12 +7,13 @@ from .._engine.kernels.choose import choose_distance
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.discrepancy import Discrepancy
 from .._estimator import estimator
+from .._intervals import IntervalOfDiscrepancy
 from .._typing import Array, RandomStateLike, Rows
 from ._base import HomogeneityTest
 
 
 @estimator
-class CheapEnergyTest(HomogeneityTest):
+class CheapEnergyTest(HomogeneityTest, IntervalOfDiscrepancy):
     """Test whether samples come from one distribution, by energy distance.
 
     The statistic is ``2 E|y - z| - E|y - y'| - E|z - z'|``, which is MMD squared for the

@@ -1,18 +1,19 @@
 """The Wilcoxon-Mann-Whitney test."""
 
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import Any
 
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.location import RankSum
 from .._estimator import estimator
+from .._intervals import IntervalOfRanks
 from .._typing import Array, RandomStateLike, Rows
-from ._base import HomogeneityTest
+from ._base import LocationTest
 
 
 @estimator
-class CheapMannWhitneyTest(HomogeneityTest):
+class CheapMannWhitneyTest(LocationTest, IntervalOfRanks):
     """Test whether one sample tends to be larger than another, from ranks.
 
     The statistic is ``P(Y < Z) + P(Y = Z) / 2 - 1/2``, and the effect size, twice that, is
@@ -44,9 +45,6 @@ class CheapMannWhitneyTest(HomogeneityTest):
     random_state: RandomStateLike = None
     n_jobs: int | None = None
     verbose: bool = False
-
-    _takes_many_samples: ClassVar[bool] = False
-    _takes_sparse: ClassVar[bool] = False
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         statistic = self._by_column(RankSum.of(rows[order], bins), rows.shape[1], self.alternative)

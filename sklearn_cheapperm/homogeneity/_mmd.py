@@ -13,12 +13,13 @@ from .._engine.sums.base import COARSE_ROUNDING
 from .._engine.sums.features import FeatureSums
 from .._estimator import estimator
 from .._inputs.parameters import check_flag
+from .._intervals import IntervalOfDiscrepancy
 from .._typing import Array, RandomStateLike, Rows
 from ._linear import LinearTest
 
 
 @estimator
-class CheapMMDTest(LinearTest):
+class CheapMMDTest(LinearTest, IntervalOfDiscrepancy):
     """Test whether samples come from one distribution, by maximum mean discrepancy.
 
     The statistic is MMD squared, ``E k(y, y') + E k(z, z') - 2 E k(y, z)``. For more than

@@ -82,7 +82,7 @@ class CheapPolynomialTest(HomogeneityTest):
         return most if is_word(self.n_bins, "auto") else self.n_bins
 
     def _plan_bins(self, sizes: list[int], least_length: int) -> tuple[int, list[int]]:
-        (length, counts), most = super()._plan_bins(sizes, least_length), self._most_bins()
+        (length, counts), most = plan_bins(sizes, self.n_bins, least_length), self._most_bins()
         is_over = isinstance(most, int) and sum(counts) > most
         return plan_bins(sizes, most) if is_over else (length, counts)
 

@@ -15,12 +15,13 @@ from .._engine.sums.features import FeatureSums
 from .._estimator import estimator
 from .._inputs.parameters import check_flag, check_integer, is_word
 from .._inputs.tables import Table
+from .._intervals import IntervalOfDiscrepancy
 from .._typing import RandomStateLike, Rows
 from ._streaming import StreamingTest
 
 
 @estimator
-class CheapRFFTest(StreamingTest):
+class CheapRFFTest(StreamingTest, IntervalOfDiscrepancy):
     """Test whether samples come from one distribution, in time linear in their size.
 
     The statistic is MMD squared for the kernel ``f(y) . f(z)``, where `f` gives random

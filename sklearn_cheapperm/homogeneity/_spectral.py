@@ -1,7 +1,7 @@
 """Spectral regularized MMD."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from typing import Any
 
 from .._engine.features.base import Joined
@@ -10,14 +10,18 @@ from .._engine.kernels.ladder import QUARTER, check_scales
 from .._engine.schemes.bins import Bins
 from .._engine.schemes.subsets import BinSubsets
 from .._engine.statistics.base import BinnedStatistic
-from .._engine.statistics.combined import Combined
+from .._engine.statistics.combined import ByStratum, Combined
 from .._engine.statistics.spectral import RIDGES, Spectra
 from .._engine.sums.features import FeatureSums
 from .._engine.verdict.ranking import most_telling
 from .._estimator import estimator
 from .._inputs.parameters import check_ridges, is_word
+from .._results import AggregatedResult, PermutationResult
 from .._typing import Array, RandomStateLike, Rows
 from ._streaming import StreamingTest
+
+#: An effect size counts if its statistic has so small an adjusted p-value, whatever alpha is.
+_STANDS_OUT = 0.05
 
 
 @estimator
@@ -29,7 +33,12 @@ class CheapSpectralMMDTest(StreamingTest):
     bandwidths (Hagrass, Sriperumbudur and Li, 2024), from Nyström features (Chatalic et al.,
     2025). For "rbf" and "laplacian" it adds the distance between the means, and the one column
     whose mean or spread differs most. It takes linear time, and gives one exact p-value in an
-    :class:`AggregatedResult`. Effect sizes are in the unit of :class:`CheapMMDTest`.
+    :class:`AggregatedResult`.
+
+    The effect size is that of :class:`CheapMMDTest`, or else a larger one of a statistic that
+    finds a difference at the 5% level, such as one column's. It thus tells how gross the worst
+    difference is. To rank several samples by their distance from one, use
+    :meth:`CheapMMDTest.confidence_interval` with one fixed bandwidth.
 
     Parameters
     ----------
@@ -105,6 +114,18 @@ class CheapSpectralMMDTest(StreamingTest):
         rows, statistic = self._rows_to_witness(X), self._summary
         best = most_telling(statistic, self._permute(statistic))
         return self._spectra.features.project(rows, self._spectra.direction(statistic, best))
+
+    def _judge(
+        self, statistic: BinnedStatistic, values: Array, alpha: float, remedy: str | None
+    ) -> PermutationResult:
+        """The largest of many effect sizes is mostly noise, unless its statistic stands out."""
+        result = super()._judge(statistic, values, alpha, remedy)
+        assert isinstance(result, AggregatedResult)
+        over_all_strata = statistic.parts[0] if isinstance(statistic, ByStratum) else statistic
+        count = len(over_all_strata.tolerance())
+        counts = result.adjusted_pvalues[:count] <= _STANDS_OUT
+        counts[0] = True
+        return replace(result, effect_size=float(result.effect_sizes[:count][counts].max()))
 
     def _learn(self, rows: Rows) -> None:
         self._learn_kernels(rows, check_scales(self.bandwidth_scales, QUARTER))

@@ -1,18 +1,19 @@
 """The studentized difference of means."""
 
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import Any
 
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
 from .._engine.statistics.location import Welch
 from .._estimator import estimator
+from .._intervals import IntervalOfMeans
 from .._typing import Array, RandomStateLike, Rows
-from ._base import HomogeneityTest
+from ._base import LocationTest
 
 
 @estimator
-class CheapWelchTest(HomogeneityTest):
+class CheapWelchTest(LocationTest, IntervalOfMeans):
     """Test whether two samples have the same mean, even if their variances differ.
 
     The statistic is Welch's t, and the effect size is Cohen's d. The test is exact if the
@@ -46,9 +47,6 @@ class CheapWelchTest(HomogeneityTest):
     random_state: RandomStateLike = None
     n_jobs: int | None = None
     verbose: bool = False
-
-    _takes_many_samples: ClassVar[bool] = False
-    _takes_sparse: ClassVar[bool] = False
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         return self._by_column(Welch.of(rows[order], bins), rows.shape[1], self.alternative)

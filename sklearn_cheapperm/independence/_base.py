@@ -9,6 +9,7 @@ import numpy as np
 from .._base import CheapTest
 from .._engine.features.landmarks import Landmarks, count_landmarks, draw_rows
 from .._engine.features.moments import Moments
+from .._engine.schemes.neighbours import Follower, match_neighbours
 from .._engine.schemes.runs import run_length, warn_of_few_runs
 from .._engine.schemes.stratified_swaps import StratifiedSwaps
 from .._engine.schemes.swaps import FEW_TUPLES, Swaps, plan_groups, shift_table, tuple_size
@@ -32,7 +33,7 @@ _MOST_LEFT_OUT = 0.1
 class IndependenceTest(CheapTest, VariablesInput):
     """Read, pick kernels, lay out tuples, and sum. A subclass may choose other kernels."""
 
-    _honours: ClassVar[tuple[str, ...]] = ("strata",)
+    _honours: ClassVar[tuple[str, ...]] = ("strata", "covariate")
     #: The axes that landmarks keep at the first scale and at each other. Products square that.
     _n_axes: ClassVar[tuple[int, int]] = (128, 128)
     _takes_moments: ClassVar[bool] = False
@@ -40,14 +41,18 @@ class IndependenceTest(CheapTest, VariablesInput):
     def _summarize(self, X: Any, y: Any, groups: Groups, *, learn: bool) -> BinnedStatistic:
         check_choice(self.swap_size, "swap_size", ("auto", 2, 4, 8, "all"))
         table = as_table(X, "X")
-        strata = read_ids(groups["strata"], "strata", [table]) if groups else None
+        ids = {name: read_ids(given, name, [table]) for name, given in groups.items()}
         variables = self._encode(without_columns(table, groups), y, learn=learn)
         n = variables[0].shape[0]
-        if strata is None:
+        swaps: Swaps | None
+        if "covariate" in ids:
+            swaps, order = self._plan_strata(self._match(variables, ids), len(variables))
+        elif ids:
+            swaps, order = self._plan_strata(ids["strata"], len(variables))
+            _warn_of_rows_left_out(np.bincount(ids["strata"].codes), swaps.width, len(variables))
+        else:
             swaps = self._plan_swaps(variables)
             order = np.arange(n) if swaps is None else swaps.order_rows(n, self._shuffler())
-        else:
-            swaps, order = self._plan_strata(strata, len(variables))
         return within_strata(self._statistic(variables, order, swaps))
 
     def _statistic(
@@ -78,7 +83,24 @@ class IndependenceTest(CheapTest, VariablesInput):
         landmarks = Landmarks.of(self._kernels[v], rows, drawn, count)
         has_moments = self._takes_moments and self.bandwidth_[v] is not None
         moments = Moments.of(take(rows, drawn)) if has_moments else None
-        return Variable(rows, landmarks.leading(*self._n_axes).narrowed_if_long(rows, drawn), moments)
+        landmarks = landmarks.leading(*self._n_axes).narrowed_if_long(rows, drawn)
+        return Variable(rows, landmarks, moments)
+
+    def _match(self, variables: list[Rows], ids: dict[str, Ids]) -> Ids:
+        """Return strata of neighbours in the covariate, each of which fills one tuple."""
+        sizes = (self.swap_size,) * 2 if is_integer(self.swap_size) else (2, 8)
+        least, most = (tuple_size(len(variables), int(k)).bit_length() - 1 for k in sizes)
+        followers = [
+            Follower(None if is_word(comparer, "precomputed") else rows)
+            for comparer, rows in zip(self._comparers(len(variables)), variables, strict=True)
+        ]
+        strata, rng = ids["strata"].codes if "strata" in ids else None, self._rng("neighbours")
+        runs, notice = match_neighbours(
+            ids["covariate"].by_row, strata, followers, range(least, most + 1), rng
+        )
+        if notice:
+            warn(notice)
+        return Ids(runs, np.arange(runs.max() + 1))
 
     def _plan_strata(self, strata: Ids, n_variables: int) -> tuple[Swaps, Array]:
         """Tuples within strata, of the width that keeps the most information."""
@@ -95,7 +117,6 @@ class IndependenceTest(CheapTest, VariablesInput):
                 f"Too few rows share a stratum: a swap takes {min(widths.values())}, and the "
                 f"largest of the strata has {sizes.max()}. {NEIGHBOURS_AS_STRATA}"
             )
-        _warn_of_rows_left_out(sizes, widths[k], least_width=tuple_size(n_variables, 2))
         names: Any = strata.values
         shifts = shift_table(n_variables, k)
         return StratifiedSwaps.lay_out(
@@ -129,12 +150,12 @@ class IndependenceTest(CheapTest, VariablesInput):
         return Swaps(shift_table(n_variables, k), n // width, n_groups)
 
 
-def _warn_of_rows_left_out(stratum_sizes: Array, width: int, least_width: int) -> None:
+def _warn_of_rows_left_out(stratum_sizes: Array, width: int, n_variables: int) -> None:
     """Rows that fill no tuple cannot be centred within their stratum, and so count for nothing."""
     n_rows, n_left_out = stratum_sizes.sum(), (stratum_sizes % width).sum()
     if n_left_out <= _MOST_LEFT_OUT * n_rows:
         return
-    least_left_out = (stratum_sizes % least_width).sum()
+    least_left_out = (stratum_sizes % tuple_size(n_variables, 2)).sum()
     remedy = NEIGHBOURS_AS_STRATA
     if least_left_out < n_left_out:
         remedy = f"The narrower swaps of swap_size=2 leave out {least_left_out:,}."

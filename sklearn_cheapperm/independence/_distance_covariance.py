@@ -7,12 +7,13 @@ from .._engine.kernels.base import Kernel
 from .._engine.kernels.choose import choose_distance
 from .._estimator import estimator
 from .._inputs.parameters import spread
+from .._intervals import IntervalOfDependence
 from .._typing import RandomStateLike, Rows
 from ._base import IndependenceTest
 
 
 @estimator
-class CheapDistanceCovarianceTest(IndependenceTest):
+class CheapDistanceCovarianceTest(IndependenceTest, IntervalOfDependence):
     """Test whether two variables are independent, by their distance covariance.
 
     The statistic is the squared distance covariance (the V-statistic), which is HSIC for

@@ -4,12 +4,13 @@ from dataclasses import KW_ONLY
 from typing import Any
 
 from .._estimator import estimator
+from .._intervals import IntervalOfDependence
 from .._typing import RandomStateLike
 from ._base import IndependenceTest
 
 
 @estimator
-class CheapHSICTest(IndependenceTest):
+class CheapHSICTest(IndependenceTest, IntervalOfDependence):
     """Test whether two variables are independent, by their HSIC.
 
     The statistic is ``trace(K H L H) / n ** 2``, for kernel matrices K and L and the

@@ -77,7 +77,15 @@ class CheapJointIndependenceTest(IndependenceTest):
     verbose: bool = False
 
     @also_named_y_and_z
-    def fit(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        covariate: Any = None,
+    ) -> Self:
         """Compute the sums that the test needs.
 
         Parameters
@@ -86,19 +94,27 @@ class CheapJointIndependenceTest(IndependenceTest):
             The columns of all variables.
         y : None
             A 1-D target is ignored, as elsewhere in scikit-learn. To test it, add it to `X`.
-        clusters, strata
+        clusters, strata, covariate
             As in :meth:`CheapHSICTest.fit`.
 
         Returns
         -------
         self
         """
-        return super().fit(X, y, clusters=clusters, strata=strata)
+        return super().fit(X, y, clusters=clusters, strata=strata, covariate=covariate)
 
     @also_named_y_and_z
-    def score(self, X: Any, y: Any = None, *, clusters: Any = None, strata: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        clusters: Any = None,
+        strata: Any = None,
+        covariate: Any = None,
+    ) -> float:
         """Measure the evidence in other rows, as :meth:`CheapHSICTest.score` does."""
-        return super().score(X, y, clusters=clusters, strata=strata)
+        return super().score(X, y, clusters=clusters, strata=strata, covariate=covariate)
 
     def _read(self, X: Any, y: Any, *, learn: bool) -> list[Table]:
         if y is not None and not as_table(y, "y").is_1d:

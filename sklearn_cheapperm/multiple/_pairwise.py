@@ -11,11 +11,12 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from .._engine.parallel import Runner
+from .._engine.schemes.layout import NoOverlapError
 from .._engine.schemes.units import stable_order
 from .._engine.statistics.combined import within_strata
 from .._engine.sums.summer import SharingSummer
 from .._engine.verdict.permutation import permuted_values
-from .._engine.verdict.ranking import judge, least_pvalue
+from .._engine.verdict.ranking import least_pvalue
 from .._estimator import drafting, estimator
 from .._inputs.arguments import also_named_y_and_z
 from .._inputs.ids import Ids, check_groups, split_off_ids
@@ -100,7 +101,9 @@ class PairwiseTests(MultipleTests):
     verbose: bool = False
 
     @also_named_y_and_z
-    def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None, covariate: Any = None
+    ) -> Self:
         """Test every pair.
 
         Parameters
@@ -109,7 +112,7 @@ class PairwiseTests(MultipleTests):
             The pooled rows of all samples.
         y : array-like of shape (n_rows,)
             The label of each row's sample. It may also be passed as ``labels=``.
-        clusters, strata : array-like or column name(s), default=None
+        clusters, strata, covariate : array-like or column name(s), default=None
             As in the test's own `fit`. A pair is compared in the strata that both samples have.
 
         Returns
@@ -121,7 +124,7 @@ class PairwiseTests(MultipleTests):
             draft._start()
             draft._settings()
             draft.__dict__.update(guard(self, X, y, compares_samples=False))
-            draft._learn(X, y, clusters, strata)
+            draft._learn(X, y, clusters=clusters, strata=strata, covariate=covariate)
             draft._judge_in_fit()
         return self
 
@@ -149,9 +152,9 @@ class PairwiseTests(MultipleTests):
         test._start()
         return test
 
-    def _learn(self, X: Any, y: Any, clusters: Any, strata: Any) -> None:
+    def _learn(self, X: Any, y: Any, **given: Any) -> None:
         test = self._test
-        X, y, groups = test._gather(X, y, test._groups(clusters, strata))
+        X, y, groups = test._gather(X, y, test._groups(**given))
         table, labels = as_table(X, "X"), read_target(y, "the labels")
         if not labels.is_1d:
             raise ValueError(
@@ -171,7 +174,8 @@ class PairwiseTests(MultipleTests):
         test._columns.publish(self)
         self._rows = copy.copy(test._encode(samples, learn=True))
         test._learn_for_many(self._rows)
-        self._labels, self._ids = codes, {name: each.codes for name, each in ids.items()}
+        self._labels = codes
+        self._ids = {k: v.by_row if k == "covariate" else v.codes for k, v in ids.items()}
 
     def _choose_pairs(self) -> Array:
         """Return the two samples of each test: (pair, 2)."""
@@ -255,7 +259,7 @@ class _Job:
     test: HomogeneityTest
     rows: Rows
     labels: Array
-    ids: dict[str, Array]  # each row's code, for "clusters" and "strata"
+    ids: dict[str, Array]  # each row's cluster, stratum and covariate, as numbers
     pairs: Array
 
     def members(self, pair: int) -> list[Array]:
@@ -281,10 +285,13 @@ def _test_pair(job: _Job, task: tuple[int, int]) -> _Outcome:
         return _Outcome()
     samples = Samples([], np.arange(2, dtype=np.int16).repeat(sizes), np.arange(2))
     ids = {name: Ids.of(codes[rows]) for name, codes in job.ids.items()}
-    bins, order, notices = test._lay_out(samples, ids, (job.rows[each] for each in members))
+    try:
+        bins, order, notices = test._lay_out(samples, ids, lambda: job.rows[rows])
+    except NoOverlapError:
+        return _Outcome()
     statistic = within_strata(test._statistic_among_many(job.rows, rows[order], bins))
     values = permuted_values(statistic, n_permutations, test._rng("permutations", pair))
-    result = judge(statistic, values, test.alpha, remedy=None)
+    result = test._judge(statistic, values, test.alpha, remedy=None)
     notice = next(iter(notices), None)
     return _Outcome(
         result.statistic, result.pvalue, result.effect_size, least_pvalue(statistic), notice

@@ -116,7 +116,9 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
     verbose: bool = False
 
     @also_named_y_and_z
-    def fit(self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, *, clusters: Any = None, strata: Any = None, covariate: Any = None
+    ) -> Self:
         """Test every column. The rows are not kept.
 
         Parameters
@@ -130,6 +132,9 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
             have one target. A named column is neither tested nor selected.
         strata : array-like or column name(s), default=None
             Each row's stratum, such as its batch. Rows are compared only within their own.
+        covariate : array-like or column name, default=None
+            One number for each row, such as an age. Rows are compared only with their nearest
+            neighbours in it. The tests are then approximate.
 
         Returns
         -------
@@ -138,7 +143,8 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         with drafting(self) as draft:
             draft._start()
             draft._doubt = doubt_about(surroundings(self).steps)
-            draft._sum(*draft._read(X, y, {"clusters": clusters, "strata": strata}))
+            given = {"clusters": clusters, "strata": strata, "covariate": covariate}
+            draft._sum(*draft._read(X, y, given))
             draft._judge_in_fit()
             draft.scores_ = draft._among_inputs(draft._result.statistics, np.nan)
             draft.pvalues_ = draft._among_inputs(draft._result.pvalues, np.nan)
@@ -181,7 +187,8 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         what = f"The sums of {table.n_columns:,} columns in {bins.n_bins:,} bins"
         check_memory(N_POWERS * table.n_columns * bins.n_bins, what, "Lower n_bins")
 
-        reader = EffectReader.of(target, bins, layout.order, has_strata="strata" in ids)
+        has_strata = "strata" in ids or "covariate" in ids
+        reader = EffectReader.of(target, bins, layout.order, has_strata=has_strata)
         pieces = pieces_of(table, bins.n_bins)
         by_piece = self._runner().map(_sum_piece, _Summing(table, reader), pieces)
         parts = [part for piece in by_piece for part in piece]

@@ -32,7 +32,7 @@ ROWS_PER_LANDMARK = 8
 _LEAST_PIVOT = 1e-9
 #: Of the drawn rows. Below this, float32 would save little.
 LEAST_FLOAT32_ROWS, _LEAST_FLOAT32_COLUMNS = 2048, 32
-#: From so many rows on, the kernel takes most of a test's time, and its rounding is far below noise.
+#: From so many rows on, the kernel takes most of the time, and its rounding is far below noise.
 _LONG_ROWS = 2**16
 
 
@@ -180,7 +180,9 @@ class Landmarks(FeatureMap):
     def transform(self, rows: Rows) -> list[Array]:
         """Each level's features of each row."""
         dtype = np.float32 if self.is_float32 else np.float64
-        features = [np.empty((rows.shape[0], len(axes.spectrum)), dtype) for axes in self.levels]
+        features: list[Array] = [
+            np.empty((rows.shape[0], len(axes.spectrum)), dtype) for axes in self.levels
+        ]
         bases = [axes.basis.astype(dtype, copy=False) for axes in self.levels]
         for span, values in self._blocks(rows):
             for out, raw, basis in zip(features, values, bases, strict=True):

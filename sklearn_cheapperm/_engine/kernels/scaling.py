@@ -41,7 +41,8 @@ def power_of_two_near(size: float) -> float:
     return math.ldexp(1.0, max(math.frexp(size)[1] - 1, -1000))
 
 
-def standardized(rows: Array) -> Array:
-    """Dense rows in float64, with each column centred and at most 4 in size."""
-    scaled = rows / np.array([power_of_two_near(largest(column)) for column in rows.T])
-    return np.asarray(scaled - centre_of(scaled))
+def standardized(rows: Array) -> tuple[Array, Array]:
+    """Return dense rows in float64, each column centred and at most 4 in size, and their units."""
+    units = np.array([power_of_two_near(largest(column)) for column in rows.T])
+    scaled = rows / units
+    return scaled - centre_of(scaled), units

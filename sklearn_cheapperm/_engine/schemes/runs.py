@@ -24,7 +24,7 @@ def _series(rows: Rows) -> Array:
             "n_bins so low that each bin's run of rows outlasts that memory."
         )
     rows = rows[:MOST_ROWS, :: -(-rows.shape[1] // _MOST_COLUMNS)]
-    series = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
+    series, _ = standardized(rows if isinstance(rows, np.ndarray) else rows.toarray())
     series = np.hstack([series, np.abs(series)])
     return np.asarray(series - series.mean(axis=0))
 

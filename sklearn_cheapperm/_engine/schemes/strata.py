@@ -58,19 +58,25 @@ class StratifiedBins(Bins):
 
     def _centring_matrix(self) -> sparse.csr_array:
         """Takes off each block's mean, and scales so that a common shift keeps its size."""
-        n_bins = len(self.lengths)
-        members = sparse.csr_array((np.ones(n_bins), (self.blocks, np.arange(n_bins))))
+        members = self._members()
         block_rows = members @ self.lengths
         share_of_block = self.lengths / block_rows[self.blocks]
         means = members.T.multiply(share_of_block[:, None]) @ members
-        return sparse.csr_array(self._scale(members) * (sparse.eye_array(n_bins) - means))
+        return sparse.csr_array(self.scale * (sparse.eye_array(len(self.lengths)) - means))
 
-    def _scale(self, members: sparse.csr_array) -> float:
+    def _members(self) -> sparse.csr_array:
+        """Return the matrix that adds up the bins of each block."""
+        n_bins = len(self.lengths)
+        return sparse.csr_array((np.ones(n_bins), (self.blocks, np.arange(n_bins))))
+
+    @property
+    def scale(self) -> float:
         """The scatter of the rows' labels, over their scatter within blocks.
 
         Each is half of 1 - the sum of the samples' squared shares. That is the sum over pairs of
         samples of their shares' product, which is added up here one sample at a time.
         """
+        members = self._members()
         block_rows, block_bins = members @ self.lengths, members.sum(axis=1)
         total_scatter = scatter_within_blocks = 0.0
         overall_rest, rest = 1.0, np.ones(len(block_rows))  # the shares of samples yet to come

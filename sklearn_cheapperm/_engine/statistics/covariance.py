@@ -59,6 +59,7 @@ def swapped_covariance(
     hsic = SwappedDependence(
         scheme=swaps,
         table=np.array(tables),
+        n_rows=n,
         constant=np.zeros(len(tables)),
         error=np.array(errors),
         effects=np.array(effects),

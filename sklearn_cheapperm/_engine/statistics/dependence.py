@@ -51,6 +51,8 @@ class SwappedDependence(Dependence):
 
     scheme: Swaps
     table: Array  # (level, slot, slot); the middle term lies on its diagonal
+    #: The table has been divided by the square of this. Intervals need it.
+    n_rows: int | None = None
 
     @classmethod
     def of(cls, grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> Self:
@@ -70,7 +72,8 @@ class SwappedDependence(Dependence):
             swaps, StratifiedSwaps
         ):  # whose `centred_within_strata` does the centring
             table[:, slots, slots] -= 2 * middle / n
-        return cls(scheme=swaps, table=table, **_summarize(grams, margins, first_term)._asdict())
+        summary = _summarize(grams, margins, first_term)
+        return cls(scheme=swaps, table=table, n_rows=n, **summary._asdict())
 
     def __call__(self, arrangements: Array) -> Array:
         chosen = self.scheme.chosen(arrangements)

@@ -51,6 +51,10 @@ class Discrepancy(BinnedStatistic):
         relative = self.rounding + 8 * self.sums.precision / sizes.min()
         return np.asarray(np.maximum(magnitude * relative, self.least_tolerance))
 
+    def unbiased_value(self) -> float:
+        """Return the U-statistic of the first level, as observed."""
+        return float(_combine(self._observed, self.scheme.sizes[None])[0, 0])
+
     def effect_sizes(self) -> Array:
         """sqrt(MMD squared / v), with v the pooled variance in feature space."""
         degrees = self.scheme.sizes - 1

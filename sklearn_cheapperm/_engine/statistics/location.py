@@ -27,11 +27,15 @@ class RankSum(_Location):
     """P(Y < Z) + P(Y = Z) / 2 - 1/2, from each bin's sum of centred midranks."""
 
     rank_sums: Array  # (bin, column)
+    #: Likewise, each row's share of the other sample that lies below it. Intervals need them.
+    placements: Array | None = None
 
     @classmethod
     def of(cls, rows: Array, bins: Bins) -> Self:
-        ranks = np.column_stack([_centred_midranks(column) for column in rows.T])
-        return cls(scheme=bins, rank_sums=np.add.reduceat(ranks, bins.edges[:-1]))
+        is_second = (bins.samples == 1).repeat(bins.lengths)
+        by_column = [_rank_sums(column, is_second, bins) for column in rows.T]
+        rank_sums, placements = np.transpose(by_column, (1, 2, 0))
+        return cls(scheme=bins, rank_sums=rank_sums, placements=placements)
 
     def __call__(self, arrangements: Array) -> Array:
         # Labels 0 and 1 mark the bins of Z.
@@ -52,10 +56,17 @@ class RankSum(_Location):
         )
 
 
-def _centred_midranks(values: Array) -> Array:
+def _rank_sums(values: Array, is_second: Array, bins: Bins) -> list[Array]:
+    """Return each bin's sums of the centred midranks and of the placements in one column."""
     _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    midranks = counts.cumsum() - (counts + len(values)) / 2  # of each distinct value
-    return np.asarray(midranks[inverse])
+    in_second = np.bincount(inverse[is_second], minlength=len(counts))
+    midranks, second_below = (each.cumsum() - each / 2 for each in (counts, in_second))
+    ranks, among_second = (
+        np.add.reduceat(each[inverse], bins.edges[:-1]) for each in (midranks, second_below)
+    )
+    n_first, n_second = bins.sizes
+    placements = np.where(bins.samples, (ranks - among_second) / n_first, among_second / n_second)
+    return [ranks - bins.lengths * len(values) / 2, placements]
 
 
 @storable("Welch")
@@ -65,14 +76,16 @@ class Welch(_Location):
 
     means: Array  # (bin, column)
     scatters: Array  # (bin, column): sums of squares about the bin's own mean
+    #: What turns each column's means into the user's units. Intervals need them.
+    units: Array | None = None
 
     @classmethod
     def of(cls, rows: Array, bins: Bins) -> Self:
-        rows = standardized(rows)
+        rows, units = standardized(rows)
         means = np.add.reduceat(rows, bins.edges[:-1]) / bins.lengths[:, None]
         deviations = rows - means.repeat(bins.lengths, axis=0)
         scatters = np.add.reduceat(deviations**2, bins.edges[:-1])
-        return cls(scheme=bins, means=means, scatters=scatters)
+        return cls(scheme=bins, means=means, scatters=scatters, units=units)
 
     def __call__(self, arrangements: Array) -> Array:
         return self._scaled_difference(arrangements, 1 / self.scheme.sizes_under(arrangements))
@@ -99,15 +112,22 @@ class Welch(_Location):
             self, scheme=centring.scheme, means=means, scatters=self.scatters[centring.kept]
         )
 
-    def _scaled_difference(self, arrangements: Array, variance_weights: Array) -> Array:
-        means, variance = [], np.zeros(())
+    def variances(self, arrangements: Array) -> Array:
+        """Return the variance of the rows: (sample, arrangement, column)."""
+        return self._moments(arrangements)[1]
+
+    def _moments(self, arrangements: Array) -> tuple[Array, Array]:
+        means, variances = [], []
         for sample, size in enumerate(self.scheme.sizes_under(arrangements).T[..., None]):
             members = (arrangements == sample).astype(np.float64)
             rows = members * self.scheme.lengths
             means.append(rows @ self.means / size)
             between = np.einsum("bs,bsc->bc", rows, (self.means - means[-1][:, None]) ** 2)
-            scatter = members @ self.scatters + between
-            variance = variance + variance_weights[:, [sample]] * scatter / np.maximum(size - 1, 1)
-        difference = means[0] - means[1]
+            variances.append((members @ self.scatters + between) / np.maximum(size - 1, 1))
+        return np.array(means), np.array(variances)
+
+    def _scaled_difference(self, arrangements: Array, variance_weights: Array) -> Array:
+        (first, second), variances = self._moments(arrangements)
+        difference, variance = first - second, (variance_weights.T[..., None] * variances).sum(0)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(difference == 0, 0.0, difference / np.sqrt(variance))
