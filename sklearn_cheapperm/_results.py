@@ -220,7 +220,7 @@ class MultipleTestResult(_Fields):
         Each test's observed statistic.
     pvalues : ndarray
         Each test's own p-value. A test gets no more permutations once the correction rejects it,
-        so the smallest p-values are upper bounds. Rank those by `statistics` or `effect_sizes`.
+        so the smallest p-values are upper bounds. Rank those by `effect_sizes`.
     adjusted_pvalues : ndarray
         The p-values after the correction.
     reject : ndarray of bool
@@ -228,7 +228,7 @@ class MultipleTestResult(_Fields):
     effect_sizes : ndarray
         Sizes that do not grow with the number of rows. Each estimator says what they are.
     directions : tuple of str or None
-        For a screen, how each column differs, in words.
+        How each column differs, in words; for a test of location, how each first sample does.
     can_reject : ndarray of bool
         False means "cannot tell": a column is constant, or a sample too small ever to reach
         `alpha`. Such a test has a p-value of 1, and does not count in the correction.

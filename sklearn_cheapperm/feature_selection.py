@@ -25,8 +25,8 @@ from .independence import CheapHSICTest
 
 __all__ = ["hsic_scores", "mmd_scores"]
 
-#: A selector does not tell its alpha, which may be smaller than the test's.
-_ROOM = 10
+#: A selector does not tell its alpha, which may be as small as 0.01 where the test's is 0.05.
+_ROOM = 6
 
 
 def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
@@ -42,13 +42,13 @@ def hsic_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
     **parameters
         Those of :class:`~sklearn_cheapperm.CheapHSICTest`. `n_jobs` spreads the features.
         By default, a promising feature gets more permutations, until its p-value can reach a
-        tenth of ``alpha / n_features``. With `n_permutations`, every feature gets that many.
+        sixth of ``alpha / n_features``. With `n_permutations`, every feature gets that many.
 
     Returns
     -------
     scores : ndarray of shape (n_features,)
         Each statistic's distance from its permutation mean, in standard deviations. Scores
-        still rank the features whose p-values tie at the smallest possible value.
+        still rank features whose p-values tie, but they level off for very strong ones.
     pvalues : ndarray of shape (n_features,)
         Each feature's p-value, with no correction for their number.
 
@@ -100,6 +100,11 @@ def mmd_scores(X: Any, y: Any, **parameters: Any) -> tuple[Array, Array]:
 def _score_each_column(
     kind: type[CheapTest], parameters: dict[str, Any], features: Table, y: Any
 ) -> tuple[Array, Array]:
+    if named := parameters.keys() & {"clusters", "strata", "covariate", "groups"}:
+        raise TypeError(
+            f"A score function takes no {min(named)}. Use CheapFeatureScreen, whose fit takes "
+            "clusters, strata and a covariate."
+        )
     test = kind(**parameters)
     level = check_fraction(test.alpha, "alpha") / features.n_columns
     n_permutations = check_integer(test.n_permutations, "n_permutations")

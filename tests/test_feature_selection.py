@@ -48,4 +48,4 @@ def test_by_default_a_correction_finds_a_lone_feature(scores):
     features[:, 7] += 3 * LABELS
     for selector in (SelectFdr(scores), SelectFwe(scores, alpha=0.01)):
         assert selector.fit(features, LABELS).get_support()[7]
-    assert selector.pvalues_[7] == 1 / 20_000
+    assert selector.pvalues_[7] == 1 / 12_000

@@ -189,7 +189,7 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
         raise MissingSampleError(
             f"The label {classes.tolist()[sizes.argmin()]!r} has 1 sample row, but each sample "
             f"needs at least 2. {BOTH_FORMS} In cross-validation, pass cv=StratifiedKFold(), with "
-            "fewer folds if need be."
+            "fewer folds if need be. For a numeric target, use CheapHSICTest or hsic_scores."
         )
     remedy = (
         "For a numeric target, use an independence test such as CheapHSICTest. To compare many "

@@ -45,7 +45,7 @@ def refuse_gaps(values: Array, where: str) -> None:
         raise ValueError(
             f"Found {int(bad.sum())} missing (NaN) or infinite value(s) in {where}, the first "
             f"being {values[row]} in row {row}. Drop or impute those rows; "
-            "CheapDriftDetector takes missing values as they are."
+            "CheapDriftDetector and CheapFeatureScreen take columns with gaps as they are."
         )
 
 

@@ -116,6 +116,13 @@ class LocationTest(HomogeneityTest):
 
     _takes_many_samples: ClassVar[bool] = False
     _takes_sparse: ClassVar[bool] = False
+    #: The sign of the effect size where the first sample is the higher.
+    _sign_of_higher: ClassVar[int] = 1
+
+    def _directions(self, effect_sizes: Array) -> list[str]:
+        """Say in a word where each first sample lies."""
+        signed = (self._sign_of_higher * effect_sizes).tolist()
+        return ["higher" if size > 0 else "lower" if size < 0 else "" for size in signed]
 
     def _most_bins(self) -> int | str | None:
         """Let "auto" grow, so that the bins add about as much noise to a p-value as the draws."""

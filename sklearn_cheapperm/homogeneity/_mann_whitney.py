@@ -1,7 +1,7 @@
 """The Wilcoxon-Mann-Whitney test."""
 
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, ClassVar
 
 from .._engine.schemes.bins import Bins
 from .._engine.statistics.base import BinnedStatistic
@@ -45,6 +45,8 @@ class CheapMannWhitneyTest(LocationTest, IntervalOfRanks):
     random_state: RandomStateLike = None
     n_jobs: int | None = None
     verbose: bool = False
+
+    _sign_of_higher: ClassVar[int] = -1
 
     def _statistic(self, rows: Rows, order: Array, bins: Bins) -> BinnedStatistic:
         statistic = self._by_column(RankSum.of(rows[order], bins), rows.shape[1], self.alternative)

@@ -20,8 +20,10 @@ _WORDS = np.array(
         ["fewer gaps", "more gaps"],
     ]
 )
-#: A far shift of a small class shows up to three times as much in the other features.
-_SHIFT_PREFERENCE = 4
+#: A shift of this effect size is named even if the shape differs more, as a marker gene's may.
+_NOTABLE_SHIFT = 0.1
+#: It must then have this squared standard score.
+_BEYOND_CHANCE = 4
 
 
 class Effects(NamedTuple):
@@ -57,15 +59,25 @@ class EffectReader:
         """Read sums and counts, (column, bin), and the features that the test made of them."""
         correlations = features @ self._unit_scores()  # (column, feature, score)
         score = np.square(correlations).sum(axis=1).argmax(axis=1)
-        n_degrees = self.bins.n_bins - self.bins.blocks.max() - 1
-        words = _describe(correlations[np.arange(len(score)), :, score], n_degrees)
+        scores = self.target.scores.T[score][:, self.samples]
+        sizes = self._slopes(rank_sums, n_present, scores)
+        words = self._describe(correlations[np.arange(len(score)), :, score], sizes)
         are_varying = np.asarray(features.any(axis=(1, 2)))
         directions = [
             f"{word} {self.target.phrases[index]}" if varies else ""
             for word, index, varies in zip(words, score, are_varying, strict=True)
         ]
-        scores = self.target.scores.T[score][:, self.samples]
-        return Effects(self._slopes(rank_sums, n_present, scores), directions)
+        return Effects(sizes, directions)
+
+    def _describe(self, correlations: Array, sizes: Array) -> Array:
+        """Name the feature that adds most to each column's difference, by Roy's step-down tests."""
+        explained = np.square(correlations).cumsum(axis=1)
+        gains = np.diff(explained / np.maximum(1 - explained, 1e-4), axis=1, prepend=0)
+        n_degrees = self.bins.n_bins - self.bins.blocks.max() - 1
+        is_shift = (np.abs(sizes) >= _NOTABLE_SHIFT) & (gains[:, 0] * n_degrees >= _BEYOND_CHANCE)
+        feature = np.where(is_shift, 0, gains.argmax(axis=1))
+        is_rise = correlations[np.arange(len(feature)), feature] > 0
+        return np.asarray(_WORDS[feature, is_rise.astype(np.intp)])
 
     def _unit_scores(self) -> Array:
         bins = self.bins
@@ -79,14 +91,3 @@ class EffectReader:
         squares = (scores * centred_within(scores * n_present, n_present, self.groups)).sum(axis=1)
         slopes = products / np.where(squares > 1e-9, squares, np.inf)
         return np.asarray(slopes.clip(-1, 1).round(12) + 0.0)  # Neither -0.0 nor 1e-17 is a side.
-
-
-def _describe(correlations: Array, n_degrees: int) -> Array:
-    """Name the feature that adds most to each column's difference, by Roy's step-down tests."""
-    explained = np.square(correlations).cumsum(axis=1)
-    gains = np.diff(explained / np.maximum(1 - explained, 1e-4), axis=1, prepend=0)
-    beyond_chance = np.maximum(gains[:, 0] - 2 / n_degrees, 0)
-    gains[:, 0] += (_SHIFT_PREFERENCE - 1) * beyond_chance
-    feature = gains.argmax(axis=1)
-    is_rise = correlations[np.arange(len(feature)), feature] > 0
-    return np.asarray(_WORDS[feature, is_rise.astype(np.intp)])

@@ -36,7 +36,7 @@ from .._notices import warn
 from .._results import MultipleTestResult
 from .._typing import Array, RandomStateLike, Rows
 from ..homogeneity import CheapSpectralMMDTest
-from ..homogeneity._base import HomogeneityTest
+from ..homogeneity._base import HomogeneityTest, LocationTest
 from ._base import MultipleTests, Settings, draw_until_corrected, make_result
 
 _MOST_LISTED = 10
@@ -51,7 +51,8 @@ class PairwiseTests(MultipleTests):
 
     Statistics and effect sizes are those of the test, as in ``fit(sample, control)``. So with
     ``CheapWelchTest("greater")`` it looks for samples whose mean is above the control's. Without
-    a control, each pair is in the order of the labels.
+    a control, each pair is in the order of the labels. Welch's effect size is positive where the
+    sample is higher, but Mann and Whitney's where it is lower, so the result has `directions`.
 
     Parameters
     ----------
@@ -216,13 +217,11 @@ class PairwiseTests(MultipleTests):
             return np.array([outcome.pvalue for outcome in outcomes])
 
         least_pvalues = np.array([outcome.least_pvalue for outcome in first])
-        return make_result(
-            self._names(),
-            np.array([outcome.statistic for outcome in first]),
-            np.array([outcome.effect_size for outcome in first]),
-            draw_until_corrected(pvalues_of, least_pvalues, rounds, settings),
-            settings,
-        )
+        pvalues = draw_until_corrected(pvalues_of, least_pvalues, rounds, settings)
+        statistics = np.array([outcome.statistic for outcome in first])
+        effect_sizes = np.array([outcome.effect_size for outcome in first])
+        directions = test._directions(effect_sizes) if isinstance(test, LocationTest) else None
+        return make_result(self._names(), statistics, effect_sizes, pvalues, settings, directions)
 
     def _names(self) -> list[Any]:
         labels = self.classes_.tolist()

@@ -23,7 +23,7 @@ from .._inputs.ids import Ids, read_ids, without_columns
 from .._inputs.leaks import doubt_about
 from .._inputs.limits import check_memory
 from .._inputs.mistaken_labels import warn_if_among_columns
-from .._inputs.parameters import check_choice
+from .._inputs.parameters import check_choice, is_word
 from .._inputs.samples import Samples, check_one_label_each, read_target
 from .._inputs.seeds import stream
 from .._inputs.tables import Table, check_length
@@ -45,6 +45,8 @@ from ._target import Target
 
 #: The permutations of the first round, which are all that "fwer" needs.
 _FIRST_ROUND = 999
+#: A table this small affords a bin for each row, which gives a rare class more power.
+_FEW_ROWS, _FEW_VALUES = 1024, 2**24
 #: So many columns share each draw of the permutations, unless their values would pass the second.
 _COLUMNS_AT_ONCE, _VALUES_AT_ONCE = 512, 2**23
 
@@ -53,14 +55,14 @@ _COLUMNS_AT_ONCE, _VALUES_AT_ONCE = 512, 2**23
 class CheapFeatureScreen(SelectorMixin, MultipleTests):
     """Test each column against classes or a continuous target, and select those that differ.
 
-    Each column gets Neyman's smooth test on its ranks, which sees a shift nearly as well as
-    Mann and Whitney's does, and also a change of spread, of shape or in the share of missing
-    values. All columns share their permutations, and only promising ones get many.
+    Each column gets Neyman's smooth test on its ranks, which sees a shift, and also a change of
+    spread, of shape or in the share of missing values. All columns share their permutations, and
+    only promising ones get many.
 
     The effect size is the rank-biserial correlation, from -1 to 1, of the second class against the
     first. Of more classes, it is that of the one that stands out most, against the rest. For a
-    continuous target it is about Spearman's correlation. It measures a shift alone; the result's
-    `directions` say whether something else differs more.
+    continuous target it is about Spearman's correlation, and less where a column has many ties.
+    It measures a shift alone; the result's `directions` say if something else differs instead.
 
     Parameters
     ----------
@@ -68,12 +70,15 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         Whether `alpha` bounds the expected share of false finds among the selected columns
         (Benjamini and Hochberg), the chance of any false find (Westfall and Young), or the
         chance for each column alone.
+    degree : {1, 2, 3, 4}, default=4
+        The highest power of the rank that is compared. 1 looks only for a shift, as the tests of
+        Mann and Whitney or of Kruskal and Wallis do, and finds more of those. 2 adds the spread.
     target : {"auto", "classes", "continuous"}, default="auto"
         How to read y. "auto" takes numbers as continuous if some are not whole, or if there are
         more than 20 distinct ones and some are rare.
     n_bins : "auto", int or None, default="auto"
         About how many bins to permute. "auto" is 256, or more for many or unequal classes. None is
-        one row per bin.
+        one row per bin, and so is "auto" for a small table.
     n_permutations : "auto" or int, default="auto"
         "auto" draws 999, and more for a column as long as the correction may need them. An integer
         gives every column that many.
@@ -107,6 +112,7 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
 
     correction: str | None = "fdr"
     _: KW_ONLY
+    degree: int = 4
     target: str = "auto"
     n_bins: int | str | None = "auto"
     n_permutations: int | str = "auto"
@@ -179,8 +185,10 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         # Strata are matched in tuples, which suit any mix of classes. So all rows share one.
         one_stratum = {"strata": Ids(np.zeros(len(table), dtype=np.intp), np.zeros(1))}
         samples = Samples([table], target.labels, target.names)
-        plan = partial(plan_bins, n_bins=self.n_bins)
-        layout = lay_out_groups(samples, one_stratum | ids, self.n_bins, plan, self._rng("shuffle"))
+        is_small = len(table) <= _FEW_ROWS and len(table) * table.n_columns <= _FEW_VALUES
+        n_bins = None if is_small and is_word(self.n_bins, "auto") else self.n_bins
+        plan = partial(plan_bins, n_bins=n_bins)
+        layout = lay_out_groups(samples, one_stratum | ids, n_bins, plan, self._rng("shuffle"))
         for notice in layout.notices:
             warn(notice)
         bins = layout.bins
@@ -190,12 +198,14 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         has_strata = "strata" in ids or "covariate" in ids
         reader = EffectReader.of(target, bins, layout.order, has_strata=has_strata)
         pieces = pieces_of(table, bins.n_bins)
-        by_piece = self._runner().map(_sum_piece, _Summing(table, reader), pieces)
+        degree = check_choice(self.degree, "degree", range(1, N_POWERS + 1))
+        by_piece = self._runner().map(_sum_piece, _Summing(table, reader, degree), pieces)
         parts = [part for piece in by_piece for part in piece]
         has_gaps = any(features[:, N_POWERS].any() for features, _ in parts)
+        kept = [*range(degree), *[N_POWERS] * has_gaps]
         self._tests = SmoothTests(
             scheme=bins,
-            table=np.concatenate([features[:, : N_POWERS + has_gaps] for features, _ in parts]),
+            table=np.concatenate([features[:, kept] for features, _ in parts]),
             contrasts=orthonormal_contrasts(target.contrasts, bins),
             is_ordered=target.is_continuous,
         )
@@ -265,6 +275,7 @@ class _Summing(NamedTuple):
 
     table: Table
     reader: EffectReader
+    degree: int
 
 
 def _sum_piece(job: _Summing, piece: slice) -> list[tuple[Array, Effects]]:
@@ -277,6 +288,7 @@ def _sum_piece(job: _Summing, piece: slice) -> list[tuple[Array, Effects]]:
         # A missing value gets the mean of each power, and so counts only as a gap.
         means = powers.sum(axis=2) / np.maximum(n_present.sum(axis=1, keepdims=True), 1)
         powers += means[..., None] * n_gaps[:, None]
+        powers[:, job.degree :] = 0
         features = orthonormal_features(sums[..., : reader.bins.n_bins], reader.bins)
         parts.append((features, reader.read(ranks, n_present, features)))
     return parts

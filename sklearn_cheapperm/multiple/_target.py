@@ -49,7 +49,8 @@ class Target:
         remedy = "For a numeric target, set target='continuous'"
         check_count(len(classes), MAX_SAMPLES, "The number of classes", remedy)
         described = slice(1, None) if len(classes) == 2 else slice(None)
-        phrases = [f"in {name!r}" for name in classes[described].tolist()]
+        lead = "where y is" if classes.dtype == bool else "in"
+        phrases = [f"{lead} {name!r}" for name in classes[described].tolist()]
         # Half of a class's indicator makes the slope into the rank-biserial correlation.
         return cls(labels, classes, np.eye(len(classes))[:, described] / 2, phrases, False)
 

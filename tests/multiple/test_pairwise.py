@@ -106,6 +106,12 @@ def test_the_control_is_summed_once(function, has_clusters, monkeypatch):
     assert sizes.count(3000) == 1
 
 
+@pytest.mark.parametrize("cls", [cp.CheapWelchTest, cp.CheapMannWhitneyTest])
+def test_tests_of_location_say_where_each_sample_lies(cls):
+    X, labels = experiment([100, 50, 50, 1], [1, -1], n_columns=1)
+    assert pairwise(cls()).fit(X, labels).test().directions == ("higher", "lower", "")
+
+
 def test_all_pairs_come_in_the_order_of_the_labels():
     X, codes = experiment([80, 80, 80], [1.0])
     labels = pd.Categorical.from_codes(codes, ["low", "mid", "high"], ordered=True)

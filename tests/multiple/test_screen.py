@@ -157,6 +157,19 @@ def test_directions_say_what_differs_and_where():
     assert repr(result).startswith("MultipleTestResult(6 of 7 rejected, cannot tell for 1, ")
 
 
+def test_a_marker_of_a_rare_class_is_higher_there():
+    rng = np.random.default_rng(0)
+    y = rng.choice(6, 3000, p=[0.4, 0.3, 0.1, 0.1, 0.07, 0.03])
+    counts = rng.poisson(np.array([0.1, 1, 0.3, 2, 0.1, 30])[y])
+    assert screen().fit(counts[:, None], y).test().directions == ("higher in 5",)
+
+
+def test_the_first_degree_is_the_test_of_kruskal_and_wallis():
+    X, y = awkward_columns(300)[:, :4], np.arange(300) % 3
+    expected = stats.kruskal(*(X[y == k] for k in range(3))).statistic
+    np.testing.assert_allclose(screen(degree=1).fit(X, y).scores_, expected, rtol=1e-4)
+
+
 def test_a_continuous_target_finds_trends_bends_and_spread():
     X, y = noise(2000, 40), noise(2000, 1, seed=1)[:, 0]
     X[:, 0] -= 0.5 * y
