@@ -27,6 +27,8 @@ def series_values(series: Any) -> Array:
     if (column := arrow_column(series)) is not None:
         return arrow_values(column)
     dtype = series.dtype
+    if dtype.is_float() and series.implementation.is_polars() and series.null_count():
+        series = series.fill_null(np.nan)  # `to_numpy` would do so slowly, and hold the GIL.
     if dtype.is_float() or dtype == nw.String:
         return np.asarray(series.to_numpy())
     if dtype in (nw.Int128, nw.UInt128) and not _has_large_integers(series):
