@@ -114,12 +114,14 @@ class LinearTest(HomogeneityTest):
     def _count_landmarks(self, n_rows: int) -> int:
         return count_landmarks(getattr(self, "n_landmarks", "auto"))
 
-    def _landmarks_of(self, kernels: Sequence[Kernel], rows: Rows) -> tuple[list[Landmarks], Array]:
+    def _landmarks_of(
+        self, kernels: Sequence[Kernel], rows: Rows, *, is_rough: bool = False
+    ) -> tuple[list[Landmarks], Array]:
         """Each kernel at the same landmarks, and the rows that they were learned from."""
         count = self._count_landmarks(rows.shape[0])
         rng = self._row_drawer([rows], "landmarks", are_codes=self._reads_categories())
         drawn = draw_rows(rows.shape[0], count, rng)
-        by_kernel = (Landmarks.of(kernel, rows, drawn, count) for kernel in kernels)
+        by_kernel = (Landmarks.of(each, rows, drawn, count, is_rough=is_rough) for each in kernels)
         return [landmarks.narrowed_if_long(rows, drawn) for landmarks in by_kernel], drawn
 
     def _require_coordinates(self, purpose: str) -> None:

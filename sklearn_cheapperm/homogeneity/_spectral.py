@@ -22,6 +22,8 @@ from ._streaming import StreamingTest
 
 #: An effect size counts if its statistic has so small an adjusted p-value, whatever alpha is.
 _STANDS_OUT = 0.05
+#: From these on, the principal axes are found in float32, which halves their time.
+_LEAST_ROUGH_RIDGE, _LEAST_ROUGH_ROWS = 1e-4, 512
 
 
 @estimator
@@ -136,7 +138,9 @@ class CheapSpectralMMDTest(StreamingTest):
 
     def _draw_landmarks(self, rows: Rows) -> None:
         ridges = [check_ridges(self.ridges)] * len(self._names)
-        landmarks, drawn = self._landmarks_of(self._kernels, rows)
+        # A ridge blurs the smaller variances, which float32 would get wrong.
+        is_rough = min(ridges[0]) >= _LEAST_ROUGH_RIDGE and rows.shape[0] >= _LEAST_ROUGH_ROWS
+        landmarks, drawn = self._landmarks_of(self._kernels, rows, is_rough=is_rough)
         self._spectra = Spectra.of(landmarks, ridges, self._names, rows, drawn)
         is_median = is_word(self.bandwidth, "median") and self.gamma is None
         if is_median and not self.kernel_params and is_word(self.bandwidth_scales, "auto"):

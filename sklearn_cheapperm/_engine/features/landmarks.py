@@ -11,11 +11,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigh, lapack
 
 from ..._inputs.limits import check_memory
 from ..._inputs.parameters import is_integer, is_word, require
-from ..._inputs.values import take
+from ..._inputs.values import take, widened
 from ..._storage import storable
 from ..._typing import Array, Rows
 from ..kernels.base import Gram, Kernel
@@ -61,24 +61,27 @@ class Axes:
     variance: float  # of the kernel's whole feature space, of which the axes span a part
 
     @classmethod
-    def of(cls, values: Array, name: str) -> Self:
-        """From the kernel between some rows and the landmarks, which are the first of them."""
+    def of(cls, values: Array, name: str, *, is_rough: bool) -> Self:
+        """Learn from the kernel between some rows and the landmarks, which are the first of them.
+
+        The values are overwritten.
+        """
         m = values.shape[1]
-        scale = float(np.abs(values[:m]).max()) or 1.0
-        landmark_gram = values[:m] / scale
+        scale = largest(values[:m]) or 1.0
+        if scale != 1:
+            values /= scale
+        landmark_gram = values[:m].copy()
         # A landmark's kernel with itself stands out, as that of no other row would.
-        values = values[m:] if len(values) >= 3 * m else values
-        centre = values.mean(axis=0)
-        deviations = (values - centre) / scale
-        kept, whitener = _whiten(landmark_gram, name)
-        covariance = (deviations.T @ deviations)[np.ix_(kept, kept)] / len(values)
-        spectrum, vectors = np.linalg.eigh(whitener @ covariance @ whitener.T)
-        # Directions that hardly vary here stay: rows that were not drawn may differ along them.
-        spectrum = np.maximum(spectrum[::-1], 0.0)
-        basis = np.zeros((m, len(kept)))
-        basis[kept] = whitener.T @ vectors[:, ::-1] / np.sqrt(scale)
+        deviations = values[m:] if len(values) >= 3 * m else values
+        centre = np.ones(len(deviations)) @ deviations / len(deviations)
+        deviations -= centre
+        whitener = _whiten(landmark_gram, name)
+        covariance = whitener @ (deviations.T @ deviations) @ whitener.T
+        spectrum, vectors = _eigenpairs(covariance / len(deviations), is_rough=is_rough)
+        basis = whitener.T @ vectors / np.sqrt(scale)
         variance = (landmark_gram.trace() / m - landmark_gram.mean()) * m / (m - 1)
-        return cls(basis, centre, spectrum * scale, float(max(variance, spectrum.sum()) * scale))
+        variance = float(max(variance, spectrum.sum()))
+        return cls(basis, centre * scale, spectrum * scale, variance * scale)
 
     def leading(self, count: int) -> Self:
         """Only the axes of largest variance."""
@@ -91,10 +94,21 @@ class Axes:
         return np.asarray((1 + ridge) / (self.spectrum / self.spectrum[0] + ridge))
 
 
-def _whiten(landmark_gram: Array, name: str) -> tuple[Array, Array]:
-    """Landmarks that span the others, and the inverse of their matrix's Cholesky factor."""
+def _eigenpairs(covariance: Array, *, is_rough: bool) -> tuple[Array, Array]:
+    """Return the falling variances along the principal axes, and those axes.
+
+    Directions that hardly vary stay, as rows that were not drawn may differ along them.
+    """
+    size = covariance.trace() or 1.0
+    matrix = (covariance / size).astype(np.float32 if is_rough else np.float64, copy=False)
+    spectrum, vectors = eigh(matrix, driver="evd", overwrite_a=True, check_finite=False)
+    return size * widened(spectrum[::-1]).clip(0), np.array(vectors[:, ::-1], dtype=np.float64)
+
+
+def _whiten(landmark_gram: Array, name: str) -> Array:
+    """Return the inverse Cholesky factor of landmarks that span the others, which get zeros."""
     factor, pivots, rank, _ = lapack.dpstrf(landmark_gram, tol=_LEAST_PIVOT, lower=1)
-    factor, pivots = np.tril(factor)[:, :rank], pivots - 1
+    factor, pivots = factor[:, :rank], pivots - 1
     rest = pivots[rank:]
     residual = landmark_gram[np.ix_(rest, rest)] - factor[rank:] @ factor[rank:].T
     if np.abs(residual).max(initial=0) > 1e-4:
@@ -103,9 +117,10 @@ def _whiten(landmark_gram: Array, name: str) -> tuple[Array, Array]:
             "stand for it. Choose one that is, such as 'rbf'; or use CheapMMDTest or "
             "CheapHSICTest with n_landmarks=None, which take any symmetric kernel."
         )
-    if rank == 0:  # The kernel is zero throughout.
-        return pivots[:1], np.zeros((1, 1))
-    return pivots[:rank], lapack.dtrtri(factor[:rank], lower=1)[0]
+    whitener = np.zeros((max(rank, 1), len(pivots)))
+    if rank:  # Otherwise the kernel is zero throughout.
+        whitener[:, pivots[:rank]] = np.tril(lapack.dtrtri(factor[:rank], lower=1)[0])
+    return whitener
 
 
 @storable("Landmarks")
@@ -120,15 +135,18 @@ class Landmarks(FeatureMap):
     is_float32: bool = False
 
     @classmethod
-    def of(cls, kernel: Kernel, rows: Rows, drawn: Array, n_landmarks: int) -> Self:
-        """Learn from the rows that `draw_rows` gave."""
+    def of(
+        cls, kernel: Kernel, rows: Rows, drawn: Array, n_landmarks: int, *, is_rough: bool = False
+    ) -> Self:
+        """Learn from the rows that `draw_rows` gave. Rough axes have only the digits of float32."""
         m = min(n_landmarks, len(drawn))
         check_memory(8 * m * (len(drawn) + m), f"{m:,} landmarks", "Lower n_landmarks")
         kernel, points = kernel.at(rows, drawn[:m])
         some = take(rows, drawn)
         gram, piece = cls(kernel, points, [])._gram(some)
         values = gram.in_units(gram.tile(*piece))
-        levels = [Axes.of(level, getattr(kernel, "name", "kernel")) for level in values]
+        name = getattr(kernel, "name", "kernel")
+        levels = [Axes.of(level, name, is_rough=is_rough) for level in widened(values)]
         landmarks = cls(kernel, points, levels, is_float32=True)
         is_large = len(drawn) >= LEAST_FLOAT32_ROWS and some.shape[1] >= _LEAST_FLOAT32_COLUMNS
         is_suited = is_large and landmarks._suits_float32(some)

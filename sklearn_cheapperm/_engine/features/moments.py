@@ -59,10 +59,14 @@ class Moments(FeatureMap):
 
     def transform(self, rows: Rows, dtype: np.dtype[np.floating]) -> Array:
         """Return the centred features of each row."""
-        scores = _scores(_narrow(rows), self.centre, self.reach).astype(dtype, copy=False)
-        features = np.hstack([scores, np.abs(scores)])
+        # NumPy is slow along short rows, so this works on whole columns.
+        columns = np.asfortranarray(_narrow(rows))
+        features = np.empty((len(columns), self.n_features), dtype, order="F")
+        scores, sizes = np.hsplit(features, 2)
+        scores[:] = _scores(columns, self.centre, self.reach)
+        np.abs(scores, out=sizes)
         features -= self.means.astype(dtype)
-        return features
+        return np.ascontiguousarray(features)
 
     def mean_weights(self) -> Array:
         """The weights on the first half under which a squared distance is the plain one."""

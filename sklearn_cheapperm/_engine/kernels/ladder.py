@@ -29,11 +29,11 @@ class Ladder(NamedTuple):
         distances = sample_distances(rows, norm, rng) / median
         if len(distances) == 0:
             return list(self.plain)
-        quantiles = np.quantile(distances, _SHARES_WITHIN)
+        tenth, *within = np.quantile(distances, [0.1, *_SHARES_WITHIN])
+        quantiles = np.array(within)
         is_beyond_gap = quantiles < np.append(1.0, quantiles[:-1]) / _GAP
         if len(self.plain) == 2:  # The one step must reach the finest structure that is common.
-            tenth = float(np.quantile(distances, 0.1))
-            return [1.0, min(self.plain[1], tenth, *quantiles[is_beyond_gap][:1])]
+            return [1.0, min(self.plain[1], float(tenth), *quantiles[is_beyond_gap][:1])]
         scales = [1.0]
         for step in range(1, len(self.plain)):
             gaps_ahead = quantiles[step - 1 :][is_beyond_gap[step - 1 :]]

@@ -66,7 +66,7 @@ def sum_cross_products(
     spectra = [np.zeros((swaps.n_groups, k, *last.shape)) for last in last_slots]
     totals = [features.sum(axis=0) for features in (*y, *z)]
     step = min(4096, *(v.landmarks.piece_size(v.rows) // 8 * 8 for v in variables))
-    job = _Job(variables, pairing, order, swaps)
+    job = _Job(variables, pairing, order, swaps, hadamard(k, dtype=np.float32))
     for part in runner.map(_piece_sums, job, spans(slice(0, n_moving), step)):
         for spectrum, product in zip(spectra, part.products, strict=True):
             spectrum[part.groups] += product
@@ -88,6 +88,7 @@ class _Job:
     pairing: Pairing
     order: Array
     swaps: Swaps
+    signs: Array  # Hadamard's matrix, which widens to the features' dtype
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,17 +103,16 @@ class _Part:
 def _piece_sums(job: _Job, span: slice) -> _Part:
     k = job.swaps.swap_size
     groups, edges = cut(job.swaps.edges * k, span)
-    signs = hadamard(k, dtype=np.float32)  # which widens to the features' dtype
     by_position = job.order[span].reshape(-1, k).T.ravel()  # so that one product transforms all
 
     def transformed(features: Array) -> Array:
         """(frequency, tuple, feature)"""
-        return np.asarray(signs @ features.reshape(k, -1)).reshape(k, -1, features.shape[1])
+        return np.asarray(job.signs @ features.reshape(k, -1)).reshape(k, -1, features.shape[1])
 
     y, z = (list(map(transformed, variable.features(by_position))) for variable in job.variables)
     products = [
         np.array([y[i][:, a:b].swapaxes(1, 2) @ z[j][:, a:b] for a, b in pairwise(edges // k)])
         for i, j in job.pairing
     ]
-    totals = [spectrum[0].sum(axis=0, dtype=np.float64) for spectrum in (*y, *z)]
+    totals = [np.ones(len(sums), sums.dtype) @ sums for sums, *_ in (*y, *z)]
     return _Part(groups, products, totals)
