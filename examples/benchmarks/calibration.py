@@ -18,9 +18,12 @@ from pathlib import Path
 
 import numpy as np
 from calibration_cases import CASES
+from calibration_sizes import CONFOUNDED, INTERVALS, MATCHED_TESTS
 from calibration_traps import TRAPS
 from common import write_table
+from joblib import Parallel, delayed
 from scipy.stats import binom
+from sklearn.base import clone
 
 import sklearn_cheapperm as cp
 
@@ -109,7 +112,7 @@ def rows(options):
                 test.set_params(n_landmarks=32)
             draw = partial(sampler, kind)
             cells.append(cell(test, draw, options.replications, 100 * row + column, options))
-        yield [cls.__name__.removeprefix("Cheap").removesuffix("Test"), *cells]
+        yield [short_name(test), *cells]
 
 
 def cases(listed, options):
@@ -117,10 +120,66 @@ def cases(listed, options):
     for seed, (name, test, sampler, share, is_exact) in enumerate(listed):
         n = round(options.replications * share)
         text = cell(test.set_params(n_permutations=99), sampler, n, seed, options, is_exact)
-        yield [type(test).__name__.removeprefix("Cheap").removesuffix("Test"), name, n, text]
+        yield [short_name(test), name, n, text]
+
+
+def fitted(test, sampler, seed):
+    *arguments, keywords = sampler(np.random.default_rng(seed))
+    return clone(test).set_params(random_state=seed).fit(*arguments, **keywords)
+
+
+def replicate(function, options, *arguments):
+    """Return the mean outcome of `function(*arguments, seed)`, over half as many replications."""
+    seeds = range(options.replications // 2)
+    return np.mean(Parallel(options.n_jobs)(delayed(function)(*arguments, s) for s in seeds), 0)
+
+
+def covers(test, sampler, truth, seed):
+    low, high = fitted(test, sampler, seed).confidence_interval()
+    return low - 1e-12 <= truth <= high + 1e-12
+
+
+def intervals(options):
+    yield ["test", "data", "no difference", "a small one", "a large one"]
+    for name, test, sampler, truth, large in INTERVALS:
+        row = [short_name(test), name]
+        for size in (0, large / 3, large):
+            share = replicate(covers, options, test, partial(with_size, sampler, size), truth(size))
+            row.append(f"{100 * share:.1f}")
+        print(*row, sep="  ", flush=True)
+        yield row
+
+
+def with_size(sampler, size, rng):
+    return sampler(rng, size)
+
+
+def alarms_and_warns(test, sampler, seed):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        rejects = np.any(fitted(test, sampler, seed).test().reject)
+    warns = any("too loose" in str(each.message) for each in caught)
+    return rejects and not warns, warns
+
+
+def covariates(options):
+    yield ["test", *CONFOUNDED]
+    for test, has_labels in MATCHED_TESTS:
+        row, quick = [short_name(test)], test.set_params(n_permutations=99)
+        for sampler in CONFOUNDED.values():
+            draw = partial(sampler, has_labels=has_labels)
+            alarms, warned = replicate(alarms_and_warns, options, quick, draw)
+            row.append(f"{100 * alarms:.1f}" + (f" ({warned:.0%})" if warned >= 0.005 else ""))
+        print(*row, sep="  ", flush=True)
+        yield row
+
+
+def short_name(test):
+    return type(test).__name__.removeprefix("Cheap").removesuffix("Test")
 
 
 STUDIES = {"rows": rows, "cases": partial(cases, CASES), "traps": partial(cases, TRAPS)}
+STUDIES |= {"intervals": intervals, "covariates": covariates}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

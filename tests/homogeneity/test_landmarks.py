@@ -202,6 +202,19 @@ def test_mmd_misses_that_correlation():
     assert_not_grossly_above(estimate, 0.3, gross=0.9)
 
 
+def test_the_spectral_effect_size_is_that_of_mmd_unless_more_stands_out():
+    samples = np.random.default_rng(0).normal(size=(60, 2, 50, 10))
+    spectral, plain = (
+        [make(cls).fit(*pair).test().effect_size for pair in samples]
+        for cls in (cp.CheapSpectralMMDTest, cp.CheapMMDTest)
+    )
+    assert np.median(spectral) < 0.03
+    assert np.mean(spectral) < np.mean(plain) + 0.05 < 0.1
+    A, B = np.random.default_rng(0).normal(size=(2, 2000, 10))
+    result = make(cp.CheapSpectralMMDTest).fit(A, B + 0.5 * np.eye(10)[0]).test()
+    assert result.effect_size == pytest.approx(0.5, abs=0.1)
+
+
 def wide_rows(rng, n=1024):
     return tuple(rng.standard_normal((2, n, 32), dtype=np.float32))
 

@@ -355,3 +355,24 @@ def test_published_iris_values(route):
     assert test.fit(*pooled(species)).test().statistic == pytest.approx(357.71, abs=5e-3)
     statistic = cp.CheapDistanceCovarianceTest().fit(*species[:2]).test().statistic
     assert statistic**0.5 == pytest.approx(0.1025087, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_with_many_permutations_the_seed_hardly_moves_a_pvalue():
+    Y, Z = stats.zscore(np.random.default_rng(0).normal(size=(2, 20_000)), axis=1)
+    Z += stats.norm.isf(0.041 / 2) / 100
+    tests = (cp.CheapWelchTest(n_permutations=9999, random_state=seed) for seed in range(30))
+    pvalues = [test.fit(Y, Z).test().pvalue for test in tests]
+    assert max(pvalues) < 1.8 * min(pvalues)
+    assert np.median(pvalues) == pytest.approx(0.041, rel=0.1)
+
+
+@pytest.mark.parametrize("cls", [cp.CheapWelchTest, cp.CheapMannWhitneyTest])
+@pytest.mark.parametrize("form", ["plain", "paired", "clusters", "strata"])
+def test_the_bins_of_a_location_test_grow_with_its_permutations(cls, form):
+    X, labels = pooled(draw(8000, 8000, d=1))
+    ids = {"clusters": np.arange(16_000) // 2, "strata": np.arange(16_000) % 100}
+    given = {form: ids[form]} if form in ids else {}
+    tests = (cls(paired=form == "paired", n_permutations=count) for count in (999, 3999))
+    usual, more = (test.fit(X, labels, **given).test().n_bins for test in tests)
+    assert usual <= 260 < 900 < more <= 1000

@@ -73,16 +73,20 @@ inline void add_rank_powers(const double* keys, Index n, Index n_rows, std::uint
     const Index n_negative = std::lower_bound(keys, keys + n, 0.0) - keys;
     for (Index i = n_present; i < n; ++i) out[(bits(i) & bin_mask) * N_RANK_SUMS + 4] += 1;
 
+    // Two lanes are all that every processor has.
+    typedef double Pair __attribute__((vector_size(16), aligned(8)));
     const double step = 1.0 / std::max<Index>(n_present + n_zeros, 1);
-    const double zero = (n_negative + 0.5 * n_zeros) * step - 0.5, zero2 = zero * zero;
+    const double zero = (n_negative + 0.5 * n_zeros) * step - 0.5;
+    const Pair low_of_zero = {zero, zero * zero}, high_of_zero = low_of_zero * (zero * zero);
     for (Index first = 0, last; first < n_present; first = last) {
         for (last = first + 1; last < n_present && (bits(last) ^ bits(first)) <= bin_mask;) ++last;
-        const double u = (0.5 * (first + last) + (first >= n_negative) * n_zeros) * step - 0.5;
-        const double u2 = u * u;
-        const double powers[] = {u - zero, u2 - zero2, u2 * u - zero2 * zero, u2 * u2 - zero2 * zero2};
+        const double u = (first + last + (first >= n_negative) * 2 * n_zeros) * (step / 2) - 0.5;
+        const Pair powers = {u, u * u};
+        const Pair low = powers - low_of_zero, high = powers * (u * u) - high_of_zero;
         for (Index i = first; i < last; ++i) {
-            double* sums = out + (bits(i) & bin_mask) * N_RANK_SUMS;
-            for (int k = 0; k < 4; ++k) sums[k] += powers[k];
+            Pair* sums = reinterpret_cast<Pair*>(out + (bits(i) & bin_mask) * N_RANK_SUMS);
+            sums[0] += low;
+            sums[1] += high;
         }
     }
 }
