@@ -1,7 +1,7 @@
 """Many tests in one call: their rates of false finds, their power, and their speed beside others.
 
     python examples/benchmarks/many.py rates power --output doc/tables
-    pip install scanpy pertpy
+    pip install scanpy pertpy filelock "statsmodels<0.15"
     python examples/benchmarks/many.py dense counts control pertpy
 
 Times are on one thread, and rivals take turns.
@@ -213,15 +213,13 @@ def pertpy():
     import pandas as pd
     from pertpy.tools import DistanceTest
 
-    for n_samples, n_control in [(10, 2000), (2, 10_000)]:
-        X, labels = draw_treatments(n_samples, n_control)
-        cells = anndata.AnnData(X, obsm={"X_pca": X})
-        cells.obs["sample"] = pd.Categorical(labels.astype(str))
-        test = DistanceTest("edistance", n_perms=999, obsm_key="X_pca")
-        theirs = partial(test, cells, groupby="sample", contrast="0", show_progressbar=False)
-        ours = partial(cp.PairwiseTests(cp.CheapEnergyTest(), control=0).fit, X, labels)
-        what = f"pertpy / PairwiseTests, {n_samples} samples against {n_control:,} rows"
-        report(what, *race(theirs, ours, rounds=1))
+    X, labels = draw_treatments(10, n_control=2000)
+    cells = anndata.AnnData(X, obsm={"X_pca": X})
+    cells.obs["sample"] = pd.Categorical(labels.astype(str))
+    test = DistanceTest("edistance", n_perms=999, obsm_key="X_pca")
+    theirs = partial(test, cells, groupby="sample", contrast="0", show_progressbar=False)
+    ours = partial(cp.PairwiseTests(cp.CheapEnergyTest(), control=0).fit, X, labels)
+    report("pertpy / PairwiseTests, 10 samples against 2,000 rows", *race(theirs, ours, rounds=1))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """What a covariate gains and costs, how far the seed moves a p-value, and effect sizes of noise.
 
-    pip install causal-learn
-    python examples/benchmarks/sizes.py adjustment kci long seeds noise
+pip install causal-learn
+python examples/benchmarks/sizes.py adjustment kci long seeds noise
 """
 
 import argparse
@@ -108,7 +108,9 @@ def noise():
         samples = np.random.default_rng(0).normal(size=(300, 2, n, 10))
         for test in (cp.CheapSpectralMMDTest(random_state=0), cp.CheapMMDTest(random_state=0)):
             sizes = [test.fit(*pair).test().effect_size for pair in samples]
-            print(f"{test}, {n} rows a side: mean {np.mean(sizes):.3f}, median {np.median(sizes):.3f}")
+            print(
+                f"{test}, {n} rows a side: mean {np.mean(sizes):.3f}, median {np.median(sizes):.3f}"
+            )
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class HomogeneityTest(CheapTest, SamplesInput):
     """Read, learn without the labels, cut bins, and sum. A subclass says what to sum."""
 
     _honours: ClassVar[tuple[str, ...]] = ("clusters", "strata", "covariate")
-    #: Set while this test serves many pairs of samples.
+    #: Set while this test serves many pairs of samples, whose rows then come shuffled.
     _shared_summer: SharingSummer | None = None
 
     def _learn(self, rows: Rows) -> None:
@@ -82,7 +82,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
         sizes = samples.sizes.tolist()
         series = [] if self.shuffle else by_sample(rows(), samples)
         bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
-        return Layout(bins, order_rows(samples.labels, rng if self.shuffle else None))
+        needs_shuffling = self.shuffle and not self._shared_summer
+        return Layout(bins, order_rows(samples.labels, rng if needs_shuffling else None))
 
     def _most_bins(self) -> int | str | None:
         return self.n_bins  # type: ignore[no-any-return]

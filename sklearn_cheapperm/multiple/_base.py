@@ -40,7 +40,8 @@ class Settings:
         if self.n_permutations is not None:
             return Rounds([self.n_permutations])
         level = self.alpha / (max(n_tests, 1) if self.correction else 1)
-        return Rounds.to_reach(level, first=first)
+        # Most finds are settled long before the last round, so short steps overshoot the least.
+        return Rounds.to_reach(level, first=first, growth=3)
 
 
 class Pvalues(NamedTuple):

@@ -12,7 +12,6 @@ from sklearn.utils import get_tags
 
 from .._engine.parallel import Runner
 from .._engine.schemes.layout import NoOverlapError
-from .._engine.schemes.units import stable_order
 from .._engine.statistics.combined import within_strata
 from .._engine.sums.summer import SharingSummer
 from .._engine.verdict.permutation import permuted_values
@@ -28,6 +27,7 @@ from .._inputs.samples import (
     Samples,
     check_one_label_each,
     number_labels,
+    order_rows,
     read_target,
 )
 from .._inputs.tables import as_table, check_length
@@ -273,7 +273,9 @@ class _Job:
 
     @cached_property
     def _rows_by_sample(self) -> list[Array]:
-        return np.split(stable_order(self.labels), np.bincount(self.labels).cumsum()[:-1])
+        is_shuffled = self.test.shuffle and not self.test._is_paired()
+        order = order_rows(self.labels, self.test._rng("rows") if is_shuffled else None)
+        return np.split(order, np.bincount(self.labels).cumsum()[:-1])
 
 
 def _test_pair(job: _Job, task: tuple[int, int]) -> _Outcome:

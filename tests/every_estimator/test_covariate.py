@@ -50,7 +50,8 @@ def test_runs_hold_neighbours_of_one_stratum(seed, n, decimals):
     assert table.size().max() <= 8
     assert (table.stratum.nunique() == 1).all()
     for _, ends in table.z.agg(["min", "max"]).groupby(table.stratum.first()):
-        assert (ends["max"].to_numpy()[:-1] <= ends["min"].to_numpy()[1:]).all()
+        lows, highs = ends.sort_values(["min", "max"]).to_numpy().T
+        assert (highs[:-1] <= lows[1:]).all()
 
 
 @pytest.mark.parametrize("cls", MATCHING)

@@ -59,7 +59,7 @@ def test_with_strata_the_estimate_is_that_of_a_regression_on_them():
 
 
 def test_the_chance_of_being_larger_has_brunner_and_munzels_variance():
-    Y, Z = np.random.default_rng(0).integers(6, size=(2, 60)) + [[1], [0]]
+    Y, Z = np.random.default_rng(0).integers([[1], [0]], [[7], [6]], size=(2, 60))
     wins = (Y[:, None] > Z) + (Y[:, None] == Z) / 2
     error = np.sqrt((wins.mean(0).var(ddof=1) + wins.mean(1).var(ddof=1)) / 60)
     found = make(cp.CheapMannWhitneyTest).fit(Y, Z).confidence_interval()
@@ -68,7 +68,9 @@ def test_the_chance_of_being_larger_has_brunner_and_munzels_variance():
 
 
 def test_samples_that_do_not_overlap_still_get_an_interval():
-    found = make(cp.CheapMannWhitneyTest).fit(np.arange(20) + 50, np.arange(20)).confidence_interval()
+    found = (
+        make(cp.CheapMannWhitneyTest).fit(np.arange(20) + 50, np.arange(20)).confidence_interval()
+    )
     assert found.estimate == pytest.approx(found.high) == 1
     assert 0.75 < found.low < 0.9
 

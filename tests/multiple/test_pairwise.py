@@ -112,6 +112,19 @@ def test_tests_of_location_say_where_each_sample_lies(cls):
     assert pairwise(cls()).fit(X, labels).test().directions == ("higher", "lower", "")
 
 
+def test_rows_that_come_sorted_are_shuffled():
+    X, labels = experiment([2000, 2000], [0.2], n_columns=1)
+    order = X[:, 0].argsort()
+    assert pairwise(cp.CheapWelchTest()).fit(X[order], labels[order]).test().pvalues == 0.001
+
+
+def test_pairs_stay_paired():
+    subjects, noise = np.random.default_rng(0).normal(size=(2, 3, 50))
+    X = (100 * subjects[0] + noise + [[0], [1], [0]]).reshape(-1, 1)
+    result = pairwise(cp.CheapWelchTest(paired=True)).fit(X, np.arange(150) // 50).test()
+    assert result.pvalues[0] == 0.001
+
+
 def test_all_pairs_come_in_the_order_of_the_labels():
     X, codes = experiment([80, 80, 80], [1.0])
     labels = pd.Categorical.from_codes(codes, ["low", "mid", "high"], ordered=True)

@@ -72,7 +72,9 @@ def match_neighbours(
     best = max(close, key=lambda choice: choice.efficiency) if close else choices[-1]
 
     codes = np.empty(len(covariate), dtype=np.int64)
-    codes[line.order] = best.strata()
+    runs = best.strata()
+    # Strata with near numbers share bins, which should each span the whole range of the covariate.
+    codes[line.order] = rng.permutation(runs[-1] + 1)[runs]
     return Matches(codes, None if close else _LOOSE)
 
 

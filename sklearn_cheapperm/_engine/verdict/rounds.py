@@ -18,8 +18,6 @@ from ..._typing import Array
 
 T = TypeVar("T")
 
-#: Each round draws so many times the permutations of the one before.
-_GROWTH = 8
 #: A test ends once more than so many arrangements have reached its statistic.
 _N_HITS = 5
 #: The last round can reach a level that is so many times smaller than the one asked for.
@@ -41,11 +39,11 @@ class Rounds:
     level: float = 0.0
 
     @classmethod
-    def to_reach(cls, level: float, *, first: int = 99, least: int = 0) -> Self:
-        """Return rounds that begin with `first` permutations, and end with `least` or more."""
+    def to_reach(cls, level: float, *, first: int = 99, growth: int = 8, least: int = 0) -> Self:
+        """Return rounds that grow by a factor from `first` permutations, to `least` or more."""
         counts, most = [first], max(math.ceil(_ROOM / level) - 1, least, first)
-        while 2 * _GROWTH * counts[-1] < most:
-            counts.append(_GROWTH * (counts[-1] + 1) - 1)
+        while 2 * growth * counts[-1] < most:
+            counts.append(growth * (counts[-1] + 1) - 1)
         return cls(sorted({*counts, most}), level)
 
     def run(
