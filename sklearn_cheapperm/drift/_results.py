@@ -26,21 +26,29 @@ _STATUS_CODES = {"unknown": -1, "ok": 0, UNUSUAL: 1, BROKEN: 2}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DriftResult(AggregatedResult):
-    """The verdict on one batch: an :class:`AggregatedResult`, and more.
+    """The verdict on one batch or period: an :class:`AggregatedResult`, and more.
+
+    Read :attr:`status` for the state of the data, :attr:`should_page` to decide whether to wake
+    someone, and `incidents` for what is wrong. The other fields are for closer study.
 
     Its `names` are the views, and their `statistics` minus the logarithm of each one's smallest
     p-value; with ``views=("joint",)``, that view's statistics. Its
     `effect_size` is the largest among the columns, pairs and kernels that rejected, and the
     joint view's if none did. Unless `is_judged`, `is_drift` tells nothing.
 
+    From :class:`HistoryDriftDetector`, nothing is permuted. `pvalue` is the period's rank among the
+    past ones, `n_bins` counts those periods and this one, and `statistics` are surprises. The
+    effect size of a change in the number of rows is the logarithm of its ratio to the usual one.
+
     Attributes
     ----------
     is_drift : bool
         Whether the test rejected, `effect_size` is at least `min_effect`, and the change is not
-        tolerated. A model that fails on the batch makes it True as well.
+        tolerated. A defect, such as a model that fails on the batch, makes it True as well.
     effect_interval : tuple of float
         A jackknife interval for `effect_size`, of approximate coverage ``1 - alpha``. It is
-        ``(0, inf)`` if the batch is too small to tell.
+        ``(0, inf)`` if the batch is too small to tell. From :class:`HistoryDriftDetector` it is a
+        plain margin for the sampling error of so many rows, and leaves out how periods vary.
     min_effect : float
         The smallest effect size that counts as drift.
     n_rows : int

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.kernels.ranks import N_POWERS, rank_sums
+from .._engine.kernels.ranks import N_POWERS
 from .._engine.pieces import spans
 from .._engine.schemes.bins import plan_bins
-from .._engine.schemes.layout import lay_out_groups
-from .._engine.statistics.smooth import SmoothTests, orthonormal_contrasts, orthonormal_features
+from .._engine.schemes.layout import Layout, lay_out_groups
+from .._engine.statistics.smooth import SmoothTests, orthonormal_contrasts
 from .._engine.verdict.permutation import permuted_values
 from .._engine.verdict.ranking import adjusted_pvalues, aggregate, least_pvalue, own_pvalues
 from .._estimator import drafting, estimator
@@ -21,7 +21,6 @@ from .._inputs.callers import surroundings
 from .._inputs.columns import Columns
 from .._inputs.ids import Ids, read_ids, without_columns
 from .._inputs.leaks import doubt_about
-from .._inputs.limits import check_memory
 from .._inputs.mistaken_labels import warn_if_among_columns
 from .._inputs.parameters import check_choice, is_word
 from .._inputs.samples import Samples, check_one_label_each, read_target
@@ -39,8 +38,9 @@ from ._base import (
     make_result,
     warn_if_out_of_reach,
 )
-from ._columns import as_table_without_copy, column_values, pieces_of
-from ._effects import EffectReader, Effects
+from ._columns import as_table_without_copy
+from ._effects import EffectReader
+from ._sums import sum_columns
 from ._target import Target
 
 #: The permutations of the first round, which are all that "fwer" needs.
@@ -182,36 +182,31 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         return tested, Target.of(target, kind), ids
 
     def _sum(self, table: Table, target: Target, ids: dict[str, Ids]) -> None:
+        degree = check_choice(self.degree, "degree", range(1, N_POWERS + 1))
+        bins, order, notices = self._lay_out(table, target, ids)
+        for notice in notices:
+            warn(notice)
+        has_strata = "strata" in ids or "covariate" in ids
+        reader = EffectReader.of(target, bins, order, has_strata=has_strata)
+        features, effects = sum_columns(table, reader, degree, self._runner())
+        self._tests = SmoothTests(
+            scheme=bins,
+            table=features,
+            contrasts=orthonormal_contrasts(target.contrasts, bins),
+            is_ordered=target.is_continuous,
+            effects=effects.sizes,
+        )
+        self._directions = effects.directions
+        self.classes_ = None if target.is_continuous else target.names
+
+    def _lay_out(self, table: Table, target: Target, ids: dict[str, Ids]) -> Layout:
+        is_small = len(table) <= _FEW_ROWS and len(table) * table.n_columns <= _FEW_VALUES
+        n_bins = None if is_small and is_word(self.n_bins, "auto") else self.n_bins
         # Strata are matched in tuples, which suit any mix of classes. So all rows share one.
         one_stratum = {"strata": Ids(np.zeros(len(table), dtype=np.intp), np.zeros(1))}
         samples = Samples([table], target.labels, target.names)
-        is_small = len(table) <= _FEW_ROWS and len(table) * table.n_columns <= _FEW_VALUES
-        n_bins = None if is_small and is_word(self.n_bins, "auto") else self.n_bins
         plan = partial(plan_bins, n_bins=n_bins)
-        layout = lay_out_groups(samples, one_stratum | ids, n_bins, plan, self._rng("shuffle"))
-        for notice in layout.notices:
-            warn(notice)
-        bins = layout.bins
-        what = f"The sums of {table.n_columns:,} columns in {bins.n_bins:,} bins"
-        check_memory(N_POWERS * table.n_columns * bins.n_bins, what, "Lower n_bins")
-
-        has_strata = "strata" in ids or "covariate" in ids
-        reader = EffectReader.of(target, bins, layout.order, has_strata=has_strata)
-        pieces = pieces_of(table, bins.n_bins)
-        degree = check_choice(self.degree, "degree", range(1, N_POWERS + 1))
-        by_piece = self._runner().map(_sum_piece, _Summing(table, reader, degree), pieces)
-        parts = [part for piece in by_piece for part in piece]
-        has_gaps = any(features[:, N_POWERS].any() for features, _ in parts)
-        kept = [*range(degree), *[N_POWERS] * has_gaps]
-        self._tests = SmoothTests(
-            scheme=bins,
-            table=np.concatenate([features[:, kept] for features, _ in parts]),
-            contrasts=orthonormal_contrasts(target.contrasts, bins),
-            is_ordered=target.is_continuous,
-        )
-        self._effect_sizes = np.concatenate([effects.sizes for _, effects in parts])
-        self._directions = [words for _, effects in parts for words in effects.directions]
-        self.classes_ = None if target.is_continuous else target.names
+        return lay_out_groups(samples, one_stratum | ids, n_bins, plan, self._rng("shuffle"))
 
     def _judge(self, settings: Settings) -> MultipleTestResult:
         tests = self._tests
@@ -220,13 +215,13 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
             pvalues = self._by_min_p(least_pvalues, settings)
         else:
             rounds = settings.rounds(int(tests.varies.sum()), _FIRST_ROUND)
-            pvalues = draw_until_corrected(self._own_pvalues, least_pvalues, rounds, settings)
+            pvalues = draw_until_corrected(self._run_round, least_pvalues, rounds, settings)
         [statistics] = tests(tests.scheme.observed())
         return make_result(
-            self._names, statistics, self._effect_sizes, pvalues, settings, self._directions
+            self._names, statistics, tests.effect_sizes(), pvalues, settings, self._directions
         )
 
-    def _own_pvalues(self, columns: Array, n_permutations: int) -> Array:
+    def _run_round(self, columns: Array, n_permutations: int) -> Array:
         return np.concatenate(self._permute_columns(_own_pvalues, columns, n_permutations))
 
     def _by_min_p(self, least_pvalues: Array, settings: Settings) -> Pvalues:
@@ -268,30 +263,6 @@ def _check_shapes(table: Table, target: Table) -> None:
         )
     check_length(table, 2)
     check_one_label_each(table, target)
-
-
-class _Summing(NamedTuple):
-    """What all pieces of columns share while they are summed."""
-
-    table: Table
-    reader: EffectReader
-    degree: int
-
-
-def _sum_piece(job: _Summing, piece: slice) -> list[tuple[Array, Effects]]:
-    """Return the features and the effects of each part of one piece."""
-    reader, parts = job.reader, []
-    for values in column_values(job.table, piece, reader.bin_of_row):
-        sums = rank_sums(values, len(job.table), len(reader.lengths)).swapaxes(1, 2).copy()
-        powers, n_gaps = sums[:, :N_POWERS], sums[:, N_POWERS]
-        ranks, n_present = powers[:, 0].copy(), reader.lengths - n_gaps
-        # A missing value gets the mean of each power, and so counts only as a gap.
-        means = powers.sum(axis=2) / np.maximum(n_present.sum(axis=1, keepdims=True), 1)
-        powers += means[..., None] * n_gaps[:, None]
-        powers[:, job.degree :] = 0
-        features = orthonormal_features(sums[..., : reader.bins.n_bins], reader.bins)
-        parts.append((features, reader.read(ranks, n_present, features)))
-    return parts
 
 
 class _Permuting(NamedTuple):

@@ -58,7 +58,7 @@ def match_neighbours(
     """Cut each stratum into runs of 2 ** w neighbours, for the best w among `widths`."""
     line = _Line.of(covariate, strata, rng)
     # Wider runs than this would adjust too coarsely to gain power.
-    widest = int(np.clip(math.log2(max(math.sqrt(len(covariate)) / 3, 4)), widths[0], widths[-1]))
+    widest = int(np.clip(math.log2(max(math.sqrt(len(covariate)) / 1.5, 4)), widths[0], widths[-1]))
     stretches = line.runs(2**widest * max(4, math.isqrt(len(covariate)) >> widest))
     trends = [_Trend.of(follower, line, stretches) for follower in followers]
     first, second, *_ = sorted(trends, key=lambda trend: -trend.strength)

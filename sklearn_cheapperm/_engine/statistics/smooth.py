@@ -36,6 +36,7 @@ class SmoothTests(BinnedStatistic):
     contrasts: Array  # (sample, contrast), from `orthonormal_contrasts`
     #: Whether later contrasts are finer, as later features are, and so have their price too.
     is_ordered: bool
+    effects: Array
 
     def __call__(self, arrangements: Array) -> Array:
         n_columns, n_features, _ = self.table.shape
@@ -52,13 +53,13 @@ class SmoothTests(BinnedStatistic):
 
     def of_columns(self, columns: Array) -> Self:
         """Return the statistics of some of the columns."""
-        return replace(self, table=self.table[columns])
+        return replace(self, table=self.table[columns], effects=self.effects[columns])
 
     def tolerance(self) -> Array:
         return np.asarray(_TIES * (1 + self(self.scheme.observed())[0]))
 
     def effect_sizes(self) -> Array:
-        raise NotImplementedError("The table has lost the ranks' units; see ColumnEffects.")
+        return self.effects
 
     def footprint(self) -> int:
         n_columns, n_features, n_bins = self.table.shape
