@@ -54,7 +54,10 @@ class Decision:
         return replace(record, incidents=incidents)
 
     def _is_on(self, incident: Incident, record: Record) -> bool:
-        """A backfill may bring another defect, of which the user has not heard."""
+        """Return whether this decision applies to an incident of a record.
+
+        The kind of defect counts, as a backfill may bring another, of which the user has not heard.
+        """
         if self.faults is None:
             return incident.state in (State.OPEN, State.SETTLED)
         kinds = [kind for subject, kind in self.faults if subject == incident.subject]

@@ -108,7 +108,10 @@ class LearnsHistory(TakesModel, BaseEstimator):
         self._warn_of_open_defects()
 
     def _learn_reader(self, schema: Schema, typed: Table, survey: Survey, y: Any) -> Reader:
-        """The types are those of `typed`, and all else is learned from the survey's sample."""
+        """Fit the preprocessor, and return the reader that turns tables into values.
+
+        The types are those of `typed`, and all else is learned from the survey's sample.
+        """
         typed, sample = (schema.select(table, "X") for table in (typed, survey.sample))
         training = TrainingRows(typed, sample, survey.sample, survey.rows, survey.n_rows)
         rng = stream(self._seed, "transformer")

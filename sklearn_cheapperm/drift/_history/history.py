@@ -89,7 +89,7 @@ class History:
         return Judgement.of(period, coverage, window, self.plan, settings, later)
 
     def with_plan(self, plan: Plan, forgotten: Collection[Subject] = ()) -> Self:
-        """Return it with a plan that has other summaries. Those of some subjects start anew."""
+        """Return the history under a plan with other summaries. `forgotten` subjects start anew."""
         if plan is self.plan:
             return self
         old, new = self.summaries.catalogue, Summaries.of(plan).catalogue
@@ -104,7 +104,7 @@ class History:
         return record
 
     def with_all_accepted(self) -> Self:
-        """Return it with all that is open as the new normal, from the latest whole period on."""
+        """Return the history with all open incidents accepted, from the latest whole period on."""
         start = max((i for i, record in enumerate(self.records) if record.is_whole), default=0)
         whole, *parts = self.records[start:]
         # The rest of a period may bring a fault that the user has not seen.
@@ -120,7 +120,7 @@ class History:
         return replace(self, records=records, decisions=[*self.decisions, *decisions])
 
     def bounded(self, *, keeps_rows: bool) -> Self:
-        """Return it without the periods, and the rows, that no verdict needs any more."""
+        """Return the history without the periods, and the rows, that no verdict needs any more."""
         records = _with_baselines(
             self.records, 2 * self.n_ranked, self.records[-self.n_ranked - 1 :]
         )

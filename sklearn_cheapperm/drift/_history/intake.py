@@ -52,7 +52,7 @@ class Batch(NamedTuple):
         return cls(periods[::-1], *map(sum, counts))
 
     def with_timeless_rows(self) -> "Batch":
-        """Return it with the rows that have no time noted in its largest period."""
+        """Return the batch with its count of rows without a time noted in its largest period."""
         main = max(self.periods, key=lambda period: period.n_rows, default=None)
         if main is None or not self.n_timeless:
             return self

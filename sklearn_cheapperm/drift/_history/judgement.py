@@ -157,9 +157,10 @@ class Judgement:
         ]
 
     def tolerated(self) -> Self:
-        """Return it with no alarm. Its news stay open and unreported, so they may raise one later.
+        """Return the judgement with no alarm.
 
-        Were they to become normal, small steps could add up to any cost unseen.
+        Its new incidents stay open and unreported, so they may raise one later. Were they to become
+        normal, small steps could add up to any cost unseen.
         """
         news, in_alarm = self.news, self.record.in_alarm
         incidents = [

@@ -75,7 +75,7 @@ class Survey(NamedTuple):
         return survey, source
 
     def first(self, count: int) -> Self:
-        """Return it with a smaller sample."""
+        """Return the survey with only the first `count` rows of its sample."""
         return self._taking(np.arange(min(count, len(self.rows))))
 
     @classmethod
@@ -123,7 +123,7 @@ class Survey(NamedTuple):
 
 
 def learn_calendar(source: Source, time: Any, period: Any) -> Calendar:
-    """Learn it from whole partitions, since rows that are taken out of one lose their index."""
+    """Learn the calendar from whole partitions, as rows taken out of one lose their index."""
     return map_partitions(source, _calendar_of_partition, (time, period))[0]
 
 

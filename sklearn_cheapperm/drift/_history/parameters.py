@@ -88,7 +88,10 @@ def _newly_ignored(given: Parameters, fitted: Parameters) -> list[Any]:
 
 
 def _target(fitted: Parameters) -> list[Any]:
-    """A column of labels is not watched, even if it was before there was a model."""
+    """Return the target column, if there is one, as a list of columns to ignore.
+
+    A column of labels is not watched, even if it was before there was a model.
+    """
     return [] if fitted["target"] is None else [fitted["target"]]
 
 

@@ -43,7 +43,7 @@ class AddedColumn:
 
     @property
     def name(self) -> str:
-        """That of its sums in a period."""
+        """The name of this column's sums in a period."""
         return f"added {self.label!r}"
 
 
@@ -73,7 +73,7 @@ class Plan:
 
     @property
     def encoders(self) -> dict[str, Encoder]:
-        """Those of the columns that a period has sums of, by the name of those sums."""
+        """The encoders of the columns that a period has sums of, by the name of those sums."""
         reader = self.reader_as_summed
         if reader.output is None:
             return {TESTED: reader.original}
@@ -94,18 +94,18 @@ class Plan:
 
     @cached_property
     def codecs(self) -> list[Codec]:
-        """That of each watched column of values. A column of lists or of text has several."""
+        """The codec of each watched column of values. A column of lists or of text has several."""
         return [codec for encoder in self.watched.values() for codec in encoder.codecs]
 
     @cached_property
     def names(self) -> Names:
-        """Those of the categories that the codecs know."""
+        """The names of the categories that the codecs know."""
         of_labels = (codec for codec in self.codecs if isinstance(codec, Categories))
         return {key: name for codec in of_labels for key, name in codec.names.items()}
 
     @cached_property
     def sources(self) -> Array:
-        """The user's column that each of those is read from."""
+        """The user's column that each watched column of values is read from."""
         counts = [max(count, 1) for encoder in self.watched.values() for count in encoder.entries]
         return np.arange(len(counts)).repeat(counts)
 

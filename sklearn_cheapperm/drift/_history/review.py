@@ -91,7 +91,7 @@ class Review:
         self._sent = {period.key: self._scored(period) for period in arrivals.periods}
 
     def verdicts(self) -> Iterator[Verdict]:
-        """Yield, in the order of time, those on the batch's periods and on all judged anew."""
+        """Yield, in time order, the verdicts on the batch's periods and on all judged anew."""
         history, sent = self.history, self._sent
         before = {record.key: record for record in history.records}
         periods = dict(sorted(({key: each.period for key, each in before.items()} | sent).items()))

@@ -169,7 +169,10 @@ def _with_sums(period: Period, rows: Encoded, draws: Array, plan: Plan) -> Perio
 def _with_old_residuals(
     new: Residuals, old: Old, places: Mapping[int, int], summaries: Summaries
 ) -> Residuals:
-    """Format 3 had no line among its predictors, and counted gaps in cycles, from 1."""
+    """Return the `new` residuals, with those that format 3 stored put in their places.
+
+    Format 3 had no line among its predictors, and counted gaps in cycles, from 1.
+    """
     values, variances = new.values.astype(float), new.errors.astype(float) ** 2
     gaps, cycles = new.gaps.astype(int), [each.cycle for each in predictors(summaries.calendar)]
     rows = np.delete(np.arange(len(cycles)), LINE)[: len(old["values"])]
@@ -207,7 +210,10 @@ def _incidents(
     catalogue: Catalogue,
     patience: int | None,
 ) -> Iterator[Incident]:
-    """Yield those that last in a period, and those that end. A column's is of both its subjects."""
+    """Yield the incidents that last in an old record's period, and those that end there.
+
+    An old incident of a column becomes one for each of its two subjects, gaps and values.
+    """
     key, were_open = record["period"]["key"], previous[0].open_incidents if previous else {}
     lasting = {}
     for number, old in record["incidents"].items():

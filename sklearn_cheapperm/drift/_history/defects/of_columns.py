@@ -66,7 +66,10 @@ def negative_share(counts: Counts) -> tuple[Array, Array]:
 
 
 def whole_share(counts: Counts) -> tuple[Array, Array]:
-    """Zero is whole at any precision."""
+    """Return the share of whole numbers among the nonzero values, and the count of those values.
+
+    Zero is left out, because it is whole at any precision.
+    """
     sizes = counts.present - counts.zero
     return ratio(counts.whole - counts.zero, sizes), sizes
 

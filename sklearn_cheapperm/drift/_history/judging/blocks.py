@@ -37,7 +37,7 @@ class Measured(NamedTuple):
 
     @classmethod
     def of_novelty(cls, values: Array, variances: Array | float, n_periods: int) -> Self:
-        """Return what only the first of some periods has."""
+        """Return a measurement that only the first of `n_periods` has. The others get NaN."""
         padded = np.full((n_periods, *values.shape), np.nan)
         padded[0] = values
         return cls.of(padded, variances)
@@ -107,7 +107,7 @@ class Gauge(ABC):
 class Block(ABC):
     @abstractmethod
     def summaries(self) -> list[Summary]:
-        """Return them in the order in which they are measured."""
+        """Return the block's summaries, in the order in which they are measured."""
 
     @abstractmethod
     def aim(self, period: Period, past: Past) -> Gauge: ...

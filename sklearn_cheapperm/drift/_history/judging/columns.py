@@ -28,7 +28,7 @@ class ColumnSet:
 
     @property
     def is_plain(self) -> Array:
-        """Whether each is one of the user's columns as it stands, and no entry of a list."""
+        """Whether each column is one of the user's as it stands, and no entry of a list."""
         _, places, counts = np.unique(self.sources, return_inverse=True, return_counts=True)
         return np.asarray(counts[places] == 1)
 
@@ -37,7 +37,7 @@ class ColumnSet:
         return {PREDICTED: PREDICTION, UNTESTED.topic: UNTESTED}.get(self.name, own)
 
     def summaries(self, columns: Array, counts: dict[str, int], topic: str) -> list[Summary]:
-        """Return so many summaries of each kind for each of these columns."""
+        """Return, for each of these columns, as many summaries of each kind as `counts` says."""
         return [
             Summary(kind, subject, (self.offset + j,) * 2, (source, source), cell)
             for j, source in zip(columns.tolist(), self.sources[columns].tolist(), strict=True)

@@ -35,9 +35,10 @@ class Records(NamedTuple):
     def of(
         cls, new: Array, earlier: Array, centres: Array, units: Array, steps: Array, gaps: Array
     ) -> Self:
-        """`earlier` has the nearest period first, and NaN where a period does not count.
+        """Measure how far the `new` extremes lie beyond the earlier ones, and how rare that is.
 
-        `steps` is 1 for a column of whole numbers, and `gaps` how many periods were passed over.
+        `earlier` has the nearest period first, and NaN where a period does not count. `steps` is 1
+        for a column of whole numbers, and `gaps` how many periods were passed over.
         """
         earlier = np.concatenate([earlier, np.full((_LEAST_PERIODS, *new.shape), np.nan)])
         counts = np.isfinite(earlier).sum(axis=0)

@@ -37,7 +37,7 @@ class Observed(NamedTuple):
         return list(dict.fromkeys(catalogue.summaries[each].subject for each in surprising))
 
     def only(self, subjects: Iterable[Subject], catalogue: Catalogue) -> "Observed":
-        """Return it with no surprise in any other subject."""
+        """Return a copy in which only the summaries of these subjects have any surprise."""
         sizes = np.zeros_like(self.sizes)
         for members in map(catalogue.members, subjects):
             sizes[members] = self.sizes[members]

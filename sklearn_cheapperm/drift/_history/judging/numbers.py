@@ -102,7 +102,10 @@ class NumberSummaries(Block):
 
     @cached_property
     def _least_units(self) -> Array:
-        """A column that was constant has a tenth of its value as its unit, or else 0.1."""
+        """The least unit of each column of numbers, which is the scale of its codec.
+
+        A column that was constant has a tenth of its value as its unit, or else 0.1.
+        """
         codecs = [codec for codec in self.columns.codecs if isinstance(codec, Numbers)]
         return np.array([c.scale or 0.1 * abs(c.centre) or 0.1 for c in codecs])
 
@@ -157,9 +160,10 @@ class NumberGauge(Gauge):
 
     @property
     def _evidence(self) -> Array:
-        """In a lone column any record counts. Among many, records are frequent, and must be rare.
+        """The evidence that each column's record is too rare to be chance.
 
-        One factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
+        In a lone column any record counts. Among many, records are frequent, and must be rare. One
+        factor of the number of columns is Bonferroni's. The other leaves alpha to the ranks.
         """
         excesses, rarities = self.records.excesses, self.records.rarities
         is_plain = self.block.is_plain

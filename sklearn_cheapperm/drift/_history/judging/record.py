@@ -39,7 +39,7 @@ class Residuals:
         return cls(values, errors, gaps.clip(0, 255).astype("u1"))
 
     def moved(self, places: Array, n_summaries: int) -> "Residuals":
-        """Return them with each summary at a new place. At -1 it is dropped."""
+        """Return the residuals with each summary at its new place, or dropped if that is -1."""
 
         def move(array: Array, fill: float) -> Array:
             moved = np.full((len(array), n_summaries + 1), fill, array.dtype)
@@ -113,7 +113,7 @@ class Record:
         return self.period.key
 
     def moved(self, places: Array, old: Catalogue, new: Catalogue) -> "Record":
-        """Return it for another catalogue, in which the summaries have these places, or -1."""
+        """Return the record for a new catalogue, where its summaries have these places, or -1."""
         is_kept, has_values = places >= 0, np.zeros(new.n_groups, bool)
         has_values[new.groups[places[is_kept]]] = self.has_values[old.groups[is_kept]]
         incidents = [
@@ -143,5 +143,5 @@ class Record:
 
     @property
     def open_incidents(self) -> dict[Subject, Incident]:
-        """Those that the next period may carry on."""
+        """The incidents that the next period may carry on, by subject."""
         return {each.subject: each for each in self.incidents if each.state == State.OPEN}

@@ -37,7 +37,7 @@ class Summaries:
 
     @classmethod
     def of(cls, plan: Plan) -> "Summaries":
-        """Return those of a plan, which are listed only once."""
+        """Return the summaries of a plan, which are listed once and then cached."""
         if plan not in _LISTED:
             _LISTED[plan] = cls._listed(plan)
         return _LISTED[plan]

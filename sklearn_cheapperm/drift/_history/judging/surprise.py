@@ -44,14 +44,18 @@ class Surprises(NamedTuple):
         return Surprises(*(each[place] for each in self))
 
     def only(self, is_watched: Array) -> "Surprises":
-        """Return them with no change in any other summary."""
+        """Return these surprises, with zero size and deviation in the unwatched summaries."""
         return Surprises(self.sizes * is_watched, self.deviations * is_watched, self.units)
 
 
 def surprises(
     stack: Stack, movement: Movement, catalogue: Catalogue, slack: Array | None = None
 ) -> Surprises:
-    """`slack` is as in `Comparison`, and is meant for one of the periods."""
+    """Return each summary's surprise in each period, under its predictor of least variance.
+
+    `slack` is as in `Comparison`: how much more each summary can be once all rows have come. It is
+    meant for one of the periods.
+    """
     is_constant = catalogue.of_kinds("may_be_constant") & (movement.variances < 1e-12)
     variances = movement.variances + stack.variances / np.where(is_constant, _CONSTANT_FACTOR**2, 1)
     rows = np.flatnonzero(stack.gaps.any(axis=(1, 2)))
@@ -92,7 +96,10 @@ class Yardstick:
 
     @classmethod
     def of(cls, stack: Stack, table: Surprises, place: int, catalogue: Catalogue) -> Self:
-        """For the period at this place. A past incident ties with the highest ordinary score."""
+        """Return the yardstick for the period at this place, from the other whole periods.
+
+        A past incident ties with the highest ordinary score.
+        """
         counts = stack.is_ordinary.copy()
         for row, record in zip(counts, stack.records, strict=True):
             row[record.alarms] = True
@@ -127,7 +134,7 @@ class Yardstick:
         return float(np.sort(self.scores)[-n_allowed]) if self.can_reach(alpha) else self.rule
 
     def thresholds(self, alpha: float) -> Array:
-        """Return one for each summary."""
+        """Return each summary's threshold: the rule of thumb where too few periods have it."""
         return np.where(self.is_ranked, self.threshold(alpha), self.rule)
 
     def pvalues(self, scores: Array) -> Array:

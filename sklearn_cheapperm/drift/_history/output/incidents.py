@@ -34,7 +34,10 @@ class Telling:
         return Summaries.of(self.plan).catalogue
 
     def incidents(self, news: Collection[Subject]) -> tuple[ToldIncident, ...]:
-        """Return them with the defects first, and then by surprise. Those of one ID are one."""
+        """Return the incidents for the user, with defects first, and then by surprise.
+
+        Incidents that share an ID are told as one.
+        """
         told: dict[str, ToldIncident] = {}
         for incident in () if self.judgement.is_tolerated else self.worst_first:
             subject = incident.subject

@@ -14,7 +14,7 @@ _MOST_CHECKED = 60  # periods
 
 
 def labelled_near(key: float, records: Sequence[Record]) -> list[Record]:
-    """The labelled periods with sound inputs: the latest before this one, or else later ones."""
+    """Return the labelled periods with sound inputs: the latest before `key`, then later ones."""
     earlier = [record for record in reversed(records) if record.key < key]
     later = [record for record in records if record.key > key]
     found, n_rows, is_past_restart = [], 0, False
@@ -42,7 +42,10 @@ def pooled(records: Sequence[Record], spare: ModelRows | None) -> ModelRows | No
 
 
 def latest_rows(periods: Sequence[Period], model: Model) -> ModelRows:
-    """Those on which `fit` checks a model. It may fail on some periods, but not on all."""
+    """Return the recent rows on which `fit` checks a model.
+
+    The model may fail on some periods, which are passed over, but must not fail on all.
+    """
     samples = [period.model_rows for period in reversed(periods) if period.model_rows is not None]
     found: list[ModelRows] = []
     for rows in ([rows for rows in samples if len(rows.labelled)] or samples)[:_MOST_CHECKED]:

@@ -34,7 +34,10 @@ def _on_calendar(verdict: Verdict) -> list[str]:
 
 
 def _on_labels(verdict: Verdict) -> list[str]:
-    """A cost that was measured in another season may not even have the right sign."""
+    """Return a notice if an alarm's costs are measured on old labelled rows.
+
+    A cost that was measured in another season may not even have the right sign.
+    """
     judgement, key = verdict.judgement, verdict.period.key
     if not judgement.record.in_alarm or not (records := labelled_near(key, verdict.held)):
         return []

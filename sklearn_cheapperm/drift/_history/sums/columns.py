@@ -47,7 +47,10 @@ class ColumnSums:
 
     @classmethod
     def of(cls, counted: Counted, n_rows: int, codecs: Sequence[Codec], in_capitals: Array) -> Self:
-        """`in_capitals` has the checksums of the categories that are so spelt."""
+        """Return the sums of some columns, from the counts of their values.
+
+        `in_capitals` has the checksums of the categories that are spelt in capitals.
+        """
         is_number = np.array([isinstance(codec, Numbers) for codec in codecs])
         coding, numbers = Keys(len(codecs)), np.flatnonzero(is_number)
         thinning = min(4, 1 + (len(codecs) - 1) // _MOST_FULL_COLUMNS)

@@ -125,7 +125,10 @@ class RowSample:
         return cls(rows.take(kept), draws[kept], positions[kept])
 
     def with_few_names(self) -> Self:
-        """Return it with only the names of its commonest values. Those of a table are unbounded."""
+        """Return the sample with the names of only its commonest values.
+
+        A table may have any number of names.
+        """
         names = self.rows.names
         if len(names) <= _MOST_NAMES:
             return self
@@ -200,7 +203,7 @@ class Period:
 
     @cached_property
     def whole(self) -> Delivery:
-        """All its rows."""
+        """All of the period's rows, as one delivery."""
         return Delivery.merge(self.deliveries)
 
     @property
@@ -217,7 +220,7 @@ class Period:
         return self.fingerprints is not None
 
     def named(self, names: Names) -> Self:
-        """Return it with those of these names that its commonest categories have."""
+        """Return the period with those of the names that its commonest categories have."""
         found: Names = {}
         for sums in self.columns.values() if names else ():
             tally, columns = sums.tally, sums.tally.columns
@@ -227,12 +230,12 @@ class Period:
         return replace(self, names=found)
 
     def is_same_as(self, other: "Period") -> bool:
-        """Return whether both have the same rows and labels, with the same answer from a model."""
+        """Return whether two periods have the same rows, labels and answer from a model."""
         own, others = ((p.whole, p.shape, p.label_checksum, p.model_score) for p in (self, other))
         return own == others
 
     def scored(self, model: Model, codec: Codec) -> Self:
-        """Return it with the model's score, and the sums of its predictions."""
+        """Return the period with the model's score, and the sums of the model's predictions."""
         if (rows := self.model_rows) is None or self.model_score is not None:
             return self
         answers, columns = rows.answers(model), dict(self.columns)

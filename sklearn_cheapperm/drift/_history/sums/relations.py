@@ -48,7 +48,7 @@ class RelatedPairs:
 
     @classmethod
     def learn(cls, codecs: Sequence[Codec], values: Array) -> Self | None:
-        """Return None if no two columns are related."""
+        """Learn which pairs of columns are the most related, or return None if no two are."""
         # Columns that once went missing together would be the most related, and crowd out the rest.
         n_missing = np.isnan(values).sum(axis=1)
         values = values[n_missing <= np.median(n_missing) + _MOST_EXTRA_MISSING]
@@ -144,7 +144,10 @@ class Orthants:
 
     @classmethod
     def learn(cls, codecs: Sequence[Codec], values: Array) -> Self | None:
-        """Return None unless three columns vary: pairs tell all that two can."""
+        """Learn where to cut each column in two: at its median, or at its commonest category.
+
+        The result is None unless three columns vary: pairs tell all that two can.
+        """
         found = []
         for j, (codec, column) in enumerate(zip(codecs, values.T, strict=True)):
             present = codec.comparable(column[~np.isnan(column)])

@@ -72,7 +72,7 @@ class Calendar:
         return replace(calendar, readings=readings_of(times.values, times.offsets))
 
     def spaced_like(self, keys: Array) -> Self:
-        """With the usual step of the history's keys, if no period was given."""
+        """Return the calendar with the median step of these keys, if no period was given."""
         if self.floors:
             return self
         return replace(self, length=float(np.median(np.diff(keys))), origin=float(keys[0]))
@@ -96,7 +96,7 @@ class Calendar:
         return times
 
     def keys(self, times: Times) -> Array:
-        """The key of each row's period."""
+        """Return the key of each row's period."""
         if not self.floors:
             return times.values
         wall = self.wall_clock(times)
@@ -151,7 +151,7 @@ class Calendar:
         return days
 
     def positions(self, keys: Array) -> Array:
-        """Rising keys as numbers of periods, by which gaps and weekdays are counted."""
+        """Convert rising keys to numbers of periods, by which gaps and weekdays are counted."""
         if self.kind == "labels":
             return np.arange(len(keys))
         if self._is_short or (self.kind == "dates" and not self.floors):
@@ -202,7 +202,7 @@ class Calendar:
         return float(np.ptp(utc_offsets(ends, self._clock)) / self.length)
 
     def label(self, key: float, value: Any) -> Any:
-        """What results call a period: its start, or else the `value` that its rows have."""
+        """Return what results call a period: its start, or else the `value` that its rows have."""
         if not self.floors:
             return value
         if self._is_short and self.zone:

@@ -40,7 +40,10 @@ class Usual(NamedTuple):
 
     @classmethod
     def of(cls, key: float, others: Sequence[Period], calendar: Calendar) -> Self:
-        """For the period with this key. A shop may well close early on Sundays."""
+        """Return the least usual row count and span for the period with this key.
+
+        Periods in the same phase of a cycle count too, as a shop may well close early on Sundays.
+        """
         is_sure = (Extent.UNKNOWN, Extent.WHOLE)
         others = [other for other in others if other.n_rows]
         if not (others := [other for other in others if other.extent in is_sure] or others):
@@ -73,7 +76,10 @@ class Coverage(NamedTuple):
     def of(
         cls, period: Period, others: Sequence[Period], calendar: Calendar, *, is_latest: bool
     ) -> Self:
-        """Once a later period has come, no more rows are expected of this one."""
+        """Judge how much of a period has come, by the usual row count and span of the others.
+
+        Once a later period has come, no more rows are expected of this one.
+        """
         if period.n_rows == 0:
             return cls(False, 0.0, _is_usually_empty(period.key, others, calendar))
         if period.extent == Extent.WHOLE:
