@@ -25,7 +25,11 @@ class FoundChange:
 def merged(
     cuts: Sequence[tuple[int, float]], breaks: Sequence[ColumnBreak], n_rows: int
 ) -> list[FoundChange]:
-    """In order. A break is placed more exactly than the scan sees what it leaves behind."""
+    """Merge the cuts and the columns' breaks into one list of changes, in order of their rows.
+
+    Where both show a change, it takes the break's row: a break is placed more exactly than the scan
+    sees what it leaves behind.
+    """
     changes: list[FoundChange] = []
 
     def nearest(
@@ -58,7 +62,10 @@ def merged(
 def with_least_size(
     changes: list[FoundChange], series: Series, min_size: int, alpha: float
 ) -> list[FoundChange]:
-    """Changes that are too close become one; or none, if the rows go back to what they were."""
+    """Return the changes that leave segments of at least `min_size` rows.
+
+    Changes that are too close become one; or none, if the rows go back to what they were.
+    """
     n_rows = int(series.edges[-1])
     runs: list[list[FoundChange]] = []
     for change in changes:
@@ -80,7 +87,7 @@ def with_least_size(
 
 
 def _has_net_break(run: Sequence[FoundChange]) -> bool:
-    """Whether the steps of some track fail to cancel, or it bends."""
+    """Return whether, over these changes, some track bends or has steps that fail to cancel."""
     steps = defaultdict(list)
     for each in (each for change in run for each in change.breaks):
         if each.slopes:

@@ -23,7 +23,7 @@ class BinSums(NamedTuple):
     lengths: Array
 
     def scatter(self, weights: Array) -> Array:
-        """How much each feature varies between bins. Their order does not affect that."""
+        """Return how much each feature varies between bins, which their order does not affect."""
         return np.asarray((self.centred**2).sum(axis=0) * weights)
 
 

@@ -13,7 +13,10 @@ _MOST_POINTS = 1000
 
 
 def outline(values: Array, codec: Codec, changes: Sequence[int]) -> dict[str, Any]:
-    """The `mean`, `low` and `high` of blocks that begin at `rows`, and the `name` of a share."""
+    """Return a column's outline: the `mean`, `low` and `high` of blocks that begin at `rows`.
+
+    A column of categories is outlined by the share of one of them, which `name` then tells.
+    """
     name = ""
     if isinstance(codec, Categories) and not np.isnan(values).all():
         category = _most_changed(values, changes)
@@ -29,7 +32,7 @@ def outline(values: Array, codec: Codec, changes: Sequence[int]) -> dict[str, An
 
 
 def _most_changed(values: Array, changes: Sequence[int]) -> float:
-    """The common category whose share differs the most between the segments."""
+    """Return the common category whose share differs the most between the segments."""
     categories, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     common, segments = categories[np.argsort(-counts)[:16]], np.split(values, changes)
     shares = np.array([[np.mean(part == category) for category in common] for part in segments])

@@ -64,7 +64,10 @@ class Interval:
         return cls(series, int(edges[0]), centred, np.array(metrics), scan)
 
     def evidence(self, values: Array) -> tuple[Array, Array]:
-        """Each cut's row, and by how many standard deviations it passes a typical largest value."""
+        """Return each cut's row, and the evidence for a change there.
+
+        That is by how many standard deviations the cut passes a typical largest value.
+        """
         observed = self.scan.by_window(self.scan.scheme.observed())[:, 0]
         cuts = self.scan.windows[:, 1]
         n_levels = len(self.metrics)
@@ -76,7 +79,7 @@ class Interval:
         return self.first_row + self.scan.scheme.edges[1:-1], best[1:]
 
     def locate(self, values: Array) -> int:
-        """The first unit after the change. Of the best levels, the sharpest step decides."""
+        """Return the first unit after the change, from the sharpest step among the best levels."""
         observed = self.scan.by_window(self.scan.scheme.observed())[:, 0]
         scores = standardize(values, self.scan.tolerance())[0].reshape(2, -1).max(axis=0)
         levels = np.argsort(-scores)[:3]
@@ -84,7 +87,7 @@ class Interval:
         return max(self._step(window, self.metrics[level]) for level in levels)[1]
 
     def _step(self, window: list[int], metric: Array) -> tuple[float, int]:
-        """The best least-squares step in the rows' scores near a cut: its strength and its unit."""
+        """Return the strength and unit of the best least-squares step in row scores near a cut."""
         (start, cut, stop), series, timeline = window, self.series, self.scan.scheme
         # The bins at the cut would pull it towards their observed edge, so they teach nothing.
         sides = slice(start, max(cut - 1, start + 1)), slice(min(cut + 1, stop - 1), stop)

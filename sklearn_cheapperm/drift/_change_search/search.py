@@ -47,7 +47,7 @@ class Search:
         )
 
     def cuts(self, whole: Interval, values: Array, known: Sequence[int]) -> list[Cut]:
-        """The changes in order, beside those that are `known`.
+        """Find the changes beside those that are `known`, in order, by binary segmentation.
 
         `values` are the permuted ones of the scan of the whole series.
         """
@@ -65,7 +65,7 @@ class Search:
     def _split(
         self, interval: Interval, units: slice, values: Array, pvalue: float
     ) -> Iterator[Cut]:
-        """An interval's change, if its p-value allows one, and those on either side of it."""
+        """Yield an interval's change, if its p-value allows one, and those on either side of it."""
         if pvalue > self.alpha:
             return
         cut = interval.locate(values)
@@ -76,7 +76,7 @@ class Search:
             yield from self._search(side, pvalue)
 
     def _search(self, units: slice, least_pvalue: float) -> Iterator[Cut]:
-        """The changes in a part of the series, at its share of alpha."""
+        """Yield the changes in a part of the series, which is tested at its share of alpha."""
         share = (units.stop - units.start) / self.n_units
         level = self.alpha * share
         if units.stop - units.start < _LEAST_UNITS or level < _LEAST_LEVEL:
@@ -113,7 +113,10 @@ class Search:
 
 
 def warn_if_autocorrelated(series: Series, change_points: Array) -> None:
-    """For wide sparse rows, whose memory is not taken out. Changes would pass for one."""
+    """Warn if wide sparse rows, whose memory is not taken out, are autocorrelated.
+
+    Each segment is centred first, since changes would pass for a memory.
+    """
     rows = series.encoder.matrix(series.values[:MOST_ROWS], compact=True)
     columns = rows[:, :: -(-rows.shape[1] // 64)].toarray()
     segments = np.split(columns, change_points[change_points < len(columns)])

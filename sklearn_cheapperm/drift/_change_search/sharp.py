@@ -54,7 +54,10 @@ class _Slots(NamedTuple):
 def sharp_changes(
     values: Array, codecs: Sequence[Codec], alpha: float
 ) -> tuple[list[SharpChange], float]:
-    """The changes in order, and the least p-value of any window. All are corrected."""
+    """Return the sharp changes in order, and the least p-value of any window.
+
+    All p-values have Bonferroni's correction.
+    """
     windows, n_tests = [], 0
     for column, codec in enumerate(codecs):
         for found, count in _test_windows(_slots(values[:, column], codec), column):
@@ -74,7 +77,7 @@ def sharp_changes(
 
 
 def differ(before: Array, after: Array, codecs: Sequence[Codec], level: float) -> bool:
-    """Whether two stretches of rows differ in the count of some cell."""
+    """Return whether two stretches of rows differ in some cell's count, by Fisher's exact test."""
     pvalues = []
     for codec, old, new in zip(codecs, before.T, after.T, strict=True):
         slots = _slots(np.append(old, new), codec)
@@ -85,7 +88,10 @@ def differ(before: Array, after: Array, codecs: Sequence[Codec], level: float) -
 
 
 def _slots(values: Array, codec: Codec) -> _Slots:
-    """They do not depend on the order of the rows. The last slot is for missing values."""
+    """Sort a column's values into slots, by quantiles or common categories, and form the cells.
+
+    The slots do not depend on the order of the rows. The last one is for missing values.
+    """
     is_missing = np.isnan(values)
     present = values[~is_missing]
     if isinstance(codec, Numbers):
@@ -105,7 +111,7 @@ def _slots(values: Array, codec: Codec) -> _Slots:
 
 
 def _test_windows(slots: _Slots, column: int) -> Iterator[tuple[list[_Window], int]]:
-    """For each cell and shape, the windows that stand out, and how many there are in all."""
+    """Yield, for each cell, stride and shape, the windows that stand out and the number tested."""
     n_rows = len(slots.of_rows)
     for members in slots.cells.T:
         running, stride = np.append(0, members[slots.of_rows].cumsum()).astype(np.float32), 1
@@ -135,7 +141,7 @@ def _test_windows(slots: _Slots, column: int) -> Iterator[tuple[list[_Window], i
 
 
 def _peaks(left: Array, right: Array, n_left: int, n_right: int) -> Array:
-    """The windows whose z-score is high, and no lower than their neighbours'."""
+    """Return the windows whose z-score is high, and no lower than their neighbours'."""
     both, n_both = left + right, n_left + n_right
     gaps = left * n_right - right * n_left
     squares = gaps**2 / (both * (n_both - both) + 1e-3) * (n_both / n_left / n_right)
@@ -147,7 +153,7 @@ def _peaks(left: Array, right: Array, n_left: int, n_right: int) -> Array:
 
 
 def _fisher(left: Array, right: Array, n_left: int, n_right: int) -> Array:
-    """One-sided, on the side where each count lies."""
+    """Return the one-sided p-values of Fisher's exact test, on the side where each count lies."""
     is_left_richer = left * n_right >= right * n_left
     richer, n_richer = (
         np.where(is_left_richer, left, right),
@@ -158,7 +164,7 @@ def _fisher(left: Array, right: Array, n_left: int, n_right: int) -> Array:
 
 
 def _locate(values: Array, codec: Codec) -> int:
-    """The first row after the likeliest change in a window."""
+    """Return the first row after the likeliest change in a window."""
     if (cut := _clean_cut(values)) is not None:
         return cut
     slots = _slots(values, codec)
@@ -171,7 +177,10 @@ def _locate(values: Array, codec: Codec) -> int:
 
 
 def _clean_cut(values: Array) -> int | None:
-    """Where all values on one side lie above all on the other, by the widest gap, if anywhere."""
+    """Return the cut where all values on one side lie above all on the other, or None.
+
+    Of several such cuts, that with the widest gap is taken.
+    """
     gaps = []
     for signed in (values, -values):
         highest_before, lowest_after = (

@@ -14,7 +14,7 @@ _LEAST_TIMES = 5
 
 
 def period_edges(ids: Ids) -> Array:
-    """The first row of each period, and then the number of rows."""
+    """Return the first row of each period, and then the number of rows."""
     starts = np.flatnonzero(np.diff(ids.codes, prepend=-1))
     if len(starts) > len(ids.values):
         again = np.flatnonzero(np.bincount(ids.codes[starts]) > 1)[0]
@@ -46,7 +46,11 @@ def warn_of_time_columns(values: Array, encoder: ColumnEncoder, schema: Schema) 
 
 
 def _is_like_time(values: Array, codec: Codec) -> bool:
-    """Labels that never come back; or numbers that rise steadily, by ticks or at random."""
+    """Return whether a column looks like the time.
+
+    Such a column has labels that never come back, or numbers that only rise or only fall: dates,
+    regular ticks, or random steps at a steady rate.
+    """
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     moves = steps[steps != 0]

@@ -28,7 +28,7 @@ class Autoregression:
 
     @classmethod
     def fit(cls, noise: Array, least_variance: float) -> Self:
-        """By Burg's method, with the order that has the least cost."""
+        """Fit an autoregression by Burg's method, at the order with the least BIC-like cost."""
         n = len(noise)
         forward, backward = noise, noise
         filters, variances = [np.ones(1)], [noise @ noise / n + least_variance]
@@ -62,7 +62,7 @@ class Autoregression:
         return float(_penalty(self.order, n))
 
     def whiten(self, values: Array) -> Array:
-        """The innovations of each column."""
+        """Return the innovations of each column: what its earlier values do not predict."""
         if self.order == 0:
             return values
         innovations = np.asarray(lfilter(self.filter, 1.0, values, axis=0))
@@ -70,7 +70,7 @@ class Autoregression:
         return innovations
 
     def whiten_transposed(self, weights: Array) -> Array:
-        """The weights on the values that these weights on the innovations amount to."""
+        """Apply the transpose of `whiten`: turn weights on innovations into weights on values."""
         if self.order == 0:
             return weights
         later = weights.copy()

@@ -29,7 +29,11 @@ class TestedBreak(NamedTuple):
 
 
 def tested_breaks(course: Course, *, has_even_spread: bool) -> list[TestedBreak]:
-    """Each is set against the best course that lacks it, and all together against that of none."""
+    """Return each break of a course with its approximate p-value and its size.
+
+    Each is set against the best course that lacks it, and all together against the best course with
+    no break.
+    """
     if not course.breaks:
         return []
     track, positions = course.track, sorted({each.position for each in course.breaks})
@@ -37,7 +41,10 @@ def tested_breaks(course: Course, *, has_even_spread: bool) -> list[TestedBreak]
     tails = max(_DEGREES_OF_FREEDOM, key=lambda each: _log_likelihood(unbroken, each))
 
     def saving_over(other: Course) -> float:
-        """A jump that heavy tails explain is no step."""
+        """Return the cost saved over another course, under normal or t noise, whichever is less.
+
+        A jump that heavy tails explain is no step.
+        """
         robust = _robust_cost(other, tails) - _robust_cost(course, tails)
         return min(other.cost - course.cost, robust)
 
@@ -68,12 +75,18 @@ def _gap_before(track: Track, position: int) -> int:
 
 
 def _for_short_track(evidence: float, n: int, persistence: float) -> float:
-    """In a few dozen rows, a break or two can stand for all of a memory."""
+    """Return the evidence for a break, discounted for a track of only `n` points.
+
+    In a few dozen rows, a break or two can stand for all of a memory.
+    """
     return evidence * (1 - _SHORT / (n + _SHORT) * (0.4 + max(persistence, 0.0)))
 
 
 def _sizes(course: Course, position: int) -> tuple[float, float, tuple[float, float] | None]:
-    """The effect size, the step and any slopes. A bend's effect is its mean up to the next."""
+    """Return a break's effect size, its step, and for a bend the slopes before and after it.
+
+    A bend's effect is its mean up to the next break.
+    """
     sizes = dict(zip(course.breaks, course.coefficients.tolist(), strict=False))
     step, bend = (sizes.get(Break(position, is_bend), 0.0) for is_bend in (False, True))
     stop = min([len(course.track), *(each.position for each in sizes if each.position > position)])
@@ -88,7 +101,7 @@ def _sizes(course: Course, position: int) -> tuple[float, float, tuple[float, fl
 
 
 def _log_likelihood(course: Course, degrees: int) -> float:
-    """Of the innovations under Student's t, at the best scale."""
+    """Return the log-likelihood of the innovations under Student's t, at the best scale."""
     squares = course.innovations**2 + course.track.least_variance
     variance = squares.mean()
     for _ in range(12):
@@ -98,13 +111,17 @@ def _log_likelihood(course: Course, degrees: int) -> float:
 
 
 def _robust_cost(course: Course, degrees: int) -> float:
-    """The factor turns the density of a far value into about the chance of one so far."""
+    """Return the cost of a course whose innovations follow Student's t.
+
+    The factor on the log-likelihood turns the density of a far value into about the chance of one
+    so far.
+    """
     misfit = -2 * _log_likelihood(course, degrees) * degrees / (degrees + 1)
     return misfit + course.noise.log_determinant + course.penalty
 
 
 def _local_variance(innovations: Array, position: int, positions: list[int]) -> float:
-    """How many times the track's own it is beside a break, and at least 1."""
+    """Return the innovations' variance near a break over that of the whole track, or 1 if less."""
     ends = np.array([0, *positions, len(innovations)])
     to_nearest = int(np.abs(ends[ends != position] - position).min())
     squares, ratios = innovations**2, [1.0]

@@ -59,11 +59,14 @@ class Choice(NamedTuple):
 
     @property
     def has_too_many_steps(self) -> bool:
-        """For a course to hold them all."""
+        """Whether the rows are independent, with more steps than a course can hold."""
         return self.course is None and len(self.steps) > _MOST_BREAKS
 
     def as_course(self) -> Course:
-        """For a track that is watched by its course, though its rows are independent."""
+        """Return the chosen course, or else one made of the steps, thinned if they are too many.
+
+        The latter is for a track that is watched by its course, though its rows are independent.
+        """
         steps, penalty = self.steps, self.track.break_penalty
         while self.course is None and len(steps) > _MOST_BREAKS:
             penalty *= 2
@@ -115,7 +118,7 @@ def _with_steps(track: Track, steps: list[int]) -> Course:
 
 
 def of_each_degree(track: Track, like: Course | None = None) -> list[Course]:
-    """The courses with the breaks of another, or with none."""
+    """Fit a course for each allowed degree of trend, with the breaks of `like` or with none."""
     breaks = () if like is None else like.breaks
     least = int(any(each.is_bend for each in breaks))
     most = max(len(track) // _ROWS_PER_DEGREE - len(breaks), 1)
@@ -127,7 +130,7 @@ def _cheapest(courses: list[Course]) -> Course:
 
 
 def _extended(start: Course, most_added: int) -> Course:
-    """The best course on the way, as breaks are added one by one."""
+    """Add breaks greedily, one by one, and return the course of least cost on the way."""
     best = course = start
     n_in_vain, most = 0, min(len(start.breaks) + most_added, _MOST_BREAKS, len(start.track) // 6)
     while n_in_vain < _PATIENCE and len(course.breaks) < most:
@@ -142,7 +145,7 @@ def _extended(start: Course, most_added: int) -> Course:
 
 
 def _revisited(course: Course) -> Course:
-    """Without the breaks that do not pay, and with the others in their best places."""
+    """Return the course without the breaks that do not pay, and the others in their best places."""
     while len(course.breaks) > 4 and (worths := course.worths()).min() < 0:
         weakest = worths.argsort()[: 1 + np.count_nonzero(worths < 0) // 3]
         course = course.with_breaks(
@@ -156,7 +159,10 @@ def _revisited(course: Course) -> Course:
 
 
 def _relocated(course: Course, *, drops: bool) -> Course:
-    """Each break in turn is taken out, and the best one put in its place."""
+    """Take out each break in turn, put the best one in its place, and return the new course.
+
+    With `drops`, a break that would save nothing is not put back.
+    """
     before = course.breaks
     for each in before:
         others = course.with_breaks([other for other in course.breaks if other != each])
@@ -167,7 +173,10 @@ def _relocated(course: Course, *, drops: bool) -> Course:
 
 
 def _few_steps_leave_no_order(track: Track, course: Course) -> bool:
-    """The cost takes the spread to be even. Where it is not, chance may pass for a memory."""
+    """Return whether a few steps leave the track like shuffled rows, so that it needs no course.
+
+    The cost takes the spread to be even. Where it is not, chance may pass for a memory.
+    """
     steps = best_steps(track, 2.5 * track.break_penalty)
     stands_for_trend = course.degree > 0 and trend_between(track, steps) >= 2
     are_few = len(steps) <= min(_MANY_STEPS, len(track) // 25) and not stands_for_trend

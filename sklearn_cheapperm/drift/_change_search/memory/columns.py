@@ -125,7 +125,10 @@ def _note(
 
 
 def _row_of_step(values: Array, start: int, stop: int, step: float) -> int | None:
-    """Among the rows of the blocks around it."""
+    """Return the first row after a step, by a CUSUM of the rows of the blocks around it.
+
+    The result is None if any of those values is missing or infinite.
+    """
     rows = values[start:stop] * np.sign(step)
     if not np.isfinite(rows).all():
         return None
@@ -137,7 +140,10 @@ def _suspicion(grid: Grid, codec: Codec, column: Array) -> float:
 
 
 def _examine(grid: Grid, codec: Codec, column: Array) -> tuple[list[_Finding], Array]:
-    """No findings if the rows are independent. Or else, what stands for the column too."""
+    """Return the findings on a column's tracks, and the values that stand for it in the scan.
+
+    There are no findings if the rows are independent, and the values are then of no use.
+    """
     blank = np.where(np.isnan(column), np.nan, 0.0)
     by_row = _verdict_of_excerpt(grid, codec, column)
     if by_row == "steps":
@@ -173,7 +179,10 @@ def _examine(grid: Grid, codec: Codec, column: Array) -> tuple[list[_Finding], A
 
 
 def _verdict_of_excerpt(grid: Grid, codec: Codec, column: Array) -> str | None:
-    """Whether single rows have a "memory", or many "steps", which blocks would not tell."""
+    """Return "memory" or "steps" if an excerpt of single rows has a memory or many steps.
+
+    Blocks of rows would tell neither. The result is None otherwise.
+    """
     known = np.flatnonzero(~np.isnan(column))
     rows = known[len(known) // 2 :][:_EXCERPT]
     if grid.is_by_row or grid.has_periods or len(rows) < LEAST_ROWS:
@@ -200,7 +209,7 @@ def _finding(points: Points, choice: Choice, *, has_even_spread: bool = True) ->
 
 
 def _rise(course: Course) -> float | None:
-    """A trend's slope for each point, apart from steps. None for a hump or a random walk."""
+    """Return a trend's slope per point, apart from steps, or None for a hump or a random walk."""
     sizes = zip(course.breaks, course.coefficients, strict=False)
     places = np.arange(len(course.track))
     values = course.track.values - sum(
@@ -219,7 +228,7 @@ def _rise(course: Course) -> float | None:
 
 
 def _is_smooth(course: Course) -> bool:
-    """Whether it is a curve whose wiggles are small, and no plain noise."""
+    """Return whether a track is a curve whose wiggles are small, and are no plain noise."""
     moves = np.abs(np.diff(course.track.values))
     is_plain_noise = course.noise.order == 0 and order_in(course.innovations) < 2
     return not is_plain_noise and bool(

@@ -36,7 +36,10 @@ class Course:
         return cls(track, degree, breaks, Autoregression.none()).refitted()
 
     def refitted(self) -> Self:
-        """The noise and the rest are fitted in turn, each given the other."""
+        """Return the course with its noise and its coefficients fitted in turn.
+
+        Each is fitted given the other, as in iterated feasible generalized least squares.
+        """
         course = self
         for _ in range(_N_REFITS):
             noise = Autoregression.fit(course.residuals, self.track.least_variance)
@@ -69,7 +72,7 @@ class Course:
 
     @cached_property
     def coefficients(self) -> Array:
-        """Those of the breaks, and then of the polynomial."""
+        """The least-squares coefficients of the breaks, and then of the polynomial."""
         basis, triangle = self._factors
         whitened = self.noise.whiten(self.track.values)
         return np.asarray(solve_triangular(triangle, basis.T @ whitened, check_finite=False))
@@ -83,7 +86,7 @@ class Course:
         return self.noise.whiten(self.residuals)
 
     def worths(self) -> Array:
-        """What each break saves of the cost, with the noise and the other breaks as they are."""
+        """Return the cost that each break saves, with the noise and the other breaks held fixed."""
         n, k = len(self.track), len(self.breaks)
         variances = (np.linalg.inv(self._factors[1])[:k] ** 2).sum(axis=1)
         total = self.innovations @ self.innovations + n * self.track.least_variance
@@ -91,7 +94,7 @@ class Course:
         return np.asarray(n * np.log1p(gains / total) - self.track.break_penalty)
 
     def best_addition(self) -> tuple[float, Break]:
-        """What the most useful further break would save of the cost, with the noise as it is."""
+        """Return the cost that the best further break saves under this noise, and that break."""
         track, n = self.track, len(self.track)
         total = self.innovations @ self.innovations + n * track.least_variance
         # The product of a vector with a step at each row is a running sum, and with a bend two.
@@ -115,7 +118,7 @@ class Course:
         return max(found)
 
     def _penalties(self, is_bend: bool) -> Array:
-        """Of one more break at each row; infinite where there may be none."""
+        """Return the penalty for one more break at each row, or infinity where none may be."""
         track, n = self.track, len(self.track)
         penalties = np.full(n, track.break_penalty)
         for position in (0, n, *(each.position for each in self.breaks)):

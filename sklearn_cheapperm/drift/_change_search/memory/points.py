@@ -47,7 +47,7 @@ class Grid:
         return bool(len(self.edges) > self.edges[-1])
 
     def levels(self, codec: Codec, column: Array) -> Iterator[Points]:
-        """That of a column of numbers, or the shares of a few common categories."""
+        """Yield the points of a numeric column's level, or of a few common categories' shares."""
         tracks: dict[str | float, Array] = {"level": column}
         if not isinstance(codec, Numbers):
             categories, counts = np.unique(column[~np.isnan(column)], return_counts=True)
@@ -60,7 +60,10 @@ class Grid:
         return filter(None, (self._points(of, values) for of, values in tracks.items()))
 
     def spread(self, column: Array, level: Points, innovations: Array) -> Points:
-        """The ranks of the innovations' sizes; or of how far rows move within each block."""
+        """Return a column's spread as points, in standardized ranks.
+
+        They rank the innovations' sizes; or, for blocks, how far the rows move within each.
+        """
         rows, distances = level.rows, np.abs(innovations)
         if not self.is_by_row:
             values = np.where(np.isfinite(column), column, np.nan) / level.unit
@@ -87,7 +90,10 @@ class Grid:
 
 
 def beyond_level(spread: Points, level: Points) -> Points | None:
-    """The spread less what the level explains, as in prices or counts. None if that is nothing."""
+    """Return the spread less what the level explains, or None if the level explains nothing.
+
+    The spread follows the level in prices or counts, for example.
+    """
     # The spread is in ranks, which follow the level's ranks however steeply it grows.
     usual = _standard(rankdata(uniform_filter1d(level.values, 9, origin=4)))
     correlation = float(np.mean(usual * spread.values))

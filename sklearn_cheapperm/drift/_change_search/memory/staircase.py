@@ -14,7 +14,10 @@ _MANY, _LEAST_LENGTH, _LEAST_HEIGHT = 6, 15, 1.5
 
 
 def best_steps(track: Track, penalty: float) -> list[int]:
-    """Optimal partitioning, with the pruning of Killick, Fearnhead and Eckley (2012)."""
+    """Return the positions of the steps in the mean that fit best, at this penalty for each.
+
+    This is PELT: optimal partitioning, with the pruning of Killick, Fearnhead and Eckley (2012).
+    """
     sums = np.append(0.0, (track.values - track.values.mean()).cumsum()) / _noise_of(track)
     costs, last_steps = np.zeros(len(sums)), np.zeros(len(sums), dtype=np.intp)
     starts, last_uses = np.zeros(1, dtype=np.intp), np.full(len(sums), len(sums))
@@ -35,7 +38,7 @@ def best_steps(track: Track, penalty: float) -> list[int]:
 
 
 def best_step(values: Array) -> int:
-    """The first row after the one step that explains the most."""
+    """Return the first row after the single step that fits best, by least squares."""
     n_before = np.arange(1, len(values))
     sums = (values - values.mean()).cumsum()[:-1]
     return int(n_before[(sums**2 / (n_before * (len(values) - n_before))).argmax()])
@@ -47,7 +50,7 @@ def without_steps(values: Array, steps: list[int]) -> Array:
 
 
 def staircase_cost(track: Track, steps: list[int]) -> float:
-    """As that of a `Course`, in linear time however many steps there are."""
+    """Return the cost of these steps as a `Course` counts it, in linear time for any number."""
     return track.misfit(without_steps(track.values, steps)) + len(steps) * track.break_penalty
 
 
@@ -58,7 +61,10 @@ def trend_between(track: Track, steps: list[int]) -> float:
 
 
 def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
-    """A square wave, say. Autoregression follows that too, and at a lower penalty."""
+    """Return whether a track is many clear steps, such as a square wave, that beat this cost.
+
+    Autoregression follows such a track too, and at a lower penalty.
+    """
     steps, n = best_steps(track, 0.8 * track.break_penalty), len(track)
     if not _MANY <= len(steps) <= n / _LEAST_LENGTH:
         return False
@@ -76,7 +82,7 @@ def has_many_clear_steps(track: Track, cost_to_beat: float) -> bool:
 
 
 def _noise_of(track: Track) -> float:
-    """The deviation of one row, from differences, few of which a step touches."""
+    """Estimate the noise's standard deviation from differences, few of which a step touches."""
     squares = np.diff(track.values) ** 2 / 2
     capped = np.minimum(squares, 9 * squares.mean())
     return float(np.sqrt(capped.mean() + track.least_variance)) or 1.0

@@ -16,7 +16,7 @@ class Stretch(NamedTuple):
 
 
 def stuck_stretches(values: Array) -> list[Stretch]:
-    """The runs of equal values that are many times as long as all other runs.
+    """Return the runs of equal values that are many times as long as all other runs.
 
     The p-value takes the lengths of runs to have a heavy tail, as those of dry spells do.
     """

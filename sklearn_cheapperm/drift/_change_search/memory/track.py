@@ -69,7 +69,7 @@ class Track:
 
 
 def order_in(values: Array) -> float:
-    """A z-score of how unlike shuffled rows these are, by their neighbours or by a trend.
+    """Return a z-score of how unlike shuffled rows these are, by their neighbours or by a trend.
 
     The products set their own scale, so that a change of spread is no evidence.
     """
@@ -84,7 +84,10 @@ def order_in(values: Array) -> float:
 
 
 def _without_outliers(values: Array) -> Array:
-    """They are drawn in, as they would hide a memory. A running median keeps the steps."""
+    """Clip outliers, which would hide a memory, to a band around a running median.
+
+    A running median keeps the steps.
+    """
     medians = median_filter(values, 2 * LEAST_SEGMENT - 1, mode="nearest")
     usual = max(np.quantile(np.abs(values - medians), 0.9), np.median(np.abs(np.diff(values))))
     limit = 3 * (usual or values.std())
@@ -92,7 +95,10 @@ def _without_outliers(values: Array) -> Array:
 
 
 def _with_sharp_steps(values: Array) -> Array:
-    """A point half way up a large step, as a block that holds it is, joins the nearer side."""
+    """Return the values with each lone point part way up a large step moved to the nearer side.
+
+    A block of rows that holds the step gives such a point.
+    """
     moves = np.diff(values)
     moves -= np.median(moves)
     before, after = moves[:-1], moves[1:]
