@@ -118,7 +118,10 @@ class Explainer:
         return {int(sources[j]): j for j in reversed(self.adjusted.columns)}
 
     def _rows(self, rows: Array) -> Array:
-        """As an array of objects, whose columns go by position."""
+        """Return these rows as an array, with adjusted columns replaced and any periods last.
+
+        Its columns go by position. It holds objects, unless all columns are floats.
+        """
         assert self.adjusted is not None
         table, replaced = self.table.take(rows), self._replaced
         columns = [

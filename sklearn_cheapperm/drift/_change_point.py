@@ -255,7 +255,10 @@ class CheapChangePointTest(Estimator):
             warn_if_autocorrelated(series, self.change_points())
 
     def _read(self, table: Table, clusters: Any) -> _Read:
-        """Learn from rows drawn uniformly, which is blind to their order."""
+        """Read a table as values, with its periods and its clock.
+
+        The encoder learns from rows drawn uniformly, which is blind to their order.
+        """
         check_length(table, 4)
         time_column = None if names_index(table, self.time) else self.time
         groups = {"clusters": named_columns(clusters, table) or None, "time": time_column}
@@ -296,7 +299,10 @@ class CheapChangePointTest(Estimator):
         return Series(values, read.edges, encoder, views, labels, self._runner())
 
     def _search(self, series: Series, adjusted: Adjusted | None) -> list[FoundChange]:
-        """The scan has all of alpha, unless it must share it with the breaks of some columns."""
+        """Run the scan and the searches for sharp changes and breaks, and merge their changes.
+
+        The scan has all of alpha, unless it must share it with the breaks of some columns.
+        """
         share = 0.5 if adjusted and adjusted.columns else 1.0
         breaks, others = [], {}
         sharp: list[SharpChange] = []
@@ -327,7 +333,7 @@ class CheapChangePointTest(Estimator):
         return Explainer(read.table, read.schema, codecs, adjusted, periods, detector)
 
     def _outline(self, read: _Read) -> dict[Any, dict[str, Any]]:
-        """Of the columns that lead the changes, or else of those that were adjusted."""
+        """Return outlines of the columns that lead the changes, and then of the adjusted ones."""
         if not isinstance(encoder := read.encoder, ColumnEncoder):
             return {}
         flagged = [
@@ -356,7 +362,7 @@ class CheapChangePointTest(Estimator):
 def _with_other_searches(
     result: AggregatedResult, share: float, others: Mapping[str, float], alpha: float
 ) -> AggregatedResult:
-    """The scan's verdict, at its share of alpha, joined with p-values that need no correction."""
+    """Join the scan's verdict, at its share of alpha, with p-values that need no correction."""
     if not others:
         return result
     pvalues = np.array(list(others.values()))

@@ -11,7 +11,7 @@ CONTAINERS = ("default", "pandas", "polars")
 
 
 def as_frame(table: Table, labels: Sequence[Any], library: str) -> Any:
-    """A new frame with these labels. Whatever is done to it leaves the table as it was."""
+    """Return a table as a new frame with these labels. Changing it leaves the table as it was."""
     if table.is_sparse:
         raise ValueError(
             f"The transformer outputs a scipy sparse matrix, and {library.capitalize()} output "

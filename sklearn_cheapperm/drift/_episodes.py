@@ -40,7 +40,10 @@ class Episode(NamedTuple):
 
 
 def changes_in(explanation: DriftExplanation) -> list[SizedChange]:
-    """Defects first, then the costliest or largest. Those of no size are left out beside others."""
+    """Return an explanation's changes: defects first, then the costliest or largest.
+
+    Those of no size are left out, unless there are no others, when the first is kept.
+    """
     result, impacts = explanation.result, explanation._impacts
     changes = [
         SizedChange(
@@ -65,7 +68,10 @@ def _matters(change: SizedChange) -> bool:
 
 
 def episodes_of(explanations: Sequence[DriftExplanation]) -> list[Episode]:
-    """Those that last to the end come first, and then the largest."""
+    """Return the episodes of change in a series of explanations.
+
+    Those that last to the end come first, and within each group the largest.
+    """
     ended: list[Episode] = []
     lasting: dict[Any, Episode] = {}
     for place, explanation in enumerate(explanations):

@@ -110,12 +110,12 @@ class Findings:
     model: ModelFindings | None = None
 
     def has_entries(self, column: int) -> bool:
-        """Whether a column of values is one of several that a text or a list is read as."""
+        """Return whether a column of values is one of several that a text or a list is read as."""
         sources = self.reader.original.source_columns
         return bool(np.count_nonzero(sources == sources[column]) > 1)
 
     def among_all_rows(self, scores: Array) -> Array:
-        """Scores of the batch's rows, with lower ones for the rest of the user's table."""
+        """Extend the scores of the batch's rows to the user's table, whose other rows get less."""
         if self.positions is None:
             return scores
         all_scores = np.zeros(self.n_in_batch)  # which takes no memory until it is written to

@@ -335,12 +335,12 @@ class HistoryDriftDetector(LearnsHistory, Stored):
 
     @property
     def _period_labels(self) -> list[Any]:
-        """Those of all periods that it holds, in order."""
+        """The labels of all periods that the detector holds, in order."""
         return [record.period.label for record in self._history.records]
 
     @property
     def _segments(self) -> list[tuple[Any, Any]]:
-        """All that are watched, as an incident names them, but for the pools of other values."""
+        """The watched segments, as an incident names them, but for the pools of other values."""
         plan = self._history.plan
         if plan.segments is None:
             return []

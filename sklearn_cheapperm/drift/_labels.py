@@ -7,13 +7,13 @@ import narwhals.stable.v1 as nw
 
 
 def as_labels(labels: Any) -> list[Any]:
-    """A list of the labels. An array of them would be in UTC, with no sign of that."""
+    """Return the labels as a list. An array of them would be in UTC, with no sign of that."""
     series = nw.from_native(labels, series_only=True, pass_through=True)
     return series.to_list() if isinstance(series, nw.Series) else list(labels)
 
 
 def label_text(label: Any) -> str:
-    """A time is local, with its zone, and without the hour if that is midnight."""
+    """Return a label as text. A time is local, with its zone, and without the hour at midnight."""
     if isinstance(label, tuple):
         return ", ".join(map(label_text, label))
     if not is_zoned(label):

@@ -192,7 +192,10 @@ class DriftMonitor(
         warn(DriftWarning(message, result, explanation))
 
     def _in_fitted_order(self, table: Table) -> Table:
-        """The fitted columns, for steps that go by position. If it lacks some, the table itself."""
+        """Return the fitted columns in their order, for steps that go by position.
+
+        A table that lacks some of them is returned as it is.
+        """
         fitted, given = self._columns.names, table.column_names or []
         if fitted and fitted != given and set(fitted) <= set(given):
             return table.select([given.index(name) for name in fitted])
@@ -216,7 +219,10 @@ class DriftMonitor(
         return unfitted.set_output(transform=self._container)
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        """Up to release 0.2.0, the choice of `set_output` was stored under scikit-learn's key."""
+        """Restore a pickled monitor, with its choice of `set_output`.
+
+        Up to release 0.2.0, that choice was stored under scikit-learn's key.
+        """
         state = dict(stored)
         earlier_choice = state.pop("_sklearn_output_config", {})
         super().__setstate__(state)
@@ -241,5 +247,5 @@ def _where(explanation: DriftExplanation) -> str:
 
 
 def _unchanged(X: Any) -> Any:
-    """The very same object, except that a list becomes an array, as from any transformer."""
+    """Return `X` itself, except that a list becomes an array, as from any transformer."""
     return X if real_attribute(X, "shape") is not None else as_table(X, "X").original

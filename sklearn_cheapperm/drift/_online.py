@@ -202,7 +202,7 @@ class OnlineDriftDetector(Stored, BaseEstimator):
         return replace(watch, history=history[-self.history_size :]), result
 
     def _test(self, rows: Encoded, level: float) -> Comparison:
-        """Draw more permutations for as long as they may lead to an alarm."""
+        """Compare rows with the reference, with more permutations while they may yet alarm."""
         rounds = Rounds.to_reach(level)
         summed = self._compare(rows, rounds.counts[0])
 
@@ -253,5 +253,8 @@ class OnlineDriftDetector(Stored, BaseEstimator):
 
 
 def _clarity(window: Window, alarm: DriftResult) -> tuple[bool, float]:
-    """A break that the newest batch shows alone would only be diluted by older ones."""
+    """Return the key by which the clearest of several windows' alarms is chosen.
+
+    The newest batch alone comes first: a break that it shows would only be diluted by older ones.
+    """
     return window.size == 1, alarm.effect_size**2 * alarm.n_rows

@@ -13,7 +13,7 @@ from ._results import DriftExplanation, DriftResult, Entry, records
 def cannot_tell(
     reader: Reader, batch: Table, *, alpha: float, min_effect: float, label: Any
 ) -> DriftExplanation:
-    """An explanation with no evidence of anything. A batch that cannot be read is still refused."""
+    """Return an explanation with no evidence of anything, but refuse an unreadable batch."""
     if len(batch):
         reader.read(batch)
     result = DriftResult(
