@@ -39,7 +39,7 @@ class Display(ABC):
 
 
 def short(text: Any, most: int = 28) -> str:
-    """A name that fits beside an axis, with nothing unprintable in it."""
+    """Shorten a name to fit beside an axis, with spaces for anything unprintable in it."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(text))
     return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
 

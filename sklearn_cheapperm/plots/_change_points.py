@@ -100,7 +100,10 @@ class ChangePointDisplay(Display):
 
 
 def _stacked(ax: Any, count: int) -> list[Any]:
-    """So many axes in the place of these, which come last. Those on no grid stay alone."""
+    """Split the place of `ax` into `count` stacked axes, and return them with `ax` last.
+
+    Axes that are on no grid stay alone.
+    """
     if count == 1 or ax.get_subplotspec() is None:
         return [ax]
     places = ax.get_subplotspec().subgridspec(count, 1)

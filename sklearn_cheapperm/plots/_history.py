@@ -123,6 +123,9 @@ def _alarm_of(result: DriftResult) -> str:
 
 
 def _are_places(labels: Sequence[Any]) -> bool:
-    """Whether Matplotlib has an axis for them. Any others, such as periods, are spaced evenly."""
+    """Return whether Matplotlib has an axis for these labels.
+
+    Any others, such as periods, are spaced evenly.
+    """
     kinds = (Real, date, np.datetime64, str)
     return any(all(isinstance(label, kind) for label in labels) for kind in kinds)

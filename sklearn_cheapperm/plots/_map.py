@@ -66,7 +66,10 @@ class DriftMapDisplay(Display):
 
 
 def _shade(ax: Any, sizes: np.ndarray[Any, Any], *, has_surprise: bool) -> None:
-    """On a fixed scale, so that a slight change is pale even where it is the largest."""
+    """Draw the sizes as a heat map, with a colour bar.
+
+    The scale is fixed, so that a slight change is pale even where it is the largest.
+    """
     colors = import_extra("matplotlib.colors", extra="plot", purpose="DriftMapDisplay")
     ticks = [3, 10, 30, 100] if has_surprise else [0.05, 0.2, 0.5, 2]
     norm = colors.LogNorm(ticks[0] / 1.5, ticks[-1], clip=True)
