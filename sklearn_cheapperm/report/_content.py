@@ -86,7 +86,10 @@ def _of_changes(explanations: Sequence[DriftExplanation], names: list[str]) -> d
 
 
 def _leading(episodes: list[Episode]) -> list[Episode]:
-    """The first, which is the largest that lasts if any does; and the largest of the rest."""
+    """Return the episodes to show in full: the first, and then the largest of the rest.
+
+    The first is the largest that lasts, if any does.
+    """
     return [*episodes[:1], *heaviest_first(episodes[1:])][:_MOST_IN_FULL]
 
 
@@ -107,7 +110,10 @@ def _map(explanations: Sequence[DriftExplanation], episodes: list[Episode]) -> l
 
 
 def _wide_and_narrow(display: Display, height: float) -> list[str]:
-    """On a phone, the letters of a wide picture would be too small to read."""
+    """Return a wide and a narrow picture of a display.
+
+    On a phone, the letters of a wide picture would be too small to read.
+    """
     return [picture(display, width, height) for width in (8.5, 4.8)]
 
 

@@ -41,7 +41,10 @@ class Context:
 
     @classmethod
     def of(cls, detector: HistoryDriftDetector, results: Sequence[DriftResult]) -> Self:
-        """Return that of some results. The detector may have had their periods, and later ones."""
+        """Return the context of some results.
+
+        The detector may have had their periods, and later ones.
+        """
         held, first = detector._period_labels, results[0].label
         earlier = list(takewhile(lambda label: _is_before(label, first), held))
         later, remembered = set(held[len(earlier) :]), detector.incidents_
@@ -76,7 +79,11 @@ class Context:
 
 
 def _is_before(label: Any, other: Any) -> bool:
-    """Labels such as "1.2.10" have an order of their own, but are held in that order."""
+    """Return whether a held label comes before another, when the labels are read in order.
+
+    Labels such as "1.2.10" have an order of their own, but are held in that order. So a text counts
+    as earlier until the other is reached.
+    """
     return bool(label != other if isinstance(label, str) else label < other)
 
 

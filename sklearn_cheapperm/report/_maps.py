@@ -29,7 +29,7 @@ class Map(NamedTuple):
 
 
 def maps_of(context: Context) -> list[Map]:
-    """Return that of the segments and that of the columns, if they have anything to show."""
+    """Return the maps of the segments and of the columns, if they have anything to show."""
     has_several = len({column for column, _ in context.segments}) > 1
 
     def segment_name(segment: tuple[Any, Any] | None) -> str:
@@ -55,7 +55,7 @@ def _map(
             bars[row_of(each)].add(bar)
 
     def urgency(name: str) -> tuple[bool, bool, int]:
-        """After the whole table come the rows with a defect, the latest first."""
+        """Return a row's sort key: the whole table leads, then defects, the latest first."""
         return max((name == _ALL_ROWS, bar.is_defect, bar.last) for bar in bars[name])
 
     names = list(dict.fromkeys([*sorted(bars, key=urgency, reverse=True), *sorted(others)]))

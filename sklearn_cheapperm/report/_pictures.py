@@ -18,7 +18,10 @@ _drawing = threading.Lock()
 
 
 def picture(display: Display, width: float, height: float) -> str:
-    """A data URL of an SVG image, which can run no script and load nothing. Sizes are inches."""
+    """Draw a display, and return it as the data URL of an SVG image.
+
+    Such an image can run no script and load nothing. Sizes are in inches.
+    """
     figures = import_extra("matplotlib.figure", extra="report", purpose="DriftReport")
     with _drawing, _report_style(), ignoring(UserWarning, _MISSING_GLYPH):
         figure, file = figures.Figure((width, height), layout="constrained"), io.BytesIO()
@@ -31,7 +34,10 @@ def picture(display: Display, width: float, height: float) -> str:
 
 @contextmanager
 def _report_style() -> Iterator[None]:
-    """`rc_context` would reset all settings, and so undo what other threads set meanwhile."""
+    """Apply the report's Matplotlib settings for a while, and then restore only those.
+
+    `rc_context` would reset all settings, and so undo what other threads set meanwhile.
+    """
     settings = import_extra("matplotlib", extra="report", purpose="DriftReport").rcParams
     before = {name: settings[name] for name in _STYLE}
     settings.update(_STYLE)

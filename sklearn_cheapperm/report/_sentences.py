@@ -52,7 +52,7 @@ def batch_name(place: int, result: DriftResult) -> str:
 
 
 def headline(explanations: Sequence[DriftExplanation], *, by_status: bool) -> tuple[str, str]:
-    """The state of the whole, and a sentence or a few."""
+    """Return the report's overall state, and a sentence or a few that give the verdict."""
     state, sentence = (_verdict_on_periods if by_status else _verdict)(explanations)
     which = "this batch" if len(explanations) == 1 else "the latest"
     return state, sentence + f" The model fails on {which}." * bool(explanations[-1].model_failure)
@@ -118,7 +118,7 @@ def _verdict(explanations: Sequence[DriftExplanation]) -> tuple[str, str]:
 
 
 def caveat(results: Sequence[DriftResult], n_reference: int | None, reference_moves: bool) -> str:
-    """What was compared, and how often chance alone would raise an alarm."""
+    """Say what was compared, and how often chance alone would raise an alarm."""
     n_rows, last = sum(result.n_rows for result in results), results[-1]
     if n_reference is None:
         text = f"Each period was compared with how up to {last.n_bins - 1:,} others moved."
