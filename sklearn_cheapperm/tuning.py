@@ -213,7 +213,10 @@ class TunedTest(Stored, BaseEstimator):
         return Dataset.of_samples(samples, ids, is_paired=final._is_paired())
 
     def _as_features(self, rows: Table) -> Any:
-        """Texts stay 1-D for a vectorizer, but a test itself needs pooled rows to be 2-D."""
+        """Return the rows in the form that the search takes as `X`.
+
+        Texts stay 1-D for a vectorizer, but a test itself needs pooled rows to be 2-D.
+        """
         steps, final = unwrap(self.search)
         has_vectorizer = steps or final.preprocessor is not None
         return (rows if has_vectorizer else replace(rows, is_1d=False)).native

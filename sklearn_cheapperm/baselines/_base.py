@@ -38,7 +38,7 @@ class AsymptoticTest(BaseTest):
 
 
 def studentize(estimate: float, variance: float, noise: float) -> float | None:
-    """The estimate over its standard error, or None if rounding `noise` hides both."""
+    """Return the estimate over its standard error, or None if rounding `noise` hides both."""
     error = math.sqrt(variance)
     if max(abs(estimate), error) <= noise:
         return None

@@ -104,7 +104,7 @@ class _Job:
     offsets: Array
 
     def tiles(self, piece: Piece) -> Array:
-        """(variable, row, column)"""
+        """Return one tile of each variable's kernel, less its offset: (variable, row, column)."""
         return offset_tiles(self.grams, self.offsets, *piece)[:, 0]
 
 
