@@ -81,13 +81,16 @@ class Runner:
 
 
 def is_in_worker() -> bool:
-    """Whether this thread runs a task of a Dask cluster."""
+    """Return whether this thread runs a task of a Dask cluster."""
     state = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
     return hasattr(state, "execution_state")
 
 
 def _configured(config: Any, function: Callable[[Any, Any], T], shared: Any, item: Any) -> T:
-    """scikit-learn's configuration belongs to a thread, and must be carried to any other."""
+    """Call `function(shared, item)` under the given scikit-learn configuration.
+
+    scikit-learn's configuration belongs to a thread, and must be carried to any other.
+    """
     with config_context(**config):
         return function(shared, item)
 

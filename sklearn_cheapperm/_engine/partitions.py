@@ -38,7 +38,7 @@ class Partitioned:
 
     @classmethod
     def of(cls, data: Any, name: str, parts: Sequence[Any] | None = None) -> Self:
-        """A Dask array, series or data frame; or anything else, as one partition.
+        """Wrap a Dask array, series or data frame. Anything else becomes one partition.
 
         Give its `parts` if they come from a graph that it shares with another collection.
         """
@@ -71,7 +71,10 @@ class Partitioned:
         return np.append(0, self.lengths.cumsum())
 
     def lazily(self, function: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
-        """`function(shared, table, items[i])` for each partition i whose item is not None."""
+        """Return a lazy `function(shared, table, item)` for each partition that has an item.
+
+        Partition i gets `items[i]`, and is skipped if that is None.
+        """
         delayed = import_dask().delayed
         job = delayed(Parcel((function, shared, get_config())), traverse=False)
         results = []
@@ -82,7 +85,7 @@ class Partitioned:
         return results
 
     def add_up(self, function: Task, shared: Any, items: Sequence[Any]) -> Any:
-        """The lazy sum of those, in a fixed order."""
+        """Return the lazy sum of the results of `lazily`, added in a fixed order."""
         terms = self.lazily(function, shared, items)
         while len(terms) > 1:
             terms = [
@@ -91,7 +94,10 @@ class Partitioned:
         return terms[0]
 
     def reordered(self, function: Task, shared: Any, items: Sequence[Any]) -> Self:
-        """With each partition in the order that `function` finds for it, unless that is None."""
+        """Return a copy with each partition's rows in the order that `function` finds for it.
+
+        A partition stays as it is if its item or its order is None.
+        """
         reorder, parts = import_dask().delayed(_reorder), list(self.parts)
         chosen = [i for i, item in enumerate(items) if item is not None]
         for i, order in zip(chosen, self.lazily(function, shared, items), strict=True):
@@ -99,12 +105,12 @@ class Partitioned:
         return replace(self, parts=parts)
 
     def locate(self, rows: Array) -> list[Array]:
-        """Some rows in rising order, as the positions that they have in each partition."""
+        """Split rising row numbers by partition, and return their positions within each."""
         parts = np.split(rows, rows.searchsorted(self.edges[1:-1]))
         return [part - start for part, start in zip(parts, self.edges, strict=False)]
 
     def take(self, rows: Array) -> Table:
-        """Some rows in memory, in that order."""
+        """Compute the given rows, and return them as a table in memory, in that order."""
         order = rows.argsort()
         wanted = [positions if len(positions) else None for positions in self.locate(rows[order])]
         if len(rows) == 0:
@@ -120,7 +126,7 @@ def compute(lazy: Sequence[Any]) -> list[Any]:
 
 
 def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
-    """Either form of `fit`'s arguments as one table for each sample, and the samples' labels."""
+    """Read either form of `fit`'s arguments, and return a table for each sample, and the labels."""
     y = y if is_dask(y) else read_target(y, "Z")
     if is_flat(X) or not is_flat(y):
         samples = [Partitioned.of(X, "Y"), Partitioned.of(y, "Z")]
@@ -137,13 +143,13 @@ def read_partitioned_samples(X: Any, y: Any) -> tuple[list[Partitioned], Array]:
 
 
 def paired_partitions(X: Any, y: Any) -> Sequence[list[Any] | None]:
-    """The lazy parts of both, from one graph. None for both, unless both are Dask collections."""
+    """Return the lazy parts of X and of y, from one graph, or two Nones unless both are Dask's."""
     warn_if_shuffled_apart(X, y, "X and y")
     return lazy_partitions(X, y) if is_dask(X) and is_dask(y) else [None, None]
 
 
 def _find_classes(labels: Partitioned) -> Array:
-    """The distinct labels, in their declared order if they have one."""
+    """Return the distinct labels, in their declared order if they have one."""
     check_length(labels, 4)
     parts = compute(labels.lazily(_two_of_each, None, [n or None for n in labels.lengths]))
     stand_ins = concatenate([as_table(part, "y") for part in parts], "y")
@@ -224,13 +230,13 @@ def _take(_: None, table: Table, rows: Array) -> Any:
 
 
 def _tally(classes: Array, labels: Table, _: int) -> Array:
-    """How many rows have each of the labels."""
+    """Count the rows that have each of the labels."""
     samples = read_samples(Table("X", np.zeros((len(labels), 1))), labels, classes)
     return samples.sizes
 
 
 def _two_of_each(_: None, labels: Table, __: int) -> Any:
-    """Two rows of each label, which meet the checks on labels as all of them would."""
+    """Return up to two rows of each label, which meet the checks on labels as all rows would."""
     values = read_labels(labels)
     firsts = np.unique(values, return_index=True)[1]
     others = np.delete(np.arange(len(values)), firsts)

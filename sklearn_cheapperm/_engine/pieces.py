@@ -9,17 +9,17 @@ Piece = tuple[slice, slice]  # rows and columns
 
 
 def spans(whole: slice, size: int) -> list[slice]:
-    """Consecutive slices of at most `size` that cover `whole`."""
+    """Return consecutive slices of at most `size` that cover `whole`."""
     return [slice(i, min(i + size, whole.stop)) for i in range(whole.start, whole.stop, size)]
 
 
 def rectangle(rows: slice, columns: slice, size: int) -> list[Piece]:
-    """Pieces that cover a rectangle."""
+    """Return pieces of at most `size` by `size` that cover a rectangle of a matrix."""
     return [(r, c) for r in spans(rows, size) for c in spans(columns, size)]
 
 
 def triangle(whole: slice, height: int, width: int) -> list[Piece]:
-    """Squares along the diagonal, and the pieces that cover what lies above them."""
+    """Return squares along the diagonal, and the pieces that cover what lies above them."""
     return [
         (rows, columns)
         for rows in spans(whole, height)
@@ -28,12 +28,12 @@ def triangle(whole: slice, height: int, width: int) -> list[Piece]:
 
 
 def within(span: slice, outer: slice) -> slice:
-    """A span that was counted from the start of `outer`."""
+    """Convert a span that is counted from the start of `outer` to absolute positions."""
     return slice(outer.start + span.start, outer.start + span.stop)
 
 
 def cut(edges: Array, span: slice) -> tuple[slice, Array]:
-    """The bins that a span of rows touches, and their edges within the span."""
+    """Return the bins that a span of rows touches, and their edges within the span."""
     first = int(edges.searchsorted(span.start, side="right")) - 1
     last = int(edges.searchsorted(span.stop))
     local = edges[first : last + 1].astype(np.int64) - span.start
@@ -42,11 +42,11 @@ def cut(edges: Array, span: slice) -> tuple[slice, Array]:
 
 
 def bin_of_each_row(edges: Array) -> Array:
-    """The bin that each row lies in."""
+    """Return the bin that each row lies in."""
     return np.repeat(np.arange(len(edges) - 1, dtype=np.int64), np.diff(edges))
 
 
 def membership(edges: Array) -> sparse.csr_array:
-    """The sparse matrix that adds up the rows of each bin."""
+    """Return the sparse matrix that adds up the rows of each bin."""
     n = edges[-1]
     return sparse.csr_array((np.ones(n), np.arange(n), edges), shape=(len(edges) - 1, n))

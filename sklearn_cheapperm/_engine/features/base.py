@@ -21,14 +21,14 @@ class FeatureMap(ABC):
 
     @abstractmethod
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
-        """Each bin's sum of features, and of their squared norms."""
+        """Return each bin's sum of features, and its sum of their squared norms."""
 
     def piece_size(self, rows: Rows) -> int:
-        """How many rows to give `bin_sums` at a time."""
+        """Return how many rows to give `bin_sums` at a time."""
         return max(1, 2**20 // max(self.n_features, 128))
 
     def project(self, rows: Rows, direction: Array) -> Array:
-        """The inner product of each row's features with a direction."""
+        """Return the inner product of each row's features with a direction."""
         parts = (rows[span] for span in spans(slice(0, rows.shape[0]), 1024))
         return np.concatenate(
             [self.bin_sums(part, np.arange(part.shape[0] + 1))[0] @ direction for part in parts]
@@ -68,5 +68,5 @@ class Joined(FeatureMap):
 
 
 def side_by_side(widths: Sequence[int]) -> list[slice]:
-    """Consecutive spans of these widths."""
+    """Return consecutive slices of these widths, starting from 0."""
     return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]

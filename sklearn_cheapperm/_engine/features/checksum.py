@@ -26,7 +26,7 @@ CHECKED_ROWS, _CHECKED_ENTRIES = 1024, 8
 
 
 def checksum(rows: Rows | Table, *, are_codes: bool = False) -> int:
-    """Of numeric rows, of one column of codes for categories, or of any table."""
+    """Return a checksum of numeric rows, of one column of category codes, or of any table."""
     if isinstance(rows, np.ndarray) and rows.dtype == object:
         rows = Table("the rows", rows)
     n_rows = len(rows) if isinstance(rows, Table) else rows.shape[0]
@@ -37,7 +37,7 @@ def checksum(rows: Rows | Table, *, are_codes: bool = False) -> int:
 
 
 def _count_turning_points(rows: Rows) -> Array:
-    """For each inner row, the columns in which it is above both its neighbours, or below both."""
+    """Count, for each inner row, the columns where it is above both neighbours or below both."""
     before, middle, after = rows[:-2], rows[1:-1], rows[2:]
     is_peak = (middle > before) * (middle > after)
     is_trough = (middle < before) * (middle < after)
@@ -45,13 +45,13 @@ def _count_turning_points(rows: Rows) -> Array:
 
 
 def _first_occurrences(codes: Array) -> Array:
-    """For each row, the first that equals it. How categories are numbered does not affect that."""
+    """Return the position of the first row equal to each row, however categories are numbered."""
     _, first_rows, categories = np.unique(codes, return_index=True, return_inverse=True)
     return np.asarray(first_rows[categories])
 
 
 def _comparable(table: Table) -> Rows:
-    """A number for each cell. No table is refused, as a preprocessor may take anything."""
+    """Return a number for each cell. No table is refused, as a preprocessor may take anything."""
     if not table.is_frame and table.data.dtype.kind in "biuf":
         return table.data
     return np.column_stack([_column_numbers(table.column(j)) for j in range(table.n_columns)])
@@ -64,7 +64,7 @@ def _column_numbers(values: Array) -> Array:
 
 
 def _cell_number(cell: Any) -> float:
-    """NaN, which is neither above nor below anything, stands for what cannot be read."""
+    """Return a number for a cell, or NaN if it is unreadable: NaN is above and below nothing."""
     if isinstance(cell, str):
         cell = cell.encode(errors="replace")
     if isinstance(cell, bytes):

@@ -47,7 +47,7 @@ class FourierFeatures(FeatureMap):
         return super().piece_size(rows) * (8 if self._is_fused(rows) else 1)
 
     def transform(self, rows: Rows) -> Array:
-        """The features of each row."""
+        """Return the random Fourier features of each row."""
         frequencies, phases = self.waves[:, :-1].T, self.waves[:, -1]
         if isinstance(rows, np.ndarray):
             turns = (rows - self.centre) / self.bandwidth @ frequencies

@@ -30,14 +30,14 @@ AUTO_LANDMARKS = 256
 ROWS_PER_LANDMARK = 8
 #: A landmark is dropped if the others leave less than this share of its kernel unexplained.
 _LEAST_PIVOT = 1e-9
-#: Of the drawn rows. Below this, float32 would save little.
+#: With fewer drawn rows or columns than these, float32 would save little.
 LEAST_FLOAT32_ROWS, _LEAST_FLOAT32_COLUMNS = 2048, 32
 #: From so many rows on, the kernel takes most of the time, and its rounding is far below noise.
 _LONG_ROWS = 2**16
 
 
 def count_landmarks(n_landmarks: Any, auto: int = AUTO_LANDMARKS) -> int:
-    """The parameter as a number."""
+    """Check the parameter `n_landmarks`, and return it as a number."""
     if is_word(n_landmarks, "auto"):
         return auto
     is_valid = is_integer(n_landmarks) and n_landmarks >= 2
@@ -46,7 +46,10 @@ def count_landmarks(n_landmarks: Any, auto: int = AUTO_LANDMARKS) -> int:
 
 
 def draw_rows(n_rows: int, n_landmarks: int, rng: np.random.Generator) -> Array:
-    """Rows for the covariance, the landmarks first. They are uniform, so blind to any labels."""
+    """Draw the positions of the rows that estimate the covariance, the landmarks first.
+
+    The draw is uniform, and so blind to any labels.
+    """
     return rng.choice(n_rows, min(n_rows, ROWS_PER_LANDMARK * n_landmarks), replace=False)
 
 
@@ -62,7 +65,7 @@ class Axes:
 
     @classmethod
     def of(cls, values: Array, name: str, *, is_rough: bool) -> Self:
-        """Learn from the kernel between some rows and the landmarks, which are the first of them.
+        """Learn the axes from the kernel between some rows and the landmarks, which come first.
 
         The values are overwritten.
         """
@@ -84,11 +87,14 @@ class Axes:
         return cls(basis, centre * scale, spectrum * scale, variance * scale)
 
     def leading(self, count: int) -> Self:
-        """Only the axes of largest variance."""
+        """Return a copy with only the `count` axes of largest variance."""
         return replace(self, basis=self.basis[:, :count].copy(), spectrum=self.spectrum[:count])
 
     def weights(self, ridge: float) -> Array:
-        """1 / (e_j + r e_1), scaled so that the first is 1. An infinite ridge weighs all alike."""
+        """Return each axis's weight 1 / (e_j + r e_1), scaled so that the first is 1.
+
+        Here e is the spectrum and r the ridge. An infinite ridge weighs all axes alike.
+        """
         if np.isinf(ridge) or self.spectrum[0] <= 1e-14 * np.abs(self.centre).max():
             return np.ones(len(self.spectrum))
         return np.asarray((1 + ridge) / (self.spectrum / self.spectrum[0] + ridge))
@@ -138,7 +144,10 @@ class Landmarks(FeatureMap):
     def of(
         cls, kernel: Kernel, rows: Rows, drawn: Array, n_landmarks: int, *, is_rough: bool = False
     ) -> Self:
-        """Learn from the rows that `draw_rows` gave. Rough axes have only the digits of float32."""
+        """Learn Nyström features from the rows that `draw_rows` chose.
+
+        With `is_rough`, the axes have only the digits of float32.
+        """
         m = min(n_landmarks, len(drawn))
         check_memory(8 * m * (len(drawn) + m), f"{m:,} landmarks", "Lower n_landmarks")
         kernel, points = kernel.at(rows, drawn[:m])
@@ -173,7 +182,7 @@ class Landmarks(FeatureMap):
         return side_by_side([len(axes.spectrum) for axes in self.levels])
 
     def leading(self, n_first: int, n_other: int) -> Self:
-        """Only so many axes of the first level, and of each other."""
+        """Return a copy with `n_first` axes of the first level, and `n_other` of each other."""
         levels = [axes.leading(n_other if i else n_first) for i, axes in enumerate(self.levels)]
         return replace(self, levels=levels)
 
@@ -184,7 +193,10 @@ class Landmarks(FeatureMap):
         return int(np.clip(2**22 // (self.points.shape[0] * (1 + width // 32)), 2048, 16384))
 
     def bin_sums(self, rows: Rows, edges: Array) -> tuple[Array, Array]:
-        """Norms would take each row's features, so every row is given the mean."""
+        """Return each bin's sum of features, and an estimate of its sum of squared norms.
+
+        Exact norms would take each row's features, so every row is given the mean.
+        """
         gram, piece = self._gram(rows)
         lengths = np.diff(edges)
         landmark_edges = np.arange(self.points.shape[0] + 1)  # a bin for each landmark
@@ -196,7 +208,7 @@ class Landmarks(FeatureMap):
         return np.hstack(features), lengths * sum(axes.spectrum.sum() for axes in self.levels)
 
     def transform(self, rows: Rows) -> list[Array]:
-        """Each level's features of each row."""
+        """Return the features of each row, as one array for each level of the kernel."""
         dtype = np.float32 if self.is_float32 else np.float64
         features: list[Array] = [
             np.empty((rows.shape[0], len(axes.spectrum)), dtype) for axes in self.levels
@@ -231,13 +243,13 @@ class Landmarks(FeatureMap):
         return self.kernel.fixed_at(self.points, np.float32 if self.is_float32 else np.float64)
 
     def _gram(self, rows: Rows) -> tuple[Gram, Piece]:
-        """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""
+        """Return a kernel matrix, and the piece of it between the rows and the landmarks."""
         if self._fixed is None or not isinstance(rows, np.ndarray):
             return self.kernel.beside(self.points, rows)
         return self._fixed.gram(rows), (slice(0, len(rows)), slice(0, len(self.points)))
 
     def _blocks(self, rows: Rows) -> Iterator[tuple[slice, Array]]:
-        """The kernel at the landmarks, for as many rows at a time as stay in the cache."""
+        """Yield spans of rows that fit the cache, each with its kernel values at the landmarks."""
         gram, (row_span, points) = self._gram(rows)
         for span in spans(slice(0, rows.shape[0]), 1024):
             yield span, gram.in_units(gram.tile(within(span, row_span), points))

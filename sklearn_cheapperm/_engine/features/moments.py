@@ -30,7 +30,7 @@ class Moments(FeatureMap):
 
     @classmethod
     def of(cls, rows: Rows) -> Self:
-        """Learn from a few rows."""
+        """Learn each column's centre and reach, and the features' moments, from a few rows."""
         by_column = _narrow(rows).T.copy()  # Along its own rows, a sort is many times as fast.
         by_column.sort()
         columns = by_column.T.astype(np.float64, copy=False)
@@ -69,7 +69,10 @@ class Moments(FeatureMap):
         return np.ascontiguousarray(features)
 
     def mean_weights(self) -> Array:
-        """The weights on the first half under which a squared distance is the plain one."""
+        """Return weights on the first half of the features that undo the columns' scaling.
+
+        Under them, a squared distance is the plain one, up to a common factor.
+        """
         return np.asarray((self.reach / self.reach.max()) ** 2)
 
 

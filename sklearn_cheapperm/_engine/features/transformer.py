@@ -37,7 +37,7 @@ class Transformed(FeatureMap):
 
 
 def add_up(features: Rows, edges: Array) -> tuple[Rows, Array]:
-    """The sums of a matrix of features, and of its squared norms, over bins of its rows."""
+    """Return each bin's sum of the rows of `features`, and its sum of their squared norms."""
     bins = membership(edges)
     return bins @ features, bins @ row_norms(features.astype(np.float64, copy=False), squared=True)
 

@@ -34,28 +34,28 @@ class Gram(ABC):
 
     @abstractmethod
     def tile(self, rows: slice, columns: slice) -> Array:
-        """A new array of shape (n_levels, n_rows, n_columns)."""
+        """Return the kernel between two spans, as a new array: (n_levels, n_rows, n_columns)."""
 
     def diagonal(self) -> Array:
-        """The kernel of each row with itself, of shape (n_levels, n_rows)."""
+        """Return the kernel of each row with itself, of shape (n_levels, n_rows)."""
         step = min(self.tile_size, 128)
         squares = spans(slice(0, self.n_rows), step)
         return np.hstack([self.tile(span, span).diagonal(0, 1, 2).copy() for span in squares])
 
     def in_units(self, values: Array) -> Array:
-        """Values or sums of this matrix, as those of the true kernel."""
+        """Scale values or sums of this matrix to those of the true kernel."""
         return values if self.unit == 1 else values * self.unit
 
     def features(self) -> Rows | None:
-        """Rows whose inner products are the kernel, if there are such. Sums then need no pairs."""
+        """Return rows whose inner products are the kernel, or None. Sums of them need no pairs."""
         return None
 
     def sweep(self, edges: Array) -> Array | None:
-        """The sums over ordered pairs of distinct rows, if one pass over the rows gives them."""
+        """Return bin sums over ordered pairs of distinct rows, or None if one pass cannot do it."""
         return None
 
     def sum_piece(self, piece: Piece, row_edges: Array, column_edges: Array, upper: bool) -> Array:
-        """The sums of one piece over its own bins: (level, row bin, column bin).
+        """Return the sums of one piece over its own bins: (level, row bin, column bin).
 
         With `upper`, the piece is a square on the diagonal, and only what lies above it counts.
         """
@@ -77,14 +77,17 @@ class Kernel(ABC):
 
     @abstractmethod
     def bind(self, rows: Rows, order: Array) -> Gram:
-        """The kernel matrix of `rows[order]`. The rows are left as they are."""
+        """Return the kernel matrix of `rows[order]`. The rows are left as they are."""
 
     def at(self, rows: Rows, indices: Array) -> tuple["Kernel", Rows]:
-        """Some rows as landmarks, and a kernel whose values at them no other row affects."""
+        """Return a kernel and the rows at `indices`, as its landmarks.
+
+        No other row affects that kernel's values at the landmarks.
+        """
         return self, widened(take(rows, indices))
 
     def beside(self, points: Rows, rows: Rows) -> tuple[Gram, Piece]:
-        """A kernel matrix, and the piece of it that lies between the rows and the landmarks."""
+        """Return a kernel matrix, and the piece of it between the rows and the landmarks."""
         # Landmarks are float64, and so then are the rows: whitening magnifies rounding.
         both, m = stack_rows([points, rows]), points.shape[0]
         n = both.shape[0]

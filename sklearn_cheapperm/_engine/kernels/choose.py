@@ -136,7 +136,7 @@ def choose_kernels(
 
 
 def choose_distance(metric: Any, exponent: Any, rows: Rows) -> Kernel:
-    """The kernel -metric(x, y)^exponent, for which MMD is energy distance."""
+    """Return the kernel -metric(x, y)^exponent, for which MMD is energy distance."""
     require(is_real(exponent) and 0 < exponent <= 2, "exponent", exponent, "above 0 and at most 2")
     name = f"metric {describe(metric)}"
     if metric is euclidean_distances or metric is manhattan_distances:
@@ -163,19 +163,19 @@ def choose_distance(metric: Any, exponent: Any, rows: Rows) -> Kernel:
 
 
 def choose_base_function(function: Any, rows: Rows) -> Kernel:
-    """A function of two rows or of two blocks, which need not be symmetric."""
+    """Wrap a function of two rows or of two blocks as a kernel, which need not be symmetric."""
     name = f"base function {describe(function)}"
     blocks = as_blocks(function, {}, rows, name)
     return PairwiseKernel(blocks, name, isinstance(blocks, SklearnKernel), is_symmetric=False)
 
 
 def bandwidths_of(kernel: Kernel) -> tuple[float | None, ...]:
-    """The bandwidth of each level, or None for a kernel that has none."""
+    """Return the bandwidth of each level, or `(None,)` for a kernel that has no bandwidth."""
     return kernel.bandwidths if isinstance(kernel, ExponentialKernel) else (None,)
 
 
 def level_names(name: Any, kernel: Kernel) -> list[str]:
-    """What a result calls each level of a kernel."""
+    """Return the name that a result gives to each level of a kernel."""
     name = name if isinstance(name, str) else describe(name)
     return [name if b is None else f"{name}(bandwidth={b:.4g})" for b in bandwidths_of(kernel)]
 

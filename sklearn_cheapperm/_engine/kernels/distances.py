@@ -13,7 +13,7 @@ _NARROW = 8
 
 
 def dot_closeness(a: Array, b: Array) -> Array:
-    """`Metric.DOT` between two blocks of rows."""
+    """Return the closeness `Metric.DOT` between two blocks of rows."""
     closeness: Array = a[:, :-1] @ b[:, :-1].T
     closeness += a[:, -1:]
     closeness += np.ascontiguousarray(b[:, -1])
@@ -21,13 +21,16 @@ def dot_closeness(a: Array, b: Array) -> Array:
 
 
 def manhattan(a: Rows, b: Rows) -> Array:
-    """Manhattan distances between two blocks of rows."""
+    """Return the Manhattan distances between two blocks of rows."""
     is_dense = isinstance(a, np.ndarray)
     return np.asarray(cdist(a, b, "cityblock") if is_dense else manhattan_distances(a, b))
 
 
 def squared_euclidean(a: Rows, b: Rows) -> Array:
-    """Squared distances that are accurate however near the rows are, and wherever they lie."""
+    """Return the squared Euclidean distances between two blocks of rows.
+
+    They are accurate however near the rows are, and wherever they lie.
+    """
     is_dense = isinstance(a, np.ndarray)
     if is_dense and a.shape[1] <= _NARROW:
         return np.asarray(cdist(a, b, "sqeuclidean"))

@@ -48,7 +48,10 @@ Scales = Ladder | Sequence[float]
 
 
 def check_scales(scales: Any, default: Ladder, weights: Any = None) -> Scales:
-    """The parameter `bandwidth_scales`. Weights are for scales that are known beforehand."""
+    """Check the parameter `bandwidth_scales`, and return the scales or a ladder to find them.
+
+    Weights need scales that are known beforehand, so with them "auto" gives the plain ones.
+    """
     if is_word(scales, "auto"):
         return default if weights is None else default.plain
     is_valid = is_sequence(scales) and len(scales) and all(is_real(s) and s > 0 for s in scales)

@@ -24,13 +24,13 @@ class Loop:
     rates: Array
 
     def values(self, a: Array, b: Array) -> Array:
-        """The kernel between two blocks of rows: (level, row, column)."""
+        """Return the kernel between two blocks of rows: (level, row, column)."""
         values = np.empty((len(self.rates), len(a), len(b)), dtype=a.dtype)
         routes.native.values(self.route, self.kernel(), a, b, values)
         return values
 
     def bin_sums(self, a: Array, b: Array, a_edges: Array, b_edges: Array, upper: bool) -> Array:
-        """Its sums over their bins: (level, row bin, column bin)."""
+        """Return the kernel's sums over the bins of two blocks: (level, row bin, column bin)."""
         sums = np.zeros((len(self.rates), len(a_edges) - 1, len(b_edges) - 1))
         routes.native.bin_sums(
             self.route, self.kernel(), a, usable(b), a_edges, b_edges, upper, sums
@@ -38,13 +38,19 @@ class Loop:
         return sums
 
     def closeness_between(self, rows: Array, low: float, high: float) -> tuple[Array, int, int]:
-        """The closenesses of distinct rows in that range; how many lie below it, and below 0."""
+        """Return the closenesses of pairs of distinct rows that lie from `low` to `high`.
+
+        Two counts follow: the pairs below that range, and the pairs below 0.
+        """
         out, counts = np.empty(len(rows) * (len(rows) - 1) // 2 + 8), np.zeros(3, np.int64)
         routes.native.closeness_between(self.route, self.kernel(), rows, low, high, out, counts)
         return out[: counts[0]], int(counts[1]), int(counts[2])
 
     def kernel(self, n_levels: int | None = None) -> tuple[int, int, Array]:
-        """As the loops take it. One level may be repeated to match another kernel's."""
+        """Return the metric, the profile and the rates, as the compiled loops take them.
+
+        One level may be repeated `n_levels` times, to match another kernel's.
+        """
         rates = self.rates if n_levels is None else np.resize(self.rates, n_levels)
         return self.metric, self.profile, rates
 
@@ -91,7 +97,7 @@ def add_swap_sums(
 
 
 def subset_sums(table: Array, subsets: Array) -> Array:
-    """`table[subsets].sum(axis=1)`, without that array."""
+    """Return `table[subsets].sum(axis=1)`, without building `table[subsets]`."""
     (n, k), route = subsets.shape, current_route()
     if route == "numpy":
         parts = np.ones(subsets.size, table.dtype), subsets.ravel(), np.arange(n + 1) * k
@@ -102,7 +108,9 @@ def subset_sums(table: Array, subsets: Array) -> Array:
 
 
 def shuffled_sums(fixed: Array, moving: Sequence[Array], orders: Array) -> Array:
-    """The sum of the product of symmetric matrices, each moving one in its own order.
+    """Return the sum of the entrywise product of symmetric matrices, for each arrangement.
+
+    Each moving matrix is in its own order. `orders` is (arrangement, moving matrix, row).
 
     `orders` is (arrangement, moving matrix, row).
     """

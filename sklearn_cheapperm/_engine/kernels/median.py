@@ -21,7 +21,7 @@ _PILOT = np.random.default_rng(0).random((2, 2048))
 
 
 def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
-    """The median of the non-zero pairwise distances, or 1 if all rows are equal.
+    """Return the median of the non-zero pairwise distances, or 1 if all rows are equal.
 
     Above `EXACT_ROWS` it is estimated from pairs drawn uniformly. Their law does not
     depend on the order of the rows, so a permutation test stays exact.
@@ -38,7 +38,7 @@ def median_distance(rows: Rows, norm: int, rng: np.random.Generator) -> float:
 
 
 def sample_distances(rows: Rows, norm: int, rng: np.random.Generator) -> Array:
-    """Those of random pairs of rows, or of all pairs of a few rows, but for zeros."""
+    """Return the non-zero distances of random pairs of rows, or of all pairs of a few rows."""
     n = rows.shape[0]
     if n <= _FEW_ROWS:
         first, second = np.triu_indices(n, 1)
@@ -50,7 +50,7 @@ def sample_distances(rows: Rows, norm: int, rng: np.random.Generator) -> Array:
 
 
 def _typical_size(rows: Rows) -> float:
-    """The median absolute value of some non-zero entries."""
+    """Return the median absolute value of some non-zero entries, or 1 if there are none."""
     some = probe(rows) if rows.shape[0] > EXACT_ROWS else rows
     sizes = np.abs(some[some != 0] if isinstance(some, np.ndarray) else some.data)
     return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]) if len(sizes) else 1.0
@@ -75,7 +75,10 @@ def _exact_median(rows: Rows, norm: int) -> float:
 
 
 def _bracketed_median(loop: Loop, rows: Array) -> float:
-    """Keep only the pairs near a guess. If the middle is not among them, keep all."""
+    """Return the exact median of the non-zero distances, or 0 if there are none.
+
+    Only the pairs near a guess are kept. If the middle is not among them, all are.
+    """
     nearest = -sys.float_info.min
     brackets = [(-math.inf, nearest)]
     if len(rows) > 256:

@@ -49,7 +49,7 @@ class NegativeDistance:
 
 
 def negative_power(distances: Any, exponent: float) -> Array:
-    """The kernel that belongs to a distance."""
+    """Return the kernel that belongs to these distances, -distances^exponent."""
     distances = np.asarray(distances, dtype=np.float64)
     if distances.min() < -1e-6 * largest(distances):  # Rounding gives 1 - correlation such values.
         raise ValueError("a distance is negative. Pass a similarity as a test's kernel instead")
@@ -57,7 +57,7 @@ def negative_power(distances: Any, exponent: float) -> Array:
 
 
 def describe(function: Any) -> str:
-    """What to call a user's function in a message."""
+    """Return the name by which a message refers to a user's function."""
     function = function.function if isinstance(function, BlockKernel) else function
     function = function.func if isinstance(function, partial) else function
     return str(getattr(function, "__name__", None) or repr(function))

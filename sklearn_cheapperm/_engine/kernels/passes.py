@@ -15,7 +15,10 @@ _FARTHEST = 1e6
 
 
 def for_dot_products(rows: Array, centre: Array, factor: float) -> Array:
-    """Centred and scaled rows, in the centre's dtype. Minus half its squared norm follows each."""
+    """Return the rows centred and scaled for `Metric.DOT`, in the centre's dtype.
+
+    Each row gets one more entry: minus half its squared norm.
+    """
     rows, route = usable(rows, centre.dtype), current_route()
     prepared = np.empty((len(rows), len(centre) + 1), centre.dtype)
     if route != "numpy":
@@ -28,7 +31,10 @@ def for_dot_products(rows: Array, centre: Array, factor: float) -> Array:
 
 
 def moment_sums(rows: Array, centre: Array, factors: Array, limit: float, edges: Array) -> Array:
-    """Each bin's sums of the clipped scores, and of their sizes, in the centre's precision."""
+    """Return each bin's sums of the clipped scores, and then of their absolute values.
+
+    The scores are computed in the centre's precision.
+    """
     rows, route = usable(rows, centre.dtype), current_route()
     if route != "numpy":
         sums = np.zeros((len(edges) - 1, 2 * len(centre)))
@@ -41,7 +47,7 @@ def moment_sums(rows: Array, centre: Array, factors: Array, limit: float, edges:
 
 
 def table_sums(levels: Array, pairs: Array, tables: Array, edges: Array) -> Array:
-    """Each bin's sum of each pair's table, at its rows' levels: (bin, pair).
+    """Look up each row's levels in each pair's table, and return the sums: (bin, pair).
 
     `levels` is (column, row), of int16, and a table has `TABLE_SIDE` squared entries.
     """
@@ -86,7 +92,10 @@ def number_items(items: Array) -> Numbering:
 
 
 def usable(array: Array, dtype: np.dtype[np.generic] | None = None) -> Array:
-    """As the compiled loops take it. Dask and joblib may unpack a stored array at any address."""
+    """Return the array contiguous and aligned, as the compiled loops need it, and in any `dtype`.
+
+    Dask and joblib may unpack a stored array at any address.
+    """
     if dtype is not None and array.dtype != dtype:
         with np.errstate(over="ignore"):
             return array.astype(dtype, order="C")

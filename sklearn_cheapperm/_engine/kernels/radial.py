@@ -29,7 +29,10 @@ _LOG2_E = math.log2(math.e)
 
 
 def float32_suffices(rows: Rows, scale: float | None = None) -> bool:
-    """Whether float32 resolves these rows: few repeats, no far outlier, no nearly flat kernel."""
+    """Return whether the rows are dense float32, and that precision resolves them.
+
+    That takes few repeats, and no far outlier or, given a `scale`, no nearly flat kernel.
+    """
     if rows.dtype != np.float32 or not isinstance(rows, np.ndarray):
         return False
     # Repeated rows make permuted statistics tie, and float32 would round such ties apart.
@@ -53,7 +56,10 @@ class ExponentialKernel(Kernel):
     bandwidths: tuple[float, ...]
 
     def fixed_at(self, points: Rows, dtype: type) -> "GaussianAt | None":
-        """None unless products of dense rows will do, at this precision."""
+        """Return the Gaussian kernel prepared at fixed points, if that is possible.
+
+        The result is None unless dot products of dense rows will do, at this precision.
+        """
         factor = math.sqrt(_LOG2_E) / self.bandwidths[0]
         if self.norm != 2 or not isinstance(points, np.ndarray) or not math.isfinite(factor):
             return None
@@ -95,7 +101,10 @@ def _for_dot_products(rows: Array, order: Array, factor: float) -> Array:
 
 
 def _keeps_digits(prepared: Array, rates: Array) -> bool:
-    """The exponent is a difference of terms as large as the largest squared norm."""
+    """Return whether dot products give the kernel's exponent with enough digits.
+
+    The exponent is a difference of terms as large as the largest squared norm.
+    """
     cancellation = -prepared[:, -1].min() * rates.max()
     return bool(cancellation < (1e3 if prepared.dtype == np.float32 else 2e4))
 
@@ -113,7 +122,7 @@ class GaussianAt:
     rates: Array
 
     def gram(self, rows: Array) -> RadialGram:
-        """Its rows are these, and its columns the points."""
+        """Return the kernel matrix between these rows and the fixed points, its columns."""
         prepared = for_dot_products(rows, self.centre, self.factor)
         return RadialGram(
             prepared, Metric.DOT, Profile.EXPONENTIAL, self.rates, columns=self.points
@@ -138,7 +147,7 @@ class DistanceKernel(Kernel):
         return self.gram(take(rows, order))
 
     def gram(self, rows: Rows) -> RadialGram:
-        """The kernel matrix of rows that may be overwritten."""
+        """Return the kernel matrix of these rows, which may be overwritten."""
         norm = 1 if rows.shape[1] == 1 else self.norm
         if rows.shape[1] == 1 or not float32_suffices(rows):
             rows = rows.astype(np.float64, copy=False)

@@ -18,7 +18,7 @@ _BLAS_COLUMNS = {"avx512": 1600, "avx2": 512, "neon": 64, "baseline": 32, "numpy
 
 
 def is_fused(route: str, metric: Metric, n_columns: int) -> bool:
-    """Whether the compiled loop is the faster way for dense rows this wide."""
+    """Return whether the compiled loop is the faster way for dense rows this wide."""
     if metric == Metric.MANHATTAN:  # which is no matrix product
         return route != "numpy"
     # Exact differences take twice the arithmetic of a product.
@@ -96,7 +96,7 @@ class RadialGram(Gram):
         return u
 
     def _exponentials(self, u: Array) -> Array:
-        """2^(rate u) at each level. One level overwrites `u`."""
+        """Return 2^(rate u) at each level. With only one level, `u` is overwritten."""
         values = u[None] if self.n_levels == 1 else np.empty((self.n_levels, *u.shape), u.dtype)
         for rate, out in zip(self.rates.tolist(), values, strict=True):
             if self.route == "numpy":

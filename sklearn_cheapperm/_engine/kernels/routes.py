@@ -34,12 +34,12 @@ class Profile(IntEnum):
 
 
 def available_routes() -> list[str]:
-    """The routes that this machine can run, fastest first."""
+    """Return the routes that this installation and processor can run, fastest first."""
     return [*_INSTRUCTION_SETS, "numpy"]
 
 
 def current_route() -> str:
-    """The fastest route, unless the environment names another."""
+    """Return the fastest route, unless the environment names another."""
     routes = available_routes()
     route = os.environ.get(ROUTE_VARIABLE) or routes[0]
     if route not in routes:

@@ -32,13 +32,13 @@ class Steps(NamedTuple):
 
     @classmethod
     def between(cls, edges: Array, function: Function) -> Self:
-        """For a function that changes only at these edges."""
+        """Tabulate a function that changes only at these edges."""
         edges = np.unique(np.append(edges, np.inf))
         return cls(edges, function(np.concatenate([[-np.inf], edges, [np.nan]])))
 
     @classmethod
     def at(cls, known: Array, function: Function) -> Self:
-        """For one that is known only at some rising whole numbers, and for NaN."""
+        """Tabulate a function only at the rising whole numbers `known`, and at NaN."""
         outputs = np.full(2 * len(known) + 2, ASK)
         outputs[1::2] = function(np.append(known, np.nan))
         return cls(np.column_stack([known, np.nextafter(known, np.inf)]).ravel(), outputs)
@@ -55,7 +55,7 @@ class Lookup:
     functions: Sequence[ColumnFunction]
 
     def __call__(self, rows: Array) -> Array:
-        """The outputs: (function, row)."""
+        """Return each function's output for each row: (function, row)."""
         outputs, route = np.empty((len(self.functions), len(rows)), np.int16), current_route()
         if route == "numpy" or len(rows) < _LEAST_ROWS or not self.functions:
             for out, (column, function, _) in zip(outputs, self.functions, strict=True):
@@ -71,7 +71,7 @@ class Lookup:
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
-        """As the compiled loop takes them."""
+        """The tables of all functions, joined into the flat arrays that the compiled loop takes."""
         edges, outputs, skips_whole = zip(*(each.steps() for each in self.functions), strict=True)
         return (
             np.array([each.column for each in self.functions], dtype=np.int64),

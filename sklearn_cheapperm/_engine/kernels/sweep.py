@@ -8,7 +8,10 @@ from . import routes
 
 
 def line_sums(points: Array, edges: Array, rates: Array, decay: bool, route: str) -> Array:
-    """Sums between distinct rows of the Laplacian kernel if `decay`, else of minus the distance."""
+    """Return the kernel's sums between distinct points on a line: (level, bin, bin).
+
+    The kernel is the Laplacian if `decay`, and else minus the distance.
+    """
     order = points.argsort()
     points, bins, n_bins = points[order], bin_of_each_row(edges)[order], len(edges) - 1
     sums = np.zeros((len(rates), n_bins, n_bins))

@@ -27,22 +27,25 @@ class Scheme(ABC):
 
     @abstractmethod
     def count(self) -> int:
-        """The number of distinct arrangements, or `MANY` if there are more."""
+        """Return the number of distinct arrangements, or `MANY` if there are more."""
 
     @abstractmethod
     def observed(self) -> Array:
-        """The arrangement in which nothing has moved, of shape (1, width)."""
+        """Return the arrangement in which nothing has moved, of shape (1, width)."""
 
     @abstractmethod
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Uniform, independent arrangements. Batching does not change the sequence."""
+        """Draw uniform, independent arrangements. Batching does not change the sequence."""
 
     @abstractmethod
     def everything(self) -> Array:
-        """Each distinct arrangement once."""
+        """Return each distinct arrangement once."""
 
     def centrings(self) -> "Sequence[Centring[Scheme]]":
-        """With strata, how to centre sums within them: for all, then for each large one."""
+        """Return the maps that centre sums within strata, or none if there are no strata.
+
+        The first is for all strata together, and then comes one for each large stratum.
+        """
         return []
 
 
@@ -62,7 +65,7 @@ class Centring(Generic[SchemeT]):
 def shuffled_rows(
     values: Array, size: int, rng: np.random.Generator, blocks: Array | None = None
 ) -> Array:
-    """`size` independent shuffles of small non-negative integers, each within rising `blocks`.
+    """Return `size` independent shuffles of small non-negative integers, within rising `blocks`.
 
     Each value rides in the low bits of a random key and its block in the high ones. One
     vectorized sort orders the keys, which is several times faster than shuffling row by row.

@@ -26,7 +26,7 @@ MOST_AUTO_BINS = 512  # of any sample
 def plan_bins(
     sizes: Sequence[int], n_bins: int | str | None, least_length: int = 1
 ) -> tuple[int, list[int]]:
-    """The length of a bin, and how many movable bins each sample gets."""
+    """Return the length of a bin, and how many movable bins each sample gets."""
     total, smallest = sum(sizes), min(sizes)
     if n_bins is None:
         return 1, list(sizes)
@@ -84,7 +84,7 @@ class Bins(Scheme):
 
     @classmethod
     def cut(cls, sizes: Sequence[int], length: int, counts: Sequence[int]) -> Self:
-        """One block: for each sample in turn, its movable bins and then any anchored rows."""
+        """Cut the samples into one block: for each, its movable bins and then any anchored rows."""
         bins = []
         for sample, (size, count) in enumerate(zip(sizes, counts, strict=True)):
             bins += [(length, sample, 0)] * count
@@ -93,7 +93,7 @@ class Bins(Scheme):
         return cls(*np.array(bins, dtype=np.int64).reshape(-1, 3).T.copy())
 
     def then(self, other: "Bins") -> "Bins":
-        """These bins, followed by others that keep to blocks of their own."""
+        """Return these bins followed by others, which keep to blocks of their own."""
         blocks = np.where(other.is_movable, other.blocks + self.blocks.max() + 1, ANCHORED)
         pairs = (self.lengths, other.lengths), (self.samples, other.samples), (self.blocks, blocks)
         lengths, samples, blocks = map(np.concatenate, pairs)
@@ -118,18 +118,18 @@ class Bins(Scheme):
         return int(self.is_movable.sum())
 
     def sizes_under(self, arrangements: Array) -> Array:
-        """The rows in each sample: (arrangement, sample), with one row if it serves for all."""
+        """Count each sample's rows: (arrangement, sample), with one row if it serves for all."""
         if self.keeps_sizes:
             return self.sizes[None]
         lengths = self.lengths.astype(np.float64)
         return np.column_stack([(arrangements == i) @ lengths for i in range(len(self.sizes))])
 
     def totals(self, arrangements: Array, table: Array, sample: int) -> Array:
-        """The sum of a table's rows over one sample's bins: (arrangement, column)."""
+        """Return the sum of a table's rows over one sample's bins: (arrangement, column)."""
         return np.asarray((arrangements == sample).astype(table.dtype) @ table)
 
     def contrast(self) -> Array:
-        """The weights on bin sums that give the second sample's mean, less the first one's."""
+        """Return the weights on bin sums that give the second sample's mean less the first's."""
         return np.asarray((self.samples == 1) / self.sizes[1] - (self.samples == 0) / self.sizes[0])
 
     def count(self) -> int:
@@ -140,7 +140,7 @@ class Bins(Scheme):
         return min(count, MANY)
 
     def n_relabellings(self) -> int:
-        """How many arrangements only exchange whole samples."""
+        """Count the arrangements that only exchange whole samples."""
         anchored = set(self.samples[~self.is_movable].tolist())
         # Samples can be exchanged if they have no anchored rows, and as many bins in every block.
         by_sample = enumerate(self._bin_counts.T)
@@ -181,7 +181,7 @@ class Bins(Scheme):
 
 
 def _multiset_permutations(counts: list[int]) -> Iterator[list[int]]:
-    """Every sequence that holds the number i `counts[i]` times."""
+    """Yield every sequence that holds each number i exactly `counts[i]` times."""
     *others, last = counts
     for rest in _multiset_permutations(others) if others else [[]]:
         for places in combinations(range(sum(counts)), last):

@@ -32,7 +32,7 @@ def grouped_bins(
     plan: Plan,
     rng: np.random.Generator,
 ) -> GroupedBins:
-    """Bins for clusters, strata or both. If no stratum has both samples, there are none."""
+    """Lay out bins for clusters, strata or both. There are none if no stratum has two samples."""
     units, notice = Units.of(labels, clusters, strata), None
     if clusters is not None and differ_in_size(units):
         whole, units = units, thinned(units, rng)
@@ -47,7 +47,10 @@ def grouped_bins(
 def paired_bins(
     labels: Array, n_bins: int | str | None, rng: np.random.Generator
 ) -> tuple[Bins, Array]:
-    """Row i of one sample belongs with row i of the other. A block swaps some pairs all at once."""
+    """Return bins for two paired samples, and the order in which the rows fill them.
+
+    Row i of one sample belongs with row i of the other. A block swaps some pairs all at once.
+    """
     n_pairs = len(labels) // 2
     most = n_pairs if n_bins is None else AUTO_BINS if isinstance(n_bins, str) else n_bins // 2
     n_blocks = min(n_pairs, most)
@@ -61,7 +64,7 @@ def paired_bins(
 def _cluster_bins(
     units: Units, plan: Plan, rng: np.random.Generator, *, is_thinned: bool
 ) -> tuple[Bins, Array]:
-    """Bins that hold equally many whole clusters, and their rows in order.
+    """Return bins that hold equally many whole clusters, and their rows in order.
 
     Thinned clusters may still differ in mean size. The bins then hold about equally many rows.
     """
@@ -80,7 +83,7 @@ def _cluster_bins(
 def _stratified_bins(
     units: Units, names: Sequence[object], n_bins: int | str | None, rng: np.random.Generator
 ) -> tuple[Bins, Array]:
-    """Bins that move within strata, and their rows in order."""
+    """Return bins that move within strata, and their rows in order."""
     matching = match(units.samples, units.strata, n_bins, rng)
     order, counts = matching.order, matching.counts
     if len(order) == 0:

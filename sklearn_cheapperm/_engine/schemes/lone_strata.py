@@ -20,7 +20,7 @@ def lone_strata_notice(
     *,
     sample_names: Sequence[str] | None = None,
 ) -> str | None:
-    """What to tell the user of strata that are too large to lie in one sample by chance.
+    """Return a notice of the strata that are too large to lie in one sample by chance, or None.
 
     The arrays hold a code for each row. `names` has each stratum's name, or None if unknown.
     """
@@ -59,13 +59,13 @@ def lone_strata_notice(
 
 
 def _one_row_of_each(clusters: Array, labels: Array) -> Array:
-    """A row for each cluster in each sample."""
+    """Return the position of one row for each cluster in each sample."""
     keys = clusters.astype(np.int64) * (int(labels.max()) + 1) + labels
     return np.unique(keys, return_index=True)[1]
 
 
 def _chance_of_one_sample(n_drawn: Array, n_in_sample: Array, n_units: int) -> Array:
-    """The hypergeometric chance that units drawn at random all come from a given sample."""
+    """Return the hypergeometric chance that units drawn at random all come from a given sample."""
     log_ways_in_sample = gammaln(n_in_sample + 1) - gammaln(n_in_sample - n_drawn + 1)
     log_ways = gammaln(n_units + 1) - gammaln(n_units - n_drawn + 1)
     return np.asarray(np.exp(log_ways_in_sample - log_ways))

@@ -37,7 +37,10 @@ class Tuples:
 
     @classmethod
     def cut(cls, counts: Array, part_of_stratum: Array, most_matches: int) -> Self:
-        """From the numbers of units, (stratum, sample), which are numbered in that order."""
+        """Cut strata into tuples, given their numbers of units: (stratum, sample).
+
+        The units are numbered by stratum, and then by sample.
+        """
         n_strata, n_samples = counts.shape
         commonest, n_tuples = counts.argmax(axis=1), count_tuples(counts)
         n_matched = np.minimum(counts.max(axis=1), most_matches * n_tuples)
@@ -79,11 +82,11 @@ class Tuples:
         return examples
 
     def counts_by_shape(self) -> Array:
-        """The units that one tuple holds: (shape, sample)."""
+        """Count the units in one tuple of each shape: (shape, sample)."""
         return np.column_stack([counts[self.examples] for counts in self._sample_counts()])
 
     def with_few_shapes(self, rng: np.random.Generator) -> "Tuples":
-        """These tuples, with the rarest split if need be. Every unit stays.
+        """Return these tuples, with the rarest shapes split if need be. Every unit stays.
 
         Ragged strata of K samples have over 2^K shapes, but the pieces have far fewer.
         """
@@ -96,17 +99,24 @@ class Tuples:
         return fewest
 
     def _sample_counts(self) -> Iterator[Array]:
-        """For each sample in turn, its units in each tuple."""
+        """Yield, for each sample in turn, the number of its units in each tuple."""
         for sample in range(self.samples.max() + 1):
             yield np.bincount(self.tuple_of_unit[self.samples == sample], minlength=len(self.sizes))
 
     def _count_shape_bins(self) -> int:
-        """The bins that one block for each shape takes. Large strata have few shapes anyway."""
+        """Count the bins that one block for each shape would take, in the small strata.
+
+        Large strata have few shapes anyway.
+        """
         in_small_strata = self.parts[self.examples] < 0
         return int(self.sizes[self.examples][in_small_strata].sum())
 
     def _is_rare(self) -> Array:
-        """For each tuple, whether commoner shapes take up half of the bins before its own."""
+        """Return, for each tuple, whether its shape is rare enough to be split.
+
+        It is if that shape and the commoner ones take over half of the bins allowed. The shapes of
+        large strata never are.
+        """
         in_small_strata = self.parts[self.examples] < 0
         n_bins = self.sizes[self.examples] * in_small_strata
         commonest_first = np.argsort(-np.bincount(self.shapes), kind="stable")
@@ -134,10 +144,10 @@ class Tuples:
 
 
 def count_tuples(counts: Array) -> Array:
-    """A stratum has a tuple for each unit of its second commonest sample."""
+    """Count each stratum's tuples: one for each unit of its second commonest sample."""
     return np.asarray(np.sort(counts, axis=1)[:, -2])
 
 
 def starts(sizes: Array) -> Array:
-    """Where each of some consecutive runs begins."""
+    """Return where each run begins, for consecutive runs of these sizes."""
     return np.asarray(sizes.cumsum() - sizes)

@@ -17,7 +17,10 @@ MOST_ROWS, _MOST_COLUMNS = 2**16, 64
 
 
 def _series(rows: Rows) -> Array:
-    """Centred columns, and their distances from the centre, which show clustered volatility."""
+    """Return the centred columns, and then their centred distances from the median.
+
+    The distances show clustered volatility.
+    """
     if rows.dtype == object:
         raise ValueError(
             "The memory of a series can be measured only in numbers. With shuffle=False, set "
@@ -30,7 +33,7 @@ def _series(rows: Rows) -> Array:
 
 
 def _lag_one(series: Array, least_z: float) -> Array:
-    """Each column's autocorrelation at lag 1, or 0 if chance could explain it.
+    """Return each column's autocorrelation at lag 1, or 0 unless it is positive beyond chance.
 
     The products set their own scale, so two rare values that happen to meet prove nothing.
     """
@@ -41,18 +44,21 @@ def _lag_one(series: Array, least_z: float) -> Array:
 
 
 def clear_autocorrelation(rows: Rows, least_z: float = 5) -> float:
-    """The strongest autocorrelation at lag 1 that is beyond doubt."""
+    """Return the strongest positive autocorrelation at lag 1 that is beyond doubt, or else 0."""
     return float(_lag_one(_series(rows), least_z).max())
 
 
 def run_length(series: Iterable[Rows]) -> int:
-    """The least bin length for a block test on all these series; 1 if none is correlated."""
+    """Return the least bin length for a block test on all these series; 1 if none is correlated."""
     excess = max(map(_excess_correlation_time, series))
     return max(1, math.ceil(_CORRELATION_TIMES * excess))
 
 
 def _excess_correlation_time(rows: Rows) -> float:
-    """Twice the sum of the autocorrelations, up to where they sink into the noise."""
+    """Return twice the sum of the autocorrelations, for the column where that is largest.
+
+    The sum stops at the lag where they sink into the noise.
+    """
     series = _series(rows)
     series = series[:, _lag_one(series, least_z=3) > 0]
     if series.size == 0:

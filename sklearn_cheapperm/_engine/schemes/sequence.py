@@ -22,7 +22,10 @@ class Timeline(Scheme):
 
     @classmethod
     def cut(cls, unit_edges: Array, n_bins: int) -> Self:
-        """At most so many bins, of equally many rows or clusters."""
+        """Cut a series into at most `n_bins` runs of equally many rows or clusters.
+
+        The last run may be shorter, and then does not move.
+        """
         n_units = len(unit_edges) - 1
         step = -(-n_units // n_bins)
         return cls(np.diff(np.union1d(unit_edges[::step], unit_edges[-1:])), n_units // step)

@@ -57,7 +57,10 @@ class StratifiedBins(Bins):
         return centrings
 
     def _centring_matrix(self) -> sparse.csr_array:
-        """Takes off each block's mean, and scales so that a common shift keeps its size."""
+        """Return the matrix that takes off each block's mean.
+
+        It is scaled so that a shift that all blocks share keeps its size.
+        """
         members = self._members()
         block_rows = members @ self.lengths
         share_of_block = self.lengths / block_rows[self.blocks]
@@ -90,12 +93,12 @@ class StratifiedBins(Bins):
 
 
 def _selection_matrix(kept: Array, count: int) -> sparse.csr_array:
-    """The matrix that selects some of `count` rows."""
+    """Return the matrix that selects the rows `kept` out of `count` rows."""
     return sparse.csr_array(sparse.eye_array(count, format="csr")[kept])
 
 
 def large_strata(information: Array, n_tuples: Array) -> Array:
-    """Those that are tested alone too, so that their changes cannot cancel."""
+    """Return the strata that are also tested alone, so that their changes cannot cancel."""
     is_large = (information >= LARGE_SHARE * information.sum()) & (n_tuples >= LARGE_TUPLES)
     return np.flatnonzero(is_large & (information < information.sum()))
 
@@ -150,12 +153,12 @@ def match(
 
 
 def _count_unlike_pairs(counts: Array) -> Array:
-    """The pairs of units from different samples, for each row of counts by sample."""
+    """Count the pairs of units from different samples, for each row of counts by sample."""
     return np.asarray((counts.sum(axis=1) ** 2 - (counts**2).sum(axis=1)) // 2)
 
 
 def _group_into_blocks(tuples: Tuples, n_bins: int | str) -> tuple[Array, Array]:
-    """Each tuple's block, and for each block a tuple of its shape."""
+    """Return each tuple's block, and for each block a tuple of its shape."""
     n_tuples = np.bincount(tuples.shapes)
     parts = tuples.parts[tuples.examples]
     n_blocks = _share_blocks(n_tuples, tuples.counts_by_shape(), parts, n_bins)
@@ -168,7 +171,7 @@ def _group_into_blocks(tuples: Tuples, n_bins: int | str) -> tuple[Array, Array]
 
 
 def _share_blocks(n_tuples: Array, counts: Array, parts: Array, n_bins: int | str) -> Array:
-    """How many blocks each shape gets, in proportion to the information in it.
+    """Return how many blocks each shape gets, in proportion to the information in it.
 
     `counts` holds the units in one tuple: (shape, sample).
     """
@@ -190,7 +193,7 @@ def _share_blocks(n_tuples: Array, counts: Array, parts: Array, n_bins: int | st
 
 
 def _least_blocks(information: Array, bins_per_block: Array, parts: Array) -> Array:
-    """For each shape, the blocks that give its large stratum enough arrangements of its own."""
+    """Return how many blocks each shape needs, to give its large stratum enough arrangements."""
     share_of_part = information / np.bincount(parts + 1, information)[parts + 1]
     n_large = parts.max() + 1
     bits_per_stratum = np.clip(_LARGE_BITS // (n_large + 1), LARGE_TUPLES, 32)

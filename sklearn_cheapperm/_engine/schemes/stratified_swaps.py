@@ -33,7 +33,7 @@ class StratifiedSwaps(Swaps):
         n_bins: int | str | None,
         rng: np.random.Generator,
     ) -> tuple[Self, Array]:
-        """The scheme, and the rows that fill its tuples, in order."""
+        """Return the scheme for these strata, and the rows that fill its tuples, in order."""
         width = tuple_size(*shifts.shape)
         shuffled = rng.permutation(len(strata))
         sizes = np.bincount(strata)
@@ -63,7 +63,11 @@ class StratifiedSwaps(Swaps):
         return swaps, order
 
     def centrings(self) -> list[Centring[Swaps]]:
-        """Takes off each group's mean over its options: the product of its tuples' means."""
+        """Return the maps that take off each group's mean over its options.
+
+        That mean is the product of its tuples' means. The first map is for all strata together, and
+        then comes one for each large stratum.
+        """
         k, groups = self.swap_size, np.arange(self.n_groups)
         less_mean = (np.eye(k) - 1 / k) * k / (k - 1)
         masks = [groups >= 0, *(self.parts == i for i in range(len(self.names)))]

@@ -19,7 +19,7 @@ class BinSubsets(Bins):
 
     @staticmethod
     def if_quicker(bins: Bins) -> Bins:
-        """These bins as subsets, if the second sample has at most a quarter of them."""
+        """Return the bins as subsets if the second sample has at most a quarter, else unchanged."""
         n_second = np.count_nonzero(bins.samples[bins.is_movable])
         is_one_block = type(bins) is Bins and bins.blocks.max() == 0
         if is_one_block and 0 < 4 * n_second <= bins.n_bins:
@@ -43,7 +43,7 @@ class BinSubsets(Bins):
         return np.flatnonzero(self.is_movable & (self.samples == 1))[None]
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
-        """Floyd's algorithm, for all arrangements at once."""
+        """Draw uniform subsets of the bins by Floyd's algorithm, for all arrangements at once."""
         n = self.n_bins
         # Each step draws a bin up to its limit, and takes the limit itself if that bin is taken.
         limits = np.arange(n - self.observed().size, n)

@@ -24,12 +24,15 @@ _MODULI = {2: 0b11, 4: 0b111, 8: 0b1011, 16: 0b10011, 32: 0b100101}
 
 
 def tuple_size(n_variables: int, swap_size: int) -> int:
-    """The rows in a tuple: enough for each variable to shift in its own way."""
+    """Return the number of rows in a tuple: enough for each variable to shift in its own way."""
     return max(swap_size, 1 << (n_variables - 1).bit_length())
 
 
 def shift_table(n_variables: int, swap_size: int) -> Array:
-    """The products v e in a finite field, so that any e > 0 parts every two variables."""
+    """Return the shift of each variable v under each option e: (variable, option).
+
+    It is the product v e in a finite field, so that any e > 0 parts every two variables.
+    """
     size = tuple_size(n_variables, swap_size)
     shifts = np.zeros((n_variables, swap_size), dtype=np.int64)
     multiple = np.arange(n_variables)
@@ -41,7 +44,7 @@ def shift_table(n_variables: int, swap_size: int) -> Array:
 
 
 def plan_groups(n_tuples: int, width: int, n_bins: int | str | None, least_length: int = 1) -> int:
-    """How many groups to make of tuples of `width` rows. A group holds `width` bins."""
+    """Return how many groups to make of tuples of `width` rows. A group holds `width` bins."""
     if n_bins is None:
         return n_tuples
     if isinstance(n_bins, str):
@@ -77,18 +80,24 @@ class Swaps(Scheme):
         return self.n_groups * self.width
 
     def order_rows(self, n_rows: int, rng: np.random.Generator | None) -> Array:
-        """Rows in tuple order. Unshuffled, each bin is a run far from the others of its group."""
+        """Return the rows in tuple order, shuffled if there is an `rng`.
+
+        Unshuffled, each bin is a run far from the others of its group.
+        """
         if rng is not None:
             return rng.permutation(n_rows)
         moving = np.arange(self.n_tuples * self.width)
         return np.append(moving.reshape(self.width, -1).T, np.arange(len(moving), n_rows))
 
     def sources(self, variable: int) -> Array:
-        """For each option, the row from which each movable row takes this variable."""
+        """Return, for each option, the row from which each movable row takes this variable."""
         return np.asarray(np.arange(self.n_tuples * self.width) ^ self.shifts[variable][:, None])
 
     def chosen(self, arrangements: Array) -> Array:
-        """Indicators of *slots*: one for each group and option, and a last for anchored rows."""
+        """Return indicators of the *slots* that each arrangement chooses: (arrangement, slot).
+
+        There is a slot for each group and option, and a last one for anchored rows.
+        """
         chosen = np.zeros((len(arrangements), self.n_groups * self.swap_size + 1))
         first_slots = np.arange(self.n_groups) * self.swap_size
         np.put_along_axis(chosen, first_slots + arrangements, 1.0, axis=1)

@@ -25,7 +25,7 @@ _LEAST_COMPANIONS = 0.05
 
 
 def differ_in_size(units: Units) -> bool:
-    """Whether the samples' clusters are unlike in size, within their strata."""
+    """Return whether the samples' clusters differ in size, within their strata."""
     logs = _less_stratum_means(np.log(units.sizes), units.strata)
     spreads = _less_stratum_means(np.abs(logs), units.strata)
     parts = list(_parts(units))
@@ -39,7 +39,10 @@ def differ_in_size(units: Units) -> bool:
 
 
 def thinned(units: Units, rng: np.random.Generator) -> Units:
-    """The clusters that keep any rows. Those are a run, so a week is cut to a day, not strewn."""
+    """Drop rows at random to make the clusters alike in size, and return those that keep any.
+
+    The rows that a cluster keeps are a run, so a week is cut to a day, not strewn.
+    """
     chances = np.ones(len(units.sizes))
     for part in _parts(units):
         chances[part] = _chances(units.sizes[part], units.samples[part], units.strata[part])
@@ -58,7 +61,7 @@ def thinned(units: Units, rng: np.random.Generator) -> Units:
 
 
 def thinning_notice(before: Units, after: Units) -> str:
-    """What to tell the user."""
+    """Return the notice that tells the user that clusters were thinned, and at what cost."""
     means = np.bincount(before.samples, before.sizes) / np.bincount(before.samples)
     return (
         f"The samples' clusters differ in size ({' and '.join(f'{m:,.1f}' for m in means)} rows "
@@ -70,7 +73,7 @@ def thinning_notice(before: Units, after: Units) -> str:
 
 
 def _parts(units: Units) -> Iterator[Array]:
-    """The clusters of each stratum that has many in every sample, and then those of all others."""
+    """Yield the clusters of each stratum that has many in every sample, and then all the rest."""
     is_large = _count(units.samples, units.strata).min(axis=1) >= _LEAST_CLUSTERS
     for stratum in np.flatnonzero(is_large):
         yield np.flatnonzero(units.strata == stratum)
@@ -79,7 +82,7 @@ def _parts(units: Units) -> Iterator[Array]:
 
 
 def _count(samples: Array, strata: Array) -> Array:
-    """The clusters in each stratum and sample."""
+    """Count the clusters in each stratum and sample: (stratum, sample)."""
     counts = np.zeros((strata.max() + 1, samples.max() + 1))
     np.add.at(counts, (strata, samples), 1)
     return counts
@@ -91,7 +94,7 @@ def _less_stratum_means(values: Array, strata: Array) -> Array:
 
 
 def _differ(values: Array, samples: Array, strata: Array, extra_errors: float) -> bool:
-    """Whether one sample's values stand apart, beyond both chance and a tenth."""
+    """Return whether one sample's mean value stands apart, beyond chance and by over a tenth."""
     n_degrees = max(len(values) - len(np.unique(strata)), 1)
     deviation = math.sqrt(values @ values / n_degrees)
     for sample in np.unique(samples):
@@ -108,7 +111,7 @@ def _differ(values: Array, samples: Array, strata: Array, extra_errors: float) -
 
 
 def _chances(sizes: Array, samples: Array, strata: Array) -> Array:
-    """For each cluster, the chance with which its sample keeps a row."""
+    """Return, for each cluster, the chance with which its sample keeps a row."""
     # These weights give every sample the same mix of strata.
     counts = _count(samples, strata)
     weights = counts.min(axis=1)[strata] / counts[strata, samples]
@@ -131,7 +134,10 @@ def _chance_for(n_companions: float, sizes: Array, weights: Array) -> float:
 
 
 def _companions(chance: float, sizes: Array, weights: Array) -> float:
-    """Their mean number for a row, if each cluster keeps this share, rounded at random."""
+    """Return a row's mean number of companions, if each cluster keeps this share of its rows.
+
+    The number of rows that a cluster keeps is rounded at random.
+    """
     whole, fraction = np.divmod(chance * sizes, 1)
     n_pairs = whole * (whole - 1) + 2 * whole * fraction
     return float(weights @ n_pairs / (weights @ (chance * sizes)))

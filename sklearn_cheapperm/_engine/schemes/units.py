@@ -20,7 +20,10 @@ class Units:
 
     @classmethod
     def of(cls, labels: Array, clusters: Array | None, strata: Array | None) -> Self:
-        """Codes count from 0. A cluster lies in one sample and one stratum."""
+        """Return a unit for each cluster, or for each row if there are no clusters.
+
+        Codes count from 0. A cluster lies in one sample and one stratum.
+        """
         n = len(labels)
         strata = np.zeros(n, dtype=np.int64) if strata is None else strata
         if clusters is None:
@@ -31,7 +34,7 @@ class Units:
         return cls(rows, starts, sizes, labels[rows[starts]], strata[rows[starts]])
 
     def rows_of(self, units: Array) -> Array:
-        """The rows of these units, one unit after the other."""
+        """Return the rows of these units, one unit after the other."""
         if len(self.rows) == len(self.sizes):
             return np.asarray(self.rows[self.starts[units]])
         sizes = self.sizes[units]
@@ -39,12 +42,12 @@ class Units:
 
 
 def positions(sizes: Array) -> Array:
-    """0, 1, ... within each of some consecutive runs."""
+    """Return 0, 1, ... within each run, for consecutive runs of these sizes."""
     return np.asarray(np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes))
 
 
 def stable_order(codes: Array) -> Array:
-    """A stable argsort of small non-negative integers, by one vectorized sort."""
+    """Return a stable argsort of small non-negative integers, by one vectorized sort."""
     n_bits = len(codes).bit_length()
     keys = codes.astype(np.int64) << n_bits | np.arange(len(codes))
     keys.sort()
@@ -52,7 +55,10 @@ def stable_order(codes: Array) -> Array:
 
 
 def resampled(weights: Array, groups: Array, count: int) -> Array:
-    """So many rows, each repeated in proportion to its weight, and evenly within each group."""
+    """Choose `count` rows in proportion to their weights, by systematic resampling.
+
+    Rows may repeat. The steps run through one group after another, so each gets its share.
+    """
     by_group = groups.argsort(kind="stable")
     running_weight = weights[by_group].cumsum()
     even_steps = (np.arange(count) + 0.5) / count * running_weight[-1]

@@ -28,15 +28,15 @@ class BinnedStatistic(ABC):
 
     @abstractmethod
     def __call__(self, arrangements: Array) -> Array:
-        """The values, of shape (n_arrangements, n_statistics)."""
+        """Return the statistics' values, of shape (n_arrangements, n_statistics)."""
 
     @abstractmethod
     def tolerance(self) -> Array:
-        """For each statistic, how far rounding may part two values that are equal."""
+        """Return, for each statistic, how far rounding may part two values that are equal."""
 
     @abstractmethod
     def effect_sizes(self) -> Array:
-        """For each statistic, a size of the departure that does not grow with n."""
+        """Return, for each statistic, a size of the departure that does not grow with n."""
 
     def effect_size(self) -> float:
         """Return the one effect size that stands for all: the largest."""
@@ -44,19 +44,19 @@ class BinnedStatistic(ABC):
         return float(sizes[np.abs(sizes).argmax()])
 
     def footprint(self) -> int:
-        """About how many values of scratch memory one arrangement takes."""
+        """Return about how many values of scratch memory one arrangement takes."""
         return int(self.scheme.observed().size)
 
     def n_forced_ties(self) -> int:
-        """How many arrangements tie with the observed one whatever the data, itself included."""
+        """Count the arrangements that tie with the observed one on any data, itself included."""
         return 1
 
     def centred_within_strata(self, centring: Centring[Any]) -> "BinnedStatistic":
-        """The same statistic of centred sums. The centring is one of its own scheme's."""
+        """Return the same statistic of centred sums. The centring is one of its own scheme's."""
         raise NotImplementedError
 
     def direction(self, index: int) -> Array:
-        """For a statistic of features, the combination of them on which the samples differ."""
+        """Return the combination of features on which the samples differ, if there are features."""
         raise NotImplementedError
 
     def locate(self, index: int) -> tuple["BinnedStatistic", int]:

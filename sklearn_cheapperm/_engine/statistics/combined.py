@@ -39,7 +39,7 @@ class Combined(BinnedStatistic):
         return replace(self, scheme=centring.scheme, parts=parts)
 
     def locate(self, index: int) -> tuple[BinnedStatistic, int]:
-        """The innermost part that one of the statistics comes from, and its index there."""
+        """Return the innermost part that one of the statistics comes from, and its index there."""
         for part in self.parts:
             if index < (count := len(part.tolerance())):
                 break
@@ -59,12 +59,12 @@ class ByStratum(Combined):
         return np.hstack([part(arrangements[:, kept]) for part, kept in pairs])
 
     def effect_size(self) -> float:
-        """Return that over all strata, which a small stratum's must not pass for."""
+        """Return the effect size over all strata, which a small stratum's must not pass for."""
         return self.parts[0].effect_size()
 
 
 def within_strata(statistic: BinnedStatistic) -> BinnedStatistic:
-    """The statistic as it compares like with like, if its scheme has strata."""
+    """Return the statistic centred within strata, or unchanged if its scheme has none."""
     centrings = statistic.scheme.centrings()
     parts = [statistic.centred_within_strata(centring) for centring in centrings]
     if len(parts) < 2:

@@ -50,13 +50,19 @@ class Deviances(Differences):
         return weights, float(weights @ self.variances)
 
     def effect_sizes(self) -> Array:
-        """Energy distance for numbers and L2 distance for categories, as far as the cells tell."""
+        """Return each column's effect size, as far as the cells tell, for both of its statistics.
+
+        It comes from energy distance for numbers, and from L2 distance for categories.
+        """
         squares = np.add.reduceat(self.widths * self.observed_squares, self._first_cells)
         variances = np.add.reduceat(self.widths * self.variances, self._first_cells)
         return np.tile(self._effects(squares, variances, variances), 2)
 
     def direction(self, index: int) -> Array:
-        """The log ratio of the second sample's share of each cell of one column to the pooled."""
+        """Return the log ratio of the second sample's share of each cell to the pooled share.
+
+        It is zero for cells outside the column of this statistic.
+        """
         is_in_column = self.columns == index % len(self._first_cells)
         shares = self.rates + self.shift() * self._n_effective / self.scheme.sizes[1]
         half_a_row = 0.5 / self.scheme.sizes[1]
@@ -75,7 +81,7 @@ class Deviances(Differences):
 
     @cached_property
     def _pooled(self) -> tuple[Array, Array]:
-        """The rarer one's count, and the factor that makes a deviance about chi-square."""
+        """The pooled counts of `_rarer`, and the factors that make a deviance about chi-square."""
         rates = np.minimum(self.rates, 1 - self.rates)
         counts = np.maximum(np.rint(rates * self.scheme.sizes.sum()), _TINY)
         return counts.astype(np.float32), (2 / (1 - rates)).astype(np.float32)

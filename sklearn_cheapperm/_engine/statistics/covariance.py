@@ -35,7 +35,10 @@ def swapped_covariance(
     swaps: Swaps,
     runner: Runner,
 ) -> BinnedStatistic:
-    """HSIC at each level and ridge; then, if there are moments, their largest covariance."""
+    """Return HSIC under swaps, at each level and ridge.
+
+    If there are moments, and not too many products of them, their largest covariance follows.
+    """
     n, pairing = len(order), _same_scales(variables)
     check_table(2 * len(pairing) * len(ridges), swaps.n_bins)
     # A variable without moments, such as a label, joins in with its leading axes.
@@ -73,7 +76,7 @@ def swapped_covariance(
 
 
 def shuffled_covariance(variables: Sequence[Variable], ridges: Sequence[float]) -> BinnedStatistic:
-    """HSIC at each level and ridge, under uniform permutations of single rows."""
+    """Return HSIC at each level and ridge, under uniform permutations of single rows."""
     grams = []
     levels_by_variable = np.transpose(_same_scales(variables))
     for variable, levels in zip(variables, levels_by_variable, strict=True):
@@ -109,7 +112,7 @@ class LargestCovariance(BinnedStatistic):
         return np.array([TIES])
 
     def effect_sizes(self) -> Array:
-        """Their squared correlation, less its null mean."""
+        """Return the squared correlation of the best pair of features, less its null mean."""
         squares = self._squares(self.scheme.observed())[0]
         best = [(squares / self._noise).argmax()]
         excess = np.maximum(squares - self._noise, 0.0)
@@ -127,13 +130,16 @@ class LargestCovariance(BinnedStatistic):
 
 
 def _same_scales(variables: Sequence[Variable]) -> Pairing:
-    """Level with level. A kernel with one level serves at every level of the other."""
+    """Pair each level of one variable's kernel with the same level of the other's.
+
+    A kernel with one level serves at every level of the other.
+    """
     p, q = (len(v.landmarks.levels) for v in variables)
     return [(i % p, i % q) for i in range(max(p, q))]
 
 
 def _correlation(hsic: float, y: Axes, z: Axes, n: int) -> float:
-    """HSIC less its null mean, over that of each variable with itself."""
+    """Return HSIC less its null mean, over the geometric mean of each variable's with itself."""
     scale = float(np.linalg.norm(y.spectrum) * np.linalg.norm(z.spectrum))
     excess = hsic - y.spectrum.sum() * z.spectrum.sum() / n
     return float(np.clip(excess / scale, 0, 1)) if scale > 0 else 0.0

@@ -151,7 +151,7 @@ class _Summary(NamedTuple):
 
 
 def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> _Summary:
-    """From the margins, and the first term of the observed statistic."""
+    """Derive the fields that both schemes share from the margins and the observed first term."""
     n = grams[0].n_rows
     row_means = margins.row_sums / n
     constant = row_means.mean(axis=2).prod(axis=0)
@@ -171,7 +171,10 @@ def _summarize(grams: Sequence[Gram], margins: Margins, first_term: Array) -> _S
 
 
 def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
-    """Unbiased HSIC of the two variables, and of each with itself (Song et al., 2012).
+    """Return unbiased HSIC (Song et al., 2012), and the scale that makes it a correlation.
+
+    The scale is the geometric mean of each variable's HSIC with itself. `products` sums the product
+    of the kernels over pairs of distinct rows.
 
     `products` sums the product of the kernels over pairs of distinct rows.
     """
@@ -191,7 +194,10 @@ def _correlation(margins: Margins, products: Array) -> tuple[Array, Array]:
 
 
 def _relative_distance(margins: Margins, products: Array) -> tuple[Array, Array]:
-    """|joint - product|^2, and |joint|^2 + |product|^2 of the embeddings, from distinct rows."""
+    """Return |joint - product|^2 and |joint|^2 + |product|^2 of the kernel mean embeddings.
+
+    Both are estimated from pairs of distinct rows.
+    """
     n = margins.row_sums.shape[2]
     row_means = (margins.row_sums - margins.diagonals) / (n - 1)
     norms = products / (n * (n - 1)) + row_means.mean(axis=2).prod(axis=0)

@@ -50,7 +50,7 @@ class Differences(BinnedStatistic):
         self._noise = scatter / sizes.sum() / self._n_effective
 
     def squares(self, arrangements: Array) -> Array:
-        """Each feature's squared difference of means: (arrangement, feature)."""
+        """Return each feature's squared difference of means: (arrangement, feature)."""
         sizes = self.scheme.sizes_under(arrangements).T[..., None]
         excess = [self.scheme.totals(arrangements, self.centred, i) for i in range(1, len(sizes))]
         if len(excess) == 1:
@@ -65,12 +65,12 @@ class Differences(BinnedStatistic):
         return np.asarray(self.squares(self.scheme.observed())[0], dtype=np.float64)
 
     def shift(self) -> Array:
-        """The second sample's mean features, less the first one's."""
+        """Return the second sample's mean features, less the first one's."""
         return np.asarray(self.centred[self.scheme.samples == 1].sum(axis=0) / self._n_effective)
 
     @abstractmethod
     def effect_metric(self, index: int) -> tuple[Array, float]:
-        """The weights on the features behind one effect size, and the variance in that space."""
+        """Return the features' weights behind one effect size, and the variance in that space."""
 
     def effect_sizes(self) -> Array:
         metrics = [self.effect_metric(index) for index in range(len(self.tolerance()))]
@@ -91,7 +91,7 @@ class Differences(BinnedStatistic):
         )
 
     def _effects(self, squares: Array, spanned: Array, variances: Array) -> Array:
-        """sqrt(unbiased squared distance / variance within samples), as for `Discrepancy`."""
+        """Return sqrt(unbiased squared distance / variance within samples), like `Discrepancy`."""
         n_samples, n = len(self.scheme.sizes), self.scheme.sizes.sum()
         unbiased = np.maximum(squares - spanned * (n_samples - 1) / self._n_effective, 0.0)
         within = variances - self.is_pooled * unbiased * self._n_effective / n
@@ -105,7 +105,7 @@ class WeightedDistance(Differences):
     """Squared distances between the means, each under its own weights on the features."""
 
     metrics: Array  # (statistic, feature)
-    effect_metrics: Array  # likewise
+    effect_metrics: Array  # (statistic, feature)
     effect_variances: Array
 
     def __call__(self, arrangements: Array) -> Array:
@@ -131,7 +131,7 @@ class LargestDifference(Differences):
         return np.asarray(self.scores(arrangements).max(axis=1, keepdims=True))
 
     def scores(self, arrangements: Array) -> Array:
-        """What it is the largest of: (arrangement, feature)."""
+        """Return each feature's squared difference over its null mean: (arrangement, feature)."""
         squares = self.squares(arrangements)
         squares /= np.where(self._noise > 1e-30, self._noise, np.inf).astype(squares.dtype)
         return squares
@@ -144,7 +144,7 @@ class LargestDifference(Differences):
         return 1.0 * is_largest, float(self.variances @ is_largest)
 
     def feature_effects(self) -> Array:
-        """Cohen's d of each feature."""
+        """Return the size of Cohen's d for each feature, corrected for bias."""
         return self._effects(self.observed_squares, self.variances, self.variances)
 
     def direction(self, index: int) -> Array:

@@ -56,7 +56,7 @@ class Discrepancy(BinnedStatistic):
         return float(_combine(self._observed, self.scheme.sizes[None])[0, 0])
 
     def effect_sizes(self) -> Array:
-        """sqrt(MMD squared / v), with v the pooled variance in feature space."""
+        """Return sqrt(MMD squared / v), with v the pooled variance in feature space."""
         degrees = self.scheme.sizes - 1
         total = _combine(self._observed, self.scheme.sizes[None])[:, 0]
         variance = (
@@ -93,7 +93,7 @@ class Discrepancy(BinnedStatistic):
         return replace(self, scheme=centring.scheme, sums=sums, least_tolerance=floor)
 
     def _means(self, arrangements: Array, sizes: Array, unbiased: bool) -> Array:
-        """The mean kernel between and within samples: (level, arrangement, sample, sample)."""
+        """Return the kernel's means over pairs of samples: (level, arrangement, sample, sample)."""
         totals, same = self._totals(arrangements), np.eye(sizes.shape[1])
         if not unbiased:
             totals += self._diagonal_totals(arrangements)[..., None] * same
@@ -125,7 +125,7 @@ class Discrepancy(BinnedStatistic):
 
 
 def _pair_weights(sizes: Array) -> Array:
-    """Of each ordered pair of samples: (arrangement, sample, sample)."""
+    """Return the weight of each ordered pair of samples: (arrangement, sample, sample)."""
     a, b, n_samples = sizes[:, :, None], sizes[:, None], sizes.shape[1]
     weights = a * b / (a + b) if n_samples > 2 else 1.0
     off_diagonal = 1 - np.eye(n_samples)[None]

@@ -27,7 +27,7 @@ class RankSum(_Location):
     """P(Y < Z) + P(Y = Z) / 2 - 1/2, from each bin's sum of centred midranks."""
 
     rank_sums: Array  # (bin, column)
-    #: Likewise, each row's share of the other sample that lies below it. Intervals need them.
+    #: Each bin's sum of its rows' shares of the other sample below them. Intervals need them.
     placements: Array | None = None
 
     @classmethod
@@ -46,7 +46,7 @@ class RankSum(_Location):
         return np.full(self.rank_sums.shape[1], 64 * EPSILON)  # Only centring rounds them.
 
     def effect_sizes(self) -> Array:
-        """The rank-biserial correlation."""
+        """Return the rank-biserial correlation of each column."""
         return np.asarray(2 * self(self.scheme.observed())[0])
 
     def centred_within_strata(self, centring: Centring[Bins]) -> Self:
@@ -95,7 +95,7 @@ class Welch(_Location):
         return np.asarray(1e-11 * (1 + np.abs(observed)))
 
     def effect_sizes(self) -> Array:
-        """Cohen's d."""
+        """Return Cohen's d for each column."""
         degrees = self.scheme.sizes[None] - 1
         return np.asarray(
             self._scaled_difference(self.scheme.observed(), degrees / degrees.sum())[0]
@@ -113,7 +113,7 @@ class Welch(_Location):
         )
 
     def variances(self, arrangements: Array) -> Array:
-        """Return the variance of the rows: (sample, arrangement, column)."""
+        """Return the variance of each sample's rows: (sample, arrangement, column)."""
         return self._moments(arrangements)[1]
 
     def _moments(self, arrangements: Array) -> tuple[Array, Array]:

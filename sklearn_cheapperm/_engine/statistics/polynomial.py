@@ -44,7 +44,7 @@ class Polynomial(BinnedStatistic):
         return np.array([parts[np.isfinite(parts)].sum()])
 
     def effect_sizes(self) -> Array:
-        """The statistics themselves, as nothing is known of their scale."""
+        """Return the observed statistics themselves, as nothing is known of their scale."""
         return np.asarray(self(self.scheme.observed())[0])
 
     def footprint(self) -> int:

@@ -56,7 +56,7 @@ class Scan(BinnedStatistic):
         return np.hstack([largest, alike / self.scheme.lengths.sum()])
 
     def by_window(self, arrangements: Array) -> Array:
-        """(window, arrangement, level)"""
+        """Return the discrepancy across the cut of each window: (window, arrangement, level)."""
         order, (s, _, n_levels) = arrangements.T, self.products.shape
         running = self.products.reshape(s * s, n_levels).take(order[:, None] * s + order, axis=0)
         for i in range(1, s):
@@ -78,7 +78,7 @@ class Scan(BinnedStatistic):
 
     @cached_property
     def windows(self) -> Array:
-        """The start, the cut and the stop of each, in bins."""
+        """The start, the cut and the stop of each window, in bins."""
         s = len(self.scheme.lengths)
         widths = [2**i for i in range(2 if s > 32 else 1, s.bit_length() - 1)]  # of one side
         spans = [(s, 1), *((width, max(1, width // 4)) for width in widths)]
@@ -95,7 +95,7 @@ class Scan(BinnedStatistic):
         return np.append(1e-4 + 1e-3 * variances, 1e-7 + 1e-6 * variances)
 
     def effect_sizes(self) -> Array:
-        """MMD across each level's best window, in units of the pooled standard deviation."""
+        """Return MMD across each level's best window, in pooled standard deviations."""
         values = self.by_window(self.scheme.observed())[:, 0]
         best_windows = self.windows[values.argmax(axis=0)]
         n, m = np.diff(self.scheme.edges[best_windows]).T

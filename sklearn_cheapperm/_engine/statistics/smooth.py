@@ -93,7 +93,10 @@ class SmoothTests(BinnedStatistic):
 
     @cached_property
     def _prices(self) -> Array:
-        """Each term but a column's first costs its null mean, and the root of that: 2, or more."""
+        """Each term's price: 0 for a column's first, else its null mean plus that mean's root.
+
+        That makes 2 or more.
+        """
         n_contrasts = self.contrasts.shape[1]
         n_terms, degrees = (n_contrasts, 1) if self.is_ordered else (1, n_contrasts)
         is_priced = np.tile(np.transpose(self.table.any(axis=2)), (n_terms, 1, 1))

@@ -67,7 +67,10 @@ class Spectra:
         rows: Rows,
         drawn: Array,
     ) -> Self:
-        """Only a kernel with a bandwidth says that the columns are coordinates, with moments."""
+        """Join the landmarks' features, and the columns' moments if some kernel has a bandwidth.
+
+        Only such a kernel says that the columns are coordinates, whose moments have a meaning.
+        """
         has_columns = any(bandwidths_of(feature_map.kernel)[0] for feature_map in landmarks)
         some = take(rows, drawn)
         moments = [Moments.of(some)] if has_columns else []
@@ -76,7 +79,10 @@ class Spectra:
         return cls(Joined([*landmarks, *moments]), ridges, level_names)
 
     def focused(self) -> Self:
-        """For the default two bandwidths of a single kernel."""
+        """Return a copy whose `focus` says how much more weight the finer bandwidth gets.
+
+        This is for the default two bandwidths of a single kernel. Without two, nothing changes.
+        """
         first, *others = (part for part in self.features.maps if isinstance(part, Landmarks))
         if others or len(first.levels) != 2:
             return self
@@ -101,7 +107,10 @@ class Spectra:
         return bool(self.moments and 2 * len(self.moments.centre) > len(self.levels[0].centre))
 
     def distances(self, bins: Bins, table: Array, *, is_pooled: bool = True) -> WeightedDistance:
-        """Each level at each of its ridges, and then the plain distance between the means."""
+        """Return the distances between the samples' mean features, as one statistic.
+
+        They are those of each level at each of its ridges, and then of any plain column means.
+        """
         weighing = self.weighing
         sums = table[:, : len(weighing.variances)]  # without the columns' spreads
         return WeightedDistance(scheme=bins, table=sums, is_pooled=is_pooled, **weighing._asdict())
@@ -129,7 +138,10 @@ class Spectra:
         )
 
     def statistic(self, bins: Bins, table: Array) -> Combined:
-        """Those distances, and then the column whose mean or spread differs most."""
+        """Return the full statistic: `distances`, then any largest difference in one column.
+
+        That difference is of the column whose mean or spread differs most.
+        """
         parts: list[Differences] = [self.distances(bins, table)]
         names = list(parts[0].names or ())
         weights = np.append(1.0 if self.is_wide else LEAD, np.ones(len(names) - 1))
@@ -145,7 +157,7 @@ class Spectra:
         return Combined(scheme=bins, parts=parts, names=names, weights=weights)
 
     def direction(self, statistic: BinnedStatistic, index: int) -> Array:
-        """The combination of all features on which one of the statistics sets the samples apart."""
+        """Return the combination of all features on which one statistic sets the samples apart."""
         part, index = statistic.locate(index)
         direction = part.direction(index)
         n_other = self.features.n_features - len(direction)
@@ -154,5 +166,5 @@ class Spectra:
 
 
 def ridge_names(level: str, ridges: Sequence[float]) -> list[str]:
-    """What a result calls one level of a kernel at each ridge."""
+    """Return the names that a result gives to one level of a kernel at each ridge."""
     return [level if math.isinf(ridge) else f"{level}, ridge={ridge:g}" for ridge in ridges]

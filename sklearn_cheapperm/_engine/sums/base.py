@@ -19,11 +19,11 @@ class Sums(ABC):
 
         @property
         def pairs(self) -> Array:
-            """(level, bin, bin), over ordered pairs of distinct rows."""
+            """The sums over ordered pairs of distinct rows: (level, bin, bin)."""
 
     @abstractmethod
     def times(self, members: Array) -> Array:
-        """`members @ pairs`, of shape (level, len(members), bin)."""
+        """Return `members @ pairs`, of shape (level, len(members), bin)."""
 
     @property
     @abstractmethod

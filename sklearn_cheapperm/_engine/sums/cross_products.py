@@ -40,7 +40,7 @@ class Variable:
         return features
 
     def variances(self, index: int) -> Array:
-        """Of each feature in one set."""
+        """Return the variance of each feature in one set."""
         by_set = [axes.spectrum for axes in self.landmarks.levels]
         if self.moments:
             by_set.append(self.moments.variances)
@@ -50,7 +50,7 @@ class Variable:
 def sum_cross_products(
     variables: Sequence[Variable], pairing: Pairing, order: Array, swaps: Swaps, runner: Runner
 ) -> list[Array]:
-    """For each product, an array of shape (slot, feature of Y, feature of Z).
+    """Sum the features' cross-products: for each pairing, (slot, feature of Y, feature of Z).
 
     One slot of each group and the last slot add up to n times a covariance, as that last one
     holds the anchored rows less the product of the means.
@@ -106,7 +106,7 @@ def _piece_sums(job: _Job, span: slice) -> _Part:
     by_position = job.order[span].reshape(-1, k).T.ravel()  # so that one product transforms all
 
     def transformed(features: Array) -> Array:
-        """(frequency, tuple, feature)"""
+        """Return each tuple's Walsh-Hadamard transform: (frequency, tuple, feature)."""
         return np.asarray(job.signs @ features.reshape(k, -1)).reshape(k, -1, features.shape[1])
 
     y, z = (list(map(transformed, variable.features(by_position))) for variable in job.variables)

@@ -16,7 +16,7 @@ from ..schemes.bins import MOST_AUTO_BINS, plan_bins, share_bins
 
 
 def doubling_edges(n_rows: int, base: int, unit: int = 1) -> Array:
-    """The edges of the doubling bins over `n_rows` rows. The last may be incomplete."""
+    """Return the edges of the doubling bins over `n_rows` rows. The last bin may be incomplete."""
     base += base % 2
     parts, length = [np.arange(base) * unit], unit
     while base * length < n_rows:
@@ -27,12 +27,12 @@ def doubling_edges(n_rows: int, base: int, unit: int = 1) -> Array:
 
 
 def merging_matrix(fine_edges: Array, coarse_edges: Array) -> sparse.csr_array:
-    """The matrix that adds sums over fine bins into coarse bins, whose edges are among theirs."""
+    """Return the matrix that adds fine bins into coarse bins, whose edges are among theirs."""
     return membership(fine_edges.searchsorted(coarse_edges))
 
 
 def nearest_doubling(wanted: int, least: int = 1, unit: int = 1) -> int:
-    """The length that doubling bins serve nearest to `wanted`, and not below `least`."""
+    """Return the length nearest to `wanted` that doubling bins serve, and not below `least`."""
     length = unit
     while length < least or 2 * length**2 < wanted**2:
         length *= 2
@@ -42,7 +42,7 @@ def nearest_doubling(wanted: int, least: int = 1, unit: int = 1) -> int:
 def plan_doubling_bins(
     sizes: Sequence[int], n_bins: int | str | None, most_bins: int, least_length: int
 ) -> tuple[int, list[int]]:
-    """As `plan_bins` for a reference and a batch, but with a length that is a power of two."""
+    """Plan bins for a reference and a batch like `plan_bins`, but with a power of two as length."""
     wanted, counts = plan_bins(sizes, n_bins)
     if n_bins is None:
         return 1, counts

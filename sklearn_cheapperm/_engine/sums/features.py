@@ -52,7 +52,7 @@ class FeatureSums(Sums):
         return bool(self.features.shape[0] ** 2 <= self.features.size)
 
     def joined(self) -> Array:
-        """One table to add and stack: the features, and then the squared norms."""
+        """Return one table to add and stack: the features, and then the squared norms."""
         return np.column_stack([self.features, self.diagonal[0]])
 
     @classmethod
@@ -61,13 +61,13 @@ class FeatureSums(Sums):
 
 
 def sum_features(features: Rows, edges: Array) -> FeatureSums:
-    """The sums of a matrix of features over bins of its rows."""
+    """Sum a matrix of features over bins of its rows."""
     sums, norms = add_up(features, edges)
     return FeatureSums(sums, norms[None])
 
 
 def sum_counts(codes: Array, edges: Array) -> FeatureSums:
-    """Each bin's count of each category: the features of the delta kernel."""
+    """Count each category in each bin, which sums the features of the delta kernel."""
     counts = sparse.csr_array((np.ones(len(codes)), (bin_of_each_row(edges), codes)))
     return FeatureSums(counts, np.diff(edges).astype(np.float64)[None])
 
@@ -75,7 +75,7 @@ def sum_counts(codes: Array, edges: Array) -> FeatureSums:
 def sum_mapped(
     feature_map: FeatureMap, rows: Rows, order: Array, edges: Array, runner: Runner
 ) -> FeatureSums:
-    """The bin sums of the features of `rows[order]`, a few rows at a time."""
+    """Sum the features of `rows[order]` over bins, mapping a few rows at a time."""
     n_bins, n_features = len(edges) - 1, feature_map.n_features
     check_memory(n_bins * n_features, f"The features of {n_bins:,} bins", "Use n_bins='auto'")
     pieces = spans(slice(0, len(order)), feature_map.piece_size(rows))

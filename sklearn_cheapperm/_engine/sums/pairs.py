@@ -37,7 +37,7 @@ class PairSums(Sums):
 
     @classmethod
     def stack(cls, parts: Sequence[Sums]) -> Self:
-        """The levels of several kernels, one after the other."""
+        """Join the sums of several kernels, with their levels one after the other."""
         pairs = np.concatenate([part.pairs for part in parts])
         diagonal = np.concatenate([part.diagonal for part in parts])
         return cls(pairs, diagonal, max(part.precision for part in parts))
@@ -77,13 +77,16 @@ def warn_if_slow(n_rows: int) -> None:
 
 
 def diagonal_sums(gram: Gram, edges: Array) -> Array:
-    """The kernel of each row with itself, summed over bins."""
+    """Return the kernel of each row with itself, summed over bins: (level, bin)."""
     diagonal = gram.diagonal()[:, edges[0] : edges[-1]]
     return np.add.reduceat(diagonal, edges[:-1] - edges[0], axis=1, dtype=np.float64)
 
 
 def within_sums(gram: Gram, edges: Array, runner: Runner) -> Array:
-    """Sums over ordered pairs of distinct rows, from one triangle of a symmetric kernel."""
+    """Return bin sums over ordered pairs of distinct rows, from one triangle of the matrix.
+
+    The kernel must be symmetric.
+    """
     warn_if_slow(int(edges[-1] - edges[0]))
     size = _piece_size(gram, edges, edges)
     pieces = triangle(_span(edges), size, size)
@@ -95,7 +98,7 @@ def within_sums(gram: Gram, edges: Array, runner: Runner) -> Array:
 
 
 def cross_sums(gram: Gram, row_edges: Array, column_edges: Array, runner: Runner) -> Array:
-    """Sums over every pair of a row from one set of bins and a row from another."""
+    """Sum the kernel over every pair of a row from one set of bins and a row from another."""
     size = _piece_size(gram, row_edges, column_edges)
     pieces = rectangle(_span(row_edges), _span(column_edges), size)
     job = _Job(gram, row_edges, column_edges, is_triangle=False)

@@ -32,7 +32,7 @@ def sum_partitioned(
     bins: Bins,
     rng: np.random.Generator | None,
 ) -> FeatureSums:
-    """The sums over bins of each sample in turn. Without a generator, bins are runs of rows."""
+    """Sum the features over each sample's bins in turn. Without `rng`, bins are runs of rows."""
     n_bins = len(bins.lengths)
     check_memory(n_bins * feature_map.n_features, f"{n_bins:,} bins", "Use n_bins='auto'")
     lazy = []
@@ -48,7 +48,10 @@ def sum_partitioned(
 
 
 def draw_shares(partitions: Array, bins: Array, rng: np.random.Generator | None) -> Array:
-    """How many rows each partition gives to each bin, from the lengths of both."""
+    """Draw how many rows each partition gives to each bin, from the lengths of both.
+
+    Without a generator, the partitions fill the bins in order.
+    """
     shares, room = np.empty((len(partitions), len(bins)), dtype=np.int64), bins.copy()
     for share, length in zip(shares, partitions, strict=True):
         if rng is None:
@@ -60,7 +63,7 @@ def draw_shares(partitions: Array, bins: Array, rng: np.random.Generator | None)
 
 
 def _draw_without_replacement(sizes: Array, count: int, rng: np.random.Generator) -> Array:
-    """How many of `count` items come from groups of these sizes: a multivariate hypergeometric."""
+    """Draw how many of `count` items come from each group: a multivariate hypergeometric draw."""
     taken = np.zeros_like(sizes)
     while count and sizes.sum() >= _MOST_ITEMS:
         # A coin for each item gives a uniform subset, of about the right size. One that is too

@@ -41,7 +41,7 @@ class FeatureStream:
 
     @classmethod
     def starting_with(cls, bins: Bins, sums: FeatureSums) -> Self:
-        """The stream whose first doubling bins are these."""
+        """Return the stream whose first doubling bins are these bins, with their sums."""
         joined, samples = sums.joined(), []
         for sample in range(len(bins.sizes)):
             is_in_sample = bins.samples == sample
@@ -72,7 +72,7 @@ class FeatureStream:
         is_anchored: Array,
         runner: Runner,
     ) -> Self:
-        """The stream with `rows[order]` added to the samples that `labels` name."""
+        """Return the stream with `rows[order]` added to the samples that `labels` name."""
 
         def bin_sums(indices: Array, edges: Array) -> Array:
             return sum_mapped(feature_map, rows, indices, edges, runner).joined()
@@ -96,7 +96,7 @@ class FeatureStream:
         return replace(self, samples=tuple(samples))
 
     def binned(self, n_bins: int | str, least_length: int) -> tuple[Bins, FeatureSums]:
-        """All rows so far in bins of one length, and the sums of those bins."""
+        """Merge all rows so far into bins of one length, and return those bins and their sums."""
         length, counts = self._plan(n_bins, least_length)
         parts = []
         for sample, count in zip(self.samples, counts, strict=True):
@@ -115,7 +115,7 @@ class FeatureStream:
         return bins, FeatureSums.split(np.vstack(parts))
 
     def _plan(self, n_bins: int | str, least_length: int) -> tuple[int, list[int]]:
-        """As near to `plan_bins` as the doubling bins allow."""
+        """Return a bin length and counts, as near to `plan_bins` as the doubling bins allow."""
         sizes = [sample.n_movable for sample in self.samples]
         wanted, _ = plan_bins([max(1, size) for size in sizes], n_bins, least_length)
         shortest = least_length if isinstance(n_bins, str) else wanted

@@ -31,7 +31,7 @@ class Margins:
 
 
 def sum_without_pairs(grams: Sequence[Gram], swaps: Swaps) -> tuple[Array, Margins] | None:
-    """The table and the margins, or None if these kernels do need pairs."""
+    """Return the table and the margins of `sum_swaps`, or None if these kernels need pairs."""
     if len(grams) > 2:
         return None
     first, second = grams
@@ -45,7 +45,7 @@ def sum_without_pairs(grams: Sequence[Gram], swaps: Swaps) -> tuple[Array, Margi
 
 
 def _sum_products(y: Array, z: Array, swaps: Swaps) -> tuple[Array, Margins]:
-    """Two linear kernels: each slot has a matrix of cross-products."""
+    """Return the table and the margins of two linear kernels, from each slot's cross-products."""
     edges, sources = swaps.edges * swaps.width, swaps.sources(1)
     sums = [y[a:b].T @ z[rows] for a, b in pairwise(edges) for rows in sources[:, a:b]]
     sums.append(y[edges[-1] :].T @ z[edges[-1] :])
@@ -60,7 +60,7 @@ def _sum_products(y: Array, z: Array, swaps: Swaps) -> tuple[Array, Margins]:
 
 
 def _sum_counts(y: Array, z: Array, swaps: Swaps) -> tuple[Array, Margins]:
-    """Two delta kernels: each slot counts its cells (y, z)."""
+    """Return the table and the margins of two delta kernels, from each slot's counts of (y, z)."""
     k, sources = swaps.swap_size, swaps.sources(1)
     n_moving, n_slots = sources.shape[1], swaps.n_groups * k
     slots = bin_of_each_row(swaps.edges * k) * k + np.arange(k)[:, None]

@@ -23,12 +23,18 @@ from .swap_features import Margins, sum_without_pairs
 
 
 def count_levels(grams: Sequence[Gram]) -> int:
-    """A kernel with one level serves at every level of the others."""
+    """Return the most levels that any of the kernels has.
+
+    A kernel with one level serves at every level of the others.
+    """
     return max(gram.n_levels for gram in grams)
 
 
 def find_offsets(grams: Sequence[Gram]) -> Array:
-    """A typical value of each kernel. HSIC ignores it, and subtracting it saves digits."""
+    """Return a typical value of each kernel, or zeros for more than two: (variable, level).
+
+    HSIC ignores such an offset, and subtracting it saves digits.
+    """
     offsets = np.zeros((len(grams), count_levels(grams)))
     if len(grams) == 2:  # With more variables the statistic does depend on it.
         half = min(8, grams[0].n_rows // 2)
@@ -39,7 +45,7 @@ def find_offsets(grams: Sequence[Gram]) -> Array:
 
 
 def offset_tiles(grams: Sequence[Gram], offsets: Array, rows: slice, columns: slice) -> Array:
-    """One tile of every kernel, in float64: (variable, level, row, column)."""
+    """Return a float64 tile of every kernel less its offset: (variable, level, row, column)."""
     tiles = np.empty((*offsets.shape, rows.stop - rows.start, columns.stop - columns.start))
     for out, gram, offset in zip(tiles, grams, offsets, strict=True):
         np.subtract(gram.tile(rows, columns), offset[:, None, None], out=out)
@@ -47,7 +53,10 @@ def offset_tiles(grams: Sequence[Gram], offsets: Array, rows: slice, columns: sl
 
 
 def sum_swaps(grams: Sequence[Gram], swaps: Swaps, runner: Runner) -> tuple[Array, Margins]:
-    """The table, with one slot per group and option and a last for anchored rows; the margins."""
+    """Return the table of the kernels' summed products, (level, slot, slot), and their margins.
+
+    There is one slot for each group and option, and a last one for anchored rows.
+    """
     n_levels, n, k = count_levels(grams), grams[0].n_rows, swaps.swap_size
     n_slots = swaps.n_groups * k
     check_table(3 * n_levels, n_slots)  # with two working copies
@@ -118,7 +127,7 @@ class _Part:
 
 
 def _loops(grams: Sequence[Gram]) -> list[Loop]:
-    """The loops of both kernels, if there are two and both have one."""
+    """Return the compiled loops of both kernels, if there are two and both have one; else []."""
     loops = [gram.loop for gram in grams if gram.loop]
     return loops if len(loops) == len(grams) == 2 else []
 
@@ -170,7 +179,10 @@ def _piece_sums(job: _Job, piece: Piece) -> _Part:
 
 
 def _hadamard_products(tiles: Array, k: int) -> Array:
-    """The product of two transformed kernels: (level, tuple, tuple, frequency, frequency)."""
+    """Return the product of the Walsh-Hadamard transforms of two kernels' tiles.
+
+    Its shape is (level, tuple, tuple, frequency, frequency).
+    """
     _, n_levels, n_rows, n_columns = tiles.shape
     signs = hadamard(k, dtype=np.float64)
     spectra = signs @ (tiles.reshape(-1, k) @ signs).reshape(-1, k, n_columns)
@@ -179,7 +191,10 @@ def _hadamard_products(tiles: Array, k: int) -> Array:
 
 
 def _shifted_products(tiles: Array, swaps: Swaps) -> Array:
-    """The product of all kernels, one pair of options at a time; shaped as above."""
+    """Return the product of all kernels' tiles, computed for one pair of options at a time.
+
+    Its shape is (level, tuple, tuple, option, option).
+    """
     n_variables, n_levels, n_rows, _ = tiles.shape
     width, k, positions = swaps.width, swaps.swap_size, np.arange(swaps.width)
     by_position = tiles.reshape(n_variables, n_levels, n_rows // width, width, -1, width)

@@ -17,7 +17,7 @@ from ..pieces import cut, spans
 def sum_tuples(
     function: Callable[..., Any], degree: int, rows: Array, edges: Array, runner: Runner
 ) -> Array:
-    """The sums of a function of `degree` rows over every tuple of bins."""
+    """Sum a function of `degree` rows over every tuple of bins."""
     side = max(2, math.floor((2**21 / rows.shape[1]) ** (1 / degree)))
     sides = spans(slice(0, len(rows)), side)
     sums = np.zeros((len(edges) - 1,) * degree)

@@ -12,13 +12,16 @@ Correction = Callable[[Array], Array]
 
 
 def benjamini_hochberg(pvalues: Array) -> Array:
-    """Bound the rate of false discoveries, among independent or positively dependent tests."""
+    """Adjust p-values by the Benjamini-Hochberg method, to bound the false discovery rate.
+
+    The tests must be independent or positively dependent.
+    """
     # Rounding must not lift a p-value of alpha above it.
     return np.asarray(false_discovery_control(pvalues).round(15))
 
 
 def holm(pvalues: Array) -> Array:
-    """Bound the chance of any false find, under any dependence."""
+    """Adjust p-values by Holm's method, to bound the family-wise error under any dependence."""
     order = pvalues.argsort()
     n_left = np.arange(len(pvalues), 0, -1)
     adjusted = np.empty(len(pvalues))
@@ -27,7 +30,10 @@ def holm(pvalues: Array) -> Array:
 
 
 def bonferroni(pvalues: Array) -> Array:
-    """Bound that chance too, but with the same factor on every p-value."""
+    """Adjust p-values by Bonferroni's method, which multiplies each by the number of tests.
+
+    That bounds the family-wise error rate under any dependence.
+    """
     return np.asarray(np.minimum(pvalues * len(pvalues), 1))
 
 

@@ -11,7 +11,7 @@ from ..statistics.base import BinnedStatistic
 def permuted_values(
     statistic: BinnedStatistic, n_permutations: int, rng: np.random.Generator
 ) -> Array:
-    """The observed values in row 0, then those of the other arrangements.
+    """Return the statistic's observed values in row 0, then those of the other arrangements.
 
     If there are at most `n_permutations` others, each is taken once.
     """

@@ -15,21 +15,24 @@ from ..statistics.base import BinnedStatistic
 
 
 def evidence(values: Array, alternative: str) -> Array:
-    """The values, turned so that larger speaks against the null hypothesis."""
+    """Return the values, turned so that larger speaks against the null hypothesis."""
     if alternative == "two-sided":
         return np.abs(values)
     return -values if alternative == "less" else values
 
 
 def standardize(values: Array, tolerance: Array | float) -> Array:
-    """Each column minus its mean, over its standard deviation; 0 if all its values tie."""
+    """Return each column less its mean, over its standard deviation; 0 if all its values tie."""
     finite = np.clip(values, -1e150, 1e150)
     spread = finite.std(axis=0)
     return np.asarray((finite - finite.mean(axis=0)) / np.where(spread > tolerance, spread, np.inf))
 
 
 def standard_score(statistic: BinnedStatistic, values: Array) -> float:
-    """How many null standard deviations the observed value lies above the null mean."""
+    """Return how many null standard deviations the observed value lies above the null mean.
+
+    Of several statistics, the largest score counts.
+    """
     strength = np.clip(evidence(values, statistic.alternative), -1e150, 1e150)
     if len(strength) < 3:
         return 0.0
@@ -39,7 +42,7 @@ def standard_score(statistic: BinnedStatistic, values: Array) -> float:
 
 
 def most_telling(statistic: BinnedStatistic, values: Array) -> int:
-    """Which statistic stands out the most from its permuted values."""
+    """Return the index of the statistic that stands out the most from its permuted values."""
     return int(standardize(values, statistic.tolerance())[0].argmax())
 
 
@@ -104,7 +107,7 @@ def judge(
 def check_setup(
     statistic: BinnedStatistic, n_values: int, alpha: float, remedy: str | None
 ) -> Setup:
-    """The setup of a test, with a warning if no values could make it reject."""
+    """Return the setup of a test. Given a `remedy`, warn if no values could make it reject."""
     least, advice = least_pvalue(statistic), remedy
     if least <= alpha:
         least, advice = 1 / n_values, f"set n_permutations to {math.ceil(1 / alpha) - 1} or more"
@@ -120,14 +123,14 @@ def check_setup(
 
 
 def least_pvalue(statistic: BinnedStatistic) -> float:
-    """The floor that the scheme sets, however many permutations are drawn."""
+    """Return the least p-value that the scheme allows, however many permutations are drawn."""
     return statistic.n_forced_ties() / statistic.scheme.count()
 
 
 def aggregated_result(
     ranking: Ranking, names: Sequence[str], statistics: Array, effect_sizes: Array, setup: Setup
 ) -> AggregatedResult:
-    """The result of ranking the largest of each arrangement's scores."""
+    """Return the result of the test whose statistic is each arrangement's largest score."""
     best_scores = ranking.scores.max(axis=1)
     return AggregatedResult(
         **_decide(best_scores, 0.0, setup.alpha)._asdict(),
@@ -164,7 +167,10 @@ def own_pvalues(strength: Array, tolerance: Array) -> Array:
 
 
 def rank_scores(ordered: Array, tolerance: Array, values: Array) -> Array:
-    """-log(p) of values among sorted ones that reach as high. Each row is one statistic."""
+    """Return -log(p) of each value, with p the share of `ordered` that reaches as high.
+
+    Each row is one statistic, and the rows of `ordered` are sorted.
+    """
     n, lowered = ordered.shape[1], values - tolerance[:, None]
     if values is ordered:
         n_below = _count_below_sorted(ordered, lowered)
@@ -180,7 +186,10 @@ def rank_scores(ordered: Array, tolerance: Array, values: Array) -> Array:
 
 
 def _count_below_sorted(ordered: Array, lowered: Array) -> Array:
-    """`searchsorted` in each row, for its own values less a tolerance. Few ties need a search."""
+    """Count, in each sorted row, the entries below each of its own values less a tolerance.
+
+    This equals `searchsorted` in each row, but few ties need a search.
+    """
     places = np.arange(ordered.shape[1])
     is_first = np.ones(ordered.shape, dtype=bool)
     np.less(ordered[:, :-1], lowered[:, 1:], out=is_first[:, 1:])
@@ -193,19 +202,19 @@ def _count_below_sorted(ordered: Array, lowered: Array) -> Array:
 
 
 def _row_starts(matrix: Array) -> Array:
-    """Where each row begins among the flattened values."""
+    """Return where each row begins among the flattened values."""
     return np.arange(0, matrix.size, matrix.shape[1])[:, None]
 
 
 def log_weights(weights: Array | None, n_statistics: int) -> Array:
-    """What each statistic's share of alpha adds to its score. None gives all the same share."""
+    """Return what each statistic's share of alpha adds to its score. None gives equal shares."""
     if weights is None:
         return np.zeros(n_statistics)
     return np.asarray(np.log(weights / weights.max()))
 
 
 def adjusted_pvalues(scores: Array, observed: Array | None = None) -> Array:
-    """P-values that control the family-wise error rate (Westfall and Young's min-p)."""
+    """Return p-values that control the family-wise error rate (Westfall and Young's min-p)."""
     observed = scores[0] if observed is None else observed
     best_scores = np.sort(scores.max(axis=1))
     n_at_least = len(best_scores) - best_scores.searchsorted(observed)

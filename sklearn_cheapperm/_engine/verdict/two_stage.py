@@ -45,18 +45,18 @@ class TwoStageRanking:
         return float(adjusted_pvalues(self._across.scores).min())
 
     def result(self, effect_sizes: Array, alpha: float, remedy: str | None) -> AggregatedResult:
-        """The verdict, in which each family is one of the aggregated names."""
+        """Return the verdict, in which each family is one of the aggregated names."""
         setup = check_setup(self.statistic, len(self.values), alpha, remedy)
         names = self.statistic.names or ()
         statistics = np.log([1 / stage.pvalues.min() for stage in self._within])
         return aggregated_result(self._across, names, statistics, effect_sizes, setup)
 
     def scores(self, family: int) -> Array:
-        """How strongly each statistic of a family speaks, beside the others of that family."""
+        """Return how strongly each statistic of a family speaks, beside the family's others."""
         return np.asarray(self._within[family].scores[0])
 
     def pvalues(self, family: int, scores: Array | None = None) -> Array:
-        """The p-values of such scores, corrected for all statistics of all families.
+        """Return the p-values of a family's scores, corrected for all statistics of all families.
 
         The smallest over all statistics is the p-value of the whole test.
         """
@@ -66,7 +66,7 @@ class TwoStageRanking:
         return adjusted_pvalues(self._across.scores, second_scores + log_weight)
 
     def pvalues_of_terms(self, family: int, index: int, values: Array) -> Array:
-        """Likewise for the values of which one statistic is the largest."""
+        """Return corrected p-values for the terms of which one statistic is the largest."""
         weights, count = self.statistic.parts[family].weights, len(self._tolerances[family])
         scores = self._score_within(family, index, values)
         return self.pvalues(family, scores + log_weights(weights, count)[index])
@@ -87,6 +87,6 @@ class TwoStageRanking:
 
 
 def _scores_among(permuted: Array, tolerance: float, values: Array) -> Array:
-    """-log(p) of some values, among those of one statistic under all arrangements."""
+    """Return -log(p) of some values, among those of one statistic under all arrangements."""
     ordered = np.sort(permuted)
     return np.asarray(rank_scores(ordered[None], np.array([tolerance]), values[None])[0])
