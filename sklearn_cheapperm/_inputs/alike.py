@@ -17,7 +17,7 @@ _N_ROWS = 256
 
 
 def made_alike(tables: Sequence[Table]) -> list[Table]:
-    """The tables, with any column rounded to the precision that set its values apart."""
+    """Return the tables, with any column that only precision sets apart rounded to the lowest."""
     tables = list(tables)
     is_plain = not any(t.is_frame for t in tables) and len({t.data.dtype for t in tables}) == 1
     if is_plain or any(table.is_sparse for table in tables):
@@ -30,7 +30,10 @@ def made_alike(tables: Sequence[Table]) -> list[Table]:
 
 
 def refuse_unlike_orders(tables: Sequence[Table]) -> None:
-    """Ordered categories become their ranks, which must mean the same in every sample."""
+    """Refuse samples that declare different orders for a column's categories.
+
+    Ordered categories become their ranks, which must mean the same in every sample.
+    """
     if not any(table.is_frame for table in tables[:2]):
         return
     for j in range(tables[0].n_columns):
@@ -43,9 +46,9 @@ def refuse_unlike_orders(tables: Sequence[Table]) -> None:
 
 
 def refuse_unlike_keys(tables: Sequence[Table]) -> None:
-    """Records become a column for each key, so every sample must have the same keys.
+    """Refuse samples whose records have different keys, as each key becomes a column.
 
-    Within a sample they are known to be the same, so one row of each tells.
+    Within a sample the keys are known to be the same, so one row of each tells.
     """
     positions = _may_hold_records(tables[0]) if len(tables) > 1 else []
     if not positions:
@@ -69,7 +72,7 @@ def _may_hold_records(table: Table) -> Sequence[int]:
 
 
 def _common_precision(columns: Sequence[Array]) -> np.dtype[np.floating] | None:
-    """The narrowest float type, if a column of it has rounded values of a wider column."""
+    """Return the narrowest float type if its column has rounded values of a wider one, or None."""
     floats = sorted((c for c in columns if c.dtype.kind == "f"), key=lambda c: c.itemsize)
     if not floats or floats[0].itemsize == floats[-1].itemsize:
         return None

@@ -63,6 +63,6 @@ def gather_arguments(
 
 
 def _arrays_in(given: Any) -> list[Any]:
-    """IDs come as one array, or as one for each of two samples."""
+    """Return the arrays in an argument of IDs: one, or one for each of two samples."""
     is_pair = isinstance(given, list | tuple) and len(given) == 2 and not any(map(is_label, given))
     return list(given) if is_pair else [given]

@@ -12,7 +12,10 @@ from .kinds import as_objects
 
 
 def without_views(column: Any) -> Any:
-    """A chunked array in plain types, where it had views, as polars exports, or runs."""
+    """Return a chunked array with plain types in place of views and run-end encodings.
+
+    polars exports such views.
+    """
     plain = _plain_type(column.type)
     if plain == column.type:
         return column
@@ -20,7 +23,7 @@ def without_views(column: Any) -> Any:
 
 
 def arrow_values(column: Any) -> Array:
-    """One entry for each row of a chunked array. A map is a dict, as in polars."""
+    """Return one entry for each row of a chunked array. A map becomes a dict, as in polars."""
     types = _arrow().types
     if types.is_dictionary(column.type):  # whose own conversion makes a null the last category
         column = column.cast(column.type.value_type)
@@ -45,14 +48,14 @@ def _is_uuid(dtype: Any) -> bool:
 
 
 def _parts(dtype: Any) -> Iterator[Any]:
-    """A type, and all that are nested in it."""
+    """Yield an Arrow type, and all the types that are nested in it."""
     yield dtype
     for position in range(dtype.num_fields):
         yield from _parts(dtype.field(position).type)
 
 
 def _would_round(column: Any) -> bool:
-    """Whether a null would turn integers, in lists or not, into floats that cannot hold them."""
+    """Return whether a null would turn integers, in lists or not, into floats that round them."""
     while _is_list(column.type):
         column = column.combine_chunks() if hasattr(column, "chunks") else column
         column = column.flatten()

@@ -18,12 +18,12 @@ from .._notices import warn
 
 
 def is_search(estimator: Any) -> bool:
-    """Whether this is GridSearchCV or one of its kin."""
+    """Return whether the estimator is GridSearchCV or a search like it."""
     return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
 
 
 def unwrap(estimator: Any) -> tuple[list[Any], Any]:
-    """The transformers and the final estimator inside nested pipelines and searches."""
+    """Return the transformers and the final estimator inside nested pipelines and searches."""
     if is_search(estimator):
         return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
     if not isinstance(estimator, Pipeline):
@@ -44,7 +44,7 @@ class Surroundings:
 
 
 def surroundings(estimator: Any) -> Surroundings:
-    """The pipelines and searches that are now calling this very estimator."""
+    """Find the pipelines and searches that are now calling this very estimator."""
     found, inner = Surroundings(), estimator
     frame: FrameType | None = sys._getframe()
     with suppress(Exception):

@@ -28,7 +28,7 @@ _MAY_EQUAL = {"booleans": "numbers", "UUIDs": "bytes"}
 
 
 def is_categorical(table: Table) -> bool:
-    """Whether the table is one column of strings or of a categorical dtype."""
+    """Return whether the table is one column of strings or of a categorical dtype."""
     if table.n_columns != 1 or table.is_sparse:
         return False
     if table.has_category_dtype(0):
@@ -39,12 +39,12 @@ def is_categorical(table: Table) -> bool:
 
 
 def is_mostly_unique(n_distinct: int, n_rows: int) -> bool:
-    """Whether so few values repeat that they look like IDs or measurements."""
+    """Return whether so few values repeat that they look like IDs or measurements."""
     return n_rows >= 30 and n_distinct >= 0.95 * n_rows
 
 
 def factorize(values: Array) -> Array:
-    """Codes 0, 1, ... for the distinct values of a column."""
+    """Return each value's code 0, 1, ..., which equal values share."""
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < 4 * len(values) and high < 2**63:  # Counting is quicker than sorting.
@@ -63,26 +63,29 @@ def factorize(values: Array) -> Array:
 
 
 def _number_by_key(values: Iterable[object]) -> Array:
-    """Text stays apart from the value that it spells, and from a missing one."""
+    """Number the values by their category keys, so that equal values share a code.
+
+    Text stays apart from the value that it spells, and from a missing one.
+    """
     return number_distinct([(isinstance(v, str), category_key(v)) for v in values])[0]
 
 
 def number_distinct(items: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
-    """Codes in the order of first appearance, and the item behind each code."""
+    """Return each item's code, in the order of first appearance, and the item behind each code."""
     code_of: dict[Hashable, int] = defaultdict(count().__next__)
     codes = np.fromiter(map(code_of.__getitem__, items), dtype=np.intp, count=len(items))
     return codes, list(code_of)
 
 
 def one_of_each(values: Array, codes: Array) -> Array:
-    """A value for each code."""
+    """Return one of the values for each code, in the order of the codes."""
     rows = np.zeros(codes.max(initial=-1) + 1, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
     return np.asarray(values[rows])
 
 
 def pool_categories(columns: Sequence[Array], where: str) -> Array:
-    """The samples' values of one column, unless their types alone would set the samples apart."""
+    """Pool the samples' values of one column. Refuse types that alone would set them apart."""
     if len(columns) > 1:
         kinds_by_sample = [_comparable_kinds(values) for values in columns if len(values)]
         if not set.intersection(*kinds_by_sample):
@@ -99,7 +102,10 @@ def _comparable_kinds(values: Array) -> set[str]:
 
 
 def combine(codes: Iterable[Array]) -> Array:
-    """Codes for the combinations that occur, so their number never exceeds the rows'."""
+    """Return each row's code for its combination of several codes.
+
+    Only the combinations that occur are numbered, so their number never exceeds the rows'.
+    """
     first, *others = codes
     for other in others:
         first = factorize(first * (other.max() + 1) + other)
@@ -107,7 +113,7 @@ def combine(codes: Iterable[Array]) -> Array:
 
 
 def row_codes(rows: Rows) -> Array:
-    """Codes for the distinct rows of numeric data."""
+    """Return a code for each row of numeric data, which equal rows share."""
     if isinstance(rows, np.ndarray):
         return combine(map(factorize, rows.T))
     entries = [
@@ -118,7 +124,7 @@ def row_codes(rows: Rows) -> Array:
 
 
 def as_codes(tables: Sequence[Table]) -> Array:
-    """Codes for the pooled rows of tables that have the same columns, as one float column."""
+    """Return codes for the pooled rows of tables with the same columns, as one float column."""
     if any(table.is_sparse for table in tables):
         codes = row_codes(stack_rows([as_numbers(table) for table in tables]))
     else:

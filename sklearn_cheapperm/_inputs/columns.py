@@ -24,7 +24,7 @@ class Columns:
         return cls(table.n_columns, table.column_names)
 
     def match(self, table: Table, owner: str, advice_on_extras: str = "") -> Table:
-        """The table with its columns in this order: by name if both sides have names."""
+        """Return the table with its columns in this order: by name if both sides have names."""
         given = table.column_names
         if self.names is None or given is None:
             if table.n_columns != self.count:
@@ -65,7 +65,7 @@ def plain_name(name: Any) -> str:
 
 
 def _hint(lacking: list[Any], extra: list[Any]) -> str:
-    """What a file's header most likely went through."""
+    """Return a hint at how a file's header came to have other names, or "" if there is none."""
 
     def plain(names: list[Any]) -> set[str]:
         return set(map(plain_name, names))
@@ -82,7 +82,7 @@ def _hint(lacking: list[Any], extra: list[Any]) -> str:
 
 
 def find_column(table: Table, column: Any, parameter: str) -> int:
-    """The position of a column that a parameter gives by label, or else by position.
+    """Return the position of a column that a parameter gives by label, or else by position.
 
     Where a frame has integer labels, an integer is one of those and never a position.
     """

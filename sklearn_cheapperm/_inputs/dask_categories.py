@@ -10,7 +10,7 @@ Dtypes = dict[Any, Any]
 
 
 def categorical_dtypes(part: Any) -> Dtypes:
-    """Those of one computed partition."""
+    """Return the dtypes of the categorical columns of one computed partition, by label."""
     if nw.dependencies.is_pandas_series(part):
         dtypes = {part.name: part.dtype}
     elif nw.dependencies.is_pandas_dataframe(part):
@@ -21,7 +21,7 @@ def categorical_dtypes(part: Any) -> Dtypes:
 
 
 def common_dtypes(partitions: Sequence[Dtypes]) -> Dtypes:
-    """For each column on which the partitions disagree, the dtype that it would have in memory."""
+    """Return the dtype that each column would have in memory, where the partitions disagree."""
     common = {}
     for label in {label for dtypes in partitions for label in dtypes}:
         found = [dtypes[label] for dtypes in partitions if label in dtypes]

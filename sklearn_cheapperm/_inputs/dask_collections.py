@@ -24,17 +24,20 @@ def import_dask(module: str = "dask") -> Any:
 
 
 def is_dask(data: Any) -> bool:
-    """Whether this is a Dask array, series or data frame."""
+    """Return whether this is a Dask array, series or data frame."""
     return hasattr(type(data), "to_delayed")
 
 
 def is_dask_array(data: Any) -> bool:
-    """The class is asked, as a frame would answer with a column of that name."""
+    """Return whether this is a Dask array.
+
+    The class is asked, as a frame would answer with a column of that name.
+    """
     return is_dask(data) and hasattr(type(data), "rechunk")
 
 
 def lazy_partitions(*collections: Any) -> list[list[Any]]:
-    """Each collection's partitions of whole rows, as Delayed objects that share their sources."""
+    """Return each collection's partitions of whole rows, as Delayed objects with shared sources."""
     collections = tuple(map(_in_whole_rows, collections))
     flatten = import_dask("dask.core").flatten
     if len(collections) == 1:
@@ -52,7 +55,7 @@ def lazy_partitions(*collections: Any) -> list[list[Any]]:
 
 
 def gather(*arguments: Any) -> list[Any]:
-    """The arguments, with the Dask collections among them computed together."""
+    """Return the arguments, with the Dask collections among them computed together."""
     places = [place for place, data in enumerate(arguments) if is_dask(data)]
     gathered = list(arguments)
     if places:
@@ -63,7 +66,7 @@ def gather(*arguments: Any) -> list[Any]:
 
 
 def join_partitions(parts: Sequence[Any]) -> Any:
-    """Computed partitions as one table of their kind."""
+    """Join computed partitions into one table of their kind."""
     first = parts[0]
     if isinstance(first, list):
         return [row for part in parts for row in part]

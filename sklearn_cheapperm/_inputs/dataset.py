@@ -59,7 +59,7 @@ class Dataset:
     def split(
         self, share: float, rng: np.random.Generator | None, *, is_unbroken: bool
     ) -> tuple["Dataset", "Dataset"]:
-        """A part to train on, and this share to test. Without a generator, that is the later.
+        """Split into a part to train on, and this share to test: without `rng`, the later rows.
 
         The first part is interleaved, so that any folds of it are stratified too.
         """
@@ -89,14 +89,14 @@ class Dataset:
         return replace(self, rows=Table(self.rows.name, matrix))
 
     def folds(self, count: int) -> list[tuple[Array, Array]]:
-        """Splits for cross-validation."""
+        """Return the training rows and the test rows of each of `count` cross-validation folds."""
         units, classes = self._classes_of_units()
         ranks = order_rows(classes, None).argsort()  # of the units, one class after the other
         folds = ranks[units] % count
         return [(np.flatnonzero(folds != i), np.flatnonzero(folds == i)) for i in range(count)]
 
     def _classes_of_units(self) -> tuple[Array, Array]:
-        """Each row's unit, and each unit's class. If units mix the classes, there is one."""
+        """Return each row's unit and each unit's class, which is 0 for all if units mix classes."""
         if self.units is None:
             return np.arange(len(self.classes)), self.classes
         units = factorize(self.units)

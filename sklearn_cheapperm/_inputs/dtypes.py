@@ -15,7 +15,7 @@ _FLOAT_LIMIT = 2.0**53
 
 
 def series_values(series: Any) -> Array:
-    """One entry for each row of a narwhals series. A cell that holds several stays one object."""
+    """Return one entry for each row of a narwhals series. A cell of several stays one object."""
     if series.implementation.is_pandas():
         native = series.to_native()
         if isinstance(native.dtype, np.dtype):
@@ -43,7 +43,10 @@ def series_values(series: Any) -> Array:
 
 
 def dictionary_codes(series: Any) -> Array | None:
-    """Integers that are equal where the texts or categories are, if the library has a quick way."""
+    """Return integers that are equal where the texts or categories are.
+
+    The result is None unless the series' library has a quick way to find them.
+    """
     native, library = series.to_native(), series.implementation
     if library.is_pandas():
         if native.dtype.name == "category":
@@ -63,7 +66,7 @@ def dictionary_codes(series: Any) -> Array | None:
 
 
 def arrow_column(series: Any) -> Any:
-    """The chunked array behind a column of Arrow, or of pandas with an Arrow dtype; or None."""
+    """Return the chunked array behind an Arrow column, or a pandas one of Arrow dtype; or None."""
     native, library = series.to_native(), series.implementation
     if library.is_pandas() and hasattr(native.dtype, "pyarrow_dtype"):
         return native.array.__arrow_array__()
@@ -71,7 +74,7 @@ def arrow_column(series: Any) -> Any:
 
 
 def declared_order(series: Any) -> list[Any] | None:
-    """The categories of an ordered categorical, the least first."""
+    """Return the categories of an ordered categorical, the least first; otherwise None."""
     native = series.to_native()
     if series.implementation.is_polars():
         return list(native.dtype.categories) if series.dtype == nw.Enum else None
@@ -82,7 +85,7 @@ def declared_order(series: Any) -> list[Any] | None:
 
 
 def declared_zone(series: Any) -> Any:
-    """The time zone of a column's dtype, as a name or a tzinfo. Its values are read in UTC."""
+    """Return a column's time zone: a name, a tzinfo or None. Its values are read in UTC."""
     if (column := arrow_column(series)) is not None:
         return getattr(getattr(column.type, "value_type", column.type), "tz", None)
     dtype = series.to_native().dtype
@@ -90,7 +93,10 @@ def declared_zone(series: Any) -> Any:
 
 
 def in_native_order(array: Array) -> Array:
-    """The array with no byte order stated, since compiled loops refuse even the machine's own."""
+    """Return the array in native byte order, with no order stated in its dtype.
+
+    Compiled loops refuse any stated order, even the native one.
+    """
     if array.dtype.byteorder not in "<>":
         return array
     native = array.dtype.newbyteorder("=")
@@ -98,7 +104,7 @@ def in_native_order(array: Array) -> Array:
 
 
 def may_be_rounded(values: Array) -> bool:
-    """Whether these are floats so large that they could not hold every integer."""
+    """Return whether these are floats so large that they could not hold every integer."""
     if values.dtype != np.float64 or values.size == 0:
         return False
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
@@ -106,14 +112,14 @@ def may_be_rounded(values: Array) -> bool:
 
 
 def stack_exactly(arrays: Sequence[Array]) -> Array:
-    """Arrays on top of each other: as objects, where a common dtype would change a value."""
+    """Stack arrays on top of each other: as objects, where a common dtype would change a value."""
     if has_common_dtype(arrays):
         return np.concatenate(arrays)
     return np.concatenate([as_objects(array.ravel()).reshape(array.shape) for array in arrays])
 
 
 def has_common_dtype(arrays: Sequence[Array]) -> bool:
-    """Whether the dtype that NumPy would choose holds all values as they are."""
+    """Return whether the dtype that NumPy would choose holds all values as they are."""
     if len({array.dtype for array in arrays}) == 1:
         return True
     kinds = {array.dtype.kind for array in arrays}
@@ -141,7 +147,7 @@ def _has_large_integers(series: Any) -> bool:
 
 
 def _needs_objects(series: Any) -> bool:
-    """Whether polars would spread each cell over several columns, or round integers in it."""
+    """Return whether polars would spread each cell over several columns, or round its integers."""
     dtype = series.dtype
     if dtype != nw.List:
         return dtype in (nw.Struct, nw.Array, nw.Int128, nw.UInt128)

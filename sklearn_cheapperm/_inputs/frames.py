@@ -13,7 +13,10 @@ from .kinds import is_missing_object
 
 
 def indexable(data: Any) -> Any:
-    """A frame or a series in types whose rows its library can take. The user's is not changed."""
+    """Return a frame or a series in types whose rows its library can take.
+
+    The user's own is not changed.
+    """
     if arrow := nw.dependencies.get_pyarrow():
         if isinstance(data, arrow.Array):
             data = arrow.chunked_array([data])
@@ -34,7 +37,7 @@ def indexable(data: Any) -> Any:
 
 
 def frame_of(columns: dict[Any, Array], template: Any) -> Any:
-    """Columns of values as a frame of the template's library."""
+    """Build a frame of the template's library from columns of values."""
     backend = template.implementation
     if backend.is_pandas():
         return nw.from_dict(columns, backend=backend)
@@ -55,7 +58,7 @@ def in_unit_of_polars(values: Array) -> Array:
 
 
 def stack_frames(frames: Sequence[Any]) -> Any:
-    """Frames of one library and with the same column names, on top of each other."""
+    """Stack frames of one library, with the same column names, on top of each other."""
     first = frames[0]
     natives = [_in_zones_of(first, frame).to_native() for frame in frames]
     library = nw.get_native_namespace(first)
@@ -106,7 +109,7 @@ def _indexable_pandas(frame: Any) -> Any:
 
 
 def _is_awkward(dtype: Any) -> bool:
-    """Whether a pandas dtype has a foreign byte order, or is one of Arrow's views or runs."""
+    """Return whether a pandas dtype has a foreign byte order, or is Arrow's view or run type."""
     if isinstance(dtype, np.dtype):
         return not dtype.isnative
     name = str(getattr(dtype, "pyarrow_dtype", ""))
@@ -120,7 +123,7 @@ def _plain_array(series: Any) -> Any:
 
 
 def _in_zones_of(template: Any, frame: Any) -> Any:
-    """The frame with the same moments, in the template's zones. A date with none is in UTC."""
+    """Convert the frame's datetimes to the template's time zones. One with no zone is in UTC."""
     if frame is template:
         return frame
     wanted = template.schema
@@ -152,7 +155,10 @@ def _with_shared_enums(frames: list[Any], polars: Any) -> list[Any]:
 
 
 def _with_shared_dtypes(frames: list[Any], pandas: Any) -> list[Any]:
-    """pandas would stack unlike categoricals as plain values, and unlike integers as floats."""
+    """Cast the frames' columns to shared dtypes, wherever stacking them would lose something.
+
+    pandas would stack unlike categoricals as plain values, and unlike integers as floats.
+    """
     shared = {}
     dtypes_by_column = zip(*(frame.dtypes.tolist() for frame in frames), strict=True)
     for name, dtypes in zip(frames[0].columns, dtypes_by_column, strict=True):

@@ -23,7 +23,7 @@ _PRINTED_TYPES = frozenset({str, int})
 
 
 def category_key(value: Any) -> str:
-    """Text that equal values share: 1, 1.0, True and Decimal("1.00") all give "1"."""
+    """Return text that equal values share: 1, 1.0, True and Decimal("1.00") all give "1"."""
     if type(value) is str:
         return value
     if type(value) in (int, float):
@@ -32,7 +32,7 @@ def category_key(value: Any) -> str:
 
 
 def category_keys(values: Array) -> list[str]:
-    """The key of each value of a column."""
+    """Return the `category_key` of each value of a column."""
     if values.dtype.kind in "mM":  # `tolist` would turn nanoseconds into plain integers.
         return list(map(category_key, values))
     cells = values.tolist()
@@ -40,7 +40,7 @@ def category_keys(values: Array) -> list[str]:
 
 
 def nanoseconds(value: Any) -> int:
-    """The length of a duration, or a date's distance from 1970. A date with no zone is in UTC."""
+    """Return a duration, or a date's distance from 1970, in nanoseconds. No zone means UTC."""
     if isinstance(value, np.datetime64 | np.timedelta64):
         unit, _ = np.datetime_data(value.dtype)
         if unit not in _NANOSECONDS_IN:
@@ -57,7 +57,10 @@ def nanoseconds(value: Any) -> int:
 
 
 def _number_key(value: Any) -> str:
-    """A whole number's digits; for any other, those of the float that stands for it."""
+    """Return a number's key: its digits if it is whole, else those of the float for it.
+
+    A number that no float stands for keeps its exact form.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -77,14 +80,17 @@ def _number_key(value: Any) -> str:
 
 
 def _bytes_key(value: Any) -> str:
-    """Sixteen bytes that are no text stand for a UUID, for which polars has no other type."""
+    """Return the key of some bytes.
+
+    Sixteen bytes that are no text stand for a UUID, for which polars has no other type.
+    """
     data = bytes(value)
     is_uuid = len(data) == 16 and not data.decode(errors="surrogateescape").isprintable()
     return str(UUID(bytes=data) if is_uuid else data)
 
 
 def _date_key(value: Any) -> str:
-    """The moment in UTC, where midnight is the date alone."""
+    """Return a date's key: the moment in UTC, or the date alone at midnight."""
     if is_missing_object(value):
         return "NaT"
     seconds, rest = divmod(nanoseconds(value), 10**9)
@@ -121,7 +127,10 @@ def _set_key(value: Any) -> str:
 
 
 def _record_key(value: Mapping[Any, Any]) -> str:
-    """A field with no value is left out, since a struct has one wherever a dict lacked a key."""
+    """Return a record's key, with its fields sorted.
+
+    A field with no value is left out, since a struct has one wherever a dict lacked a key.
+    """
     fields = [
         f"{_item_key(name)}: {_item_key(item)}"
         for name, item in value.items()
@@ -131,7 +140,10 @@ def _record_key(value: Mapping[Any, Any]) -> str:
 
 
 def _item_key(item: Any) -> str:
-    """Within a container text is quoted, so that ["a, b"] is not ["a", "b"]."""
+    """Return the key of an item in a list, a set or a record.
+
+    Within a container text is quoted, so that ["a, b"] is not ["a", "b"].
+    """
     if isinstance(item, str):
         return repr(category_key(item))
     return "None" if is_missing_object(item) else category_key(item)

@@ -32,7 +32,7 @@ CONTAINERS = frozenset({"lists", "sets", "records"})
 
 
 def kind_of(value: Any) -> str:
-    """The kind of a value, which is the same in every library."""
+    """Return the kind of a value, such as "text", which is the same in every library."""
     cls: type = type(value)
     return _kind_of_type(cls)
 
@@ -46,7 +46,7 @@ def _kind_of_type(cls: type) -> str:
 
 
 def kinds_in(values: Any) -> set[str]:
-    """The kinds of all values of a flat array or a list. NaN counts as a number."""
+    """Return the kinds of all values of a flat array or a list. NaN counts as a number."""
     if isinstance(values, np.ndarray) and values.dtype.kind != "O":
         cls: type = values.dtype.type
         return {_kind_of_type(cls)} if len(values) else set()
@@ -54,7 +54,7 @@ def kinds_in(values: Any) -> set[str]:
 
 
 def is_missing_object(value: Any) -> bool:
-    """Whether this is NaN, NaT, None or pandas.NA. A list that holds one is not missing."""
+    """Return whether this is NaN, NaT, None or pandas.NA. A list that holds one is not missing."""
     if type(value) is str:
         return False
     try:
@@ -64,7 +64,7 @@ def is_missing_object(value: Any) -> bool:
 
 
 def as_objects(values: Any) -> Array:
-    """A flat array with one entry for each value, even for a list or a date in nanoseconds."""
+    """Return a flat array of one object per value, even for a list or a date in nanoseconds."""
     if isinstance(values, np.ndarray) and values.dtype.kind not in "mM":
         return values.astype(object, copy=False)
     return np.fromiter(values, dtype=object, count=len(values))

@@ -35,7 +35,10 @@ class LeakWarning(UserWarning):
 
 
 def refuse_half_transformed(around: Surroundings, X: Any, y: Any) -> None:
-    """For a test of homogeneity: a pipeline would transform the first sample and not the second."""
+    """Refuse two samples in a pipeline, which would transform the first and not the second.
+
+    This is for tests of homogeneity.
+    """
     if around.steps and y is not None and (is_flat(X) or not is_flat(y)):
         raise ValueError(
             "A Pipeline transforms only its first argument, so with pipeline.fit(Y, Z) the "
@@ -48,7 +51,7 @@ def refuse_half_transformed(around: Surroundings, X: Any, y: Any) -> None:
 
 
 def guard(test: Any, X: Any, y: Any, *, compares_samples: bool) -> dict[str, Any]:
-    """The attributes by which a test that is now being fitted knows of a leak.
+    """Return the attributes by which a test that is now being fitted knows of a leak.
 
     `_leak` is certain, and `_doubt` is not. `_chosen` outlasts this fit, to recognize its rows.
     """
@@ -80,7 +83,10 @@ def doubt_about(steps: list[Any]) -> str | None:
 
 
 def _check_scores(search: Any) -> None:
-    """scikit-learn turns errors in `score` into warnings, and then picks the first candidate."""
+    """Refuse a search that scored no candidate, and warn of one that began with too few rows.
+
+    scikit-learn turns errors in `score` into warnings, and then picks the first candidate.
+    """
     if math.isnan(getattr(search, "best_score_", 0.0)):
         raise ValueError(
             f"{type(search).__name__} could not score any candidate; its warnings say why. Pass "
@@ -96,7 +102,7 @@ def _check_scores(search: Any) -> None:
 
 
 def _row_checksums(data: Any) -> Array:
-    """Sorted checksums of some rows; none, for what only an earlier step can read."""
+    """Return sorted checksums of some rows, or none for data that only an earlier step can read."""
     texts: list[Any] = []
     with suppress(ValueError, TypeError):
         table = as_table([] if is_dask(data) else data, "X")
@@ -110,13 +116,13 @@ def _row_checksums(data: Any) -> Array:
 
 
 def _share_rows(searched: Array, current: Array) -> bool:
-    """Whether several checksums recur, of rows so distinct that they would not by chance."""
+    """Return whether several checksums recur, of rows so distinct that they would not by chance."""
     are_distinct = len(np.unique(searched)) >= 0.95 * len(searched)
     return are_distinct and len(np.intersect1d(searched, current)) >= 3
 
 
 def _may_use_targets(step: Any) -> bool:
-    """What cannot be looked into may have."""
+    """Return whether a step may learn from the targets. One that cannot be inspected may."""
     try:
         return _uses_targets(step)
     except Exception:
@@ -149,7 +155,7 @@ def _uses_targets(step: Any) -> bool:
 
 
 def _reads_argument(function: Any, position: int) -> bool:
-    """Whether a function's code ever mentions one of its positional arguments."""
+    """Return whether a function's code mentions a positional argument, or True if unknown."""
     code = getattr(inspect.unwrap(function), "__code__", None)
     if code is None or inspect.ismethod(function) or position >= code.co_argcount:
         return True

@@ -21,7 +21,7 @@ class LimitError(ValueError, MemoryError):
 
 
 def memory_limit() -> float:
-    """The most that one step may allocate, in gigabytes."""
+    """Return the most that one step may allocate, in gigabytes."""
     text = os.environ.get(MEMORY_VARIABLE, DEFAULT_MEMORY_GB)
     try:
         limit = float(text)
@@ -33,7 +33,7 @@ def memory_limit() -> float:
 
 
 def gigabytes(n_values: int) -> float:
-    """The size of that many float64 values."""
+    """Return the size of that many float64 values, in gigabytes."""
     return 8 * min(n_values, 10**300) / 1e9
 
 

@@ -16,7 +16,7 @@ _FLAT_TYPES = frozenset({float, int})
 
 
 def nesting_of(values: Array, where: str) -> str | None:
-    """Whether a column holds its numbers in "lists" or in "records". None if in neither."""
+    """Return "lists" or "records" if a column holds its numbers in those, and otherwise None."""
     if values.dtype.kind != "O" or kinds_in(values).isdisjoint(_NESTED):
         return None
     if _as_matrix(values) is not None:
@@ -31,7 +31,7 @@ def nesting_of(values: Array, where: str) -> str | None:
 
 
 def unnested(values: Array, where: str) -> Array | None:
-    """A column with an array or a record of numbers in each cell, as 2-D. None for any other."""
+    """Return a column of arrays or records of numbers as a 2-D array, or None for any other."""
     nesting = nesting_of(values, where)
     if nesting == "records":
         _refuse_unlike_keys(values, where)
@@ -39,7 +39,7 @@ def unnested(values: Array, where: str) -> Array | None:
 
 
 def by_position(values: Array, where: str) -> Array:
-    """The entries of each cell side by side, those of a record in the order of their keys."""
+    """Return each cell's entries as one row, those of a record in the order of their keys."""
     if (matrix := _as_matrix(values)) is not None:
         return matrix
     cells = [None if is_missing_object(cell) else _entries_of(cell) for cell in values]
@@ -55,7 +55,7 @@ def by_position(values: Array, where: str) -> Array:
 
 
 def by_key(cell: Any, prefix: str = "") -> dict[str, Any]:
-    """The values that a cell has, each under the keys that lead to it, such as "size.0"."""
+    """Return the values in a cell, each under the keys that lead to it, such as "size.0"."""
     if kind_of(cell) not in _NESTED:
         return {} if is_missing_object(cell) else {prefix[:-1]: cell}
     cell = _as_record(cell)
@@ -66,7 +66,7 @@ def by_key(cell: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _as_matrix(values: Array) -> Array | None:
-    """The quick way, for lists of one length that hold nothing but plain numbers."""
+    """Convert equally long lists of plain numbers to a matrix at once, or else return None."""
     if kinds_in(values) != {"lists"} or not _kinds_within(values[:1]) <= _NUMERIC | {"lists"}:
         return None
     try:
@@ -78,7 +78,10 @@ def _as_matrix(values: Array) -> Array | None:
 
 
 def _as_record(cell: Any) -> Any:
-    """Arrow hands a map to pandas as a list of pairs. Any other cell stays as it is."""
+    """Return a list of (text, value) pairs as a dict, and any other cell as it is.
+
+    Arrow hands a map to pandas as such a list.
+    """
     if type(cell) is not list or not cell:
         return cell
     are_pairs = all(type(p) is tuple and len(p) == 2 and isinstance(p[0], str) for p in cell)
@@ -86,7 +89,7 @@ def _as_record(cell: Any) -> Any:
 
 
 def _entries_of(cell: Any) -> Any:
-    """What a cell holds, as one flat sequence."""
+    """Return what a cell holds, as one flat sequence."""
     if isinstance(cell, np.ndarray) and cell.dtype.kind != "O":
         return cell.ravel()
     if type(cell) is list and _FLAT_TYPES.issuperset(map(type, cell)):
@@ -102,7 +105,7 @@ def _entries_of(cell: Any) -> Any:
 
 
 def _kinds_within(items: Any) -> set[str]:
-    """The kinds of these items, and of all that they hold at any depth."""
+    """Return the kinds of these items, and of all that they hold at any depth."""
     kinds = kinds_in(items)
     if kinds.isdisjoint(_NESTED):
         return kinds
@@ -117,7 +120,10 @@ def _kinds_within(items: Any) -> set[str]:
 
 
 def _refuse_mixed_cells(values: Array, where: str) -> None:
-    """As categories, cells with a measurement in them would all differ."""
+    """Refuse cells that mix measurements with other things.
+
+    As categories, cells with a measurement in them would all differ.
+    """
     for cell in values:
         entries = _entries_of(cell) if kind_of(cell) in _NESTED else []
         floats = (entry for entry in entries if isinstance(entry, float | np.floating))

@@ -28,7 +28,7 @@ def check_paired(first: Table, second: Table) -> None:
 
 
 def refuse_flat_features(first: Table, second: Table) -> None:
-    """Follow scikit-learn, which refuses a flat array of features beside class labels."""
+    """Refuse a flat array of features beside class labels, as scikit-learn does."""
     if first.is_frame or not are_fractions_and_integers(first, second):
         return
     labels = np.unique(second.column(0))
@@ -49,7 +49,7 @@ def refuse_constant_target(target: Table) -> None:
 
 
 def find_blocks(table: Table, blocks: Any) -> list[list[int]]:
-    """The positions of each block's columns. None makes each column a block."""
+    """Return the positions of each block's columns. None makes each column a block."""
     blocks = list(range(table.n_columns)) if blocks is None else blocks
     require(is_sequence(blocks), "blocks", blocks, "None or a list of columns or lists of columns")
     if len(blocks) < 2:

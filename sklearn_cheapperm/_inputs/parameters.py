@@ -11,22 +11,22 @@ from .._typing import Array
 
 
 def is_integer(value: object) -> TypeGuard[int]:
-    """Whether the value is an integer other than a bool."""
+    """Return whether the value is an integer other than a bool."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def is_real(value: object) -> TypeGuard[float]:
-    """Whether the value is a finite number other than a bool."""
+    """Return whether the value is a finite number other than a bool."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def is_word(value: object, word: str) -> bool:
-    """`value == word`, for a value that may be an array."""
+    """Return whether the value is this string. Unlike `==`, this is safe for an array."""
     return isinstance(value, str) and value == word
 
 
 def is_sequence(value: object) -> bool:
-    """Whether the value is a list, a tuple or an array of values."""
+    """Return whether the value is a list, a tuple or an array of values."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
@@ -37,50 +37,50 @@ def require(holds: object, name: str, value: object, expected: str) -> None:
 
 
 def check_integer(value: Any, name: str, *, least: int = 1) -> int:
-    """An integer of at least `least`."""
+    """Return the value as an int, and refuse all but an integer of at least `least`."""
     require(is_integer(value) and value >= least, name, value, f"an integer of at least {least}")
     return int(value)
 
 
 def check_positive(value: Any, name: str) -> float:
-    """A finite number above zero."""
+    """Return the value as a float, and refuse all but a finite number above zero."""
     require(is_real(value) and value > 0, name, value, "a positive number")
     return float(value)
 
 
 def check_fraction(value: Any, name: str) -> float:
-    """A number strictly between 0 and 1."""
+    """Return the value as a float, and refuse all but a number strictly between 0 and 1."""
     require(is_real(value) and 0 < value < 1, name, value, "a number between 0 and 1")
     return float(value)
 
 
 def check_flag(value: Any, name: str) -> bool:
-    """True or False."""
+    """Return the value as a bool, and refuse all but True or False."""
     require(isinstance(value, bool | np.bool_), name, value, "True or False")
     return bool(value)
 
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> Any:
-    """One of a few strings, integers or None."""
+    """Return the value, and refuse all but one of `choices`: a few strings, integers or None."""
     is_simple = value is None or isinstance(value, str) or is_integer(value)
     require(is_simple and value in choices, name, value, f"one of {', '.join(map(repr, choices))}")
     return value
 
 
 def check_alternative(value: Any) -> str:
-    """The tail of the null distribution that counts as evidence."""
+    """Check and return `alternative`: the tail of the null distribution that counts as evidence."""
     return str(check_choice(value, "alternative", ("two-sided", "less", "greater")))
 
 
 def check_positives(values: Any, name: str) -> tuple[float, ...]:
-    """A sequence of one or more positive numbers."""
+    """Return the values as floats, and refuse all but a non-empty sequence of positive numbers."""
     valid = is_sequence(values) and len(values) and all(is_real(v) and v > 0 for v in values)
     require(valid, name, values, "a sequence of positive numbers")
     return tuple(map(float, values))
 
 
 def check_weights(weights: Any, names: Sequence[str]) -> Array | None:
-    """None, or one positive weight for each of the named statistics."""
+    """Check and return `weights`: None, or one positive weight for each of the named statistics."""
     if weights is None:
         return None
     checked = check_positives(weights, "weights")
@@ -90,7 +90,7 @@ def check_weights(weights: Any, names: Sequence[str]) -> Array | None:
 
 
 def spread(value: Any, name: str, count: int, things: str = "variables") -> list[Any]:
-    """A parameter that is either one value for all, or one for each of `count` things."""
+    """Return a parameter's value for each of `count` things, given one for all or one for each."""
     if not is_sequence(value):
         return [value] * count
     require(len(value) == count, name, value, f"one value, or one for each of the {count} {things}")
@@ -106,7 +106,7 @@ def spread_each(
 
 
 def check_ridges(ridges: Any) -> tuple[float, ...]:
-    """One or more positive numbers, of which any may be infinite."""
+    """Check and return `ridges`: one or more positive numbers, of which any may be infinite."""
     is_valid = is_sequence(ridges) and len(ridges) and all(isinstance(r, Real) for r in ridges)
     expected = "a sequence of positive numbers, with math.inf for no whitening"
     require(is_valid and all(r > 0 for r in ridges), "ridges", ridges, expected)

@@ -49,7 +49,7 @@ class Samples:
         return np.bincount(self.labels, minlength=len(self.classes))
 
     def numbers(self, *, lazy: bool = False) -> Rows:
-        """The pooled rows as floats."""
+        """Return the pooled rows as floats."""
         blocks = list(map(as_numbers, self.tables))
         refuse_unlike_orders(self.tables)
         refuse_unlike_keys(self.tables)
@@ -58,20 +58,20 @@ class Samples:
         return stack_rows(blocks, lazy=lazy)
 
     def codes(self) -> Array:
-        """The pooled rows as categories."""
+        """Return the pooled rows as codes for categories, in one float column."""
         return as_codes(self.tables)
 
     def pooled(self) -> Table:
-        """The pooled rows as they came."""
+        """Return the pooled rows as they came, in one table."""
         return concatenate(self.tables, "the pooled samples")
 
     def take(self, rows: Array) -> Self:
-        """Some of the pooled rows."""
+        """Return the samples with only the given pooled rows."""
         return replace(self, tables=[self.pooled().take(rows)], labels=self.labels[rows])
 
 
 def read_target(y: Any, name: str) -> Table:
-    """The second argument of `fit`, which these tests cannot do without."""
+    """Return the second argument of `fit` as a table. These tests cannot do without it."""
     if y is None:
         raise ValueError(
             "This test requires y to be passed, but the target y is None. "
@@ -86,14 +86,14 @@ def read_target(y: Any, name: str) -> Table:
 
 
 def is_pooled_form(first: Table, second: Table) -> bool:
-    """Whether two arguments are rows and their labels, rather than two samples."""
+    """Return whether two arguments are rows and their labels, rather than two samples."""
     return second.is_1d and (first.is_pooled or not first.is_1d)
 
 
 def read_samples(
     first: Table, second: Table, classes: Array | None = None, *, are_paired: bool = False
 ) -> Samples:
-    """Read either form. With known `classes`, any sample may be small or absent."""
+    """Read two samples, or rows with labels. With known `classes`, any may be small or absent."""
     if is_pooled_form(first, second):
         return _read_pooled(replace(first, name="X"), replace(second, name="the labels"), classes)
     if first.is_1d != second.is_1d:
@@ -108,7 +108,7 @@ def read_samples(
 
 
 def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Samples:
-    """Samples from one table each, with their columns matched to the first."""
+    """Return samples from one table each, with their columns matched to the first."""
     first, *others = tables
     for other in others:
         if other.n_columns != first.n_columns and None in (first.column_names, other.column_names):
@@ -128,7 +128,7 @@ def side_by_side(tables: Sequence[Table], classes: Array | None = None) -> Sampl
 
 
 def read_labels(labels: Table) -> Array:
-    """Each row's label, as a value that sorts."""
+    """Return each row's label, as a value that sorts."""
     values = labels.column(0)
     refuse_gaps(values, labels.name)
     if values.dtype.kind == "f" and (values % 1).any():
@@ -147,7 +147,10 @@ def _is_plain_text(label: bytes) -> bool:
 
 
 def _sorts_by_value(labels: Array) -> bool:
-    """Sets and dicts have no order, and neither has a date beside a datetime."""
+    """Return whether these labels can be sorted as they are.
+
+    Sets and dicts have no order, and neither has a date beside a datetime.
+    """
     types, kinds = set(map(type, labels)), kinds_in(labels)
     if types == {tuple} or kinds <= {"numbers", "booleans"}:
         return True
@@ -200,7 +203,11 @@ def _read_pooled(rows: Table, labels: Table, known: Array | None) -> Samples:
 
 
 def refuse_reordered_index(first: Table, second: Table) -> None:
-    """Rows are paired by position, which is wrong if a pandas index says otherwise."""
+    """Refuse two tables whose pandas indexes hold the same labels in different orders.
+
+    Rows are paired by position, which is wrong if the index says otherwise. Indexes that share only
+    most of their labels get a warning.
+    """
     if not (first.is_frame and second.is_frame):
         return
     a, b = (getattr(table.data.to_native(), "index", None) for table in (first, second))
@@ -223,7 +230,7 @@ def refuse_reordered_index(first: Table, second: Table) -> None:
 
 
 def interleave(labels: Array) -> Array:
-    """An order that spreads each label evenly, and keeps the order within each."""
+    """Return an order of the rows that spreads each label evenly, and keeps the order in each."""
     sizes = np.bincount(labels)
     by_label = np.argsort(labels, kind="stable")
     progress = np.concatenate([(np.arange(size) + 0.5) / max(size, 1) for size in sizes])
@@ -231,7 +238,7 @@ def interleave(labels: Array) -> Array:
 
 
 def order_rows(labels: Array, rng: np.random.Generator | None) -> Array:
-    """Row indices, one sample after the other; shuffled within each if given a generator."""
+    """Return row indices, one sample after the other; shuffled within each if given a generator."""
     order = np.argsort(labels, kind="stable")
     if rng is not None:
         for rows in np.split(order, np.bincount(labels).cumsum()[:-1]):

@@ -12,7 +12,7 @@ from .parameters import is_integer, require
 
 
 def draw_seed(random_state: RandomStateLike) -> int:
-    """The one seed from which a fitted estimator derives all its random choices."""
+    """Return the one seed from which a fitted estimator derives all its random choices."""
     if random_state is None:
         random_state = np.random.default_rng()
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
@@ -25,7 +25,7 @@ def draw_seed(random_state: RandomStateLike) -> int:
 def stream(
     seed: int, purpose: str, index: int = 0, checksums: Sequence[int] = ()
 ) -> np.random.Generator:
-    """The generator for one purpose, and for the rows that have these checksums.
+    """Return the generator for one purpose, and for the rows that have these checksums.
 
     It differs from `default_rng(seed)`, which may well have produced the user's data.
     """
@@ -34,7 +34,7 @@ def stream(
 
 
 def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
-    """An unfitted copy, with a seed for each `random_state` that was left as None."""
+    """Return an unfitted copy, with a seed for each `random_state` that was left as None."""
     copy = clone(estimator, safe=False)
     if copy is estimator or not hasattr(copy, "get_params"):  # frozen, or not an estimator
         return copy
@@ -49,7 +49,10 @@ def seeded_clone(estimator: Any, rng: np.random.Generator) -> Any:
 
 
 def _seeded(value: Any, rng: np.random.Generator) -> Any:
-    """A grid with seeded candidates, or a seeded splitter. `clone` has copied it."""
+    """Return a grid with its candidates seeded, or a splitter with a seed.
+
+    A splitter is seeded in place, as `clone` has copied it.
+    """
     if isinstance(value, dict):
         return {key: _seeded(item, rng) for key, item in value.items()}
     if type(value) in (list, tuple):
@@ -63,5 +66,5 @@ def _seeded(value: Any, rng: np.random.Generator) -> Any:
 
 
 def nested_parameters(estimator: Any, name: str) -> dict[str, Any]:
-    """Every parameter of this name, at any depth."""
+    """Return every parameter of this name in an estimator, at any depth."""
     return {k: v for k, v in estimator.get_params().items() if k.rpartition("__")[2] == name}

@@ -80,17 +80,17 @@ class Table:
         return self._series(0).to_native() if self.is_frame else self.column(0)
 
     def label(self, position: int) -> Any:
-        """A column's name, or else its position."""
+        """Return a column's name, or else its position in the user's data."""
         if self.column_names is not None:
             return self.column_names[position]
         return position if self.positions is None else self.positions[position]
 
     def describe(self, position: int) -> str:
-        """How an error message refers to a column."""
+        """Return the words by which an error message refers to a column."""
         return self.name if self.is_1d else f"column {self.label(position)!r} of {self.name}"
 
     def column(self, position: int) -> Array:
-        """One column's values."""
+        """Return one column's values, as a flat array."""
         if self.is_sparse:
             return np.asarray(self._by_column[:, [position]].toarray()[:, 0])
         if self.is_frame:
@@ -98,31 +98,31 @@ class Table:
         return np.asarray(self.data[:, position])
 
     def dictionary_codes(self, position: int) -> Array | None:
-        """A code for each row's text or category, if a frame can tell them without any objects."""
+        """Return a code for each row's text or category, or None if that would take objects."""
         if self.is_frame and position not in self._codes:
             self._codes[position] = dictionary_codes(self._series(position))
         return self._codes.get(position)
 
     def order(self, position: int) -> list[Any] | None:
-        """A column's categories from the least up, if a data frame declares an order."""
+        """Return a column's categories from the least up, or None if no data frame orders them."""
         return declared_order(self._series(position)) if self.is_frame else None
 
     def zone(self, position: int) -> Any:
-        """A column's time zone, if a data frame's dtype declares one."""
+        """Return a column's time zone, or None unless a data frame's dtype declares one."""
         return declared_zone(self._series(position)) if self.is_frame else None
 
     def single(self, position: int) -> Self:
-        """A table of one column, which is never sparse."""
+        """Return a table of one column, which is never sparse."""
         if self.is_sparse:
             return replace(self, data=self.column(position)[:, None], positions=[position])
         return self.select([position])
 
     def has_category_dtype(self, position: int) -> bool:
-        """Whether a data frame declares the column categorical."""
+        """Return whether a data frame declares the column categorical."""
         return self.is_frame and self._series(position).dtype in (nw.Categorical, nw.Enum)
 
     def take(self, rows: Array) -> Self:
-        """The given rows, in that order, and without a pandas index."""
+        """Return the given rows, in that order, and without a pandas index."""
         taken = self.data[rows]
         return replace(self, data=nw.maybe_reset_index(taken) if self.is_frame else taken)
 
@@ -131,12 +131,12 @@ class Table:
         return replace(self, data=self.data[span])
 
     def select(self, positions: Sequence[int]) -> Self:
-        """The given columns, in that order."""
+        """Return the given columns, in that order."""
         names = self.names and [self.names[j] for j in positions]
         return replace(self, data=self.data[:, list(positions)], positions=positions, names=names)
 
     def with_blank_at(self, position: int) -> Self:
-        """An array or a sparse matrix with one more column, of missing values."""
+        """Insert a column of missing values into a copy of an array or a sparse matrix."""
         blank = np.full((len(self), 1), np.nan)
         blocks = [self.data[:, :position], blank, self.data[:, position:]]
         if self.is_sparse:
@@ -145,7 +145,7 @@ class Table:
         return replace(self, data=np.hstack([block.astype(dtype) for block in blocks]), is_1d=False)
 
     def with_values_from(self, other: "Table", donors: Mapping[int, Array]) -> Self:
-        """A copy in which some columns take values from the same columns of another table.
+        """Return a copy in which some columns take values from the same columns of another table.
 
         `donors` maps a column's position to the row of `other` for each row, or -1 for none.
         """
@@ -201,14 +201,14 @@ def as_table(data: Any, name: str) -> Table:
 
 
 def is_flat(data: Any) -> bool:
-    """Whether the data is 1-D. A Dask array, series or frame is not computed."""
+    """Return whether the data is 1-D. A Dask array, series or frame is not computed."""
     if is_dask(data) and (n_dimensions := real_attribute(data, "ndim")) is not None:
         return bool(n_dimensions == 1)
     return as_table(data, "the data").is_1d
 
 
 def real_attribute(data: Any, name: str) -> Any:
-    """An attribute or None, but never the column of that name, which some objects would give."""
+    """Return an attribute or None, but never the column of that name, which some objects give."""
     is_real = inspect.getattr_static(data, name, None) is not None
     return getattr(data, name, None) if is_real else None
 
@@ -239,7 +239,7 @@ def concatenate(tables: Sequence[Table], name: str) -> Table:
 
 
 def in_container_of(example: Table, table: Table) -> Table:
-    """The table in the container of another that has the same columns."""
+    """Return the table in the container of an example that has the same columns."""
     if example.is_frame:
         return Table(table.name, _like(example.data, table), example.is_1d)
     data = table.data.to_numpy() if table.is_frame else table.data
@@ -249,7 +249,7 @@ def in_container_of(example: Table, table: Table) -> Table:
 
 
 def _like(template: Any, table: Table) -> Any:
-    """The table as a frame of the template's library, with the template's column names."""
+    """Return the table as a frame of the template's library, with the template's column names."""
     if table.is_frame and table.data.implementation is template.implementation:
         return table.data.rename(dict(zip(table.data.columns, template.columns, strict=True)))
     columns = {name: table.column(j) for j, name in enumerate(template.columns)}
@@ -316,7 +316,7 @@ def _has_rounded_integers(cells: Array) -> bool:
 
 
 def transformed(transform: Callable[[Any], Any], table: Table) -> Table:
-    """What a preprocessor makes of a table."""
+    """Apply a preprocessor to a copy of the table, and refuse any change in the number of rows."""
     rows = copy.deepcopy(table.native)  # It may work in place.
     with keeping_blas():
         output = as_table(transform(rows), "the preprocessor's output")

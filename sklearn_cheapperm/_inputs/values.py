@@ -19,7 +19,7 @@ _NEVER_MISSING = frozenset({str, bytes, int, bool})
 
 
 def is_missing(values: Array) -> Array:
-    """Where a column holds NaN, NaT, None or pandas.NA."""
+    """Return a mask of where a column holds NaN, NaT, None or pandas.NA."""
     if values.dtype.kind in "fmM":
         return np.isnan(values)
     if values.dtype.kind != "O":
@@ -31,7 +31,7 @@ def is_missing(values: Array) -> Array:
 
 
 def has_text(values: Array) -> bool:
-    """Whether any value in a column is a string."""
+    """Return whether any value in a column is a string or bytes."""
     if values.dtype.kind == "O":
         return any(issubclass(kind, str | bytes) for kind in set(map(type, values)))
     return values.dtype.kind in "UST"
@@ -57,7 +57,7 @@ _TEXT_ADVICE = (
 
 
 def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> Array:
-    """A column as floats, with NaN for what is missing. Only float32 stays narrow."""
+    """Return a column as floats, with NaN for what is missing. Only float32 stays narrow."""
     if values.dtype.kind in "iu" and values.dtype.itemsize == 8 and len(values):
         _refuse_inexact_integers(int(values.min()), int(values.max()), where)
     if values.dtype.kind in "biuf":
@@ -89,7 +89,7 @@ def as_floats(values: Array, where: str, advice_on_text: str = _TEXT_ADVICE) -> 
 
 
 def _refuse_inexact_integers(low: int, high: int, where: str) -> None:
-    """Floats skip integers beyond 2^53, which matters if these lie close together."""
+    """Refuse integers that lie close together beyond 2^53, where floats skip integers."""
     if low < high and max(-low, high) > 2**53 and (high - low) * 2**43 < max(-low, high):
         raise ValueError(
             f"The integers in {where}, such as {high}, differ only in digits that a float cannot "
@@ -98,7 +98,7 @@ def _refuse_inexact_integers(low: int, high: int, where: str) -> None:
 
 
 def _worst_text(values: Array) -> Any:
-    """A string that is no number if there is one, since that is what needs mending."""
+    """Return a string that is no number, since that is what needs mending, or else the first."""
     texts = [value for value in values.tolist() if isinstance(value, str | bytes)]
     for text in texts:
         try:
@@ -109,7 +109,7 @@ def _worst_text(values: Array) -> Any:
 
 
 def as_numbers(table: Table) -> Rows:
-    """A table as finite floats. The result may share the user's memory: never write to it."""
+    """Return a table as finite floats. They may share the user's memory: never write to them."""
     if table.is_sparse:
         rows = table.data
         values = as_floats(rows.data, table.name)
@@ -129,14 +129,17 @@ def as_numbers(table: Table) -> Rows:
 
 
 def _are_finite(rows: Array) -> bool:
-    """A sum of squares is the quickest way to tell, unless it overflows."""
+    """Return whether all values are finite.
+
+    A sum of squares is the quickest way to tell, unless it overflows.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         is_clearly_so = rows.flags.c_contiguous and np.isfinite(np.vdot(rows, rows))
     return bool(is_clearly_so or np.isfinite(rows).all())
 
 
 def ranked_order(table: Table, position: int) -> list[Any] | None:
-    """A declared order, unless it is that of the numbers themselves."""
+    """Return a column's declared order, or None if it has none or it is the numbers' own."""
     order = table.order(position)
     is_numeric = order and all(isinstance(value, Real) for value in order)
     return None if order and is_numeric and order == sorted(order) else order
@@ -147,7 +150,7 @@ _PRINTS_OF_MISSING = ("None", "nan", "<NA>", "NaT")
 
 
 def ranks_in(order: Sequence[Any], values: Array) -> Array:
-    """The place of each value in an order, or NaN."""
+    """Return the place of each value in an order, or NaN where it has none."""
     ranks = {category_key(value): rank for rank, value in enumerate(order)}
     found = np.array(list(map(ranks.get, category_keys(values))), dtype=np.float64)
     if not ranks.keys().isdisjoint(_PRINTS_OF_MISSING):
@@ -173,7 +176,7 @@ def _finite_column(table: Table, position: int) -> Array:
 
 
 def stack_rows(blocks: Sequence[Rows], *, lazy: bool = False) -> Rows:
-    """Numeric rows on top of each other: sparse if any is, and float32 only if all are.
+    """Stack numeric rows on top of each other: sparse if any is, and float32 only if all are.
 
     If `lazy`, the caller will only index the result, so large blocks need not be copied.
     """
@@ -213,7 +216,7 @@ def widened(rows: Rows) -> Rows:
 
 
 def transposed(matrix: Array) -> Array:
-    """A C-contiguous transpose, copied in tiles that stay in the cache."""
+    """Return a C-contiguous transpose, copied in tiles that stay in the cache."""
     out = np.empty(matrix.shape[::-1], matrix.dtype)
     height = max(min(len(matrix), 64), 1)
     width = 2**14 // height
@@ -224,7 +227,7 @@ def transposed(matrix: Array) -> Array:
 
 
 def take(rows: Rows, order: Array) -> Rows:
-    """A copy of `rows[order]`, C-contiguous if it is dense."""
+    """Return a copy of `rows[order]`, C-contiguous if it is dense."""
     if not isinstance(rows, np.ndarray):
         return rows[order]
     # `take` is the quicker, but would first copy the whole of any other layout.
