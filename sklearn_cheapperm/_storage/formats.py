@@ -81,7 +81,10 @@ def revive_old_names(public: Mapping[str, Any]) -> None:
 
 
 def upgrade(state: State, number: int, kinds: Collection[str]) -> State:
-    """A packed state of that format in today's. `kinds` names its class and that one's bases."""
+    """Convert a packed state from format `number` to the current one.
+
+    `kinds` names the state's class and that one's bases.
+    """
     for step in _STEPS[number - 1 :]:
         state = step(state, kinds)
     return state
@@ -112,7 +115,10 @@ def _from_1(state: State, kinds: Collection[str]) -> State:
 
 
 def _detector_from_1(state: State) -> State:
-    """It had the exact joint view alone, and held codes where values are held now."""
+    """Convert a drift detector's state from format 1 to format 2.
+
+    In format 1 it had the exact joint view alone, and held codes where values are held now.
+    """
     state |= {"views": ("joint",), "n_landmarks": None}
     if "_sums" not in state:
         return state
@@ -158,7 +164,7 @@ def _detector_from_1(state: State) -> State:
 
 
 def _values_from_1(encoder: State, codes: Any) -> Any:
-    """Values that give these codes."""
+    """Return values that an encoder of format 1 would turn into these codes."""
 
     def unsquashed(scores: Any) -> Any:
         far = np.copysign(4 + np.expm1(np.abs(scores) - 4), scores)
@@ -225,7 +231,10 @@ def _part_from_2(tag: str, fields: State) -> State:
 
 
 def _baseline_from_2(fields: State) -> State:
-    """It had no design, and its exact view held the sums of the reference."""
+    """Convert the fields of a baseline from format 2 to format 3.
+
+    In format 2 it had no design, and its exact view held the sums of the reference.
+    """
     n_bins, least_length = fields.pop("n_bins"), fields.pop("least_length")
     if replays := fields.pop("replays", None):
         fields["aside_checksums"] = replays["marks"]
@@ -238,7 +247,10 @@ def _baseline_from_2(fields: State) -> State:
 
 
 def _note_printed_keys(baseline: State) -> None:
-    """Its categories and IDs are digests of printed values, which its reader must now look for."""
+    """Record the digests of categories and IDs that a baseline of format 2 holds.
+
+    They are digests of printed values, which its reader must now look for.
+    """
     reader, rows = baseline["reader"], baseline["sample"]["rows"]
     if reader.get("output") is None:
         held = [(reader["original"], rows["values"])]
@@ -261,7 +273,10 @@ _HISTORY_3 |= {"RowCount", "ColumnSummaries", "PairSummaries", "JointDistances",
 
 
 def _from_3(state: State, kinds: Collection[str]) -> State:
-    """Its history becomes plain dicts, which the detector converts, as that takes summing rows."""
+    """Convert a state from format 3 to format 4.
+
+    A history becomes plain dicts, which the detector converts, as that takes summing rows.
+    """
     if "HistoryDriftDetector" not in kinds:
         return state
     state = state | {"segments": None, "keep_rows": True, "n_jobs": None, "verbose": False}

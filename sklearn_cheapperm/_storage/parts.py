@@ -64,7 +64,7 @@ def storable(tag: str, *, deflates: bool = False) -> Callable[[type[T]], type[T]
 
 
 def pack(value: Any) -> Any:
-    """The value with every part in it as a dict. The user's own objects stay as they are."""
+    """Return the value with every part in it as a dict. The user's own objects stay as they are."""
     if type(value) in _tags:
         names = [field.name for field in fields(value) if hasattr(value, field.name)]
         value = {TAG: _tags[type(value)], **{name: getattr(value, name) for name in names}}
@@ -75,7 +75,7 @@ def pack(value: Any) -> Any:
 
 
 def unpack(value: Any) -> Any:
-    """The reverse of `pack`."""
+    """Rebuild the parts in a packed value, which undoes `pack`."""
     return rewrite(value, lambda tag, content: _classes[tag](**content))
 
 
