@@ -14,12 +14,12 @@ from ..._inputs.tables import Table, as_table, real_attribute
 
 
 def is_one_table(data: Any) -> bool:
-    """Whether this is a frame, a series or a 2-D array, and so no collection of batches."""
+    """Return whether the data is a frame, a series or a 2-D array, not a collection of batches."""
     return len(_shape(data)) == 2 or real_attribute(data, "to_frame") is not None
 
 
 def is_one_batch(data: Any) -> bool:
-    """As `is_one_table`, but a flat array and a list of rows of plain values count too."""
+    """Return whether the data is one batch: a table, stream, flat array or list of plain rows."""
     if is_stream(data):
         return True
     if isinstance(data, list) and data:
@@ -29,7 +29,7 @@ def is_one_batch(data: Any) -> bool:
 
 
 def labelled(batches: Any) -> Iterator[tuple[Any, Any]]:
-    """Each batch with its key, or with None. An empty group, such as a week off, is passed over."""
+    """Yield the key (or None) and rows of each batch. Skip empty groups, such as a week off."""
     for item in _in_order(batches):
         is_keyed = isinstance(item, tuple) and len(item) == 2 and is_one_table(item[1])
         if not (is_keyed or isinstance(batches, Mapping)):
@@ -41,7 +41,7 @@ def labelled(batches: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def one_or_many(batches: Any) -> Iterator[tuple[Any, Any]]:
-    """As `labelled`, but a single batch is taken too."""
+    """Iterate over keys and batches as `labelled` does, but accept a single batch too."""
     return iter([(None, batches)]) if is_one_batch(batches) else labelled(batches)
 
 
@@ -50,7 +50,7 @@ def _shape(data: Any) -> tuple[Any, ...]:
 
 
 def _in_order(batches: Any) -> Any:
-    """The items to go through. Groups that polars would yield in any order are sorted by key."""
+    """Return the items to iterate over, sorting by key the groups that polars leaves unordered."""
     if isinstance(batches, Mapping):
         return batches.items()
     if type(batches).__module__.startswith("dask") and not is_dask(batches):
@@ -74,7 +74,7 @@ def _in_order(batches: Any) -> Any:
 
 
 def frame_library(data: Any) -> str | None:
-    """The name of the library whose frames a preprocessor gets if it is fitted on this data."""
+    """Return the name of the library whose frames a preprocessor fitted on this data gets."""
     if is_dask(data):
         return "pandas"
     frame = nw.from_native(data, eager_only=True, pass_through=True)
@@ -82,7 +82,7 @@ def frame_library(data: Any) -> str | None:
 
 
 def as_batch(data: Any, name: str, columns: Columns, library: str | None = None) -> Table:
-    """A table of any number of rows, for an estimator that was fitted on these columns.
+    """Return the data as a table of any number of rows, for an estimator fitted on these columns.
 
     One row may also be a dict, a named tuple or a NumPy record; and, where there are several
     columns, a pandas series or a flat sequence. If its values have labels, it becomes a frame
@@ -103,7 +103,7 @@ def as_batch(data: Any, name: str, columns: Columns, library: str | None = None)
 
 
 def _labelled_cells(data: Any, columns: Columns) -> list[tuple[Any, Any]] | None:
-    """Each value with its label, if this is one row that has labels."""
+    """Return the (label, value) pairs if the data is one row with labels, or else None."""
     if isinstance(data, Mapping):
         return list(data.items()) if _has_scalar(list(data.values())) else None
     if isinstance(data, tuple) and hasattr(type(data), "_fields"):
@@ -116,7 +116,10 @@ def _labelled_cells(data: Any, columns: Columns) -> list[tuple[Any, Any]] | None
 
 
 def _is_series_a_row(series: Any, columns: Columns) -> bool:
-    """Its index holds the fitted labels, which a column's row numbers do only by chance."""
+    """Return whether a pandas series is one row, rather than one column.
+
+    A row's index holds the fitted labels, which a column's row numbers do only by chance.
+    """
     if columns.count == 1 or columns.names is None:
         return False
     is_numbered = series.index.dtype.kind in "iu"
@@ -126,7 +129,10 @@ def _is_series_a_row(series: Any, columns: Columns) -> bool:
 
 
 def _cells_of_named_tuple(row: Any, columns: Columns) -> list[tuple[Any, Any]]:
-    """pandas' `itertuples` puts the index first, and numbers the labels that are no identifiers."""
+    """Return the (label, value) pairs of a named tuple, with the fitted names where they match.
+
+    pandas' `itertuples` puts the index first, and numbers the labels that are no identifiers.
+    """
     cells, names = list(zip(row._fields, row, strict=True)), columns.names or []
     if row._fields[:1] == ("Index",) and "Index" not in names:
         cells = cells[1:]
@@ -163,5 +169,5 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _has_scalar(values: Any) -> bool:
-    """Without one, the values may as well be rows or columns."""
+    """Return whether any value is a scalar. Without one, they may as well be rows or columns."""
     return any(map(_is_scalar, values))

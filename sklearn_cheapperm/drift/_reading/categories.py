@@ -85,11 +85,11 @@ class Categories:
         return np.where(is_missing(distinct), np.nan, checksums)[inverse]
 
     def comparable(self, values: Array) -> Array:
-        """Values to compare for equality, which checksums already are."""
+        """Return the values unchanged, since checksums can already be compared for equality."""
         return values
 
     def codes(self, values: Array) -> Array:
-        """Each row's coordinate."""
+        """Return the index of each row's one-hot coordinate."""
         known, slots = self._slots
         filled = np.nan_to_num(values).astype(np.int64)
         places = known.searchsorted(filled)
@@ -97,11 +97,11 @@ class Categories:
         return np.where(np.isnan(values), 0, codes)
 
     def steps(self) -> Steps:
-        """`codes` as a table."""
+        """Return `codes` as a lookup table."""
         return Steps.at(self._slots[0].astype(np.float64), self.codes)
 
     def show(self, value: float, names: Names | None = None) -> str:
-        """A category as the user would write it."""
+        """Return a category as the user would write it."""
         key = self.names.get(int(value), (names or {}).get(int(value)))
         if key is None:
             return "a rare value"
@@ -121,7 +121,10 @@ class Categories:
 
     @cached_property
     def _aliases(self) -> dict[str, str]:
-        """What the known values become in other dtypes: text, bytes, numbers and booleans."""
+        """Map the spellings of known values in other dtypes back to their keys.
+
+        Those dtypes are text, bytes, numbers and booleans.
+        """
         known = {*self.common, *self.named}
         aliases = {other: key for key in sorted(known) for other in _other_spellings(key)}
         if set(map(str.lower, self.common)) <= set(_TRUTHS):
@@ -138,7 +141,7 @@ def _other_spellings(key: str) -> list[str]:
 
 
 def distinct_values(values: Array) -> tuple[Array, Array]:
-    """The distinct values of a column, and each row's position among them."""
+    """Return the distinct values of a column, and each row's position among them."""
     if values.dtype.kind in "mM":
         inverse, firsts = number_items(values)
         return values[firsts], inverse
@@ -147,12 +150,12 @@ def distinct_values(values: Array) -> tuple[Array, Array]:
 
 
 def checksum(key: str) -> int:
-    """Python's own hash of a string changes from one process to the next."""
+    """Return the CRC-32 of a key. Python's own hash of a string differs between processes."""
     return zlib.crc32(key.encode(errors="backslashreplace"))
 
 
 def fingerprints(ids: Array, names: Names | None = None, printed: Array | None = None) -> Array:
-    """A 64-bit number for each ID, the same in every table and process.
+    """Return a 64-bit BLAKE2b hash of each ID, the same in every table and process.
 
     `printed` are the reference's, if a release that keyed IDs by their print stored it.
     """

@@ -20,7 +20,7 @@ def uniform(bits: Array) -> Array:
 
 
 def hashed_uniform(numbers: Array, seed: int, purpose: str) -> Array:
-    """Return such a number for each integer, and another for each seed and purpose."""
+    """Return a fixed number in [0, 1) for each integer, which differs by seed and purpose."""
     salt = stream(seed, purpose).integers(2**64, dtype=np.uint64)
     return uniform(numbers.astype(np.uint64) + salt)
 
@@ -34,7 +34,7 @@ def value_checksums(values: Array, column: int | Array) -> Array:
 
 
 def row_checksums(values: Rows, dtype: str = "float64") -> Array:
-    """A 64-bit number for each row, dense or sparse, with its values rounded to this precision."""
+    """Return a 64-bit checksum of each row, dense or sparse, after rounding it to `dtype`."""
     if not isinstance(values, np.ndarray):
         return _sparse_checksums(_rounded(values, dtype))
     factors = np.full(values.shape[1], 0x9E3779B97F4A7C15, np.uint64).cumprod()
@@ -57,7 +57,10 @@ def _sparse_checksums(values: Rows) -> Array:
 
 
 def coarsest_dtype(values: Rows) -> str:
-    """float32, in which rows may be stored and come back, unless it makes many of them equal."""
+    """Return "float32", or "float64" if rounding to float32 makes many rows equal.
+
+    Rows may be stored in float32 and come back.
+    """
     n_coarse, n_fine = (len(np.unique(row_checksums(values, d))) for d in ("float32", "float64"))
     return "float32" if n_coarse >= 0.99 * n_fine else "float64"
 

@@ -57,7 +57,7 @@ class Mismatch(NamedTuple):
 def review_columns(
     table: Table, encoder: Encoder, declared: Sequence[str | None], *, follows_time: bool = False
 ) -> bool:
-    """Warn of columns whose type was guessed and looks wrong. Tell of any ID or clock.
+    """Warn of columns whose guessed type looks wrong. Return whether any holds IDs or a clock.
 
     A detector that `follows_time` watches those by their steps, lags or new values, and is quiet.
     """
@@ -112,7 +112,7 @@ def _find_mismatch(table: Table, j: int, codec: Codec) -> Mismatch | None:
 
 
 def _are_measurements(values: Array) -> bool:
-    """Whether the first few show that these are neither IDs nor seconds since 1970."""
+    """Return whether the first few values rule out both IDs and seconds since 1970."""
     if values.dtype.kind != "f":
         return False
     first = values[:64].astype(np.float64)
@@ -142,7 +142,7 @@ def _kind_of_numbers(numbers: Array, is_datetime: bool, words: set[str]) -> str 
 
 
 def repeated_id_column(table: Table, schema: Schema) -> Any:
-    """The label of a column that seems to say which rows belong together, or None."""
+    """Return the label of a column that seems to say which rows belong together, or None."""
     declared = dict(zip(schema.kept, schema.declared, strict=True))
     for j in range(table.n_columns):
         values = table.column(j)
@@ -172,6 +172,6 @@ def repeated_id_column(table: Table, schema: Schema) -> Any:
 
 
 def _words(label: Any) -> set[str]:
-    """The words of a name such as userId or created_at."""
+    """Return the words of a name such as userId or created_at, in lower case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(label))
     return set(re.findall(r"[a-z]+", spaced.lower())) or {""}

@@ -34,7 +34,7 @@ class Coordinates:
         self._codes = Lookup([ColumnFunction(j, c.codes, c.steps) for j, c in labels.items()])
 
     def used_by(self, values: Array) -> Array:
-        """Whether each coordinate is other than zero in some row."""
+        """Return whether each coordinate is nonzero in some row."""
         scores, all_marks = self._parts(values)
         used = np.zeros(self.count, dtype=bool)
         used[self.of_scores] = scores.any(axis=0)
@@ -43,7 +43,7 @@ class Coordinates:
         return used
 
     def of(self, values: Array, used: Array, norm: int = 2, dtype: type = np.float64) -> Array:
-        """Each row's used coordinates, and then the length of all others in this norm."""
+        """Return each row's used coordinates, followed by the length of all others in this norm."""
         scores, all_marks = self._parts(values)
         n_used, has_score = int(used.sum()), used[self.of_scores]
         places = np.where(used, used.cumsum() - 1, n_used)
@@ -60,7 +60,10 @@ class Coordinates:
         return points
 
     def _parts(self, values: Array) -> tuple[Array, list[_Marks]]:
-        """The scores, as `Numbers.codes` gives them but with 0 for missing, and the marks."""
+        """Return the standard scores, and the marks for missing values and for categories.
+
+        The scores are those of `Numbers.codes`, but with 0 for missing.
+        """
         numbers = values.take(self._number_columns, axis=1) if len(self._of_labels) else values
         is_constant = self._scales == 0
         with np.errstate(over="ignore"):

@@ -16,7 +16,7 @@ _ISO = re.compile(r"\s*\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?\s*")
 
 
 def is_iso_text(values: Array) -> bool:
-    """Whether all that is present in a column spells a date as 2031-12-24, with any time."""
+    """Return whether every present value spells a date like 2031-12-24, with or without a time."""
     first = next((value for value in values if isinstance(value, str)), "")
     if not _ISO.fullmatch(first):
         return False
@@ -28,7 +28,7 @@ def is_iso_text(values: Array) -> bool:
 
 
 def parse_iso(text: str) -> datetime.datetime | None:
-    """The date that a text spells as 2031-12-24, with any time; or None."""
+    """Return the date that a text spells like 2031-12-24, with or without a time; or else None."""
     try:
         return datetime.datetime.fromisoformat(text.strip()) if _ISO.fullmatch(text) else None
     except ValueError:
@@ -36,7 +36,7 @@ def parse_iso(text: str) -> datetime.datetime | None:
 
 
 def as_seconds(values: Array, where: str, *, takes_text: bool, origin: int = 0) -> Array:
-    """Dates as seconds since 1970 or an `origin`, and times as seconds. NaN is missing."""
+    """Return dates as seconds since 1970 or an `origin`, and times as seconds. NaN is missing."""
     present = ~is_missing(values)
     seconds = np.full(len(values), np.nan)
     if (kind := values.dtype.kind) in "mM":

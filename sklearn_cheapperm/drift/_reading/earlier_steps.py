@@ -20,7 +20,10 @@ def warn_of_earlier_steps(steps: list[Any]) -> None:
 
 
 def _remembering(step: Any) -> Any:
-    """The step, or a part of it, unless all of it only recodes or selects single columns."""
+    """Return the step, or its first part, that may remember its training rows; or else None.
+
+    A step that only recodes or selects single columns does not count.
+    """
     parts = getattr(step, "steps", None) or getattr(step, "transformers_", None)
     if parts := parts or getattr(step, "transformer_list", None):
         return next(filter(None, (_remembering(part[1]) for part in parts)), None)

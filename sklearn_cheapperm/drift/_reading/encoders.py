@@ -34,7 +34,7 @@ Codec = Numbers | Categories
 
 
 def infer_type(values: Array) -> str:
-    """One of "numeric", "datetime" and "categorical", from the dtype or the objects' types."""
+    """Return "numeric", "datetime" or "categorical", judged by the dtype or the objects' types."""
     if values.dtype.kind in "iuf" and not is_missing(values[:100]).all():
         return "numeric"
     if "text" in kinds_in(values):
@@ -63,7 +63,7 @@ class ColumnEncoder:
 
     @classmethod
     def learn(cls, typed: Table, sample: Table, declared: Sequence[str | None]) -> Self:
-        """Types come from the first table, and all that is learned from the second."""
+        """Learn an encoder, taking the columns' types from `typed` and all else from `sample`."""
         columns = [_learn_column(typed, sample, j, kind) for j, kind in enumerate(declared)]
         codecs = [codec for column in columns for codec in column.codecs]
         profiles = {j: column.profile for j, column in enumerate(columns) if column.profile}
@@ -89,7 +89,7 @@ class ColumnEncoder:
         types: ValueTypes | None = None,
         unreadable: dict[int, Unreadable] | None = None,
     ) -> Array:
-        """The values of all rows, a column for each codec."""
+        """Return the values of all rows as a matrix, with a column for each codec."""
         is_floats = isinstance(table.data, np.ndarray) and table.data.dtype.kind == "f"
         if is_floats and self._takes_floats_as_they_are:
             values = table.data
@@ -136,22 +136,25 @@ class ColumnEncoder:
                 position += 1
 
     def other_keys_entry(self, position: int) -> int | None:
-        """For an entry of a column of records, the position of that which holds its other keys."""
+        """Return the position of the entry that holds the other keys of this entry's records.
+
+        Return None if the entry does not come from a column of records.
+        """
         sources = self.source_columns
         if self._keys_of(sources[position]) is None:
             return None
         return int(sources.searchsorted(sources[position], "right")) - 1
 
     def column(self, values: Array, position: int) -> tuple[Codec, Array]:
-        """One column's codec and values."""
+        """Return one column's codec and values."""
         return self.codecs[position], values[:, position]
 
     def codes(self, values: Array, position: int) -> Array:
-        """One column's standard scores, or the integer codes of its categories."""
+        """Return one column's standard scores, or the integer codes of its categories."""
         return self.codecs[position].codes(values[:, position])
 
     def matrix(self, values: Array, compact: bool) -> Rows:
-        """The coordinates. `compact` drops marks that no row has, which changes no distance."""
+        """Return the rows' coordinates. `compact` drops unused marks, which changes no distance."""
         coordinates = self.coordinates
         blocks = [values[span] for span in spans(slice(0, len(values)), self.block_size)]
         used = np.full(coordinates.count, not compact)
@@ -162,7 +165,7 @@ class ColumnEncoder:
 
     @property
     def block_size(self) -> int:
-        """So many rows stay in the cache."""
+        """The number of rows that fit in the processor's cache."""
         return max(2**17 // len(self.codecs), 64)
 
     @cached_property
@@ -175,7 +178,7 @@ class ColumnEncoder:
         return not any(self.entries) and all(are_plain)
 
     def _as_matrix(self, columns: Iterator[Condensed], n_rows: int) -> Array:
-        """Many columns are written faster apart, and then transposed."""
+        """Stack columns into a matrix. Many columns are written faster apart, then transposed."""
         is_narrow = len(self.codecs) <= 24
         values = np.empty((len(self.codecs), n_rows), order="F" if is_narrow else "C")
         for out, column in zip(values, columns, strict=True):
@@ -239,14 +242,14 @@ def _learn_records(values: Array, where: str) -> _Column:
 
 
 def _type_of(values: Array, table: Table, j: int, codec: Codec) -> ValueType | None:
-    """The type of a column of labels or of dates. Numbers take no other type."""
+    """Return the type of a column of labels or dates. Numbers take no other type, so get None."""
     if isinstance(codec, Numbers) and not codec.is_datetime:
         return None
     return ValueType.of(table, j, values, parses_text=isinstance(codec, Numbers))
 
 
 def _entries(values: Array, count: int, keys: list[str] | None, where: str) -> list[Array]:
-    """A column, or the `count` entries of its lists or records."""
+    """Split a column of lists or records into `count` entries. Return any other column alone."""
     if not count:
         return [values]
     if keys is not None:

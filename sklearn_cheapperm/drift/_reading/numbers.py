@@ -29,7 +29,7 @@ def squash(scores: Array) -> Array:
 
 
 def in_float32(values: Any) -> Array:
-    """The values as they would be after a stay in float32."""
+    """Return the values rounded to float32, as a float64 array."""
     with np.errstate(over="ignore", under="ignore"):
         return np.asarray(values).astype(np.float32).astype(np.float64)
 
@@ -91,11 +91,14 @@ class Numbers:
         return is_resolved and not self.is_datetime
 
     def comparable(self, values: Array) -> Array:
-        """Values to compare for equality. If float32 resolves them, a cast to it changes none."""
+        """Return values to compare for equality, rounded to float32 if that resolves the column.
+
+        A cast of the data to float32 then changes none of them.
+        """
         return in_float32(values) if self.fits_float32 else values
 
     def least_reaching(self, edges: Array) -> Array:
-        """For each edge, the least value whose `comparable` is at least that."""
+        """Return, for each edge, the least value whose `comparable` is at least that edge."""
         if not self.fits_float32:
             return edges
         with np.errstate(over="ignore", under="ignore"):
@@ -107,7 +110,7 @@ class Numbers:
         return np.asarray(np.where(reaches, middles, np.nextafter(middles, np.inf)))
 
     def codes(self, values: Array) -> Array:
-        """Standard scores, and NaN where the value is missing."""
+        """Return squashed standard scores, with NaN where the value is missing."""
         with np.errstate(over="ignore"):
             offsets = values - self.centre
             if self.scale == 0:  # A constant column has no unit, so any change is a large one.
@@ -115,7 +118,7 @@ class Numbers:
             return squash(offsets / self.scale)
 
     def show(self, value: float, names: Names | None = None) -> str:
-        """A value in the user's units."""
+        """Return a value as text, in the user's units."""
         if self.is_datetime and self.is_duration:
             return "-" * bool(value < 0) + str(datetime.timedelta(seconds=round(abs(value), 3)))
         if self.is_datetime:

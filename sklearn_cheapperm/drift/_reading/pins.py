@@ -29,7 +29,10 @@ class Pins(NamedTuple):
 
 
 def restoring_order(columns: Sequence[int], table: Table, pins: Pins) -> Array | None:
-    """The order that puts the pinned rows back, and keeps that of the rest. None if they are."""
+    """Return the order that puts the pinned rows back, or None if they are already in place.
+
+    The other rows keep their order among themselves.
+    """
     if np.array_equal(_checksums(table, columns, pins.rows), pins.checksums):
         return None
     every_row = np.arange(len(table))
@@ -46,7 +49,7 @@ def restoring_order(columns: Sequence[int], table: Table, pins: Pins) -> Array |
 
 
 def _find(wanted: Array, among: Array) -> Array | None:
-    """A position of its own for each wanted checksum, or None if one is lacking."""
+    """Return a distinct position in `among` for each wanted checksum, or None if one is lacking."""
     wanted_order, order = wanted.argsort(), among.argsort(kind="stable")
     wanted, among = wanted[wanted_order], among[order]
     n_earlier_copies = positions(np.unique(wanted, return_counts=True)[1])
@@ -68,7 +71,7 @@ def _checksums(table: Table, columns: Sequence[int], rows: Array) -> Array:
 
 
 def _bits(values: Array) -> Array:
-    """An integer for each value, which is the same in every process."""
+    """Return an integer for each value, which is the same in every process."""
     if values.dtype.kind == "f":
         return values.astype(np.float64).view(np.uint64)
     if values.dtype.kind in "biumM":

@@ -19,7 +19,7 @@ _METHODS = ("transform", "predict_proba", "decision_function", "predict")
 
 
 def method_of(preprocessor: Any) -> Callable[[Any], Any]:
-    """What to call on a table."""
+    """Return the preprocessor's method to call on a table, or itself if it is a plain function."""
     for name in ("inplace_predict", *_METHODS):  # XGBoost's booster takes tables by the first.
         if hasattr(preprocessor, name):
             return getattr(preprocessor, name)  # type: ignore[no-any-return]
@@ -40,7 +40,7 @@ def feed_of(preprocessor: Any, table: Table) -> Feed:
 def fit_preprocessor(
     preprocessor: Any, training: TrainingRows, y: Any, rng: np.random.Generator
 ) -> Any:
-    """A copy of a fitted preprocessor; of any other, a clone fitted on the training rows."""
+    """Return a copy of a fitted preprocessor, or else a clone fitted on the training rows."""
     if preprocessor is None:
         return None
     method_of(preprocessor)
@@ -66,7 +66,7 @@ def fit_preprocessor(
 
 
 def is_fitted(preprocessor: Any, table: Table) -> bool:
-    """Return whether it is used as it is on this table, and learns nothing from its rows."""
+    """Return whether a preprocessor is used as it is on this table, learning nothing from it."""
     parts = learning_parts(preprocessor)
     if all(map(says_it_is_fitted, parts)):
         return True
@@ -93,7 +93,7 @@ def _can_freeze(step: Any) -> bool:
 
 
 def _has_seen_as_many(estimator: Any, n_rows: int) -> bool:
-    """Whether a fitted estimator that remembers its rows says that it saw just so many."""
+    """Return whether a fitted estimator that remembers its rows says it saw exactly `n_rows`."""
     steps = steps_of(estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator)
     seen = [
         getattr(step, name, None) for step in steps for name in ("n_samples_", "n_samples_fit_")

@@ -38,7 +38,7 @@ Conversion = Callable[[Any], Sequence[Any]]
 def printed_keys(
     values: Array, digest: Callable[[str], int], held: Array, names: Collection[str] = ()
 ) -> tuple[list[str], Array, Array]:
-    """A key for each distinct value, those values, and each row's position among them.
+    """Return a key for each distinct value, those values, and each row's position among them.
 
     `held` are the digests of the rows that batches are tested against, and these choose the style.
     `names` are the keys that were learned from other rows.
@@ -70,7 +70,7 @@ def printed_keys(
 
 
 def _printed(value: Any) -> str:
-    """The key that those releases gave a value."""
+    """Return the key that releases 0.1.0 and 0.2.0 gave a value."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
@@ -79,7 +79,7 @@ def _printed(value: Any) -> str:
 
 
 def _distinct_prints(values: Array) -> tuple[Array, Array]:
-    """The values that those releases told apart."""
+    """Return the values that releases 0.1.0 and 0.2.0 told apart, and each row's index in them."""
     if values.dtype.kind != "O":
         return np.unique(values, return_inverse=True)
     try:
@@ -90,7 +90,7 @@ def _distinct_prints(values: Array) -> tuple[Array, Array]:
 
 
 def _named_containers(names: Collection[str]) -> dict[str, str]:
-    """The name of each container that can be read back, however long, by its key of today."""
+    """Map the current key of each container whose name parses, however long, to that name."""
     found: dict[str, str] = {}
     for name in names:
         literal = name.removeprefix("frozenset")
@@ -115,7 +115,7 @@ class _Style(NamedTuple):
     sequence: Callable[[Sequence[Any]], Any] | None = None  # None keeps each list's own type
 
     def key(self, value: Any, digest: Callable[[str], int], known: Set[int]) -> str:
-        """The print that is known, or else the likeliest."""
+        """Return the printed form of a value whose digest is known, or else the likeliest form."""
         prints = map(_printed, islice(self._variants(value), _MOST_PRINTS))
         likeliest = next(prints)
         if digest(likeliest) in known:
@@ -154,7 +154,10 @@ class _Style(NamedTuple):
 
 def _likeliest_style(cells: list[Any], digest: Callable[[str], int], known: Set[int]) -> _Style:
     def score(style: _Style) -> tuple[int, int]:
-        """Distinct digests count first, so that floats do not win by merging large integers."""
+        """Return how many distinct known digests a style meets, and how many in all.
+
+        Distinct digests count first, so that floats do not win by merging large integers.
+        """
         digests = [digest(style.key(cell, digest, known)) for cell in cells]
         met = [number for number in digests if number in known]
         return len(set(met)), len(met)
@@ -176,7 +179,7 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 def _conversions(leaves: list[Any], *, is_nested: bool) -> Iterator[Conversion]:
-    """Those that apply to some of the values. Among equally good ones, the first is chosen."""
+    """Yield the conversions that apply to some value. Of equally good ones, the first is chosen."""
     kinds = kinds_in(leaves)
     yield lambda value: [value]
     if "numbers" in kinds:
@@ -258,6 +261,6 @@ def _as_tuple(items: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def _as_array(items: Sequence[Any]) -> Array:
-    """As Arrow hands over a list."""
+    """Return the items as an array, in the form in which Arrow hands over a list."""
     is_typed = all(isinstance(item, int | float | np.number | np.datetime64) for item in items)
     return np.array(items) if is_typed else as_objects(_as_list(items))

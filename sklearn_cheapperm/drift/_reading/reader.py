@@ -94,11 +94,11 @@ class Reader:
 
     @property
     def encoder(self) -> Encoder:
-        """That of the values which are tested."""
+        """The encoder of the values that are tested."""
         return self.output or self.original
 
     def read(self, table: Table, unreadable: dict[int, Unreadable] | None = None) -> Encoded:
-        """Return the rows. Cells that cannot be read are an error, or are noted in `unreadable`."""
+        """Encode a table's rows. Unreadable cells are an error, or are noted in `unreadable`."""
         owner = "the reference"
         names: Names = {}
         types: ValueTypes = {}

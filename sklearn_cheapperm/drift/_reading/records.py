@@ -14,7 +14,7 @@ _MOST_KEYS = 64
 
 
 def common_keys(values: Array) -> list[str]:
-    """The keys that are worth an entry."""
+    """Return the commonest keys of the records, which get an entry each, in sorted order."""
     records = list(map(by_key, values))
     counts = Counter(key for record in records for key in record)
     n_kept = max([_MOST_KEYS, *map(len, records)])
@@ -22,7 +22,7 @@ def common_keys(values: Array) -> list[str]:
 
 
 def record_entries(values: Array, keys: list[str], where: str) -> list[Array]:
-    """A column for each of the keys, and a last one with the other keys that each row has."""
+    """Return a column for each key, and a last one with the other keys that each row has."""
     records = list(map(by_key, values))
     known = frozenset(keys)
     for cell in values:

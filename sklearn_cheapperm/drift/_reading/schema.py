@@ -57,14 +57,14 @@ class Schema:
         return self.kept if names is None else [names[j] for j in self.kept]
 
     def relabelled(self, labels: Sequence[Any]) -> Self:
-        """Return it with other names for the kept columns, if it has names."""
+        """Return the schema with other names for the kept columns, if it has names."""
         if self.columns.names is None:
             return self
         names = dict(enumerate(self.columns.names)) | dict(zip(self.kept, labels, strict=False))
         return replace(self, columns=replace(self.columns, names=list(names.values())))
 
     def select(self, table: Table, owner: str) -> Table:
-        """The kept columns of a table. A frame need not have the ignored ones."""
+        """Return the kept columns of a table. A frame need not have the ignored ones."""
         names, given = self.columns.names, table.column_names
         if names is None or given is None:
             table = self.columns.match(table, owner)
@@ -81,7 +81,7 @@ class Schema:
         return [position for each in given for position in np.atleast_1d(each).tolist()]
 
     def read_ids(self, table: Table, name: str) -> Array | None:
-        """Each row's cluster or stratum, if there are such."""
+        """Return each row's ID of "clusters" or of "strata", or None if the schema has none."""
         positions = self.id_positions(name)
         if self.columns.names and table.column_names:
             positions = [find_column(table, self.columns.names[j], name) for j in positions]

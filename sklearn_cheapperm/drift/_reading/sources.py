@@ -36,7 +36,10 @@ class _WithTargets(Partitioned):
 
 
 def as_source(X: Any, y: Any = None) -> Source:
-    """Give `y` only if it will be read, which is then done by `targets_of`."""
+    """Return `X` as a table, or as partitions if it is a Dask collection.
+
+    Give `y` only if it will be read, which is then done by `targets_of`.
+    """
     row_parts, target_parts = paired_partitions(X, y)
     if not is_dask(X):
         return as_table(X, "X")
@@ -48,7 +51,7 @@ def as_source(X: Any, y: Any = None) -> Source:
 
 
 def targets_of(source: Source, y: Any) -> Any:
-    """`y`, in the order by which `choose_rows` numbered the rows of the source that it returned."""
+    """Return `y` in the order of the row numbers of the source that `choose_rows` returned."""
     return source.targets if isinstance(source, _WithTargets) else y
 
 
@@ -61,7 +64,7 @@ def first_rows(source: Source, count: int) -> Table:
 def map_partitions(
     source: Source, function: Callable[[Job, Table, int], Outcome], job: Job, start: int = 0
 ) -> list[Outcome]:
-    """`function(job, partition, the number of its first row)` for each one that has rows."""
+    """Return `function(job, partition, number of its first row)` for each non-empty partition."""
     if isinstance(source, Table):
         return [function(job, source, start)]
     return compute(source.lazily(function, job, _starts(source, start)))
@@ -70,7 +73,10 @@ def map_partitions(
 def choose_rows(
     source: Source, schema: Schema, function: Callable[[Job, Table, int], Choice], job: Job
 ) -> tuple[list[Choice], Source]:
-    """As `map_partitions`; and a source in which the chosen rows keep their numbers for good."""
+    """Choose rows in each partition, calling `function` as `map_partitions` does.
+
+    Return the choices, and a source in which the chosen rows keep their numbers for good.
+    """
     if isinstance(source, Table):
         return [function(job, source, 0)], source
     columns, starts = [*schema.kept, *schema.id_positions()], _starts(source, 0)
@@ -87,7 +93,7 @@ def choose_rows(
 
 
 def _starts(source: Partitioned, start: int) -> list[int | None]:
-    """The number of each partition's first row, or None if it is empty."""
+    """Return the number of each partition's first row, or None for an empty partition."""
     return [
         start + int(edge) if length else None
         for edge, length in zip(source.edges, source.lengths, strict=False)

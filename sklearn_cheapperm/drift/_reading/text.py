@@ -46,10 +46,10 @@ class Profile(ABC):
 
     @abstractmethod
     def _measure(self, cell: Any) -> list[float]:
-        """Of a cell that is not missing."""
+        """Return the measurements of a cell that is not missing."""
 
     def entries(self, values: Array) -> list[Array]:
-        """A column for each of the measures."""
+        """Return a column for each of the measures, with NaN for missing cells."""
         blank = [np.nan] * len(self.measures)
         rows = [blank if is_missing_object(cell) else self._measure(cell) for cell in values]
         return list(np.array(rows, dtype=np.float64).reshape(len(values), len(blank)).T)
@@ -127,7 +127,7 @@ class TagProfile(Profile):
 
 
 def is_free_text(values: Array) -> bool:
-    """Whether a column's strings are sentences, rather than labels or IDs."""
+    """Return whether a column's strings are sentences, rather than labels or IDs."""
     texts = [cell for cell in _some(values) if isinstance(cell, str) and cell.strip()]
     if len(texts) < 20 or len(set(texts)) < _LEAST_DISTINCT_SHARE * len(texts):
         return False
@@ -137,7 +137,7 @@ def is_free_text(values: Array) -> bool:
 
 
 def is_tags(values: Array) -> bool:
-    """Whether a column holds lists, or sets, of strings."""
+    """Return whether a column holds lists, or sets, of strings."""
     if values.dtype.kind != "O" or kinds_in(values).isdisjoint({"lists", "sets"}):
         return False
     cells = [cell for cell in values if not is_missing_object(cell)]
@@ -148,7 +148,10 @@ def is_tags(values: Array) -> bool:
 
 
 def _some(values: Array) -> list[Any]:
-    """Spread over the column, among those that are not missing."""
+    """Return a sample of the cells that are not missing, spread evenly over the column.
+
+    It is empty unless the dtype is one of objects or strings.
+    """
     if values.dtype.kind not in "OUT":
         return []
     spread = values[:: 1 + len(values) // (20 * _N_LOOKED_AT)].tolist()

@@ -47,7 +47,7 @@ class Times:
         return not self.column.is_1d
 
     def filled_from(self, row: int) -> "Times":
-        """Return them with the time of this row in place of each that is missing."""
+        """Return these times, with the time of this row in place of each that is missing."""
         is_missing, offsets = np.isnan(self.values), np.broadcast_to(self.offsets, len(self.values))
         values, offsets = (np.where(is_missing, each[row], each) for each in (self.values, offsets))
         return replace(self, values=values, offsets=offsets)

@@ -20,7 +20,7 @@ class Unreadable(NamedTuple):
 
     @property
     def example(self) -> str:
-        """The first in the order of the alphabet, which does not depend on that of the rows."""
+        """The alphabetically first cell as text, which does not depend on the order of the rows."""
         return min(repr(cell)[:40] for cell in self.cells.tolist())
 
 

@@ -30,7 +30,7 @@ class ValueType:
 
     @classmethod
     def of(cls, table: Table, position: int, values: Array, *, parses_text: bool) -> Self | None:
-        """That of a column, given with its values. None if all are missing."""
+        """Return the type of a table's column, given its values, or None if all are missing."""
         kinds = kinds_in(_spread(values))
         if kinds == {"text"} and not parses_text:
             return cls("text")

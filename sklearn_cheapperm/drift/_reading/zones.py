@@ -20,7 +20,7 @@ _ODD_ZONES = ("Africa/Casablanca", "Africa/El_Aaiun", "Antarctica/")
 
 
 def zone_name(zone: Any) -> str | None:
-    """One name for a library's name or tzinfo, such as "Asia/Tokyo" or "UTC+09:00"."""
+    """Return one name, such as "Asia/Tokyo" or "UTC+09:00", for a library's name or tzinfo."""
     if zone is None:
         return None
     name = str(getattr(zone, "key", None) or getattr(zone, "zone", None) or zone)
@@ -50,7 +50,7 @@ def fixed_offset(name: str) -> datetime.tzinfo | None:
 
 
 def on_local_clock(moment: np.datetime64, zone: str | None) -> tuple[np.datetime64, str]:
-    """What a clock in that zone reads at a moment in UTC, and the words to put after it."""
+    """Return what a clock in that zone reads at a moment in UTC, and the words to put after it."""
     if zone is None:
         return moment, ""
     if (known := fixed_offset(zone) or named_zone(zone)) is None:
