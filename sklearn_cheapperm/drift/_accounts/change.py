@@ -46,23 +46,23 @@ class Change:
         return replace(change, other_keys=other_keys)
 
     def within(self, is_old_kept: Array, is_new_kept: Array) -> Self:
-        """The change among some of the rows."""
+        """Return the change among only the rows that these masks keep."""
         return replace(self, old=self.old[is_old_kept], new=self.new[is_new_kept], other_keys=None)
 
     def shares(self, n_before: float, n_after: float) -> str:
-        """The contrast of two counts, as shares of all rows. So the plots have them too."""
+        """Return words that contrast two counts as shares of all rows, as the plots show them."""
         return self.percents(n_before / len(self.old), n_after / len(self.new))
 
     def show(self, value: float) -> str:
-        """A value as the user would write it."""
+        """Return a value as the user would write it."""
         return self.codec.show(value, self.names)
 
     def contrast(self, before: str, after: str) -> str:
-        """What was, beside what is."""
+        """Return words that set what was beside what is, such as "3 → 5" or "5, usually 3"."""
         return f"{after}, usually {before}" if self.is_beside_usual else f"{before} → {after}"
 
     def percents(self, before: float, after: float) -> str:
-        """The contrast of two shares."""
+        """Return words that contrast two shares as percentages."""
 
         def percent(share: float) -> str:
             is_fine = 0 < min(share, 1 - share) < 0.0095 or 0 < abs(after - before) < 0.015

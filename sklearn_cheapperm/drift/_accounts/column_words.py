@@ -25,7 +25,7 @@ from .units import find_unit
 
 
 def describe_column(change: Change, kind: str | None = None, *, seeks_unit: bool = True) -> str:
-    """The likeliest account of a change, any other that is clear, and any change of type.
+    """Describe a change by its likeliest account, any other clear one, and any change of type.
 
     In data that always moves, much is clear and yet ordinary. There, `kind` says what was not.
     """
@@ -51,7 +51,7 @@ def _of_missing(change: Change) -> Account:
 
 
 def _of_keys(change: Change) -> Account:
-    """The keys of a column of records that gained the most rows."""
+    """Return an account of the keys that gained rows most clearly, in a column of records."""
     values, before, after = tally(*_sorted_present(change))
     n_old, n_new = len(change.old), len(change.new)
     has_gained = (after / n_new > before / n_old) & (values != checksum(""))
@@ -129,7 +129,7 @@ class _Respelling(NamedTuple):
 
 
 def _respelling_of_only(change: Change) -> str:
-    """Words for a batch whose one value is new, and spells an old one another way."""
+    """Return words for a batch whose only value is a new spelling of an old one, or else ""."""
     old, new = map(np.unique, _sorted_present(change))
     if not isinstance(change.codec, Categories) or new[0] in old:
         return ""
@@ -138,7 +138,7 @@ def _respelling_of_only(change: Change) -> str:
 
 
 def _find_respelling(change: Change, new: Array, old: Array) -> _Respelling | None:
-    """An old value that one of the new ones spells another way."""
+    """Return an old value and a new one that spells it another way, or None if there are none."""
     assert isinstance(change.codec, Categories)
     names = change.names | change.codec.names
     known = {names[int(value)]: value for value in old.tolist() if int(value) in names}
@@ -162,7 +162,10 @@ def _of_unit(change: Change, old: Array, new: Array) -> Account | None:
 
 
 def _of_odd_numbers(change: Change, old: Array, new: Array, kind: str | None) -> Account | None:
-    """The few rows that are of a surprising kind. If most rows are, all the column has moved."""
+    """Return an account of the few rows that are of a surprising kind, or else None.
+
+    If most rows are of that kind, the whole column has moved.
+    """
     n, m = len(change.old), len(change.new)
     if kind in ("zero", "variety"):
         values, before, after = tally(old, new)
@@ -210,7 +213,10 @@ def _of_numbers(change: Change, old: Array, new: Array, prefix: str = "") -> Acc
 
 
 def _beside_usual_value(change: Change, old: Array, new: Array, usual: float) -> Account:
-    """A value that most rows have would hide all medians, so it is told of separately."""
+    """Return an account of the share of the usual value, and of the other values apart from it.
+
+    A value that most rows have would hide all medians, so it is described separately.
+    """
     share = share_account(
         change, f"share of the value {change.show(usual)}:", old == usual, new == usual
     )
@@ -224,7 +230,7 @@ def _beside_usual_value(change: Change, old: Array, new: Array, usual: float) ->
 
 
 def _of_shape(change: Change, old: Array, new: Array) -> Account:
-    """The best account of two sorted samples."""
+    """Return the best account of how two sorted samples differ, as in median, spread or tails."""
     ranks, z_of_rank = ranks_among(old, new), math.sqrt(12 / (1 / len(old) + 1 / len(new)))
     z_shift = abs(ranks.mean() - 0.5) * z_of_rank
     spread = _of_spread(change, old, new, z_of_rank)
@@ -251,7 +257,7 @@ def _of_shape(change: Change, old: Array, new: Array) -> Account:
 
 
 def _spread_outweighs_shift(old: Array, new: Array) -> bool:
-    """Whether the middle 80% has become much wider or narrower, beside what its median did."""
+    """Return whether the middle 80% changed much in width, and far more than the median moved."""
     before, after = (quantile(values, 0.9) - quantile(values, 0.1) for values in (old, new))
     is_other_width = max(before, after) > 1.5 * min(before, after)
     return is_other_width and abs(after - before) > 5 * abs(quantile(new) - quantile(old))

@@ -28,7 +28,7 @@ class ColumnAccount(NamedTuple):
 def account_for(
     findings: Findings, column: int, *, seeks_segment: bool = True, partner: Any = None
 ) -> ColumnAccount | None:
-    """Return the account, or None if there are no rows to tell it by."""
+    """Return the account of a flagged column, or None if there are no earlier rows to compare."""
     before, after = findings.before([column]), findings.after
     if before is None:
         return None
@@ -51,7 +51,10 @@ def account_for(
 def _of_entries(
     findings: Findings, column: int, change: Change, before: Encoded, after: Encoded
 ) -> ColumnAccount | None:
-    """Of text, tags or an embedding, unless their rows have simply gone missing."""
+    """Return the account of a column of text, tags or an embedding, or None for any other.
+
+    If its rows have simply gone missing, the account says only that.
+    """
     encoder = findings.reader.original
     if not isinstance(encoder, ColumnEncoder) or change.other_keys is not None:
         return None

@@ -30,12 +30,12 @@ class Counts(NamedTuple):
 
     @property
     def expected(self) -> Array:
-        """The new counts, had nothing changed."""
+        """The counts that the new rows would have if nothing had changed."""
         n_old, n_new = self.sizes
         return np.asarray(self.old * (n_new / n_old)[:, None])
 
     def terms(self) -> Array:
-        """Each cell's part of the G statistic."""
+        """Return each cell's term of the G statistic."""
         pooled = self.old + self.new
         shares = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
         expected = [np.maximum(shares * size[:, None], 1e-300) for size in self.sizes]
@@ -43,13 +43,13 @@ class Counts(NamedTuple):
         return np.asarray(2 * np.sum(parts, axis=0))
 
     def divergence(self) -> Array:
-        """The G statistic beyond what chance gives."""
+        """Return each candidate's G statistic less its degrees of freedom, its mean by chance."""
         n_cells = (self.old + self.new > 0).sum(axis=1)
         return np.asarray(self.terms().sum(axis=1) - (n_cells - 1))
 
 
 def is_concentrated(inside: Counts, rest: Counts) -> Array:
-    """Whether each candidate has clearly changed, and far more than the rest."""
+    """Return whether each candidate segment has clearly changed, and far more than the rest."""
     (n_old, n_new), (n_old_rest, n_new_rest) = inside.sizes, rest.sizes
     is_sized = (np.minimum(n_old, n_new) >= _LEAST_ROWS) & (
         n_new <= _MOST_SHARE * (n_new + n_new_rest)
@@ -62,19 +62,22 @@ def is_concentrated(inside: Counts, rest: Counts) -> Array:
 
 
 def stands_alone(candidates: Counts) -> Array:
-    """Whether each has changed more than all the others together, unlike in a broken join."""
+    """Return whether each candidate changed more than all others together.
+
+    In a broken join, none does.
+    """
     divergences = np.maximum(candidates.divergence(), 0)
     return np.asarray(divergences > divergences.sum() / 2)
 
 
 def leading_cells(counts: Counts) -> Array:
-    """Whether each cell is among those that have grown the most."""
+    """Return whether each cell is among those that have grown the most."""
     growth = counts.terms() * (counts.new > counts.expected)
     return np.asarray(growth >= growth.max(axis=1, keepdims=True, initial=0) / 3)
 
 
 def holds_the_excess(inside: Counts, rest: Counts, cells: Array) -> Array:
-    """Whether each candidate has nearly all the rows by which these cells have grown."""
+    """Return whether each candidate has nearly all the rows by which these cells have grown."""
     excess = ((inside.new - inside.expected) * cells).sum(axis=1)
     n_rest, usual_rest = ((counts * cells).sum(axis=1) for counts in (rest.new, rest.expected))
     # The rest may move a little, as live data does.
@@ -86,7 +89,10 @@ def holds_the_excess(inside: Counts, rest: Counts, cells: Array) -> Array:
 
 
 def separation(inside: Counts, rest: Counts, cells: Array) -> Array:
-    """How well being in each candidate tells which of the batch's rows lie in these cells."""
+    """Return how well each candidate tells which of the batch's rows lie in these cells.
+
+    The measure is the G statistic of that 2 x 2 table, less its degrees of freedom.
+    """
     tables = [
         np.column_stack([(side.new * mask).sum(axis=1) for mask in (cells, ~cells)])
         for side in (inside, rest)

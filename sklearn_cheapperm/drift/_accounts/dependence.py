@@ -25,12 +25,12 @@ class Margins:
         self.old, self.new = (self._levels(values) for values in sides)
 
     def _levels(self, values: Array) -> Array:
-        """-1 is missing."""
+        """Return each value's level, cut by these values themselves, or -1 where it is missing."""
         return np.where(np.isnan(values), -1, Levels.learn(values, self.is_ordered).of(values))
 
 
 def dependence_change(first: Margins, second: Margins) -> float:
-    """By how much the dependence is clearly other than it was, on the scale of a correlation."""
+    """Return how much the dependence changed beyond chance, on the scale of a correlation."""
     is_ordered = first.is_ordered and second.is_ordered
     before, n_before = _dependence(first.old, second.old, is_ordered)
     after, n_after = _dependence(first.new, second.new, is_ordered)
@@ -41,7 +41,7 @@ def dependence_change(first: Margins, second: Margins) -> float:
 
 
 def _dependence(a: Array, b: Array, is_ordered: bool) -> tuple[Array, int]:
-    """The association and any rank correlation, and the number of rows that have both columns."""
+    """Return the association and any rank correlation, and how many rows have both columns."""
     a, b = a[(a >= 0) & (b >= 0)], b[(a >= 0) & (b >= 0)]
     if len(a) == 0 or a.min() == a.max() or b.min() == b.max():
         return np.zeros(2), 0  # A stuck column relates to nothing, which is its own fault.

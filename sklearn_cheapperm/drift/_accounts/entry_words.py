@@ -15,7 +15,7 @@ _MOST_MEASURES, _MUCH_LONGER = 3, 0.25
 
 
 def describe_profile(profile: Profile, change: Change, old: Array, new: Array) -> str:
-    """The measures that moved the most. The arrays are (row, measure)."""
+    """Describe the measures that moved the most. The arrays have the shape (row, measure)."""
     old, new = old[~np.isnan(old[:, 0])], new[~np.isnan(new[:, 0])]
     before, after = old.mean(axis=0), new.mean(axis=0)
     deviations = np.sqrt((old.var(axis=0) + new.var(axis=0)) / 2) + 1e-3
@@ -39,7 +39,7 @@ def describe_profile(profile: Profile, change: Change, old: Array, new: Array) -
 
 
 def moved_rows(old: Array, new: Array) -> tuple[float, Array]:
-    """The share of a batch's rows that have moved in an embedding, and a score for each row.
+    """Return the share of a batch's rows that moved in an embedding, and a score for each row.
 
     Each half of the rows is scored along the other half's change, which it had no part in.
     """
@@ -69,7 +69,10 @@ def describe_moved_rows(share: float) -> str:
 
 
 def _share_moved(old_scores: Array, new_scores: Array) -> float:
-    """Rows that moved have high scores, so the low ones that are left tell how many did not."""
+    """Estimate the share of the rows that moved, from their scores before and after.
+
+    Rows that moved have high scores, so the low ones that are left tell how many did not.
+    """
     levels = np.array([0.5, 0.8, 0.95, 0.99])
     still_below = (new_scores[:, None] <= np.quantile(old_scores, levels)).mean(axis=0)
     errors = np.sqrt((1 - levels) / levels * (1 / len(old_scores) + 1 / len(new_scores)))

@@ -110,7 +110,7 @@ def _with_model(
     accounts: Mapping[int, ColumnAccount],
     labels: list[Any],
 ) -> DriftExplanation:
-    """With the model's own entries, and with the costliest of the flagged columns first."""
+    """Return the explanation with the model's entries, and the costliest flagged columns first."""
     assert findings.model is not None
     has_surprise = findings.columns.surprises is not None
     account = account_for_model(findings.model, is_beside_usual=has_surprise)
@@ -147,7 +147,10 @@ def _with_model(
 def _overlay(
     findings: Findings, column: int, account: ColumnAccount, incidents: Sequence[Incident]
 ) -> dict[str, Any]:
-    """Return that of the first incident's segment, if it has one with rows before and after."""
+    """Return a column's overlay, within the first incident's segment or else the account's.
+
+    The incident's segment is used only if it has rows both before and after.
+    """
     change, segment = account.change, account.segment
     if incidents and incidents[0].segment and (before := findings.before([column])):
         whole = Change.of(findings, column, before)
@@ -158,7 +161,10 @@ def _overlay(
 
 
 def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:
-    """The unusual rows are those of the first flagged column, and lie in its segment."""
+    """Return a score for each row of the batch, which is high for the unusual rows.
+
+    Those are the rows that are unusual in the first flagged column, and lie in its segment.
+    """
     if not accounts or len(findings.batch) == 0:
         return findings.witness
     first = accounts[0]
@@ -169,7 +175,7 @@ def _witness(findings: Findings, accounts: Sequence[ColumnAccount]) -> Array:
 
 
 def _first_of_each(ranking: Array, groups: Array) -> Array:
-    """The entries of a ranking that are the first of their group."""
+    """Return the entries of a ranking that are the first of their group, in the same order."""
     _, firsts = np.unique(groups[ranking], return_index=True)
     return ranking[np.sort(firsts)]
 
@@ -238,7 +244,10 @@ def _row_count_entry(evidence: RowCountEvidence) -> Entry:
 def _pair_entries(
     findings: Findings, labels: list[Any], flagged: Mapping[Any, ColumnAccount | None]
 ) -> list[Entry]:
-    """The pairs whose dependence changed. One that only follows a flagged column is left out."""
+    """Return an entry for each pair whose dependence changed.
+
+    A pair that only follows a flagged column is left out.
+    """
     strongest: dict[tuple[Any, Any], PairEvidence] = {}
     for pair in findings.pairs:
         strongest.setdefault((labels[pair.columns[0]], labels[pair.columns[1]]), pair)
@@ -279,7 +288,11 @@ def _pair_entries(
 def _segment_behind(
     findings: Findings, pair: Entry, labels: list[Any]
 ) -> tuple[int, ColumnAccount] | None:
-    """A restless column that breaks in one segment may show only as a pair."""
+    """Return a column of the pair that changed in one segment of the other, and its account.
+
+    Return None if neither did. A restless column that breaks in one segment may show only as a
+    pair.
+    """
     for label, other in (pair.feature, pair.feature[::-1]):
         column = labels.index(label)
         if (account := account_for(findings, column, partner=other)) and account.segment:

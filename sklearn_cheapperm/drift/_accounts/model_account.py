@@ -49,7 +49,10 @@ def account_for_model(found: ModelFindings, *, is_beside_usual: bool) -> ModelAc
 def most_at_stake(
     found: ModelFindings, flagged: Sequence[Any], impacts: Mapping[Any, Impact]
 ) -> float | None:
-    """The largest loss that these flagged names may mean, with two standard errors on top."""
+    """Return the largest loss that these flagged names may mean, plus two standard errors.
+
+    Return None if nothing is flagged, or if any of the losses is unknown.
+    """
     if not flagged:
         return None
     losses: list[float | None] = []

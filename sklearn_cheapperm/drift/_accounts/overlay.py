@@ -12,7 +12,7 @@ _MOST_BARS = 10
 
 
 def overlay(change: Change) -> dict[str, Any]:
-    """The `labels` of a few cells, and the `reference`'s and the `batch`'s share of each."""
+    """Return the `labels` of a few cells, and the `reference`'s and `batch`'s share of each."""
     old, new = (values[~np.isnan(values)] for values in (change.old, change.new))
     is_ordered = isinstance(change.codec, Numbers)
     values, inverse = np.unique(np.append(old, new), return_inverse=True)
@@ -29,7 +29,10 @@ def overlay(change: Change) -> dict[str, Any]:
 
 
 def _categories(change: Change, values: Array, shares: Array) -> tuple[list[str], Array]:
-    """Those that changed the most, the commonest first, and all others."""
+    """Return the labels and shares of the categories that changed most, and of all others.
+
+    The commonest come first, and all others share a last bar.
+    """
     kept = np.argsort(-np.abs(np.diff(np.sqrt(shares), axis=0)[0]))[:_MOST_BARS]
     kept = kept[np.argsort(-shares[:, kept].sum(axis=0))]
     labels, others = [change.show(values[i]) for i in kept], np.delete(shares, kept, axis=1)
@@ -39,7 +42,10 @@ def _categories(change: Change, values: Array, shares: Array) -> tuple[list[str]
 
 
 def _ranges(change: Change, values: Array, shares: Array) -> tuple[list[str], Array]:
-    """Ranges of about equal mass. Common values, and those beyond the reference, stay apart."""
+    """Return the labels and shares of ranges of about equal mass.
+
+    Common values, and those beyond the reference, get ranges of their own.
+    """
     mass = shares.mean(axis=0)
     is_common = mass > 0.2 * mass.sum()
     rest = np.where(is_common, 0, mass).cumsum()

@@ -32,7 +32,7 @@ class _Column(NamedTuple):
 
 
 def describe_pair(first: Change, second: Change, labels: tuple[Any, Any]) -> str:
-    """The plainest account that holds."""
+    """Describe how two columns' relation has changed, by the plainest account that holds."""
     a, b = _Column.of(first, labels[0]), _Column.of(second, labels[1])
     is_lost = _has_lost_relation(a, b)
     if a.levels.is_ordered and b.levels.is_ordered:
@@ -51,7 +51,7 @@ def describe_pair(first: Change, second: Change, labels: tuple[Any, Any]) -> str
 
 
 def _has_lost_relation(a: _Column, b: _Column) -> bool:
-    """Whether the batch's combinations of levels are about as usual as unrelated ones would be."""
+    """Return whether two related columns now combine their levels about as unrelated ones do."""
     table = log_ratios(a.old, b.old, (a.n_levels, b.n_levels))
     counts_a, counts_b = (np.bincount(each.new, minlength=each.n_levels) for each in (a, b))
     if_unrelated = counts_a @ table @ counts_b / len(a.new) ** 2
@@ -74,7 +74,7 @@ def _correlation(a: _Column, b: _Column, levels_a: Array, levels_b: Array) -> fl
 
 
 def _by_category(numbers: _Column, categories: _Column) -> Account:
-    """The category in which the numbers moved the most."""
+    """Return an account of the category in which the numbers moved the most."""
     accounts, values, groups = [Account(0.0, "")], numbers.change, categories.change
     for category in categories.levels.breaks:
         old = np.sort(values.old[(groups.old == category) & ~np.isnan(values.old)])
@@ -89,7 +89,7 @@ def _by_category(numbers: _Column, categories: _Column) -> Account:
 
 
 def _by_combination(a: _Column, b: _Column) -> str:
-    """The combinations of levels that are new; or else the one whose share changed the most."""
+    """Describe the new combinations of levels, or else the one whose share changed the most."""
     n_old, n_new, n_cells = len(a.old), len(a.new), a.n_levels * b.n_levels
     before = np.bincount(a.old * b.n_levels + b.old, minlength=n_cells)
     after = np.bincount(a.new * b.n_levels + b.new, minlength=n_cells)

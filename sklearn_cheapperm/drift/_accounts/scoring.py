@@ -28,14 +28,14 @@ class Tally(NamedTuple):
 
 
 def tally(old: Array, new: Array) -> Tally:
-    """Of two sorted samples."""
+    """Return the distinct values of two sorted samples, and their counts in each."""
     values = np.union1d(old, new)
     before, after = (v.searchsorted(values, "right") - v.searchsorted(values) for v in (old, new))
     return Tally(values, before, after)
 
 
 def ranks_among(ordered: Array, values: Array) -> Array:
-    """The share of a sorted sample that lies below each value, ties counting half."""
+    """Return the share of a sorted sample that lies below each value, ties counting half."""
     return (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / (
         2 * len(ordered)
     )
@@ -46,14 +46,14 @@ def quantile(ordered: Array, share: float = 0.5) -> float:
 
 
 def largest_gap(old: Array, new: Array) -> float:
-    """The largest gap between the distribution functions of two sorted samples."""
+    """Return the Kolmogorov-Smirnov distance of two sorted samples, taken at up to 400 cuts."""
     cuts = np.append(old[:: 1 + len(old) // 200], new[:: 1 + len(new) // 200])
     below_old, below_new = (side.searchsorted(cuts, "right") / len(side) for side in (old, new))
     return float(np.abs(below_old - below_new).max())
 
 
 def count_z(before: Array | int, n: int, after: Array | int, m: int) -> Array:
-    """The root of the G statistic of a count in two samples."""
+    """Return the square root of the G statistic that compares a count in two samples."""
     pooled, total = np.asarray(before + after, dtype=float), n + m
     cells = [
         (before, n, pooled),
@@ -71,7 +71,7 @@ def share_account(change: Change, what: str, before: Array, after: Array) -> Acc
 
 
 def best_accounts(*accounts: Account) -> str:
-    """The strongest account, and any other that is clear."""
+    """Return the words of the strongest account, and of any other that is clear."""
     best = max(accounts)
     return "; ".join(each.words for each in accounts if each is best or each.z > CLEAR + 0.5)
 

@@ -63,7 +63,7 @@ class _Candidate(NamedTuple):
 def find_segment(
     findings: Findings, change: Change, before: Encoded, column: int, *, partner: Any = None
 ) -> Segment | None:
-    """The segment that best accounts for a column's change, if any does.
+    """Return the segment that best accounts for a column's change, or None if none does.
 
     Where only a pair is flagged, the segments are those of the column's `partner`.
     """
@@ -109,14 +109,17 @@ def named_segment(findings: Findings, change: Change, column: int, name: Any) ->
 
 
 def _best(candidates: list[_Candidate]) -> _Candidate:
-    """Of those that leave about the least of the change outside, the sharpest."""
+    """Return the sharpest of the candidates that leave about the least of the change outside."""
     least_left = max(min(candidate.left for candidate in candidates), _NOTHING_LEFT)
     complete = [candidate for candidate in candidates if candidate.left <= 2 * least_left]
     return max(complete, key=lambda candidate: candidate.separation)
 
 
 def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
-    """1 for the rows behind a surprising summary, where much else may have moved as usual."""
+    """Return 1 for each row behind a surprising summary, or None if its kind marks no rows.
+
+    Much else in the column may have moved as usual.
+    """
     if kind == "missing":
         return np.isnan(old).astype(int), np.isnan(new).astype(int)
     if kind in ("highest", "lowest", "negative") and np.isfinite(old).any():
@@ -126,7 +129,7 @@ def _odd_rows(old: Array, new: Array, kind: str) -> Sides | None:
 
 
 def _groupings(findings: Findings, column: int) -> Iterator[_Grouping]:
-    """The strata first, so that they win a tie; then the categorical columns."""
+    """Yield the strata, then the other categorical columns, so that the strata win a tie."""
     schema, encoder = findings.reader.schema, findings.reader.original
     if positions := schema.id_positions("strata"):
         names = [schema.columns.names[j] if schema.columns.names else j for j in positions]
@@ -159,7 +162,10 @@ def _segment(candidate: _Candidate, change: Change) -> Segment | None:
 
 
 def _cells(old: Array, new: Array, change: Change) -> Sides:
-    """A few cells of the column: its ranges or common values, what is beyond, and missing."""
+    """Return the cell of each old and each new value of a column.
+
+    The few cells are its ranges or common values, what lies beyond those, and missing.
+    """
     common = _commonest(np.append(old[:: max(len(old) // len(new), 1)], new), least_share=0.01)
     present = old[np.isfinite(old)]
     edges = np.zeros(0)
@@ -179,14 +185,14 @@ def _cells(old: Array, new: Array, change: Change) -> Sides:
 
 
 def _commonest(values: Array, least_share: float = 0.0) -> Array:
-    """Rising."""
+    """Return the commonest values that have at least this share of the rows, in rising order."""
     distinct, counts = np.unique(values[values == values], return_counts=True)
     kept = np.argsort(-counts, kind="stable")[:_MOST_VALUES]
     return np.sort(distinct[kept[counts[kept] >= least_share * len(values)]])
 
 
 def _places(values: Array, among: Array) -> Array:
-    """Each value's position among rising ones, or -1."""
+    """Return each value's position in the sorted array `among`, or -1 if it is not there."""
     if len(among) == 0:
         return np.full(len(values), -1)
     places = np.minimum(among.searchsorted(values), len(among) - 1)
@@ -194,7 +200,7 @@ def _places(values: Array, among: Array) -> Array:
 
 
 def _count(places: list[Array], n_values: int, cells: Sides) -> tuple[Counts, Counts, Counts]:
-    """The rows in each cell: with each value, without it, and in all."""
+    """Count the rows in each cell: those with each value, those without it, and all."""
     n_cells = max(cells[0].max(), cells[1].max(), 1) + 1
     old, new = (
         np.bincount((place + 1) * n_cells + cell, None, (n_values + 1) * n_cells).reshape(

@@ -12,7 +12,7 @@ from .._reading.value_types import ValueType
 
 
 def describe_type_change(old: ValueType | None, new: ValueType | None) -> str | None:
-    """How the type of a column differs in the batch, if it does."""
+    """Describe how the type of a column differs in the batch, or return None if it does not."""
     if old is None or new is None or old == new:
         return None
     if {old.kind, new.kind} == {"booleans", "numbers"}:  # A missing value alone does that.
@@ -36,7 +36,7 @@ def _unaccented(text: str) -> str:
 
 
 def _ascii(text: str) -> str:
-    """What is left of a text under any mix-up of encodings."""
+    """Return a text's ASCII characters, which survive any mix-up of encodings."""
     return "".join(letter for letter in text if letter.isascii())
 
 

@@ -39,7 +39,7 @@ class Line(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        """Whether it leads from one customary unit to another."""
+        """Whether the line converts one customary unit to another."""
         return self in _KNOWN and self.factor > 0
 
     def undo(self, values: Array) -> Array:
@@ -58,7 +58,10 @@ _KNOWN += [Line(-1), Line(5 / 9, -160 / 9), Line(1.8, 32), Line(1, 273.15), Line
 
 
 def find_unit(old: Array, new: Array) -> Line | None:
-    """The line that takes one sorted sample to the other, if it fits far better than none."""
+    """Return the line that takes one sorted sample to the other, or else None.
+
+    The line must fit far better than no change does.
+    """
     old, new = old[np.isfinite(old)], new[np.isfinite(new)]
     if min(len(old), len(new)) < 10 or old[0] == old[-1] or new[0] == new[-1]:
         return None
@@ -70,9 +73,10 @@ def find_unit(old: Array, new: Array) -> Line | None:
 
 
 def _known_unit(old: Array, new: Array) -> Line | None:
-    """Where values repeat, the right line takes the new ones back to the very values of before.
+    """Return the known conversion that takes the new values back to the old ones, or None.
 
-    That tells it even through a season's drift.
+    Where values repeat, the right line gives the very values of before. That tells it even through
+    a season's drift.
     """
     distinct = np.unique(old)
     as_they_are = largest_gap(old, new)
@@ -114,7 +118,10 @@ def _fitted_unit(old: Array, new: Array) -> Line | None:
 
 
 def _fitted_lines(old: Array, new: Array) -> Iterator[Line]:
-    """Through the origin; and then any, unless it only widens the values around their middle."""
+    """Yield least-squares lines through the quantiles: through the origin, then with an offset.
+
+    The second is left out if it only widens the values around their middle.
+    """
     before, after = np.quantile(old, _QUANTILES), np.quantile(new, _QUANTILES)
     if np.ptp(before) == 0 or not np.isfinite([before @ before, after @ after]).all():
         return
@@ -127,7 +134,7 @@ def _fitted_lines(old: Array, new: Array) -> Iterator[Line]:
 
 
 def _rounded(line: Line, error: float) -> Line:
-    """A known line that is within the error of the fit; or else the fit, to two digits."""
+    """Return a known line within the error of the fit, or else the fit rounded to two digits."""
     for known in _KNOWN:
         is_near = abs(known.factor / line.factor - 1) < min(error, 0.05)
         if is_near and abs(known.offset - line.offset) <= 0.2 * abs(known.offset):
@@ -136,7 +143,7 @@ def _rounded(line: Line, error: float) -> Line:
 
 
 def _nearest(distinct: Array, values: Array) -> Array:
-    """Each value as the nearest of some rising ones."""
+    """Return, for each value, the nearest entry of the sorted array `distinct`."""
     places = ((distinct[1:] + distinct[:-1]) / 2).searchsorted(values)
     return np.asarray(distinct[places])
 

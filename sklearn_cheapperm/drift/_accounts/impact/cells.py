@@ -28,14 +28,18 @@ class Cells(NamedTuple):
 
 
 def cells_of(change: Change, n_ranges: int) -> Cells:
-    """Cell 0 is for missing values."""
+    """Return the cell of each old and each new value. Cell 0 is for missing values."""
     if isinstance(change.codec, Categories):
         return _of_categories(change.old, change.new)
     return _of_numbers(change.old, change.new, n_ranges)
 
 
 def _of_categories(old: Array, new: Array) -> Cells:
-    """Each common value; the rare ones; and those that no *other* labelled row has."""
+    """Return the cell of each old and each new value of a column of categories.
+
+    Each common value has a cell. The rare ones share one, and those of them that no *other*
+    labelled row has share another.
+    """
     distinct, places = np.unique(np.append(old, new), return_inverse=True)
     sides = np.split(places, [len(old)])
     n_old, n_new = (np.bincount(side, None, len(distinct)) for side in sides)
@@ -49,7 +53,10 @@ def _of_categories(old: Array, new: Array) -> Cells:
 
 
 def _of_numbers(old: Array, new: Array, n_ranges: int) -> Cells:
-    """Ranges between each side's quantiles. What lies beyond the labelled rows stays apart."""
+    """Return the cell of each old and each new number: a range between both sides' quantiles.
+
+    What lies beyond the labelled rows gets cells of its own.
+    """
     present = [side[~np.isnan(side)] for side in (old, new)]
     shares = np.arange(1, n_ranges) / n_ranges
     edges = [np.quantile(side, shares, method="nearest") for side in present if len(side)]

@@ -50,7 +50,10 @@ def impacts_of(
     pairs: Sequence[tuple[int, int]],
     labels: Sequence[Any],
 ) -> dict[Any, Impact]:
-    """By the name of each column and pair; and under "(prediction)", of all of them together."""
+    """Return the impact of each column's and each pair's change on the model, by name.
+
+    The impact of all of them together is under "(prediction)".
+    """
     assert findings.model is not None
     labelled = findings.model.labelled()
     if labelled is None or labelled.score(findings.model.model) is None:
@@ -102,7 +105,10 @@ class _Trial:
         return _Readings(faults, first.crossed(second))
 
     def of_all(self, changes: Sequence[_Readings]) -> _Readings:
-        """Every fault at once, since each may hide behind a column that makes up for it."""
+        """Return the two readings of all changes together.
+
+        Every fault is tried at once, since each may hide behind a column that makes up for it.
+        """
         fault: Fault = {} if changes else "no estimate, as no column stands out"
         worst_of_each = [min(change.faults.values(), key=self._order) for change in changes]
         for each in sorted(worst_of_each, key=self._order):  # A column keeps its worst fault.
@@ -135,7 +141,10 @@ class _Trial:
         )
 
     def _accounts_for(self, fault: Mapping[int, Array], old: Array, new: Array) -> bool:
-        """Whether a fault takes the old predictions most of the way to the batch's."""
+        """Return whether a fault takes the old predictions most of the way to the batch's.
+
+        It also passes if the predictions were not flagged, or if the model fails on the fault.
+        """
         answers = self._answers(fault) if fault else None
         if not self.evidence.prediction.is_flagged or (answers and answers.failure):
             return True
@@ -156,7 +165,7 @@ class _Trial:
         return self._reading(answers.replicates(np.arange(len(self._old)), self.labelled.groups))
 
     def _answers(self, fault: Mapping[int, Array]) -> Answers:
-        """The model's, on the labelled rows with a fault in them. It is asked once for each."""
+        """Return the model's answers on the labelled rows with this fault, asking only once."""
         key = tuple(sorted((position, donors.tobytes()) for position, donors in fault.items()))
         if key not in self._tried:
             inputs = self._old.table.with_values_from(self._new.table, fault)
@@ -179,7 +188,7 @@ class _Trial:
         return Reading(reason=_UNDEFINED) if change is None else Reading(*change)
 
     def _fault(self, column: int, donors: Array | str) -> Fault:
-        """A column that the model does not take has none."""
+        """Return the fault that these donors make. It is empty if the model ignores the column."""
         reader = self.findings.reader
         in_table = reader.schema.kept[reader.original.source_columns[column]]
         if (position := self.evidence.model.position_of(in_table)) is None:
@@ -187,9 +196,10 @@ class _Trial:
         return donors if isinstance(donors, str) else {position: donors}
 
     def _parts(self, account: ColumnAccount) -> Cells:
-        """The groups of rows within which a fault is copied: by its segment's column, or strata.
+        """Return each row's group, within which a fault is copied.
 
-        Those too small to have a distribution go together.
+        The groups are the values of the segment's column, or else the strata. Those too small to
+        have a distribution go together.
         """
         segment, sides = account.segment, (self._old.encoded, self._new.encoded)
         old, new = (side.strata if segment is None else segment.values_of(side) for side in sides)

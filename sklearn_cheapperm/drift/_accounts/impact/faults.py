@@ -18,7 +18,11 @@ _MISSING, _PLACEHOLDER, _OTHER = range(3)
 
 
 def column_fault(change: Change, rng: np.random.Generator) -> Array:
-    """Categories, gaps and a placeholder trade their shares. Other numbers keep their rank."""
+    """Return the donors that put a column's change into the labelled rows.
+
+    Categories, gaps and a placeholder trade their shares. Other numbers keep their rank, or reverse
+    it if the column is mirrored.
+    """
     if len(change.old) == 0 or len(change.new) == 0:
         return np.full(len(change.old), -1)
     if isinstance(change.codec, Categories):
@@ -44,12 +48,18 @@ def column_fault(change: Change, rng: np.random.Generator) -> Array:
 
 
 def gaps_fault(change: Change, rng: np.random.Generator) -> Array:
-    """Only the missing values, for a column whose other values have no match in another row."""
+    """Return the donors that copy only the change in the share of missing values.
+
+    This is for a column whose other values have no match in another row.
+    """
     return _traded_shares(Cells(*(1 * np.isnan(side) for side in (change.old, change.new))), rng)
 
 
 def pair_fault(change: Change, partner: Change, rng: np.random.Generator) -> Array:
-    """A column's values go to the wrong rows, as often as its tie to a partner has loosened."""
+    """Return the donors that loosen a column's tie to its partner as much as in the batch.
+
+    The column's values go to the wrong rows, as often as that tie has loosened.
+    """
     own, others = _levels(change), _levels(partner)
     lost = _share_lost(own, others)
     donors = rng.integers(len(change.new), size=len(change.old))
@@ -63,7 +73,10 @@ def pair_fault(change: Change, partner: Change, rng: np.random.Generator) -> Arr
 
 
 def _traded_shares(cells: Cells, rng: np.random.Generator) -> Array:
-    """Random rows of the cells that have clearly shrunk go to those that have clearly grown."""
+    """Return donors that move random rows from cells that clearly shrank to those that grew.
+
+    Growth must be clear too, unless the rows were spread too thinly over the cells for that.
+    """
     (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
     is_clear = count_z(before, n_old, after, n_new) > CLEAR - 1
     changes = (after / n_new - before / n_old) * is_clear
@@ -84,7 +97,10 @@ def _traded_shares(cells: Cells, rng: np.random.Generator) -> Array:
 
 
 def _swapped(cells: Cells, rng: np.random.Generator) -> Array | None:
-    """Two categories that have just each other's shares have most likely traded all their rows."""
+    """Return the donors that swap two categories, or None if no two seem to be swapped.
+
+    Two categories that have just each other's shares have most likely traded all their rows.
+    """
     (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
     changes = after / n_new - before / n_old
     pair = np.array([changes.argmin(), changes.argmax()])
@@ -99,7 +115,7 @@ def _swapped(cells: Cells, rng: np.random.Generator) -> Array | None:
 
 
 def _is_mirrored(old: Array, new: Array) -> bool:
-    """Whether sorted values have changed their sign, or a scale or a flag its direction."""
+    """Return whether sorted values have changed their sign, or a scale or flag its direction."""
     if len(old) == 0 or len(new) == 0:
         return False
     with np.errstate(invalid="ignore", over="ignore"):
@@ -113,7 +129,10 @@ def _as_shares(amounts: Array) -> Array:
 
 
 def _find_placeholder(old: Array, new: Array) -> float:
-    """A value such as -1 that has replaced others at random, while the rest are as they were."""
+    """Return a value such as -1 that has replaced others at random, or NaN if none has.
+
+    The remaining values must be much as they were.
+    """
     if len(old) == 0 or len(new) == 0:
         return np.nan
     values, before, after = tally(old, new)
@@ -130,7 +149,7 @@ def _find_placeholder(old: Array, new: Array) -> float:
 
 
 def _of_equal_rank(old: Array, new: Array, rng: np.random.Generator) -> Array:
-    """For each old value, the position of the new one at its quantile. Ties break by chance."""
+    """Return the position of the new value at each old one's quantile. Ties break at random."""
     ranks = np.lexsort([rng.random(len(old)), old]).argsort()
     return np.asarray(np.argsort(new)[((ranks + 0.5) * len(new) // max(len(old), 1)).astype(int)])
 
@@ -141,9 +160,11 @@ def _levels(change: Change) -> Cells:
 
 
 def _share_lost(a: Cells, b: Cells) -> float:
-    """0 if the batch's combinations are as usual as ever, and 1 if as unrelated columns' would be.
+    """Return the share of two columns' dependence that the batch has lost.
 
-    It is infinite if there was no tie to lose. Half of the labelled rows say what is usual.
+    It nears 0 if the batch's combinations are as usual as ever, and is 1 if they are as unrelated
+    columns' would be. It is infinite if there was no tie to lose, or if the tie has not loosened at
+    all. Half of the labelled rows say what is usual.
     """
     shape = len(a.counts()[0]), len(b.counts()[0])
     table = log_ratios(a.old[::2], b.old[::2], shape)

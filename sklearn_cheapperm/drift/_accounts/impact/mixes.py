@@ -16,7 +16,10 @@ _LEAST_EFFECTIVE_ROWS = 100
 
 
 def in_mix_of_batch(cells: Cells) -> Array | None:
-    """Positions that repeat, so any scorer will do. None if the batch lies beyond the rows."""
+    """Return positions of labelled rows in the batch's mix, or None if it lies beyond them.
+
+    Positions repeat in place of weights, so any scorer will do.
+    """
     (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
     uncovered = after[before == 0].sum() / n_new
     moved = np.abs(after / n_new - before / n_old).sum() / 2

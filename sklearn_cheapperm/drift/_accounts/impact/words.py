@@ -16,14 +16,17 @@ class Reading(NamedTuple):
 
     @property
     def order(self) -> float:
-        """The worst is the least, and what is unknown may be the worst."""
+        """A sort key that puts the worst change first. An unknown one may be the worst."""
         return -math.inf if self.change is None else self.change
 
 
 def describe_impact(
     unit: ScoreUnit, score: float, as_faults: Mapping[Any, Reading], as_real: Reading
 ) -> str:
-    """`as_faults` has a reading for each column of a pair, or a single one under None."""
+    """Describe what a change does to the score if it is a fault, and if it is real.
+
+    `as_faults` has a reading for each column of a pair, or a single one under None.
+    """
     clauses = [
         f"if {'this is a fault' if blamed is None else f'{blamed} is at fault'}, "
         + _describe(unit, score, reading)
@@ -33,7 +36,7 @@ def describe_impact(
 
 
 def show_scores(unit: ScoreUnit, before: float, after: float, error: float) -> tuple[str, str, str]:
-    """Both scores and the error, to as many places as tell them apart."""
+    """Return both scores and the error as text, to as many places as tell the scores apart."""
     size = max(abs(before), abs(after), 1e-9)
     coarsest, finest = (_places(size * share) for share in (0.1, 0.002))
     places = min(max(_places(abs(after - before) / 2 or size), coarsest), finest)
@@ -52,5 +55,5 @@ def _describe(unit: ScoreUnit, score: float, reading: Reading) -> str:
 
 
 def _places(number: float) -> int:
-    """The decimal places that reach its first digit."""
+    """Return how many decimal places it takes to reach a number's first significant digit."""
     return max(-math.floor(math.log10(number)), 0)
