@@ -22,7 +22,10 @@ def review(
     *,
     is_shuffled: bool,
 ) -> None:
-    """Warn of the likeliest cause alone. `encoded` holds the `first` rows, in their order."""
+    """Warn of the likeliest reason, and no other, why this reference may give false alarms.
+
+    `encoded` holds the `first` rows, in their order.
+    """
     is_tested_as_given = reader.preprocessor is None
     if is_tested_as_given and review_columns(typed, reader.original, reader.schema.declared):
         return
@@ -66,7 +69,10 @@ def warn_of_repeated_chunks(held: Encoded) -> None:
 
 
 def returning_notice(held: Encoded, batch: Encoded) -> str | None:
-    """If most clusters come back with new rows, their likeness hides a change within them."""
+    """Return a notice if most of a batch's clusters come back with new rows, or else None.
+
+    Their likeness to themselves hides a change within them.
+    """
     if held.clusters is None or batch.clusters is None:
         return None
     distinct = np.unique(batch.clusters)
@@ -113,7 +119,10 @@ def _warn_if_clustered(reader: Reader, first: Table, encoded: Encoded) -> bool:
 
 
 def _unexplained_repeats(values: Array) -> float:
-    """The share of rows that repeat another, if shuffling each column leaves hardly any."""
+    """Return the share of rows that repeat another, or 0 if it is small or chance explains it.
+
+    Chance does not explain it if shuffling each column leaves hardly any repeats.
+    """
 
     def repeats(rows: Array) -> float:
         return 1 - len(np.unique(row_checksums(rows))) / len(rows)

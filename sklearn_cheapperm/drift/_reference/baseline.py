@@ -56,7 +56,7 @@ class Baseline:
         return Held(self.sample, self.views, self.split)
 
     def extended(self, source: Source, runner: Runner) -> Self:
-        """With more rows in the reference."""
+        """Return a baseline whose reference also has the rows of this source."""
         job = _Job(
             baseline=replace(self, sample=Sample.empty()),
             runner=runner if isinstance(source, Table) else Runner(1),
@@ -84,7 +84,7 @@ class Baseline:
         return by_size or self.lay_out(self.reader.read(batch), Runner()).bins
 
     def without_repeats(self, batch: Encoded, earlier: Sequence[Encoded]) -> Encoded:
-        """A batch less the rows that it shares with earlier ones, as sliding windows do."""
+        """Return a batch less the rows that it shares with earlier ones, as sliding windows do."""
         if not earlier:
             return batch
         checksums = row_checksums(Encoded.join(earlier).as_given, self.checksum_dtype)

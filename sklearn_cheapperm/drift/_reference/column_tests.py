@@ -23,7 +23,7 @@ from .comparison import Comparison
 
 
 def separate_column_tests(comparison: Comparison) -> tuple[Array, Array]:
-    """Each column's effect size, and its p-value corrected for their number."""
+    """Return each column's effect size, and its p-value corrected for the number of columns."""
     encoder, layout = comparison.baseline.reader.original, comparison.layout
     n = len(encoder.source_columns)
     remedy = "Explain a detector that was fitted on fewer columns"
@@ -48,7 +48,7 @@ def separate_column_tests(comparison: Comparison) -> tuple[Array, Array]:
 
 
 def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:
-    """The bins without the reference's anchored rows that are not held."""
+    """Return the bins without the reference's anchored rows that are not held."""
     n_absent = int(bins.lengths.sum()) - n_rows
     if n_absent == 0:
         return bins
@@ -58,7 +58,10 @@ def _bins_of_rows_at_hand(bins: Bins, n_rows: int) -> Bins:
 
 
 def factor_for_unit_shift(codes: Array) -> float:
-    """As in the view of columns, from some of the first rows."""
+    """Return the factor that makes a shift by one deviation read 1, as in the view of columns.
+
+    It is measured on up to 256 of these codes, and is 1 for categories.
+    """
     codes = codes[:: 1 + len(codes) // 256]
     if codes.dtype.kind != "f" or np.isfinite(codes).sum() < 2:
         return 1.0
@@ -68,7 +71,10 @@ def factor_for_unit_shift(codes: Array) -> float:
 
 
 def column_statistic(codes: Array, bins: Bins) -> BinnedStatistic:
-    """Energy distance for numbers, with missing as a value; L2 distance for categories."""
+    """Return one column's statistic: energy distance for numbers, L2 distance for categories.
+
+    Among numbers, missing counts as a value.
+    """
     if codes.dtype.kind != "f":
         return Discrepancy(scheme=bins, sums=sum_counts(codes, bins.edges))
     missing = np.isnan(codes)

@@ -73,7 +73,7 @@ class Comparison:
         return kind(self.statistic, values)
 
     def outcome(self, view: int, alpha: float) -> ViewOutcome:
-        """What the permutations made of the view at this position."""
+        """Return the permuted values and the strongest statistics of the view at this position."""
         parts = self.statistic.parts
         span = side_by_side([len(part.tolerance()) for part in parts])[view]
         n_rejected = int((self.ranking.pvalues(view) <= alpha).sum())
@@ -81,7 +81,7 @@ class Comparison:
         return ViewOutcome(parts[view], self.ranking.values[:, span], strongest.tolist())
 
     def effects(self, view: int, alpha: float) -> ViewEffects:
-        """The effect sizes of the view at this position."""
+        """Return the effect sizes of the view at this position."""
         rejects = self.ranking.pvalues(view) <= alpha
         return view_effects(self._views[view], self.statistic.parts[view], rejects)
 
@@ -101,7 +101,7 @@ class Comparison:
         )
 
     def _by_view(self, alpha: float, remedy: str | None) -> tuple[AggregatedResult, Effect]:
-        """The result whose names are the views."""
+        """Return a result with an entry for each view, and the batch's effect size."""
         of_views = [self.effects(view, alpha) for view in range(len(self._views))]
         effects = [self._or_column_shift(v, each.largest()) for v, each in enumerate(of_views)]
         effects = self._without_echoes(effects, of_views)
@@ -109,7 +109,7 @@ class Comparison:
         return result, batch_effect(effects, [bool(each.rejects.any()) for each in of_views])
 
     def _by_kernel(self, alpha: float, remedy: str | None) -> tuple[AggregatedResult, Effect]:
-        """The result whose names are the statistics of the only view."""
+        """Return a result with an entry for each statistic of the only view, and the effect."""
         [statistic] = self.statistic.parts
         result = judge(statistic, self.ranking.values, alpha, remedy)
         assert isinstance(result, AggregatedResult)
@@ -118,7 +118,10 @@ class Comparison:
         return result, self._or_column_shift(0, largest)
 
     def _without_echoes(self, effects: list[Effect], of_views: list[ViewEffects]) -> list[Effect]:
-        """A shifted column parts from its close partners, and that pair must not outweigh it."""
+        """Return the views' effects, with a pair's replaced by its column's if that explains it.
+
+        A shifted column parts from its close partners, and that pair must not outweigh it.
+        """
         views = self.baseline.views
         if not views.has_column_shifts or list(views.by_name)[:2] != ["columns", "pairs"]:
             return effects

@@ -47,7 +47,7 @@ class Layout(BinnedRows):
     def immovable(
         cls, reference: Encoded, batch: Encoded, views: Views, runner: Runner, notice: str
     ) -> Self:
-        """A few rows of each side, which never move. A test of them cannot reject."""
+        """Return a layout of a few rows of each side that never move, so no test can reject."""
         sizes = [min(len(rows), 64) for rows in (reference, batch)]
         return cls(
             bins=replace(Bins.cut(sizes, 1, [0, 0]), n_left_out=len(batch)),
@@ -60,7 +60,7 @@ class Layout(BinnedRows):
         )
 
     def arranged(self, reference: Rows, batch: Rows) -> Rows:
-        """Any values of both, in bin order."""
+        """Stack any values of the reference's and the batch's rows, in bin order."""
         return take(stack_rows([reference, batch], lazy=True), self.order)
 
     def in_bin_order(self) -> Rows:
@@ -86,15 +86,15 @@ class Design(ABC):
     n_bins: int | str | None
 
     def chunk_totals(self, views: Views, values: Rows, rows: Array, runner: Runner) -> Array | None:
-        """The features of a chunk's rows, if rows that are not held can count in a test."""
+        """Return the features summed over a chunk's rows, or None if only held rows count."""
         return None
 
     def with_sums(self, sample: Sample, views: Views, runner: Runner) -> Sample:
-        """The sample with any further sums that serve every batch."""
+        """Return the sample with any further sums that serve every batch."""
         return sample
 
     def like_for_like(self, held: Encoded, batch: Encoded) -> tuple[Encoded, Encoded]:
-        """The rows of both sides that a description of their difference should compare."""
+        """Return the rows of both sides that a description of their difference should compare."""
         return held, batch
 
     @abstractmethod
@@ -107,4 +107,4 @@ class Design(ABC):
 
     @abstractmethod
     def least_pvalue(self, sample: Sample, n_batch: int) -> float:
-        """About the smallest p-value that a typical batch of so many rows could get."""
+        """Return about the smallest p-value that a typical batch of so many rows could get."""

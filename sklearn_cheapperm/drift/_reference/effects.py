@@ -53,7 +53,7 @@ class ViewEffects(NamedTuple):
         return self._replace(rejects=self.rejects & is_kept)
 
     def largest(self) -> Effect:
-        """Among the statistics that rejected; or among all, if none did."""
+        """Return the largest effect of the statistics that rejected, or of all if none did."""
         counts = self.rejects if self.rejects.any() else ~self.rejects
         i = int(np.where(counts, self.sizes, -1).argmax())
         return Effect(float(self.sizes[i]), self.statistic, int(self.positions[i]), self.factors[i])
@@ -69,7 +69,7 @@ def view_effects(view: View, statistic: BinnedStatistic, rejects: Array) -> View
 
 
 def with_column_shift(effect: Effect, shifts: LargestDifference | None) -> Effect:
-    """A view's effect size, or the clear shift of a single column if that is larger."""
+    """Return a view's effect, or the clear shift of a single column if that is larger."""
     if shifts is None:
         return effect
     overall, _ = within_strata(shifts).locate(0)
@@ -81,7 +81,7 @@ def with_column_shift(effect: Effect, shifts: LargestDifference | None) -> Effec
 
 
 def pair_or_column(of_pair: Effect, of_its_columns: ViewEffects) -> Effect:
-    """A pair's effect size; or that of a flagged column of it, whose move explains it."""
+    """Return a pair's effect, or that of a flagged column of it whose move explains it."""
     if not of_its_columns.rejects.any():
         return of_pair
     of_column = of_its_columns.largest()
@@ -90,13 +90,16 @@ def pair_or_column(of_pair: Effect, of_its_columns: ViewEffects) -> Effect:
 
 
 def batch_effect(of_views: Sequence[Effect], has_rejected: Sequence[bool]) -> Effect:
-    """The largest among the views that rejected; or the last view's, if none did."""
+    """Return the largest effect among the views that rejected, or the last view's if none did."""
     rejected = [effect for effect, counts in zip(of_views, has_rejected, strict=True) if counts]
     return max(rejected or of_views[-1:], key=lambda effect: effect.size)
 
 
 def _overall_unless_clearly_larger(statistic: ByStratum, sizes: Array, rejects: Array) -> Array:
-    """For each statistic, the position of its match over all strata, or in one that stands out."""
+    """Return, for each statistic, the position of the one whose effect size stands for it.
+
+    That is its match over all strata, or its match in one stratum that stands out.
+    """
     shape = len(statistic.parts), -1
     positions, sizes = np.arange(len(sizes)).reshape(shape), sizes.reshape(shape)
     rejects = rejects.reshape(shape)
@@ -109,6 +112,6 @@ def _overall_unless_clearly_larger(statistic: ByStratum, sizes: Array, rejects: 
 
 
 def _effective_size(bins: Scheme) -> float:
-    """n m / (n + m), the inverse of the variance of a difference of means."""
+    """Return n m / (n + m), the inverse variance of a difference of means of unit variance."""
     assert isinstance(bins, Bins)
     return float(bins.sizes.prod() / bins.sizes.sum())

@@ -13,7 +13,7 @@ from .comparison import Comparison
 
 
 def findings_of(comparison: Comparison, result: DriftResult) -> Findings:
-    """What lies behind a result. It is the same computation, so the two cannot disagree."""
+    """Return the findings behind a result. They share its computation, so cannot disagree."""
     baseline, batch = comparison.baseline, comparison.batch
     before, after = baseline.design.like_for_like(baseline.sample.rows, batch)
     rejected = _rejected_views(comparison, result.alpha)
@@ -39,7 +39,7 @@ def _rejected_views(comparison: Comparison, alpha: float) -> list[str]:
 
 
 def _position_of_view(comparison: Comparison, name: str) -> int | None:
-    """None unless there is such a view, and it looks at the user's own columns."""
+    """Return the position of the named view, or None if it is absent or follows a preprocessor."""
     names = list(comparison.baseline.views.by_name)
     return names.index(name) if name in names and comparison.batch.originals is None else None
 
@@ -83,7 +83,7 @@ def _flagged_pairs(comparison: Comparison, alpha: float) -> list[PairEvidence]:
 
 
 def _witness(comparison: Comparison, rejected: list[str], alpha: float) -> Array:
-    """Each batch row's score, in the first view that saw a change; else in the first of all."""
+    """Return each batch row's score in the first view that rejected, or else in the first view."""
     views = comparison.baseline.views.by_name
     name = next(iter(rejected or views))
     outcome = comparison.outcome(list(views).index(name), alpha)

@@ -99,7 +99,7 @@ class GroupedRows(Design):
         return held.take(_resampled_to_mix(held.strata, batch.strata)), batch.take(in_known_strata)
 
     def _pooled_clusters(self, sample: Sample, batch_clusters: Array) -> Array:
-        """A code for each of the first held rows that are of use, and then for the batch's.
+        """Return a cluster code for each of the first held rows of use, then for each batch row.
 
         A customer who returns has one cluster on each side.
         """
@@ -112,7 +112,7 @@ class GroupedRows(Design):
 
 
 def _resampled_to_mix(old_strata: Array, new_strata: Array) -> Array:
-    """Rows of the reference, some repeated, that have a batch's mix of strata."""
+    """Return positions of the reference's rows, some repeated, with a batch's mix of strata."""
     distinct, codes = np.unique(np.append(old_strata, new_strata), return_inverse=True)
     old, new = np.split(codes, [len(old_strata)])
     n_held, n_wanted = (np.bincount(part, minlength=len(distinct)) for part in (old, new))

@@ -27,7 +27,7 @@ class _Replicates(NamedTuple):
 
 
 def effect_interval(statistic: BinnedStatistic, index: int, alpha: float) -> tuple[float, float]:
-    """The jackknife interval, of coverage about 1 - alpha, for one statistic's effect size."""
+    """Return the jackknife interval of one statistic's effect size, covering about 1 - alpha."""
     part, index = statistic.locate(index)
     if isinstance(part, Discrepancy):
         return _jackknife(
@@ -45,8 +45,9 @@ def effect_interval(statistic: BinnedStatistic, index: int, alpha: float) -> tup
 def _jackknife(
     bins: Bins, pairs: Array, diagonal: Array, unspanned: float, alpha: float
 ) -> tuple[float, float]:
-    """It is built for the squared effect, which is nearly unbiased and normal, and then rooted.
+    """Return the jackknife interval of an effect size, from kernel sums over pairs of bins.
 
+    It is built for the squared effect, which is nearly unbiased and normal, and then rooted.
     `unspanned` is the variance of a row that the sums do not show.
     """
     counts = np.bincount(bins.samples[bins.is_movable], minlength=2)
@@ -90,7 +91,11 @@ def _jackknife(
 
 
 def _replicates(bins: Bins) -> list[_Replicates]:
-    """Single bins of each sample. But centring within strata ties the bins of a block together."""
+    """Return what the jackknife leaves out in turn: single bins of each sample, or whole blocks.
+
+    Centring within strata ties the bins of a block together, so blocks are used if there are
+    enough.
+    """
     each_bin = sparse.eye_array(len(bins.lengths), format="csr")
     if isinstance(bins, StratifiedBins) and (n_blocks := bins.blocks.max() + 1) >= _LEAST_BLOCKS:
         in_block = sparse.csr_array(1.0 * (bins.blocks == np.arange(n_blocks)[:, None]))

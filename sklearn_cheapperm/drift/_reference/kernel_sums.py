@@ -49,7 +49,10 @@ class ReferenceSums:
         return cls(n, n_bins, most_bins, shortest, by_length)
 
     def with_batch(self, grams: Sequence[Gram], bins: Bins, runner: Runner) -> PairSums:
-        """All sums, given kernels on the reference's rows followed by the batch's."""
+        """Return the sums over all pairs of bins, reusing those stored for the reference.
+
+        `grams` are kernels on the reference's rows followed by the batch's.
+        """
         check_table(2 * sum(gram.n_levels for gram in grams), len(bins.lengths))
         split = int(np.count_nonzero(bins.samples == 0))
         old_edges, new_edges = bins.edges[: split + 1], bins.edges[split:]
@@ -65,7 +68,7 @@ class ReferenceSums:
 
 
 def sum_kernels(grams: Sequence[Gram], edges: Array, runner: Runner) -> PairSums:
-    """The sums of all levels of these kernels over pairs of bins, in the kernels' units."""
+    """Return the sums of all levels of these kernels over pairs of bins, in the kernels' units."""
     check_table(2 * sum(gram.n_levels for gram in grams), len(edges) - 1)
     pairs = [within_sums(gram, edges, runner) * gram.unit for gram in grams]
     diagonals = [diagonal_sums(gram, edges) * gram.unit for gram in grams]

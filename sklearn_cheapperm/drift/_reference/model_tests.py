@@ -54,7 +54,7 @@ class ModelBaseline:
     rows: ModelRows | None = None
 
     def extended(self, source: Source, start: int, y_labels: Array | None) -> Self:
-        """With more rows, the first of which has the number `start`."""
+        """Return a baseline that has also sampled this source, numbering its rows from `start`."""
         job = _Job(replace(self, rows=None), y_labels, start)
         parts = map_partitions(source, _sample_of_chunk, job, start)
         return replace(self, rows=ModelRows.merge([*filter(None, [self.rows]), *parts]))
@@ -73,7 +73,10 @@ class ModelBaseline:
         )
 
     def test(self, table: Table, alpha: float, n_permutations: int) -> ModelFindings:
-        """The p-values are corrected for each test's share of alpha."""
+        """Test a batch for moved predictions and, if it can be scored, for a fallen score.
+
+        The p-values are corrected for each test's share of alpha.
+        """
         model, old = self.model, self.rows
         assert old is not None
         new = self.sample(table, model.labels_of(table), 0, "model batch")
@@ -130,7 +133,7 @@ class ModelBaseline:
         )
 
     def _bins(self, old: Encoded, new: Encoded, n_bins: int) -> tuple[Bins, Array]:
-        """And the order in which the old rows, followed by the new ones, fill them."""
+        """Return the bins, and the order in which the old rows, then the new ones, fill them."""
         sizes = [len(old), len(new)]
         plan: Callable[[list[int]], tuple[int, list[int]]] = partial(plan_bins, n_bins=n_bins)
         if old.clusters is None and old.strata is None:
@@ -151,7 +154,10 @@ class ModelBaseline:
 
 
 def with_model(result: DriftResult, found: ModelFindings, alpha: float) -> DriftResult:
-    """The verdict on the inputs, at their share of alpha, joined with the model's tests."""
+    """Join the verdict on the inputs, at their share of alpha, with the model's tests.
+
+    The p-values are combined by a weighted Bonferroni correction.
+    """
     outputs = {"prediction": found.prediction} | ({"score": found.score} if found.score else {})
     evidence = list(outputs.values())
     corrected = np.array([each.pvalue for each in evidence])
@@ -186,7 +192,7 @@ def with_model(result: DriftResult, found: ModelFindings, alpha: float) -> Drift
 
 
 def findings_with_model(findings: Findings, result: DriftResult, found: ModelFindings) -> Findings:
-    """The findings on the inputs, with their p-values corrected likewise."""
+    """Return the findings with the model's, and with p-values corrected for the inputs' share."""
     columns = findings.columns._replace(pvalues=_corrected(findings.columns.pvalues))
     pairs = [pair._replace(pvalue=float(_corrected(pair.pvalue))) for pair in findings.pairs]
     return replace(findings, result=result, columns=columns, pairs=pairs, model=found)
@@ -222,7 +228,10 @@ class _Fall(BinnedStatistic):
 
     @classmethod
     def of(cls, scores: Array, bins: Bins) -> Self:
-        """A bin without a score counts as an average one, whichever side it goes to."""
+        """Build the statistic from the bins' scores.
+
+        A bin without a score counts as an average one, whichever side it goes to.
+        """
         weights, blocks = bins.lengths * ~np.isnan(scores), bins.blocks + 1
         scores = np.nan_to_num(scores)
         means = np.bincount(blocks, weights * scores) / np.maximum(np.bincount(blocks, weights), 1)

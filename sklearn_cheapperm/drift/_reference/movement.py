@@ -22,7 +22,10 @@ _IF_SORTED = "If they are independent and were merely sorted, all is well."
 
 
 def movement_notice(encoder: Encoder, first: Encoded, in_order: Encoded) -> str | None:
-    """From the `first` rows, and from a sample of all in their order."""
+    """Return a notice if the reference seems to move with time, or else None.
+
+    It is judged from the `first` rows, and from `in_order`, a sample of all rows in their order.
+    """
     rows = encoder.matrix(first.values, compact=True)
     if first.clusters is not None:
         if (strongest := _correlation_of_clusters(rows, first.clusters)) <= 0.2:
@@ -55,7 +58,10 @@ def _correlation_of_clusters(rows: Rows, clusters: Array) -> float:
 
 
 def _runs_differ(rows: Rows, strata: Array | None) -> bool:
-    """An analysis of variance over long runs. It sees a slow trend, which lag 1 hardly shows."""
+    """Return whether long runs of rows differ, by an analysis of variance.
+
+    That sees a slow trend, which the autocorrelation at lag 1 hardly shows.
+    """
     n_rows = rows.shape[0]
     if n_rows < _N_RUNS * _LEAST_RUN:
         return False

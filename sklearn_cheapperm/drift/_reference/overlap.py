@@ -38,12 +38,12 @@ class Overlap:
 
     @classmethod
     def of(cls, aside: Array, held: Array, clusters: Array | None, dtype: str) -> Self:
-        """From the checksums of the rows set aside, and the sorted ones of the held rows."""
+        """Build an overlap from checksums of the rows set aside, and sorted ones of held rows."""
         checksums, n_aside = np.unique(aside, return_counts=True)
         return cls(checksums, n_aside, _count(checksums, among=held), len(held), clusters, dtype)
 
     def fresh_rows(self, batch: Encoded, rng: np.random.Generator) -> Array:
-        """The rows of a batch that nothing was learned from."""
+        """Return the positions of a batch's rows that nothing was learned from."""
         rows = np.arange(len(batch))
         if self.clusters is not None and batch.clusters is not None:
             rows = rows[~np.isin(batch.clusters, self.clusters)]
@@ -74,7 +74,7 @@ class Overlap:
         return float(brentq(likeness_of_the_rest, 0.0, 1.0, xtol=1e-4))
 
     def _likeness(self, n_batch: Array, n_rows: float) -> float:
-        """A z-score of how much more the batch has of the rows set aside than the held rows have.
+        """Return a z-score of how much more the batch has of the rows set aside than held rows do.
 
         The weights depend only on pooled counts, so for a fresh batch it is about standard normal.
         """
@@ -87,7 +87,7 @@ class Overlap:
         return float(weights @ (n_batch - batch_share * n_pooled) / deviation)
 
     def _expected_returns(self, share: float, n_batch: Array, n_rows: int) -> Array:
-        """How many of the batch's copies of each row are the very ones that were set aside."""
+        """Estimate how many of the batch's copies of each row are the very ones set aside."""
         n_known = self.n_aside + self.n_held
         frequencies = (n_known - 1) / self._n_known_rows  # without the copy that made it known
         all_copies = share * n_known + self._count_fresh(share, n_rows) * frequencies
@@ -103,12 +103,12 @@ class Overlap:
 
 
 def _count(wanted: Array, among: Array) -> Array:
-    """The copies of each wanted checksum among sorted ones."""
+    """Count the copies of each wanted checksum in the sorted array `among`."""
     return np.asarray(among.searchsorted(wanted, "right") - among.searchsorted(wanted))
 
 
 def _first_copies(wanted: Array, counts: Array, among: Array) -> Array:
-    """The positions of so many copies of each wanted checksum."""
+    """Return the positions in `among` of the first `counts` copies of each wanted checksum."""
     order = among.argsort(kind="stable")
     firsts = among[order].searchsorted(wanted)
     return np.asarray(order[firsts.repeat(counts) + positions(counts)])

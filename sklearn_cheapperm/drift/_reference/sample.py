@@ -28,7 +28,7 @@ _CACHE_BYTES = 2**28
 
 
 def count_held(rows: Encoded) -> int:
-    """How many rows like these to hold."""
+    """Return how many rows like these a detector should hold."""
     if not isinstance(rows.values, np.ndarray):  # They meet the exact kernel, in quadratic time.
         return 2 * _LEAST_HELD
     count = int(np.clip(_HELD_VALUES // rows.values.shape[1], _LEAST_HELD, _MOST_HELD))
@@ -81,12 +81,12 @@ class Sample:
         )
 
     def thinned_alike(self, rows: Array, seed: int) -> Array:
-        """As large a share of a batch's rows as is held of each cluster."""
+        """Return a random share of a batch's rows, as large as the share held of each cluster."""
         kept = rows[hashed_uniform(rows, seed, "batch rows") < self.row_share]
         return kept if len(kept) >= 2 else rows[:2]
 
     def bin_sums(self, features: FeatureMap, length: int, count: int, runner: Runner) -> Array:
-        """The features of the first `count` bins of this length, and of all other rows if any."""
+        """Return the feature sums of the first `count` bins of this length, then of any rest."""
         cache: dict[tuple[int, int], Array] = vars(self)["_cache"]
         if (sums := cache.get((length, count))) is not None:
             return sums
@@ -103,7 +103,7 @@ class Sample:
 def _whole_clusters(
     keys: Array, row_numbers: Array, row_share: float, capacity: int, seed: int
 ) -> tuple[Array, float]:
-    """The rows of the clusters with the least keys, and the share of its rows that each keeps."""
+    """Return the rows of the clusters with the least keys, and the share of its rows each keeps."""
     draws = hashed_uniform(row_numbers, seed, "rows")
     last_needed = np.unique(keys)[:_LEAST_CLUSTERS].max(initial=0.0)
     if len(needed := draws[keys <= last_needed]) > capacity:

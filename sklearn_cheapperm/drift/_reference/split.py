@@ -23,7 +23,7 @@ from .._reading.sources import Source, choose_rows
 
 
 def count_aside(holdout_size: Any, n: int) -> int:
-    """The parameter as a number of rows."""
+    """Return `holdout_size` as the number of rows to set aside, out of `n`."""
     size = holdout_size
     if is_word(size, "auto"):
         size = min(max(n // 5, 2), 5000)
@@ -69,7 +69,7 @@ class Split(ABC):
 
     @abstractmethod
     def priorities(self, clusters: Array | None, start: int, n: int) -> Array:
-        """Of `n` rows, the first of which has the number `start`."""
+        """Return the priorities of `n` rows, the first of which has the number `start`."""
 
     def remaining(self, clusters: Array | None, start: int, n: int) -> Remaining:
         priorities = self.priorities(clusters, start, n)
@@ -79,15 +79,15 @@ class Split(ABC):
         return Remaining(rows, self._keys(priorities[rows]))
 
     def highest_held_key(self, held_share: float) -> float:
-        """A key above which no row stands a chance, if about this share of the rows is held."""
+        """Return a key above which no row stands a chance, if about this share of rows is held."""
         return 1.25 * held_share + 0.001
 
     def batch_order(self, rows: Array, rng: np.random.Generator) -> Array:
-        """The rows of a batch, in the order in which they fill its bins."""
+        """Return the rows of a batch, in the order in which they fill its bins."""
         return rows[rng.permutation(len(rows))]
 
     def choose(self, source: Source, schema: Schema, wanted: Wanted) -> tuple[Self, Array, Source]:
-        """The split with its threshold, the rows that it sets aside, and where to find those."""
+        """Return the split with its threshold, the rows it sets aside, and the source of those."""
         parts, source = choose_rows(source, schema, _candidates, (self, schema, wanted))
         priorities, rows, clusters, distinct = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort([rows, priorities])
@@ -113,7 +113,7 @@ class RandomSplit(Split):
         return priorities
 
     def _keys(self, priorities: Array) -> Array:
-        """Uniform again, like those of later chunks."""
+        """Rescale the remaining priorities into keys that are uniform, like later chunks' keys."""
         return (priorities - self.threshold) / (1 - self.threshold)
 
 

@@ -45,7 +45,7 @@ class Watch:
     alarm_columns: tuple[Any, ...] = ()  # flagged in it, and in the alarms that it continues
 
     def advanced(self, newest: Encoded, most_rows: int) -> Self:
-        """With a batch in place of the waiting rows, and only as many older ones as fit."""
+        """Return a watch with a batch in place of the waiting rows, and the older ones that fit."""
         recent = [*self.recent, newest][-(2 ** (len(_SHARES) - 1)) :]
         n_rows = sum(map(len, recent))
         while len(recent) > 1 and n_rows > most_rows:
@@ -55,7 +55,10 @@ class Watch:
     def alarmed(
         self, window: Window, rows: Encoded, result: DriftResult, columns: Sequence[Any]
     ) -> Self:
-        """After an alarm. It is not new if it follows on the last, and flags no other column."""
+        """Return the watch as it is after an alarm.
+
+        The alarm is not new if it follows on the last one, and flags no other column.
+        """
         lasting: tuple[Any, ...] = ()
         is_new = True
         if self.alarm is not None:
