@@ -27,15 +27,15 @@ class BinnedRows(ABC):
 
     @abstractmethod
     def in_bin_order(self) -> Rows:
-        """The values of both."""
+        """Return the values of the reference's and the batch's rows, in bin order."""
 
     @abstractmethod
     def feature_sums(self, view: "FeatureView") -> Array:
-        """A view's features, summed over each bin: (bin, feature)."""
+        """Return a view's features summed over each bin, with the shape (bin, feature)."""
 
     @abstractmethod
     def kernel_sums(self, grams: Sequence[Gram]) -> PairSums:
-        """Kernels of the rows in bin order, summed over each pair of bins."""
+        """Return kernels of the rows in bin order, summed over each pair of bins."""
 
 
 class ViewOutcome(NamedTuple):
@@ -54,18 +54,24 @@ class View(ABC):
 
     @abstractmethod
     def statistic(self, bins: Bins, rows: BinnedRows) -> BinnedStatistic:
-        """The view's statistics under every arrangement of these bins."""
+        """Return the view's statistics, ready to evaluate under any arrangement of these bins."""
 
     @abstractmethod
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
-        """A score for each row of the batch, high where it belongs to the change."""
+        """Return a score for each row of the batch, high where it belongs to the change."""
 
     def effect_factors(self) -> Array:
-        """What turns its statistics' effect sizes into deviations. It repeats as they do."""
+        """Return the factors that turn the statistics' effect sizes into standard deviations.
+
+        The factors repeat as the statistics do.
+        """
         return np.ones(1)
 
     def column_shifts(self, bins: Bins, rows: BinnedRows) -> LargestDifference | None:
-        """The means of single columns, if its statistics spread one's shift over all of them."""
+        """Return the largest shift in a single column's mean, as a statistic, or else None.
+
+        Only a view whose statistics spread one column's shift over all columns has one.
+        """
         return None
 
 
@@ -76,13 +82,16 @@ class FeatureView(View, FeatureMap):
 
     @abstractmethod
     def statistic_of_sums(self, bins: Bins, sums: Array) -> BinnedStatistic:
-        """The view's statistics, from each bin's sum of features."""
+        """Return the view's statistics, from each bin's sum of features."""
 
     def statistic(self, bins: Bins, rows: BinnedRows) -> BinnedStatistic:
         return self.statistic_of_sums(bins, rows.feature_sums(self))
 
 
 def standard_score_shifts(bins: Bins, sums: Array) -> LargestDifference:
-    """From each bin's sums of coordinates, whose unit is a column's standard deviation."""
+    """Return the largest difference in the mean of any coordinate, as a statistic.
+
+    `sums` are each bin's sums of coordinates, whose unit is a column's standard deviation.
+    """
     variances = np.ones(sums.shape[1])
     return LargestDifference(scheme=bins, table=sums, variances=variances, is_pooled=False)

@@ -49,7 +49,7 @@ def _joined(*tables: CellTable) -> CellTable:
 
 
 def effect_factor(unit_shift: float) -> float:
-    """The factor that makes a shift by one deviation read 1, given what it reads without.
+    """Return the factor that makes a shift by one deviation read 1, given what it reads without.
 
     It is bounded for a column that is nearly always missing, or nearly constant.
     """
@@ -120,7 +120,7 @@ class NumberCells:
         )
 
     def steps(self) -> Steps:
-        """`slots` as a table."""
+        """Return `slots` as a lookup table."""
         if self.seen is not None:
             edges = np.concatenate([self.edges, self.seen, np.nextafter(self.seen, np.inf)])
             return Steps.between(self.codec.least_reaching(edges), self.slots)
@@ -141,7 +141,7 @@ class NumberCells:
 
 @cache
 def _number_cells(n: int) -> CellTable:
-    """Of a column with so many intervals, but for the widths that its edges decide."""
+    """Return the cells of a column with `n` intervals, without the widths that its edges decide."""
     slots = np.arange(2 * n + 1)[:, None]
     is_present, interval, inner = slots < 2 * n, slots % n, np.arange(1, n - 1)
     return _joined(
@@ -183,7 +183,11 @@ class CategoryCells:
         return cls(seen, seen_slots, common_counts, np.array(ordered_slots, dtype=int))
 
     def slots(self, values: Array) -> Array:
-        """The common values; then the unseen ones hashed, the other seen ones, and missing."""
+        """Return each value's slot.
+
+        The common values come first; then the unseen ones hashed, the other seen ones hashed, and
+        missing.
+        """
         n, filled = len(self.counts), np.nan_to_num(values)
         places = np.minimum(self.seen.searchsorted(filled), len(self.seen) - 1)
         unseen = n + filled.astype(np.int64) % _N_HASHED
@@ -191,7 +195,7 @@ class CategoryCells:
         return np.where(np.isnan(values), n + 2 * _N_HASHED, slots)
 
     def steps(self) -> Steps:
-        """`slots` as a table."""
+        """Return `slots` as a lookup table."""
         return Steps.at(self.seen, self.slots)
 
     @cached_property
@@ -216,14 +220,14 @@ Cells = NumberCells | CategoryCells
 
 
 def cell_shares(cells: Cells, values: Array, counts: Array | None = None) -> Array:
-    """The share of some rows in each cell. `counts` says how many rows have each value."""
+    """Return the share of the rows in each cell. `counts` says how many rows have each value."""
     members = cells.table.members
     in_slots = np.bincount(cells.slots(values), counts, len(members))
     return np.asarray(in_slots @ members / in_slots.sum())
 
 
 def cell_distance(cells: Cells, before: Array, after: Array, noise: float = 0.0) -> float:
-    """The distance between two sets of shares, before its `effect_factor`.
+    """Return the distance between two sets of shares, before `effect_factor` is applied.
 
     `noise` is the sum of the inverses of the samples' sizes, whose part is taken off.
     """

@@ -57,7 +57,7 @@ class Views:
         weights: Any = None,
         **kernel_options: Any,
     ) -> Self:
-        """From the values of the rows set aside."""
+        """Learn the wanted views from the values of the rows set aside."""
         is_valid = is_sequence(wanted) and len(wanted) and all(view in VIEWS for view in wanted)
         require(is_valid, "views", wanted, f"a sequence of one or more of {VIEWS}")
         rows = encoder.matrix(values, compact=True)
@@ -105,7 +105,7 @@ class Views:
         return Joined([view for view in self.by_name.values() if isinstance(view, FeatureView)])
 
     def statistic(self, rows: BinnedRows) -> Combined:
-        """One part for each view."""
+        """Return the views' statistics combined, with one part for each view."""
         views = self.by_name.values()
         takes_subsets = all(view.takes_subsets for view in views)
         bins = BinSubsets.if_quicker(rows.bins) if takes_subsets else rows.bins
@@ -114,7 +114,7 @@ class Views:
 
 
 def is_embedding(view: View | None) -> bool:
-    """Whether a view of columns is one of very many, all continuous."""
+    """Return whether this is a view of very many columns, all of them continuous."""
     columns = view.columns if isinstance(view, ColumnsView) else ()
     is_continuous = all(isinstance(cells, NumberCells) and cells.seen is None for cells in columns)
     return len(columns) >= EMBEDDING_COLUMNS and is_continuous

@@ -93,7 +93,7 @@ class ColumnsView(FeatureView):
         return sums, np.zeros(n_bins)
 
     def statistic_of_sums(self, bins: Bins, sums: Array) -> Deviances:
-        """Two for each column. Cells that hold no row, or all, are left out."""
+        """Return two deviance statistics for each column, leaving out cells with no row or all."""
         rates = sums.sum(axis=0) / bins.sizes.sum()
         is_used = (rates > 0) & (rates < 1)
         is_used[[span.start for span in self.spans]] = True  # Every column needs a cell.
@@ -113,7 +113,10 @@ class ColumnsView(FeatureView):
         return np.array([column.effect_factor for column in self.columns])
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
-        """How much likelier each row's cells are in the batch, in the strongest columns."""
+        """Score each batch row by how much likelier its cells are in the batch.
+
+        Only the strongest columns count.
+        """
         values, scores = rows.batch.values, np.zeros(len(rows.batch))
         statistic_of_column = {index % len(self.columns): index for index in outcome.strongest}
         for j, index in statistic_of_column.items():

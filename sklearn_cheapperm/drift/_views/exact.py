@@ -48,7 +48,10 @@ class ExactView(View):
         return standard_score_shifts(bins, np.add.reduceat(coordinates, bins.edges[:-1]))
 
     def witness(self, outcome: ViewOutcome, rows: BinnedRows) -> Array:
-        """Each batch row's mean kernel with the rest of the batch, less that with the reference."""
+        """Return the MMD witness function at each batch row, at the most telling level.
+
+        That is the row's mean kernel with the rest of the batch, less that with the reference.
+        """
         grams = self.grams(stack_rows([rows.reference.values, rows.batch.values]))
         levels = [(gram, level) for gram in grams for level in range(gram.n_levels)]
         gram, level = levels[most_telling(outcome.statistic, outcome.values) % len(levels)]

@@ -70,7 +70,10 @@ class JointView(FeatureView):
         return self.spectra.features.bin_sums(self._coordinates(rows), edges)
 
     def statistic_of_sums(self, bins: Bins, sums: Array) -> WeightedDistance:
-        """A level's ridges divide its share. Plain MMD or the means get more, as in the test."""
+        """Return the spectral statistics from each bin's sum of features, with their weights.
+
+        A level's ridges divide its share. Plain MMD or the means get more, as in the test.
+        """
         statistic = self.spectra.distances(bins, sums, is_pooled=False)
         counts = list(map(len, self.spectra.ridges))
         weights = (self.shares / counts).repeat(counts)

@@ -48,7 +48,7 @@ class Levels:
         return np.where(np.isnan(values), n + 1, levels)
 
     def steps(self) -> Steps:
-        """`of` as a table."""
+        """Return the method `of` as a lookup table."""
         after = np.nextafter(self.breaks, np.inf)
         return Steps.between(after if self.is_ordered else np.append(self.breaks, after), self.of)
 
@@ -74,7 +74,10 @@ def _least_gap(breaks: Array) -> float:
 
 
 def log_ratios(a: Array, b: Array, shape: tuple[int, int]) -> Array:
-    """The log ratio of each combination's count to what independence would give it."""
+    """Return the log ratio of each combination's count to what independence would give it.
+
+    One is added to both counts.
+    """
     counts = np.bincount(a * shape[1] + b, None, shape[0] * shape[1]).reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(a)
     return np.asarray(np.log((counts + 1) / (expected + 1)))

@@ -42,7 +42,7 @@ class PairsView(FeatureView):
 
     @classmethod
     def learn(cls, codecs: Sequence[Codec], values: Array) -> Self | None:
-        """None if no two columns vary."""
+        """Learn which pairs of columns to watch. Return None if fewer than two columns vary."""
         columns = np.arange(len(codecs))[:: -(-len(codecs) // _MOST_COLUMNS)]
         by_column = transposed(values)
         levels = [Levels.learn(by_column[j], isinstance(codecs[j], Numbers)) for j in columns]
@@ -110,7 +110,7 @@ class PairsView(FeatureView):
         return Combined(scheme=bins, parts=parts)
 
     def largest_pair(self, statistic: BinnedStatistic, index: int) -> Array:
-        """The two columns whose feature gives one of the statistics its value."""
+        """Return the two columns whose feature gives one of the statistics its value."""
         part, position = statistic.locate(index)
         feature = np.abs(part.direction(position)).argmax()
         return np.asarray(self.pairs[index % len(self.pairs)][feature])
@@ -125,7 +125,7 @@ class PairsView(FeatureView):
         return list(self._levels(rows).astype(np.intp))
 
     def scores(self, levels: Sequence[Array]) -> Array:
-        """The normal scores and indicators that `products` numbers: (score, row)."""
+        """Return the normal scores and indicators that `products` indexes, as (score, row)."""
         return np.vstack(
             [column.scores[:, level] for column, level in zip(self.levels, levels, strict=True)]
         )
@@ -147,13 +147,13 @@ class PairsView(FeatureView):
         return pairs, padded.reshape(len(tables), -1)
 
     def _features(self, rows: Array) -> Array:
-        """(feature, row)"""
+        """Return the features of these rows, with the shape (feature, row)."""
         levels, (pairs, tables) = self._levels(rows), self._all_tables
         places = levels[pairs[:, 0]] * TABLE_SIDE + levels[pairs[:, 1]]
         return np.array([table.take(each) for table, each in zip(tables, places, strict=True)])
 
     def _choose(self, rows: Array) -> tuple[Array, Array]:
-        """The pairs of scores to multiply, and the pairs of columns to tabulate."""
+        """Return the pairs of scores to multiply, and the pairs of columns to tabulate."""
         scores = self.scores(self.levels_of(rows)).astype(np.float32)
         score_columns = self.score_columns
         firsts = np.flatnonzero(np.diff(score_columns, prepend=-1))
@@ -183,7 +183,7 @@ class PairsView(FeatureView):
 
 
 def _largest(matrix: Array, is_allowed: Array, count: int) -> Array:
-    """The places of the largest entries among those that may be taken."""
+    """Return the (row, column) positions of up to `count` largest entries that are allowed."""
     places, values = np.argwhere(is_allowed), matrix[is_allowed]
     return (
         places if len(values) <= count else places[np.sort(np.argpartition(-values, count)[:count])]
