@@ -38,7 +38,7 @@ def predict_method(estimator: Any) -> Callable[[Any], Any]:
 
 
 def is_plain_scorer(scorer: Any) -> bool:
-    """Return whether `make_scorer` made it, so that it only hands its rows to the model."""
+    """Return whether a scorer is from `make_scorer`, and so only hands its rows to the model."""
     return type(scorer) is _PLAIN_SCORER
 
 

@@ -18,7 +18,10 @@ def check_model(
     *,
     needs_labels: bool,
 ) -> None:
-    """`rows` are those that costs would be measured on."""
+    """Refuse a model that fails or cannot be scored, and warn if it was trained on these rows.
+
+    `rows` are those that costs would be measured on.
+    """
     get_scorer(model.scoring)
     if failure := rows.answers(model).failure:
         lacking = f" X lacks {list(model.feed.lacking[:10])}." if model.feed.lacking else ""

@@ -68,7 +68,7 @@ class Model:
 
     @property
     def classes(self) -> Array | None:
-        """None for a regressor."""
+        """The classifier's classes, or None for a regressor."""
         return _classes_of(self.predictor)
 
     def method(self, name: str) -> Callable[[Any], Any]:
@@ -77,18 +77,21 @@ class Model:
         return predict_method(predictor) if name == "predict" else getattr(predictor, name)
 
     def position_of(self, column: int) -> int | None:
-        """Where a column of the detector's table is among the model's inputs, if it is."""
+        """Return the position of a detector's column among the model's inputs, or None."""
         return self.inputs.index(column) if column in self.inputs else None
 
     def with_target(self, table: Table) -> Table:
-        """An array that lacks the column of labels gets an empty one, as it goes by position."""
+        """Return the table, with an empty column of labels added if it is an array without one.
+
+        An array's columns go by position, so the others would be out of place.
+        """
         lacks_target = table.column_names is None and table.n_columns == self.columns.count - 1
         return (
             table.with_blank_at(self.target) if self.target is not None and lacks_target else table
         )
 
     def inputs_of(self, table: Table) -> Table:
-        """The model's columns, in the container and the types that it was checked on."""
+        """Return the model's columns, in the container and the types that it was checked on."""
         names, given = self.columns.names, table.column_names
         positions = self.inputs
         if names is not None and given is not None:
@@ -100,7 +103,10 @@ class Model:
         return in_types_of(as_table(self.example, "X"), table.select(positions))
 
     def labels_of(self, table: Table, y_labels: Array | None = None, start: int = 0) -> Array:
-        """From the column `target`, which a batch may lack; or the part of `y` from `start`."""
+        """Return a table's labels: the part of `y_labels` from `start`, or the column `target`.
+
+        A batch may lack that column, and its labels are then all NaN.
+        """
         if y_labels is not None:
             return y_labels[start : start + len(table)]
         names, given, position = self.columns.names, table.column_names, self.target
@@ -133,7 +139,10 @@ class Model:
 
 
 def without_target(table: Table, column_types: Any, target: Any) -> Any:
-    """The labels are no input, and a batch need not have them."""
+    """Return `column_types` with the target ignored.
+
+    The labels are no input, and a batch need not have them.
+    """
     if target is None or not isinstance(column_types, Mapping | None):
         return column_types
     require(is_label(target), "target", type(target), "the name or position of a column")

@@ -40,11 +40,17 @@ class TakesModel:
         return float(least)
 
     def _tolerates(self, explanation: DriftExplanation) -> bool:
-        """An unknown cost never silences an alarm."""
+        """Return whether a change costs less than `min_cost`.
+
+        An unknown cost never silences an alarm.
+        """
         return explanation.cost is not None and explanation.cost < self._min_cost()
 
     def _needs_labels(self, y: Any) -> bool:
-        """Without any, only the predictions are watched."""
+        """Return whether `y` or a parameter calls for labels.
+
+        Without labels, only the predictions are watched.
+        """
         return not (
             self.target is None and y is None and self.scoring is None and not self.min_cost
         )
@@ -53,7 +59,10 @@ class TakesModel:
         return self.preprocessor is not None or (self.model is not None and self.target is None)
 
     def __sklearn_clone__(self) -> Self:
-        """The model stays fitted. It is shared, which is safe since `fit` takes a copy."""
+        """Clone the detector, but keep its model fitted.
+
+        The model is shared, which is safe since `fit` takes a copy.
+        """
         parameters = self.get_params(deep=False)  # type: ignore[attr-defined]
         cloned = {k: v if k == "model" else clone(v, safe=False) for k, v in parameters.items()}
         return type(self)(**cloned)

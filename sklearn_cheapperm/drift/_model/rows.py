@@ -38,7 +38,7 @@ class Lottery(NamedTuple):
     def of(
         cls, labels: Array, numbers: Array, seed: int, purpose: str, clusters: Array | None = None
     ) -> Self:
-        """For the rows with these numbers."""
+        """Draw the lottery for the rows with these numbers."""
         draws = hashed_uniform(numbers, seed, purpose)
         keys = draws if clusters is None else hashed_uniform(clusters, seed, purpose)
         return cls(keys, draws, labels)
@@ -56,7 +56,10 @@ class Lottery(NamedTuple):
         return self._least(np.flatnonzero(~np.isnan(self.labels)))
 
     def _least(self, rows: Array) -> Array:
-        """In the order of their keys. All clusters are cut alike, and so stay exchangeable."""
+        """Return those of these rows that have the least keys, in the order of their keys.
+
+        All clusters are cut alike, and so stay exchangeable.
+        """
         rows = rows[np.lexsort([self.draws[rows], self.keys[rows]])]
         _, cluster_sizes = np.unique(self.keys[rows], return_counts=True)
         rows = rows[positions(cluster_sizes) < _MOST_PER_CLUSTER]
@@ -74,7 +77,7 @@ class ModelRows:
 
     @classmethod
     def of(cls, model: Model, table: Table, encoded: Encoded, lottery: Lottery) -> Self:
-        """All three are of the rows that won."""
+        """Build the sample from the table, encoded values and lottery of the rows that won."""
         return cls(model.inputs_of(table).original, replace(encoded, names={}), *lottery)
 
     @classmethod
@@ -106,7 +109,7 @@ class ModelRows:
 
     @cached_property
     def groups(self) -> Array:
-        """For the jackknife, each labelled row's group. A cluster lies in one."""
+        """Each labelled row's group for the jackknife. A cluster lies in a single group."""
         distinct, ranks = np.unique(self.keys[self.labelled], return_inverse=True)
         return np.asarray(ranks * N_GROUPS // len(distinct))
 
@@ -121,19 +124,19 @@ class ModelRows:
         return answers
 
     def predictions(self, model: Model) -> Array:
-        """For the sampled rows; none if the model fails."""
+        """Return the predictions for the sampled rows, or an empty array if the model fails."""
         answers = self.answers(model)
         return np.zeros(0) if answers.failure else answers.predictions[self.sampled]
 
     def replicates(self, model: Model) -> Array:
-        """The score on the labelled rows, and then without each group."""
+        """Return the score on the labelled rows, then the jackknife's scores without each group."""
         return self.answers(model).replicates(self.labelled, self.groups)
 
     def score(self, model: Model) -> Estimate | None:
         return Estimate.of(self.replicates(model)) if self.can_be_scored(model) else None
 
     def spread(self, model: Model) -> float:
-        """The score's standard deviation, were it of one row."""
+        """Return the score's standard deviation scaled to one row, or 1 if there is no score."""
         score = self.score(model)
         return 1.0 if score is None else max(score.error * len(self.labelled) ** 0.5, 1e-12)
 
@@ -141,7 +144,7 @@ class ModelRows:
         return len(self.labelled) > 0 and self.why_unscored(model) is None
 
     def why_unscored(self, model: Model) -> str | None:
-        """A notice, if there are labels and yet they tell nothing."""
+        """Return a notice if there are labels and yet they give no score, or else None."""
         labels = self.labels[self.labelled]
         if 0 < len(labels) < LEAST_LABELLED:
             return (
@@ -175,7 +178,7 @@ class ModelRows:
 
 
 def labels_in_y(model: Model, y: Any, n_rows: int) -> Array | None:
-    """The labels of the rows of `fit`, where they come as `y` and not in a column."""
+    """Return the labels that `fit` got as `y`, or None if it got none or a column holds them."""
     if y is None or model.target is not None:
         return None
     targets = read_target(y, "y")

@@ -34,7 +34,10 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, replicates: Array) -> Self | None:
-        """From the value on all rows, and then without each group. None if any is undefined."""
+        """Return a value with its jackknife standard error, or None if any replicate is undefined.
+
+        `replicates` holds the value on all rows, and then the value without each group.
+        """
         if not np.isfinite(replicates).all():
             return None
         whole, others = replicates[0], replicates[1:]
@@ -68,7 +71,7 @@ class Answers:
 
     @cached_property
     def failure(self) -> str | None:
-        """Why the model has no answer, if it has none."""
+        """The reason why the model has no answer, or None if it has one."""
         try:
             predictions = self.predictions
         except Exception as error:  # Whatever a model raises is a finding.
@@ -95,7 +98,7 @@ class Answers:
         return self._responses[name]
 
     def score(self, rows: Array) -> float:
-        """On some labelled rows, which may repeat. NaN if it is not defined there."""
+        """Return the score on some labelled rows, which may repeat, or NaN if it is undefined."""
         if self.failure or len(rows) < 2:
             return np.nan
         try:
@@ -105,7 +108,7 @@ class Answers:
         return score if np.isfinite(score) else np.nan
 
     def checked_score(self, rows: Array) -> float:
-        """As `score`, but errors pass."""
+        """Return the score as `score` does, but raise any error of the scorer."""
         classes, labels = self.model.classes, self.labels[rows]
         scorer = get_scorer(self.model.scoring)
         # A plain scorer only hands its rows to the model, so it can do without them.
@@ -151,7 +154,10 @@ class Answers:
         return float(scorer(_Recorded(np.arange(len(present)), among), y, y))
 
     def replicates(self, rows: Array, groups: Array) -> Array:
-        """The score on these rows, and then without each group. `groups` has each one's."""
+        """Return the score on these rows, then the jackknife's scores without each group.
+
+        `groups` holds each row's group.
+        """
         if (key := rows.tobytes()) not in self._replicates:
             parts = (rows[groups != group] for group in np.unique(groups))
             self._replicates[key] = np.array([self.score(rows), *map(self.score, parts)])
@@ -159,7 +165,7 @@ class Answers:
 
 
 def prediction_codec(model: Model, predictions: Array) -> Codec:
-    """That of `Answers.predictions`, with the scale of these."""
+    """Return the codec of `Answers.predictions`, with its scale learned from these predictions."""
     classes = model.classes
     is_graded = any(hasattr(model.predictor, name) for name in _RESPONSES[:-1])
     if classes is None or (len(classes) == 2 and is_graded):

@@ -51,7 +51,7 @@ def was_trained_on(model: Model, rows: ModelRows, reader: Reader, rng: np.random
 
 
 def _numeric_inputs(model: Model, rows: ModelRows, reader: Reader) -> dict[int, Array]:
-    """The values of the model's columns that have many, by their position among its own."""
+    """Return the model's numeric inputs that have many distinct values, by their position."""
     if not isinstance(encoder := reader.original, ColumnEncoder):
         return {}
     numbers = {}
@@ -65,7 +65,7 @@ def _numeric_inputs(model: Model, rows: ModelRows, reader: Reader) -> dict[int, 
 
 
 def _neighbours(values: Array, rng: np.random.Generator) -> Array:
-    """For each row, one whose value is near in rank. A missing value stays."""
+    """Return, for each row, a row whose value is near in rank; for a missing value, itself."""
     present = np.flatnonzero(~np.isnan(values))
     by_rank = present[np.argsort(values[present])]
     moved_ranks = np.arange(len(present)) + rng.normal(0, _NUDGE * len(present), len(present))
@@ -75,7 +75,7 @@ def _neighbours(values: Array, rng: np.random.Generator) -> Array:
 
 
 def _errors(answers: Answers) -> Array:
-    """The labels less the answers: (row, class), or a single column for a regressor."""
+    """Return the labels less the answers, as (row, class), or as one column for a regressor."""
     classes, labels = answers.model.classes, answers.labels
     if classes is None:
         return np.asarray(labels - answers.predictions)[:, None]
@@ -86,7 +86,10 @@ def _errors(answers: Answers) -> Array:
 
 
 def _holds_the_rows(estimator: Any, X: Any) -> bool:
-    """A model of nearest neighbours can simply be asked."""
+    """Return whether a model of nearest neighbours holds nearly all these rows.
+
+    Such a model can simply be asked. Any other gives False.
+    """
     *steps, last = steps_of(getattr(estimator, "best_estimator_", estimator))
     if not hasattr(last, "kneighbors"):
         return False
