@@ -73,10 +73,7 @@ def pair_fault(change: Change, partner: Change, rng: np.random.Generator) -> Arr
 
 
 def _traded_shares(cells: Cells, rng: np.random.Generator) -> Array:
-    """Return donors that move random rows from cells that clearly shrank to those that grew.
-
-    Growth must be clear too, unless the rows were spread too thinly over the cells for that.
-    """
+    """Return donors that move random rows from clearly shrunken cells to clearly grown ones."""
     (before, after), n_old, n_new = cells.counts(), len(cells.old), len(cells.new)
     is_clear = count_z(before, n_old, after, n_new) > CLEAR - 1
     changes = (after / n_new - before / n_old) * is_clear
