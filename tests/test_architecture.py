@@ -61,6 +61,7 @@ DRIFT_LAYERS = [
     {"_labels", "_impact"},
     {"_incident"},
     {"_reading", "_results"},
+    {"_amendments", "_explanation"},
     {"_views", "_model"},
     {"_findings"},
     {"_reference", "_history", "_accounts", "_change_search"},

@@ -172,15 +172,17 @@ def check_pairs(samples: Samples) -> None:
 
 def id_column(table: Table, position: int, name: str) -> Array:
     """One column of IDs, none of which may be missing."""
-    is_covariate = name == "covariate"
-    values = ranked_column(table, position) if is_covariate else table.column(position)
+    values = ranked_column(table, position) if name == "covariate" else table.column(position)
     if (missing := is_missing(values)).any():
-        what = "value" if is_covariate else "ID"
         raise ValueError(
-            f"{name} lacks {missing.sum():,} {what}(s) in {table.describe(position)}, the first "
-            f"in row {missing.argmax()}. Drop those rows, or give them {what}s."
+            f"{name} lacks {missing.sum():,} {_entry(name)}(s), the first in row "
+            f"{missing.argmax()} of {table.describe(position)}. Drop those rows, or fill them in."
         )
     return values
+
+
+def _entry(name: str) -> str:
+    return "value" if name == "covariate" else "ID"
 
 
 def without_columns(table: Table, labels: Groups) -> Table:
@@ -226,8 +228,8 @@ def _ids_from_array(given: Any, name: str, table: Table) -> list[Array]:
     ids = as_table(given, f"the {name} of {table.name}")
     if len(ids) != len(table):
         raise ValueError(
-            f"{name} must hold one entry for each of the {len(table):,} rows of {table.name}, but "
-            f"has shape {ids.data.shape[: 2 - ids.is_1d]}."
+            f"{name} must hold one {_entry(name)} for each of the {len(table):,} rows of "
+            f"{table.name}, but has shape {ids.data.shape[: 2 - ids.is_1d]}."
         )
     refuse_reordered_index(table, ids)
     return [id_column(ids, position, name) for position in range(ids.n_columns)]

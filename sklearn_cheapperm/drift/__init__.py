@@ -13,12 +13,13 @@ Only step 3 knows what a batch is compared with. `_change_search` uses steps 1 a
 from ._change_explanation import ChangePoint
 from ._change_point import CheapChangePointTest
 from ._detector import CheapDriftDetector
+from ._explanation import DriftExplanation
 from ._history_detector import HistoryDriftDetector
 from ._impact import Impact
 from ._incident import Incident
 from ._monitor import DriftError, DriftMonitor, DriftWarning
 from ._online import OnlineDriftDetector
-from ._results import DriftExplanation, DriftResult
+from ._results import DriftResult
 
 __all__ = [
     "ChangePoint",

@@ -14,11 +14,11 @@ from .._typing import Array
 from ._change_search.changes import FoundChange
 from ._change_search.memory.columns import Adjusted, ColumnBreak
 from ._detector import CheapDriftDetector
+from ._explanation import Entry, records
 from ._labels import label_text
 from ._reading.encoders import Codec
 from ._reading.numbers import Numbers
 from ._reading.schema import Schema
-from ._results import Entry, records
 
 #: So many rows of each side are compared.
 _MOST_ROWS = 5000

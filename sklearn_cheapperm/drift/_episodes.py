@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ._explanation import DriftExplanation, name_of
 from ._impact import Impact
 from ._incident import BROKEN
-from ._results import PREDICTION, SCORE, DriftExplanation, name_of
+from ._results import PREDICTION, SCORE
 
 JOINT_NAME = "(all columns together)"
 #: In many rows, changes of no size are detected too.

@@ -19,6 +19,7 @@ from .._inputs.streams import Stream, is_stream
 from .._storage import Stored
 from .._typing import RandomStateLike
 from ._accounts.explanation import explain
+from ._explanation import DriftExplanation
 from ._findings import Findings
 from ._history.decisions import remembered
 from ._history.fitting import LearnsHistory
@@ -32,7 +33,7 @@ from ._history.upgrade import upgraded
 from ._incident import Incident
 from ._reading.batches import as_batch, frame_library, labelled, one_or_many
 from ._reading.sources import Source, as_source
-from ._results import DriftExplanation, DriftResult
+from ._results import DriftResult
 
 _LOCKS: WeakKeyDictionary[BaseEstimator, threading.Lock] = WeakKeyDictionary()
 

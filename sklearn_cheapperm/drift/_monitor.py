@@ -22,10 +22,11 @@ from .._storage import Stored
 from .._typing import Array
 from ._containers import CONTAINERS, as_frame
 from ._detector import CheapDriftDetector
+from ._explanation import DriftExplanation
 from ._reading.batches import as_batch, frame_library
 from ._reading.earlier_steps import warn_of_earlier_steps
 from ._reading.sources import as_source, first_rows
-from ._results import DriftExplanation, DriftResult
+from ._results import DriftResult
 
 #: A message names so many of the flagged columns.
 _MOST_NAMED = 3

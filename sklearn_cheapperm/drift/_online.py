@@ -19,7 +19,8 @@ from .._inputs.parameters import check_integer, is_real, require
 from .._notices import warn
 from .._storage import Stored
 from ._accounts.explanation import explain
-from ._detector import CheapDriftDetector, check_min_effect
+from ._detector import CheapDriftDetector
+from ._explanation import DriftExplanation
 from ._reading.batches import as_batch, frame_library
 from ._reading.reader import Encoded
 from ._reference.advice import warn_of_layout
@@ -28,7 +29,8 @@ from ._reference.comparison import Comparison
 from ._reference.evidence import findings_of
 from ._reference.sample import count_held
 from ._reference.windows import Watch, Window, schedule
-from ._results import DriftExplanation, DriftResult
+from ._reference_fitting import check_min_effect
+from ._results import DriftResult
 
 
 @estimator

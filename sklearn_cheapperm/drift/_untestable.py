@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._inputs.tables import Table
+from ._explanation import DriftExplanation, Entry, records
 from ._reading.reader import Reader
-from ._results import DriftExplanation, DriftResult, Entry, records
+from ._results import DriftResult
 
 
 def cannot_tell(

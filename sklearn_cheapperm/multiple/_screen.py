@@ -62,6 +62,7 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
     The effect size is the rank-biserial correlation, from -1 to 1, of the second class against the
     first. Of more classes, it is that of the one that stands out most, against the rest. For a
     continuous target it is about Spearman's correlation, and less where a column has many ties.
+    With strata or a covariate it is the slope of those ranks among like rows, and no correlation.
     It measures a shift alone; the result's `directions` say if something else differs instead.
 
     Parameters
@@ -72,7 +73,8 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         chance for each column alone.
     degree : {1, 2, 3, 4}, default=4
         The highest power of the rank that is compared. 1 looks only for a shift, as the tests of
-        Mann and Whitney or of Kruskal and Wallis do, and finds more of those. 2 adds the spread.
+        Mann and Whitney, of Kruskal and Wallis or of Spearman do, and finds more of those. 2 adds
+        the spread.
     target : {"auto", "classes", "continuous"}, default="auto"
         How to read y. "auto" takes numbers as continuous if some are not whole, or if there are
         more than 20 distinct ones and some are rare.
@@ -168,6 +170,7 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
 
     def _read(self, X: Any, y: Any, groups: dict[str, Any]) -> tuple[Table, Target, dict[str, Ids]]:
         kind = check_choice(self.target, "target", ("auto", "classes", "continuous"))
+        degree = check_choice(self.degree, "degree", range(1, N_POWERS + 1))
         given = {name: ids for name, ids in groups.items() if ids is not None}
         X, y, given = gather_arguments(X, y, given)
         table, target = as_table_without_copy(X), read_target(y, "y")
@@ -179,16 +182,15 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
         tested = without_columns(table, given)
         self._positions = np.array(tested.positions or range(table.n_columns))
         self._names = [table.label(position) for position in self._positions.tolist()]
-        return tested, Target.of(target, kind), ids
+        return tested, Target.of(target, kind, degree), ids
 
     def _sum(self, table: Table, target: Target, ids: dict[str, Ids]) -> None:
-        degree = check_choice(self.degree, "degree", range(1, N_POWERS + 1))
         bins, order, notices = self._lay_out(table, target, ids)
         for notice in notices:
             warn(notice)
         has_strata = "strata" in ids or "covariate" in ids
         reader = EffectReader.of(target, bins, order, has_strata=has_strata)
-        features, effects = sum_columns(table, reader, degree, self._runner())
+        features, effects = sum_columns(table, reader, self.degree, self._runner())
         self._tests = SmoothTests(
             scheme=bins,
             table=features,

@@ -31,10 +31,10 @@ class Target:
     is_continuous: bool
 
     @classmethod
-    def of(cls, target: Table, kind: str) -> Self:
+    def of(cls, target: Table, kind: str, degree: int) -> Self:
         """Read a target of one column as "classes", as "continuous", or as "auto" suggests."""
         is_continuous = _seems_continuous(target) if kind == "auto" else kind == "continuous"
-        return cls._of_ranges(target) if is_continuous else cls._of_classes(target)
+        return cls._of_ranges(target, degree) if is_continuous else cls._of_classes(target)
 
     @property
     def contrasts(self) -> Array:
@@ -55,14 +55,14 @@ class Target:
         return cls(labels, classes, np.eye(len(classes))[:, described] / 2, phrases, False)
 
     @classmethod
-    def _of_ranges(cls, target: Table) -> Self:
+    def _of_ranges(cls, target: Table, degree: int) -> Self:
         values = as_floats(ranked_column(target, 0), "y", "Set target='classes' for labels.")
         refuse_gaps(values, "y")
         _refuse_one_value(np.unique(values))
         ranks = (rankdata(values) - 0.5) / len(values)
         _, labels = np.unique((ranks * _N_RANGES).astype(np.intp), return_inverse=True)
         mean_ranks = np.bincount(labels, ranks) / np.bincount(labels)
-        n_scores = min(2, len(mean_ranks) - 1)
+        n_scores = min(2, degree, len(mean_ranks) - 1)
         scores = np.column_stack([mean_ranks, np.abs(2 * mean_ranks - 1)])[:, :n_scores]
         names = np.array([f"range {i + 1} of y" for i in range(len(mean_ranks))])
         return cls(labels, names, scores, ["as y rises", "at both ends of y"][:n_scores], True)

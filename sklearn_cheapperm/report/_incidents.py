@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 from .._storage import storable
 from ..drift import DriftExplanation, DriftResult, HistoryDriftDetector, Incident
+from ..drift._explanation import name_of
 from ..drift._incident import BROKEN
 from ..drift._labels import label_text
-from ..drift._results import name_of
 
 #: Earlier periods are shown before the reported ones, until there are so many.
 _LEAST_SHOWN = 60

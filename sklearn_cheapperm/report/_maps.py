@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ..drift import Incident
+from ..drift._explanation import name_of
 from ..drift._incident import BROKEN
 from ..drift._labels import label_text
-from ..drift._results import name_of
 from ._incidents import Context
 
 _MOST_ROWS = 20

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from ..drift import DriftExplanation, DriftResult
 from ..drift._episodes import JOINT_NAME, changes_in
+from ..drift._explanation import name_of
 from ..drift._incident import BROKEN, UNUSUAL
 from ..drift._labels import label_text
-from ..drift._results import PREDICTION, ROW_COUNT, SCORE, name_of
+from ..drift._results import PREDICTION, ROW_COUNT, SCORE
 from ..plots._base import short, where
 
 

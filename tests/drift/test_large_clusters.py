@@ -48,7 +48,7 @@ def test_a_large_week_is_tested_whole_if_the_reference_is_held_whole():
 
 @pytest.mark.filterwarnings("ignore:The samples' clusters differ in size")
 def test_clusters_beyond_the_capacity_keep_their_rows_distribution(monkeypatch):
-    monkeypatch.setattr("sklearn_cheapperm.drift._detector.count_held", lambda rows: 3000)
+    monkeypatch.setattr("sklearn_cheapperm.drift._reference_fitting.count_held", lambda rows: 3000)
     rng = np.random.default_rng(0)
     week = np.arange(100).repeat(np.tile([20, 180], 50))
     table = pd.DataFrame({"week": week, "x": rng.normal(week % 2, 0.01)})

@@ -57,7 +57,7 @@ def test_each_view_gives_the_statistics_of_the_rows_that_moved(route, n_batch):
 
 
 def test_rows_that_are_not_held_still_count(monkeypatch):
-    monkeypatch.setattr("sklearn_cheapperm.drift._detector.count_held", lambda values: 500)
+    monkeypatch.setattr("sklearn_cheapperm.drift._reference_fitting.count_held", lambda values: 500)
     X = np.random.default_rng(0).normal(size=(6000, 3))
     fitted = detector().fit(X[:2000])
     size = len(pickle.dumps(fitted))
@@ -76,7 +76,7 @@ def test_rows_that_are_not_held_still_count(monkeypatch):
 
 @pytest.mark.slow
 def test_size_when_few_rows_are_held_and_they_come_sorted(monkeypatch):
-    monkeypatch.setattr("sklearn_cheapperm.drift._detector.count_held", lambda values: 150)
+    monkeypatch.setattr("sklearn_cheapperm.drift._reference_fitting.count_held", lambda values: 150)
 
     class InChunks(cp.CheapDriftDetector):
         def fit(self, X):

@@ -181,6 +181,7 @@ def test_a_continuous_target_finds_trends_bends_and_spread():
     result = fitted.test()
     words = "lower as y rises", "higher at both ends of y", "more spread as y rises"
     assert result.directions[:3] == words
+    assert screen("fwer", degree=1).fit(X, y).get_support(indices=True).tolist() == [0]
     assert result.effect_sizes[0] == pytest.approx(stats.spearmanr(X[:, 0], y)[0], abs=0.02)
 
 

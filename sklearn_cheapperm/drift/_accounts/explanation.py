@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from .._explanation import DriftExplanation, Entry, records
 from .._findings import Findings, PairEvidence, RowCountEvidence
 from .._incident import Incident
-from .._results import PREDICTION, ROW_COUNT, DriftExplanation, Entry, records
+from .._results import PREDICTION, ROW_COUNT
 from .change import Change
 from .columns import ColumnAccount, account_for
 from .dependence import Margins, dependence_change

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from .._explanation import Entry
 from .._findings import ModelFindings, OutputEvidence
 from .._impact import Impact
 from .._model.scoring import ScoreUnit, prediction_codec
-from .._results import PREDICTION, SCORE, Entry
+from .._results import PREDICTION, SCORE
 from .change import Change
 from .column_words import describe_column
 from .impact.words import show_scores

@@ -5,8 +5,8 @@ from typing import Any, Self
 from sklearn.base import clone
 
 from ..._inputs.parameters import is_real, require
+from .._explanation import DriftExplanation
 from .._reading.fitted import has_learned, learning_parts, steps_of
-from .._results import DriftExplanation
 
 
 class TakesModel:
