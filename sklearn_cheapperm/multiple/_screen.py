@@ -92,9 +92,9 @@ class CheapFeatureScreen(SelectorMixin, MultipleTests):
 
     Attributes
     ----------
-    scores_ : ndarray of shape (n_features_in_,)
+    scores_ : ndarray of shape (n_columns,)
         Each column's statistic. It still ranks columns whose p-values tie.
-    pvalues_ : ndarray of shape (n_features_in_,)
+    pvalues_ : ndarray of shape (n_columns,)
         Each column's p-value, before the correction. Both are NaN for a column of IDs.
     classes_ : ndarray or None
         The classes in order, or None if the target was read as continuous.
