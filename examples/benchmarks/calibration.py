@@ -135,7 +135,8 @@ def replicate(function, options, *arguments):
 
 
 def covers(test, sampler, truth, seed):
-    low, high = fitted(test, sampler, seed).confidence_interval()
+    with warnings.catch_warnings(action="ignore"):  # of strata and clusters that chance made
+        low, high = fitted(test, sampler, seed).confidence_interval()
     return low - 1e-12 <= truth <= high + 1e-12
 
 

@@ -205,6 +205,7 @@ CASES = {
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*clusters differ in size", "ignore:.*in only one sample")
 @pytest.mark.parametrize("size", [0.0, 0.6])
 @pytest.mark.parametrize(("test", "sampler", "truth"), CASES.values(), ids=CASES)
 def test_coverage(test, sampler, truth, size):
