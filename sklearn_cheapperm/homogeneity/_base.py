@@ -82,8 +82,8 @@ class HomogeneityTest(CheapTest, SamplesInput):
         sizes = samples.sizes.tolist()
         series = [] if self.shuffle else by_sample(rows(), samples)
         bins = Bins.cut(sizes, *self._plan_bins(sizes, self._least_length(series, sizes)))
-        needs_shuffling = self.shuffle and not self._shared_summer
-        return Layout(bins, order_rows(samples.labels, rng if needs_shuffling else None))
+        shuffler = None if self._shared_summer else self._shuffler()
+        return Layout(bins, order_rows(samples.labels, shuffler))
 
     def _most_bins(self) -> int | str | None:
         return self.n_bins  # type: ignore[no-any-return]

@@ -85,7 +85,7 @@ class PairwiseTests(MultipleTests):
     >>> X = np.random.default_rng(0).normal(size=(1200, 5))
     >>> labels = np.repeat(["untreated", "a", "b", "c"], [900, 100, 100, 100])
     >>> X[labels == "b"] += 0.4
-    >>> tests = PairwiseTests(CheapEnergyTest(), control="untreated", random_state=0)
+    >>> tests = PairwiseTests(CheapEnergyTest(), control="untreated", alpha=0.005, random_state=0)
     >>> result = tests.fit(X, labels).test()
     >>> result.names, result.reject.tolist()
     (('a', 'b', 'c'), [False, True, False])

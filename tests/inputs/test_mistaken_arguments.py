@@ -134,7 +134,7 @@ def confounded(rng, n_rows):
 
 def test_continuous_strata_are_never_advised_to_be_made_coarser():
     x, y, z = confounded(np.random.default_rng(0), 200)
-    advice = r"do not cut .* strata=np\.argsort\(np\.argsort\(z\)\) // 2"
+    advice = r"do not cut .* covariate=z"
     with pytest.raises(ValueError, match=advice):
         cp.CheapHSICTest().fit(x, y, strata=z)
     with pytest.raises(ValueError, match=advice):
