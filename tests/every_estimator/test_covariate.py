@@ -118,6 +118,12 @@ def test_many_tests_take_it():
     assert result.reject.tolist()[:2] == [False, True]
 
 
+def test_a_covariate_of_few_values_is_not_too_loose_for_a_screen():
+    for seed in range(20):
+        x, labels, _, z = confounded(np.random.default_rng(seed), 1000, **CONFOUNDINGS["ties"])
+        assert cp.CheapFeatureScreen().fit(x, labels, covariate=z).test().can_reject.all()
+
+
 def test_matches_that_are_too_loose_get_a_warning():
     z, y, x = np.random.default_rng(0).normal(size=(3, 200))
     with pytest.warns(UserWarning, match="too loose"):

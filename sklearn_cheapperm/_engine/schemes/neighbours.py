@@ -122,10 +122,13 @@ class _Trend(NamedTuple):
     values: Array
     fitted: Array  # by a straight line in each stretch
     strength: float  # the share of its variance there that those lines explain
+    #: Whether the covariate stands in for the variable, which may vary where that does not.
+    is_stand_in: bool
 
     @classmethod
     def of(cls, follower: Follower, line: _Line, stretches: _Runs) -> "_Trend":
         columns = _columns(follower.rows)
+        is_stand_in = columns is None
         if columns is None:
             columns, regressor = line.ranks[None], line.ranks
         else:
@@ -137,7 +140,8 @@ class _Trend(NamedTuple):
         slopes = products / np.where(squares > 1e-24, squares, np.inf)
         strengths = (slopes * products).sum(axis=1) / np.maximum((y * y).sum(axis=1), 1e-20)
         best = strengths.argmax()
-        return cls(columns[best], slopes[best].repeat(stretches.sizes) * x, float(strengths[best]))
+        fitted = slopes[best].repeat(stretches.sizes) * x
+        return cls(columns[best], fitted, float(strengths[best]), is_stand_in)
 
 
 def _columns(rows: Rows | None) -> Array | None:
@@ -171,7 +175,8 @@ class _Choice:
         runs = line.runs(width)
         y, z = (runs.sums(runs.centred(trend.values) ** 2) for trend in (first, second))
         variances = y * z / np.maximum(runs.sizes - 1, 1)  # of a run's products, when permuted
-        n_rows = runs.sizes * ((y > 1e-26) & (z > 1e-26))
+        do_both_vary = ((y > 1e-26) | first.is_stand_in) & ((z > 1e-26) | second.is_stand_in)
+        n_rows = runs.sizes * do_both_vary
         biases = runs.sums(runs.centred(first.fitted) * runs.centred(second.fitted)) * (n_rows > 0)
         parts = (line.ranks[runs.starts] * _N_PARTS).astype(np.intp)
         biases *= np.sign(np.bincount(parts, biases))[parts]
